@@ -1,0 +1,31 @@
+"""An interval type-2 correlation-aware fuzzy neural network."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from it2cfnn.estimators.narx import NARX
+    from it2cfnn.estimators.regressor import IT2CFNNRegressor
+    from it2cfnn.formats.model_file import load
+    from it2cfnn.formats.tables import read_table
+
+__all__ = ["NARX", "IT2CFNNRegressor", "load", "read_table"]
+__version__ = "0.1.0"
+
+# Loaded on first use: scikit-learn alone takes over a second to import.
+_HOMES = {
+    "IT2CFNNRegressor": "estimators.regressor",
+    "NARX": "estimators.narx",
+    "load": "formats.model_file",
+    "read_table": "formats.tables",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

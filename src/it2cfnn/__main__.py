@@ -1,0 +1,3 @@
+from it2cfnn.cli.app import main
+
+main()

@@ -1,0 +1,28 @@
+"""The `it2cfnn` command: its subcommands, and how mistakes reach the user."""
+
+import sys
+import warnings
+
+import typer
+
+from it2cfnn.errors import InputError
+
+app = typer.Typer(
+    help="Fit, read and deploy interval type-2 correlation-aware fuzzy networks.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+
+
+def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
+    print(f"warning: {message}", file=sys.stderr)
+
+
+def main() -> None:
+    warnings.showwarning = _show_warning
+    try:
+        app()
+    except InputError as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(2)

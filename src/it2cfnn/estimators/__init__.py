@@ -1,0 +1,1 @@
+"""The scikit-learn estimators: input checks and conventions around the training code."""

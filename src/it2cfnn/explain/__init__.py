@@ -1,0 +1,1 @@
+"""Rules as text, figures and a page."""

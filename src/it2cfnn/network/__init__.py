@@ -1,0 +1,1 @@
+"""Rule parameters, the forward pass and its Jacobians."""
