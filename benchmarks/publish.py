@@ -1,0 +1,32 @@
+"""Put a measured table into its place in the docs."""
+
+import platform
+import re
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+from it2cfnn.formats.atomic import write_whole
+
+DOCS = Path(__file__).resolve().parents[1] / "docs"
+
+
+def markdown_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    lines = [header, ["---"] * len(header), *rows]
+    return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
+
+
+def machine() -> str:
+    cpuinfo = Path("/proc/cpuinfo")
+    named = re.search(r"model name\s*: (.+)", cpuinfo.read_text()) if cpuinfo.exists() else None
+    return f"{named[1] if named else platform.machine()}, Python {platform.python_version()}"
+
+
+def publish(page: str, name: str, markdown: str) -> None:
+    """Print `markdown`, and write it between the page's `table:NAME` markers."""
+    print(markdown)
+    path = DOCS / page
+    slot = re.compile(rf"(<!-- table:{re.escape(name)} -->).*?(<!-- /table -->)", re.DOTALL)
+    text, found = slot.subn(lambda m: f"{m[1]}\n{markdown}\n{m[2]}", path.read_text("utf-8"))
+    if not found:
+        raise SystemExit(f"docs/{page} has no <!-- table:{name} --> marker")
+    write_whole(path, text)
