@@ -1,0 +1,108 @@
+"""The six layers, from inputs to output.
+
+Arrays are shaped (rule, feature, row) and rows go through in blocks that fit the processor's
+cache. Functions that take `columns` want the inputs transposed: (n, rows).
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from it2cfnn.network.rules import Array, Rules
+
+# z² is held in this range so that its logarithm is finite at a centre and far from it.
+SMALLEST_SQUARE = 1e-280
+LARGEST_SQUARE = 1e280
+# exp(-exp(8) / 2) is already 0 in double precision, and exp(-100) adds nothing to a sum.
+LARGEST_LOG_POWER = 8.0
+SMALLEST_LOG_POWER = -100.0
+_BLOCK_CELLS = 16_384
+
+
+class Layers(NamedTuple):
+    """What each layer computes for one block of rows. Axis 0 of a pair is (lower, upper)."""
+
+    offsets: Array  # (R, n, rows) x - m
+    features: Array  # (R, f, rows) z
+    log_squares: Array  # (R, f, rows) ln z²
+    powers: Array  # (2, R, f, rows) (z²)^(β² ± δ²); a membership is exp(-power / 2)
+    bounds: Array  # (2, R, rows) firing interval
+    strength: Array  # (R, rows) after type reduction
+    consequents: Array  # (R, rows), or (R, 1) when they are constant
+    output: Array  # (rows,)
+
+
+def membership_powers(features: Array, beta: Array, delta: Array) -> tuple[Array, Array]:
+    """ln z², and the (lower, upper) powers of equations 11 and 12; the last axis of z is rows.
+
+    The two branches at |z| = 1 are one formula: the exponent of e is β² ln z² ± δ² |ln z²|.
+    """
+    log_squares = np.square(features)
+    log_squares.clip(SMALLEST_SQUARE, LARGEST_SQUARE, out=log_squares)
+    np.log(log_squares, out=log_squares)
+    powers = np.empty((2, *features.shape))
+    spread = np.abs(log_squares)
+    spread *= np.square(delta)[..., None]
+    np.multiply(log_squares, np.square(beta)[..., None], out=powers[1])
+    np.add(powers[1], spread, out=powers[0])
+    powers[1] -= spread
+    powers.clip(SMALLEST_LOG_POWER, LARGEST_LOG_POWER, out=powers)
+    return log_squares, np.exp(powers, out=powers)
+
+
+def forward(rules: Rules, columns: Array) -> Layers:
+    """Run one block of rows through the network."""
+    offsets = columns - rules.centers[:, :, None]
+    features = rules.transforms @ offsets
+    log_squares, powers = membership_powers(features, rules.beta, rules.delta)
+    bounds = np.full(rules.n_features, -0.5) @ powers
+    np.exp(bounds, out=bounds)
+    strength = bounds[1] - bounds[0]
+    strength *= rules.alpha[:, None]
+    strength += bounds[0]
+    consequents = rules.outputs[:, None]
+    if rules.slopes is not None:
+        consequents = (rules.slopes[:, None, :] @ offsets)[:, 0] + consequents
+    output = (strength * consequents).sum(axis=0)
+    if rules.base_slopes is not None:
+        output += rules.base_slopes @ columns + rules.base_intercept
+    return Layers(offsets, features, log_squares, powers, bounds, strength, consequents, output)
+
+
+def row_blocks(n_rows: int, size: int) -> Iterator[slice]:
+    """Slices of near-equal length, at most `size`, that cover the rows."""
+    count = -(-n_rows // size)
+    return (slice(i * n_rows // count, (i + 1) * n_rows // count) for i in range(count))
+
+
+def _forward_blocks(rules: Rules, X: Array) -> Iterator[tuple[slice, Layers]]:
+    size = max(512, _BLOCK_CELLS // max(1, rules.n_rules * rules.n_features))
+    for block in row_blocks(len(X), size):
+        with np.errstate(over="ignore"):
+            layers = forward(rules, np.ascontiguousarray(X[block].T))
+        yield block, layers
+
+
+def predict(rules: Rules, X: Array) -> Array:
+    """The output for each row of X, which is (rows, n)."""
+    output = np.empty(len(X))
+    for block, layers in _forward_blocks(rules, X):
+        output[block] = layers.output
+    return output
+
+
+def firing(rules: Rules, X: Array) -> tuple[Array, Array]:
+    """Lower and upper firing strengths, each (rows, R)."""
+    bounds = np.empty((2, len(X), rules.n_rules))
+    for block, layers in _forward_blocks(rules, X):
+        bounds[:, block] = layers.bounds.transpose(0, 2, 1)
+    return bounds[0], bounds[1]
+
+
+def contributions(rules: Rules, X: Array) -> Array:
+    """Each rule's term of the output, (rows, R). The base is the rest."""
+    terms = np.empty((len(X), rules.n_rules))
+    for block, layers in _forward_blocks(rules, X):
+        terms[block] = (layers.strength * layers.consequents).T
+    return terms

@@ -1,0 +1,82 @@
+"""Derivatives of the output with respect to every parameter, and to the inputs."""
+
+import numpy as np
+
+from it2cfnn.network.architecture import Architecture
+from it2cfnn.network.forward import Layers
+from it2cfnn.network.rules import Array, Rules
+
+# Firing below this counts as none. Its products would be subnormal numbers, which are slow.
+_NEGLIGIBLE_FIRING = 1e-30
+# Softens 1/z so that the slope at z = 0 is 0, the symmetric limit even for a peaked set.
+_SOFTENING = 1e-40
+
+
+def jacobian(
+    architecture: Architecture,
+    theta: Array,
+    columns: Array,
+    layers: Layers,
+    row_scale: Array | None = None,
+    out: Array | None = None,
+) -> Array:
+    """The transposed Jacobian (parameters, rows) of one block, each row times `row_scale`.
+
+    `layers` is the forward pass of `columns` at `theta`; `out` must be C-contiguous.
+    """
+    if out is None:
+        out = np.empty((architecture.size, columns.shape[1]))
+    parts, by = architecture.split(theta), architecture.split(out)
+    beta, delta = parts["beta"][:, :, None], parts["delta"][:, :, None]
+    scale = 1.0 if row_scale is None else row_scale
+
+    v = parts["reduction"]
+    total = np.square(v).sum(axis=1)
+    shares = (np.square(v) / total[:, None]).T[::-1, :, None]  # 1 - α, α
+    bounds = layers.bounds * (layers.bounds > _NEGLIGIBLE_FIRING)
+    bounds *= scale
+    by_alpha = (bounds[1] - bounds[0]) * layers.consequents
+    alpha_by_v = v[:, ::-1] * (2 * v[:, 0] * v[:, 1] / total**2)[:, None] * (1.0, -1.0)
+    np.multiply(alpha_by_v[:, :, None], by_alpha[:, None, :], out=by["reduction"])
+
+    bounds *= shares
+    strength = np.add(bounds[0], bounds[1], out=by["outputs"])
+    if architecture.has_slopes:
+        np.multiply(layers.offsets, strength[:, None, :], out=by["slopes"])
+    if architecture.has_base:
+        by["base"][0] = scale
+        np.multiply(columns, scale, out=by["base"][1:])
+
+    # A power is exp(a ± b), with a = β² ln z² and b = δ² |ln z²|. The chain rule's -1/2 (of the
+    # membership) and 2 (of each square) leave only a sign, which is put in here.
+    bounds *= -layers.consequents
+    lower, upper = layers.powers * bounds[:, :, None, :]
+    by_a = lower + upper
+    by_b = np.subtract(lower, upper, out=lower)
+    by_b *= np.sign(layers.log_squares, out=upper)
+    by_a *= beta
+    by_b *= delta
+    np.multiply(by_a, layers.log_squares, out=by["beta"])
+    np.multiply(by_b, layers.log_squares, out=by["delta"])
+
+    by_a *= beta
+    by_b *= delta
+    by_z = np.add(by_a, by_b, out=by_a)
+    by_z *= layers.features
+    squares = np.square(layers.features, out=upper)
+    squares += _SOFTENING
+    by_z /= squares
+    np.multiply(by_z[:, :, None, :], layers.offsets[:, None, :, :], out=by["transforms"])
+    np.matmul(-parts["transforms"].transpose(0, 2, 1), by_z, out=by["centers"])
+    if architecture.has_slopes:
+        by["centers"] -= parts["slopes"][:, :, None] * strength[:, None, :]
+    return out
+
+
+def input_gradient(rules: Rules, by_parameter: Array) -> Array:
+    """The output's derivative by each input, (n, rows), from an unscaled `jacobian`.
+
+    A rule sees only x - m, so moving x is moving every centre the other way.
+    """
+    gradient = -Architecture.of(rules).split(by_parameter)["centers"].sum(axis=0)
+    return gradient if rules.base_slopes is None else gradient + rules.base_slopes[:, None]

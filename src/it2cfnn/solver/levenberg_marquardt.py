@@ -1,0 +1,110 @@
+"""The Levenberg-Marquardt loop."""
+
+from dataclasses import dataclass
+from math import isfinite
+
+import numpy as np
+
+from it2cfnn.solver.damping import Damping
+from it2cfnn.solver.problem import Array, NormalEquations, Problem
+from it2cfnn.solver.records import Iteration, StopReason
+
+# With gain-ratio damping, this many rejections in a row raise λ over 1e19-fold.
+_MOST_REJECTIONS = 12
+
+
+class Descent:
+    """A run that its caller advances one step at a time.
+
+    A rejected step is retried on the same normal equations. With `diagnose`, each record also
+    gives the Jacobian's conditioning and rank.
+    """
+
+    def __init__(
+        self, problem: Problem, theta: Array, damping: Damping, diagnose: bool = False
+    ) -> None:
+        self.theta, self.damping, self._diagnose = theta, damping, diagnose
+        self._rejections = 0
+        self.switch_to(problem)
+
+    def switch_to(self, problem: Problem, equations: NormalEquations | None = None) -> None:
+        """Go on from the same point on a changed problem, whose `equations` may be known."""
+        self.problem, self._equations = problem, equations
+        self._conditioning: tuple[float | None, int] | None = None
+
+    @property
+    def equations(self) -> NormalEquations:
+        if self._equations is None:
+            with np.errstate(all="ignore"):
+                self._equations = self.problem.linearize(self.theta)
+        return self._equations
+
+    @property
+    def stuck(self) -> bool:
+        return self._rejections >= _MOST_REJECTIONS
+
+    def step(self) -> Iteration:
+        equations, damping = self.equations, self.damping.value
+        if self._diagnose and self._conditioning is None:
+            self._conditioning = equations.conditioning()
+        condition, rank = self._conditioning or (None, None)
+        # A wild trial may overflow. Its cost is then not finite and it is rejected.
+        with np.errstate(all="ignore"):
+            trial, cost, gain_ratio = self._try(equations)
+            step_norm = float(np.linalg.norm(trial - self.theta))
+            gradient_norm = float(np.linalg.norm(equations.gradient))
+        accepted = cost < equations.cost
+        self.damping.update(accepted, gain_ratio)
+        self._rejections = 0 if accepted else self._rejections + 1
+        if accepted:
+            self.theta = trial
+            self.switch_to(self.problem)
+        return Iteration(
+            cost=cost if accepted else equations.cost,
+            damping=damping,
+            gradient_norm=gradient_norm,
+            step_norm=step_norm if isfinite(step_norm) else None,
+            gain_ratio=gain_ratio if isfinite(gain_ratio) else None,
+            accepted=accepted,
+            condition=condition,
+            rank=rank,
+        )
+
+    def _try(self, equations: NormalEquations) -> tuple[Array, float, float]:
+        diagonal = self.damping.diagonal(equations)
+        step = equations.step(diagonal)
+        if step is None:
+            return self.theta, np.inf, np.nan
+        trial = self.problem.project(self.theta + step)
+        cost = float(self.problem.cost(trial))
+        predicted = step @ (diagonal * step - equations.gradient) / 2
+        return trial, cost, float((equations.cost - cost) / predicted)
+
+
+@dataclass(frozen=True)
+class Solution:
+    theta: Array
+    stop_reason: StopReason
+    history: list[Iteration]
+
+
+def minimize(
+    problem: Problem, theta: Array, damping: Damping, max_iter: int, tol: float
+) -> Solution:
+    """Descend until three accepted steps in a row each gain less than `tol * cost`.
+
+    `max_iter` counts tried steps, rejected ones too.
+    """
+    descent = Descent(problem, theta, damping)
+    history: list[Iteration] = []
+    small_gains = 0
+    while len(history) < max_iter:
+        before = descent.equations.cost
+        history.append(record := descent.step())
+        if record.accepted:
+            small_gains = small_gains + 1 if before - record.cost < tol * before else 0
+        if small_gains == 3:
+            return Solution(descent.theta, StopReason.CONVERGED, history)
+        if descent.stuck:
+            return Solution(descent.theta, StopReason.NO_PROGRESS, history)
+    return Solution(descent.theta, StopReason.MAX_ITER, history)

@@ -1,0 +1,61 @@
+"""What the solver needs to know of a least-squares problem."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.linalg import lapack
+
+Array = NDArray[np.float64]
+
+
+@dataclass(frozen=True)
+class NormalEquations:
+    """The Gauss-Newton model `cost + gradient·s + s·(gram + diag(ridge))·s / 2` of a step s.
+
+    Only the upper triangle of `gram`, which is JᵀJ, is read. `ridge` is the curvature of a
+    quadratic penalty, which `cost` and `gradient` already include.
+    """
+
+    cost: float
+    gradient: Array
+    gram: Array
+    ridge: Array | float = 0.0
+
+    @classmethod
+    def of(cls, residuals: Array, jacobian: Array) -> "NormalEquations":
+        """From a whole Jacobian, (rows, parameters), for half the sum of squares."""
+        return cls(float(residuals @ residuals) / 2, residuals @ jacobian, jacobian.T @ jacobian)
+
+    def factor(self, damping: Array | float = 0.0) -> Array | None:
+        """Upper Cholesky factor of the damped curvature; None if it is not positive definite."""
+        matrix = np.array(self.gram, order="F")
+        np.einsum("ii->i", matrix)[:] += self.ridge + damping
+        factor, failed = lapack.dpotrf(matrix, overwrite_a=True)
+        return None if failed else factor
+
+    def step(self, damping: Array | float = 0.0) -> Array | None:
+        factor = self.factor(damping)
+        return None if factor is None else lapack.dpotrs(factor, -self.gradient)[0]
+
+    def conditioning(self) -> tuple[float | None, int]:
+        """The Jacobian's condition number over its numerical rank, and that rank.
+
+        Both come from a pivoted Cholesky factor of JᵀJ, at a tenth of the cost of singular
+        values. The condition is an estimate from below; directions weaker than about 1e-7 of
+        the strongest are lost in JᵀJ and do not count towards the rank.
+        """
+        factor, _, rank, _ = lapack.dpstrf(self.gram)
+        pivots = factor.diagonal()[:rank]
+        return (float(pivots[0] / pivots[-1]) if rank else None), int(rank)
+
+
+class Problem(Protocol):
+    def cost(self, theta: Array) -> float:
+        """May be NaN or infinite, which rejects the step that led there."""
+
+    def linearize(self, theta: Array) -> NormalEquations: ...
+
+    def project(self, theta: Array) -> Array:
+        """The nearest allowed parameters."""

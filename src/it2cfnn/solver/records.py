@@ -1,0 +1,25 @@
+"""What a run of the solver leaves behind."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+
+
+class StopReason(StrEnum):
+    CONVERGED = "converged"  # the cost fell by less than its tolerance
+    NO_PROGRESS = "no_progress"  # no step, however short, lowered the cost
+    MAX_ITER = "max_iter"
+    VALIDATION = "validation"  # the error on held-out rows stopped falling
+
+
+@dataclass(frozen=True)
+class Iteration:
+    """One tried step. `cost` is what holds after it: unchanged if it was rejected."""
+
+    cost: float
+    damping: float
+    gradient_norm: float
+    step_norm: float | None
+    gain_ratio: float | None  # actual over predicted fall in cost
+    accepted: bool
+    condition: float | None
+    rank: int | None

@@ -1,0 +1,77 @@
+"""Algorithm 1: rules on the local extremes of the target, shaped like their neighbourhoods."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from it2cfnn.network.architecture import Architecture
+from it2cfnn.network.forward import row_blocks
+from it2cfnn.network.rules import Array, Rules
+from it2cfnn.training.sample import Sample
+
+# The search compares every pair of rows, so larger samples are thinned to this many.
+_MOST_ROWS = 4000
+# A flat neighbourhood has a singular covariance. Its eigenvalues are raised to this share of the
+# largest, which makes a rule at most a thousand times longer than it is wide.
+_EIGENVALUE_FLOOR = 1e-6
+
+
+def blank_rules(architecture: Architecture, epsilon: float) -> Rules:
+    """Rules of Gaussian shape with uncertainty `epsilon`, α = 1/2, and all else 0."""
+    theta = np.zeros(architecture.size)
+    parts = architecture.split(theta)
+    parts["beta"][:], parts["delta"][:], parts["reduction"][:] = 1.0, epsilon, 0.5
+    return architecture.unpack(theta)
+
+
+def knn_start(
+    sample: Sample, architecture: Architecture, epsilon: float, rng: np.random.Generator
+) -> Rules:
+    """Needs at least as many rows as rules."""
+    n_rules = architecture.n_rules
+    sample = sample.at_most(max(_MOST_ROWS, n_rules), rng)
+    points = np.ascontiguousarray(sample.columns.T)
+    reach = _extreme_among(points, sample.target)
+    # The paper's K = N/R often leaves fewer than R candidates. Take the largest K that does not.
+    enough = int(np.sort(reach)[-n_rules])
+    k = min(len(points) // n_rules, len(points) - 1)
+    candidates = np.flatnonzero(reach >= min(k, enough))
+    k = min(k, max(enough, sample.n_inputs + 1))
+    spread = [np.square(_neighbour_offsets(points, row, k)).sum() for row in candidates]
+    chosen = candidates[np.argsort(spread, kind="stable")[:n_rules]]
+    transforms = [_whitening(_neighbour_offsets(points, row, k)) for row in chosen]
+    return replace(
+        blank_rules(architecture, epsilon),
+        centers=points[chosen],
+        transforms=np.array(transforms)[:, : architecture.n_features],
+        outputs=sample.target[chosen],
+    )
+
+
+def _extreme_among(points: Array, target: Array) -> np.ndarray:
+    """For each row, the largest K such that its target is above, or below, its K neighbours'.
+
+    Of equal targets the later row counts as the higher, so a plateau still gives a candidate.
+    """
+    ranks = np.argsort(np.argsort(target, kind="stable"))
+    reach = np.empty(len(points), dtype=int)
+    for block in row_blocks(len(points), 256):
+        distances = cdist(points[block], points, "sqeuclidean")
+        own = ranks[block, None]
+        to_higher = np.where(ranks > own, distances, np.inf).min(axis=1)
+        to_lower = np.where(ranks < own, distances, np.inf).min(axis=1)
+        reach[block] = (distances < np.maximum(to_higher, to_lower)[:, None]).sum(axis=1) - 1
+    return reach.clip(0)
+
+
+def _neighbour_offsets(points: Array, row: int, k: int) -> Array:
+    offsets = np.delete(points, row, axis=0) - points[row]
+    return offsets[np.argsort(np.square(offsets).sum(axis=1), kind="stable")[:k]]
+
+
+def _whitening(offsets: Array) -> Array:
+    """Γ = Λ^(-1/2) Φᵀ of equation 25, narrowest direction first."""
+    values, vectors = np.linalg.eigh(offsets.T @ offsets / max(len(offsets), 1))
+    floor = _EIGENVALUE_FLOOR * values[-1] if values[-1] > 0 else 1.0
+    return (vectors / np.sqrt(np.maximum(values, floor))).T

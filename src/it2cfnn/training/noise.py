@@ -1,0 +1,49 @@
+"""The model of the residuals, which sets the loss: Gaussian, or Student's t against outliers."""
+
+from dataclasses import dataclass, replace
+from math import inf, lgamma, log, pi
+
+import numpy as np
+
+from it2cfnn.network.rules import Array
+
+# In standard units. Below this an exact fit would chase rounding errors.
+SMALLEST_VARIANCE = 1e-20
+
+
+@dataclass(frozen=True)
+class Noise:
+    variance: float = 1.0  # the squared scale
+    dof: float = inf  # degrees of freedom; infinite is Gaussian, the squared loss
+
+    def loss(self, residuals: Array) -> Array:
+        """Each row's negative log-likelihood times the variance: r²/2 for a Gaussian."""
+        squares = np.square(residuals)
+        if self.dof == inf:
+            return squares / 2
+        return np.log1p(squares / (self.dof * self.variance)) * (self.variance * (self.dof + 1) / 2)
+
+    def trust(self, residuals: Array) -> Array:
+        """The row weights under which least squares has the gradient of `loss`."""
+        if self.dof == inf:
+            return np.ones_like(residuals)
+        return (self.dof + 1) / (self.dof + np.square(residuals) / self.variance)
+
+    def log_likelihood(self, residuals: Array, weights: Array) -> float:
+        if self.dof == inf:
+            constant = -log(2 * pi) / 2
+        else:
+            constant = lgamma((self.dof + 1) / 2) - lgamma(self.dof / 2) - log(self.dof * pi) / 2
+        misfit = float(weights @ self.loss(residuals)) / self.variance
+        return len(residuals) * (constant - log(self.variance) / 2) - misfit
+
+    def refitted(self, residuals: Array, weights: Array, n_determined: float) -> "Noise":
+        """The scale that fits `residuals`, given how many parameters the data has determined."""
+        free = max(len(residuals) - n_determined, 0.1 * len(residuals))
+        squares = np.square(residuals)
+        noise = self
+        for _ in range(1 if self.dof == inf else 5):
+            trusted = weights * noise.trust(residuals)
+            variance = float(trusted @ squares / trusted.sum()) * len(residuals) / free
+            noise = replace(noise, variance=max(variance, SMALLEST_VARIANCE))
+        return noise
