@@ -1,0 +1,113 @@
+"""One case of a benchmark, ready to train on and to score, and its file."""
+
+import hashlib
+import io
+import json
+from dataclasses import asdict, dataclass, fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from it2cfnn.estimators.lags import Array, LagPlan
+from it2cfnn.experiments.paths import PROCESSED, read_json, write_json
+from it2cfnn.formats.atomic import write_whole
+
+
+@dataclass(frozen=True)
+class Part:
+    """The training rows or the test rows of a case. Those of a series are in time order."""
+
+    # What the regressor sees: lagged and transformed, with the case's noise.
+    inputs: Array
+    targets: Array
+    # What predictions are scored against, in the data's own units. Test values are clean.
+    actual: Array
+    # The record that the rows were cut from, each row's target in it, and where it begins
+    # in the whole data set.
+    y: Array
+    X: Array
+    rows: NDArray[np.intp]
+    start: int
+
+    @property
+    def checksum(self) -> str:
+        arrays = (self.inputs, self.targets, self.actual, self.y, self.X, self.rows)
+        return _digest(*(np.ascontiguousarray(array).tobytes() for array in arrays))
+
+
+@dataclass(frozen=True)
+class Case:
+    benchmark: str
+    name: str
+    seed: int
+    train: Part
+    test: Part
+    # None for a table.
+    plan: LagPlan | None
+    horizon: int | str
+    target: str
+    inputs: tuple[str, ...]
+    layout: dict[str, Any] | None
+    # Errors are reported in multiples of this.
+    error_unit: float
+    # Whether any test row is also a training row.
+    in_sample: bool
+    # The lowest test RMSE that any predictor can expect, where that can be computed.
+    floor: float | None = None
+
+    @property
+    def feature_names(self) -> list[str]:
+        """The names of the columns of `train.inputs` and `test.inputs`."""
+        if self.plan is None:
+            return list(self.inputs)
+        return self.plan.feature_names([self.target], self.inputs)
+
+    @property
+    def training_key(self) -> str:
+        """Equal for two cases exactly if one fitted model serves both."""
+        return _digest(repr((self.seed, self.plan, self.horizon, self.train.checksum)).encode())
+
+    def levels(self, predicted: Array, part: Part) -> Array:
+        """Predictions of `part.targets`, in the units of `part.actual`."""
+        return predicted if self.plan is None else self.plan.restore(predicted, part.y, part.rows)
+
+
+def save_cases(benchmark: str, cases: list[Case]) -> None:
+    index = [[case.name, case.seed] for case in cases]
+    for case in cases:
+        write_whole(_path(benchmark, case.name, case.seed), _to_bytes(case))
+    write_json(PROCESSED / benchmark / "index.json", index)
+
+
+def read_cases(benchmark: str) -> list[Case]:
+    """What the preprocess stage wrote: every case for every seed, or none if it is skipped."""
+    index = read_json(PROCESSED / benchmark / "index.json")
+    return [_from_file(_path(benchmark, name, seed)) for name, seed in index]
+
+
+def _path(benchmark: str, case: str, seed: int) -> Path:
+    return PROCESSED / benchmark / f"{case}.{seed}.npz"
+
+
+def _to_bytes(case: Case) -> bytes:
+    about = asdict(case)
+    arrays = {f"{part}.{k}": v for part in ("train", "test") for k, v in about.pop(part).items()}
+    buffer = io.BytesIO()
+    np.savez(buffer, about=json.dumps(about), **arrays)
+    return buffer.getvalue()
+
+
+def _from_file(path: Path) -> Case:
+    with np.load(path) as stored:
+        about = json.loads(stored["about"].item())
+        for part in ("train", "test"):
+            values = {field.name: stored[f"{part}.{field.name}"] for field in fields(Part)}
+            about[part] = Part(**values | {"start": values["start"].item()})
+    plan = about["plan"] and LagPlan(**about["plan"])
+    return Case(**about | {"plan": plan, "inputs": tuple(about["inputs"])})
+
+
+def _digest(*pieces: bytes) -> str:
+    return hashlib.sha256(b"".join(pieces)).hexdigest()

@@ -1,0 +1,142 @@
+"""A benchmark's numbers, before lags, noise and splits."""
+
+import csv
+import io
+import sys
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from it2cfnn.errors import InputError
+from it2cfnn.experiments.data import generated, pins
+from it2cfnn.experiments.data.generated import Array
+from it2cfnn.experiments.params import Benchmark
+from it2cfnn.experiments.paths import RAW
+
+MACKEY_GLASS_LENGTH = 1124
+XZ_MAGIC = b"\xfd7zXZ"
+
+
+@dataclass(frozen=True)
+class Source:
+    """A target and its input columns, in the data's own units. NaN marks a gap in a series."""
+
+    y: Array
+    X: Array
+    target: str
+    inputs: tuple[str, ...] = ()
+    # Some protocols state noise or errors on a scaled series: these are its 1 in own units.
+    noise_unit: float = 1.0
+    error_unit: float = 1.0
+    # For a user's file: its `TableLayout`, as JSON.
+    layout: dict[str, Any] | None = None
+    # The position of an empty row that stands between two separate records.
+    join: int | None = None
+
+
+def read_sources(name: str, benchmark: Benchmark) -> dict[int, Source]:
+    """The fetched data for each seed. Only the synthetic points differ between seeds."""
+    if benchmark.file:
+        source = _own_file(name, benchmark)
+    elif name == "synthetic":
+        return {seed: _synthetic(seed) for seed in benchmark.seeds}
+    else:
+        source = _READERS[name](*_verified_files(name))
+    return dict.fromkeys(benchmark.seeds, source)
+
+
+def _verified_files(name: str) -> list[bytes]:
+    contents = []
+    for file in pins.FILES[name]:
+        path = RAW / name / file.name
+        if not path.is_file() or not file.accepts(content := path.read_bytes()):
+            raise InputError(f"{path} is missing or has changed. Run `dvc repro` to fetch it.")
+        contents.append(content)
+    return contents
+
+
+def _own_file(name: str, benchmark: Benchmark) -> Source:
+    from it2cfnn.formats.frames import prepare
+    from it2cfnn.formats.tables import read_table
+
+    table = read_table(Path(str(benchmark.file)).expanduser(), **benchmark.read)
+    series = benchmark.protocol(benchmark.main_case).lags is not None
+    prepared = prepare(
+        table, [str(benchmark.target)], benchmark.inputs, series=series, time=benchmark.time
+    )
+    for notice in prepared.notices:
+        print(f"{name}: {notice}", file=sys.stderr)
+    X = prepared.y.iloc[:, :0] if prepared.X is None else prepared.X
+    return Source(
+        prepared.y.to_numpy(dtype=float)[:, 0],
+        X.to_numpy(dtype=float),
+        target=prepared.y.columns[0],
+        inputs=tuple(X.columns),
+        layout=prepared.layout.model_dump(mode="json"),
+    )
+
+
+def _lone_series(values: Any, target: str, noise_unit: float = 1.0) -> Source:
+    y = np.asarray(values, dtype=float).ravel()
+    return Source(y, np.empty((len(y), 0)), target, noise_unit=noise_unit)
+
+
+def _csv_rows(content: bytes) -> list[dict[str, str]]:
+    return list(csv.DictReader(io.StringIO(content.decode("utf-8-sig"))))
+
+
+def _synthetic(seed: int) -> Source:
+    points = generated.synthetic_points(seed)
+    return Source(generated.synthetic_function(points), points, "y", ("x1", "x2"))
+
+
+def _mackey_glass() -> Source:
+    return _lone_series(generated.mackey_glass(MACKEY_GLASS_LENGTH), "x")
+
+
+def _santa_fe(content: bytes) -> Source:
+    return _lone_series(np.load(io.BytesIO(content)), "intensity", noise_unit=255.0)
+
+
+def _box_jenkins(content: bytes) -> Source:
+    table = np.array([[row["CO2"], row["InputGasRate"]] for row in _csv_rows(content)], dtype=float)
+    span = float(np.ptp(table[:, 0]))
+    return Source(table[:, 0], table[:, 1:], "CO2", ("InputGasRate",), span, span)
+
+
+def _poland(train: bytes, test: bytes) -> Source:
+    from scipy.io import loadmat
+
+    first, second = loadmat(io.BytesIO(train))["learn"], loadmat(io.BytesIO(test))["test"]
+    both = np.concatenate([first.ravel(), [np.nan], second.ravel()])
+    return replace(_lone_series(both, "load"), join=first.size)
+
+
+def _google(content: bytes) -> Source:
+    closes = [row["Close"] for row in _csv_rows(content) if row[""] <= "2010-09-21"]
+    return _lone_series(closes, "Close")
+
+
+def _sp500(content: bytes) -> Source:
+    if content.startswith(XZ_MAGIC):
+        import pandas as pd
+
+        # The wheel holds this table as a pickle. Only its pinned bytes ever get here.
+        rows = pd.read_pickle(io.BytesIO(content), compression="xz").to_dict("records")
+    else:
+        rows = _csv_rows(content)
+    closes = [row["Close"] for row in rows if "1985-01-03" <= row["Date"] <= "2018-11-14"]
+    return _lone_series(closes, "Close")
+
+
+_READERS: dict[str, Callable[..., Source]] = {
+    "mackey_glass": _mackey_glass,
+    "santa_fe": _santa_fe,
+    "box_jenkins": _box_jenkins,
+    "poland": _poland,
+    "google": _google,
+    "sp500": _sp500,
+}

@@ -1,0 +1,254 @@
+"""The shape of `params.yaml`, and reading it with every mistake named."""
+
+import difflib
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    StrictBool,
+    StrictInt,
+    ValidationError,
+    model_validator,
+)
+from ruamel.yaml import YAML, YAMLError
+
+from it2cfnn.errors import InputError
+
+PARAMS_FILE = Path("params.yaml")
+
+
+def _safe_name(name: str) -> str:
+    # Names become folders, stage names and arguments of shell commands.
+    plain = name.isascii() and name.replace("-", "_").isidentifier() and name[0].isalpha()
+    if not plain or len(name) > 60:
+        raise ValueError("a name starts with a letter and has up to 60 letters, digits, _ and -")
+    return name
+
+
+def _distinct(values: list[Any]) -> list[Any]:
+    if len(set(values)) < len(values):
+        raise ValueError("list each value once")
+    return values
+
+
+def _ordered(pair: tuple[float, float]) -> tuple[float, float]:
+    if pair[0] > pair[1]:
+        raise ValueError("put the lower end first")
+    return pair
+
+
+def _blank_blocks_filled(blocks: Any) -> Any:
+    if not isinstance(blocks, dict):
+        return blocks
+    return {name: {} if block is None else block for name, block in blocks.items()}
+
+
+Name = Annotated[str, AfterValidator(_safe_name)]
+Natural = Annotated[StrictInt, Field(ge=0)]
+Positive = Annotated[StrictInt, Field(ge=1)]
+Distinct = AfterValidator(_distinct)
+Ordered = AfterValidator(_ordered)
+Named = (BeforeValidator(_blank_blocks_filled), Field(min_length=1))
+InputLags = Annotated[list[Natural], Distinct]
+Noise = Annotated[float, Field(ge=0, strict=True)]
+Share = Annotated[float, Field(gt=0, lt=1, strict=True)]
+Epsilon = Annotated[float, Field(ge=0, lt=1)]
+Damping = Annotated[float, Field(gt=0)]
+Rate = Annotated[float, Field(gt=1)]
+
+
+class Block(BaseModel):
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, allow_inf_nan=False, coerce_numbers_to_str=True
+    )
+
+
+class RowRanges(Block):
+    """First and last position, counted from 0, of the training and of the test targets."""
+
+    train: Annotated[tuple[Natural, Natural], Ordered]
+    test: Annotated[tuple[Natural, Natural], Ordered]
+
+
+class Protocol(Block):
+    """How a data set becomes training and test rows. With `lags` it is a series."""
+
+    lags: Annotated[list[Positive], Distinct, Field(min_length=1)] | None = None
+    input_lags: InputLags | dict[str, InputLags] | None = None
+    transform: Literal["diff", "log-diff"] | None = None
+    horizon: Literal["auto"] | Positive = "auto"
+    split: Share | Annotated[StrictInt, Field(ge=2)] | RowRanges = 0.8
+    train_noise: Noise = 0.0
+    test_noise: Noise = 0.0
+    noise_on: Literal["series", "targets"] = "series"
+
+
+class Variant(Block):
+    """A way to train. Any key that is not named here is a setting of `IT2CFNNRegressor`."""
+
+    model_config = ConfigDict(extra="allow")
+
+    preset: Literal["paper"] | None = None
+    online: StrictBool = False
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        return dict(self.model_extra or {})
+
+    def with_settings(self, **settings: Any) -> "Variant":
+        return Variant(preset=self.preset, online=self.online, **(self.settings | settings))
+
+
+def _paper_implied(variants: dict[str, Variant]) -> dict[str, Variant]:
+    paper = variants.get("paper")
+    if paper is None or "preset" in paper.model_fields_set:
+        return variants
+    return variants | {"paper": paper.model_copy(update={"preset": "paper"})}
+
+
+Variants = Annotated[dict[Name, Variant], *Named, AfterValidator(_paper_implied)]
+
+
+class Benchmark(Protocol):
+    """A data set with its cases, variants and seeds. Its protocol keys serve all its cases."""
+
+    file: str | None = None
+    target: str | None = None
+    inputs: list[str] | None = None
+    time: str | None = None
+    read: dict[str, Any] = {}
+    seeds: Annotated[list[Annotated[Natural, Field(lt=2**32)]], Distinct, Field(min_length=1)] = [0]
+    cases: Annotated[dict[Name, Protocol], *Named] = {"main": Protocol()}
+    variants: Variants = {"paper": Variant(preset="paper"), "default": Variant()}
+
+    @property
+    def main_case(self) -> str:
+        """The case on which models are compared with each other: the first."""
+        return next(iter(self.cases))
+
+    def protocol(self, case: str) -> Protocol:
+        """The case's own keys laid over the benchmark's."""
+        own = self.cases[case]
+        keys = Protocol.model_fields
+        return Protocol(**{k: getattr(own if k in own.model_fields_set else self, k) for k in keys})
+
+    def source_keys(self) -> dict[str, Any]:
+        """The keys that say how a user's file is read."""
+        return self.model_dump(mode="json", include={"file", "target", "inputs", "time", "read"})
+
+    @model_validator(mode="after")
+    def _check_together(self) -> Self:
+        if self.file is not None and self.target is None:
+            raise ValueError("a file needs a target: name the column to predict")
+        if self.file is None and any(self.source_keys().values()):
+            raise ValueError("target, inputs, time and read describe a file: add the key file")
+        for case in self.cases:
+            protocol = self.protocol(case)
+            for key in ("input_lags", "transform", "test_noise"):
+                if protocol.lags is None and getattr(protocol, key):
+                    raise ValueError(f"{key} needs a series: add the key lags")
+        if len({self.protocol(case).lags is None for case in self.cases}) > 1:
+            raise ValueError("give lags to all of the cases, or to none")
+        return self
+
+
+class SweepRanges(Block):
+    """The lowest and highest value that a sweep tries for each setting."""
+
+    n_rules: Annotated[tuple[Positive, Positive], Ordered] = (1, 10)
+    epsilon: Annotated[tuple[Epsilon, Epsilon], Ordered] = (0.0, 0.5)
+    lambda0: Annotated[tuple[Damping, Damping], Ordered] = (1e-4, 100.0)
+    eta: Annotated[tuple[Rate, Rate], Ordered] = (1.001, 11.0)
+
+
+class Params(Block):
+    benchmarks: Annotated[dict[Name, Benchmark], *Named]
+    sweep: SweepRanges = SweepRanges()
+
+    def benchmark(self, name: str) -> Benchmark:
+        if name not in self.benchmarks:
+            raise InputError(
+                f"params.yaml has no benchmark {name!r}. Use one of {', '.join(self.benchmarks)}."
+            )
+        return self.benchmarks[name]
+
+
+def load_params(path: Path = PARAMS_FILE) -> Params:
+    """Read and check the file's shape. `checks.check_params` then checks what it refers to."""
+    try:
+        content = YAML(typ="safe", pure=True).load(path.read_bytes())
+    except OSError as error:
+        raise InputError(
+            f"Cannot read {path}: {error.strerror}. "
+            "Run this in a workspace, or make one with `it2cfnn new DIR`."
+        ) from error
+    except YAMLError as error:
+        mark = getattr(error, "problem_mark", None)
+        where = f" at line {mark.line + 1}" if mark else ""
+        problem = getattr(error, "problem", None) or "save it as UTF-8"
+        raise InputError(f"{path} is not valid YAML{where}: {problem}.") from error
+    try:
+        return Params.model_validate(content)
+    except ValidationError as error:
+        raise InputError(f"{path}: {_describe(error, content)}") from error
+
+
+def suggestion(word: str, known: list[str]) -> str:
+    """The remedy for a name that is not among the `known` ones."""
+    near = difflib.get_close_matches(word, known, n=1)
+    return f"Did you mean {near[0]!r}?" if near else f"Use one of {', '.join(known)}."
+
+
+def _describe(error: ValidationError, content: Any) -> str:
+    """The most telling of pydantic's complaints, with the dotted key that it is about."""
+    problems = [(_keys_in(content, each["loc"]), each) for each in error.errors()]
+    # A misspelt key also shows up as a missing one, and the spelling is the cause.
+    unknown = [(keys, each) for keys, each in problems if each["type"] == "extra_forbidden"]
+    if unknown:
+        keys = unknown[0][0]
+        return f"unknown key {'.'.join(keys)}. {suggestion(keys[-1], _keys_allowed(keys[:-1]))}"
+    keys, problem = max(problems, key=lambda pair: len(pair[0]))
+    where = ".".join(keys) or "the file"
+    if problem["type"] == "missing" and isinstance(problem["loc"][-1], str):
+        return f"{where} needs the key {problem['loc'][-1]}."
+    advice = _FORMS.get(keys[-1] if keys else "") or problem["msg"].removeprefix("Value error, ")
+    if problem["type"] == "model_type":
+        advice = _FORMS.get(keys[-1] if keys else "", "give a block of keys and values")
+    value = "" if isinstance(problem["input"], dict) else f" cannot be {problem['input']!r}"
+    return f"{where}{value}: {advice[0].lower()}{advice[1:]}."
+
+
+_FORMS = {
+    "split": "give the share that trains (0.8), its number of rows, "
+    "or {train: [first, last], test: [first, last]}",
+    "horizon": "give auto, or a number of steps from 1 up",
+    "lags": "list distinct whole numbers from 1 up, such as [1, 2, 3]",
+    "input_lags": "list distinct whole numbers from 0 up, or give such a list for each input",
+    "target": "name one column",
+}
+
+
+def _keys_in(content: Any, location: tuple[int | str, ...]) -> list[str]:
+    """The keys of `location` that are in the file. The rest are pydantic's names for types."""
+    keys = []
+    for step in location:
+        if isinstance(content, dict) and step in content:
+            keys.append(str(step))
+            content = content[step]
+    return keys
+
+
+def _keys_allowed(parents: list[str]) -> list[str]:
+    block: type[Block] = Params
+    if parents == ["sweep"]:
+        block = SweepRanges
+    elif len(parents) == 2:
+        block = Benchmark
+    elif parents:
+        block = Protocol if len(parents) == 4 else RowRanges
+    return list(block.model_fields)

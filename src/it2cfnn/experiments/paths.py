@@ -1,0 +1,29 @@
+"""Where the stages keep their files, relative to the workspace. `dvc.yaml` names the same."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+from it2cfnn.errors import InputError
+from it2cfnn.formats.atomic import write_whole
+
+PLAN = Path("data/plan")
+RAW = Path("data/raw")
+PROCESSED = Path("data/processed")
+INITIAL = Path("data/initial")
+MODELS = Path("data/models")
+EVALUATION = Path("data/evaluation")
+METRICS = Path("data/metrics")
+PLOTS = Path("data/plots")
+REPORT = Path("docs/report.md")
+
+
+def write_json(path: Path, content: Any) -> None:
+    write_whole(path, json.dumps(content, indent=1) + "\n")
+
+
+def read_json(path: Path) -> Any:
+    try:
+        return json.loads(path.read_bytes())
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path} is missing or damaged. Run `dvc repro` to make it.") from error

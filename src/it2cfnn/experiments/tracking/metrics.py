@@ -1,0 +1,47 @@
+"""Send numbers to a run in batches, which is many times faster than one by one."""
+
+import math
+import time
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from mlflow import MlflowClient
+
+DIAGNOSTICS = (
+    "cost",
+    "damping",
+    "gradient_norm",
+    "step_norm",
+    "gain_ratio",
+    "accepted",
+    "condition",
+    "rank",
+)
+PROGRESS = ("n_rules", "train_rmse", "validation_rmse")
+
+
+def log_metrics(client: "MlflowClient", run_id: str, metrics: Mapping[str, float | None]) -> None:
+    _log(client, run_id, ((name, value, 0) for name, value in metrics.items()))
+
+
+def log_history(client: "MlflowClient", run_id: str, history: list[dict[str, Any]]) -> None:
+    """A fit's `history_`, as `solver/<group>/<diagnostic>` and `curve/<name>` by iteration."""
+    points = []
+    for step, record in enumerate(history):
+        points += [(f"solver/{record['group']}/{k}", record.get(k), step) for k in DIAGNOSTICS]
+        points += [(f"curve/{key}", record.get(key), step) for key in PROGRESS]
+    _log(client, run_id, points)
+
+
+def _log(client: "MlflowClient", run_id: str, points: Iterable[tuple[str, Any, int]]) -> None:
+    from mlflow.entities import Metric
+
+    now = int(time.time() * 1000)
+    # MLflow would store infinity as 1.8e308, which flattens every chart.
+    metrics = [
+        Metric(name, float(value), now, step)
+        for name, value, step in points
+        if value is not None and math.isfinite(value)
+    ]
+    client.log_batch(run_id, metrics=metrics)

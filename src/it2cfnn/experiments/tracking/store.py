@@ -1,0 +1,92 @@
+"""Open the MLflow store: `mlflow.db` in the workspace, unless MLFLOW_TRACKING_URI names another."""
+
+import logging
+import os
+import re
+import sqlite3
+from contextlib import closing
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from filelock import FileLock
+
+if TYPE_CHECKING:
+    from mlflow import MlflowClient
+
+SQLITE = "sqlite:///"
+# Beside the database. The second name tells our paths from others' when the folder has moved.
+ARTIFACTS = "mlruns/it2cfnn"
+OFFLINE = {"MLFLOW_DISABLE_TELEMETRY": "true", "MLFLOW_MODEL_CATALOG_URI": ""}
+_PATH_COLUMNS = [
+    ("experiments", "artifact_location"),
+    ("runs", "artifact_uri"),
+    ("logged_models", "artifact_location"),
+    ("model_versions", "source"),
+    ("model_versions", "storage_location"),
+]
+
+
+def tracking_uri() -> str:
+    """The store's address, with the path of an SQLite file made absolute."""
+    # Under `dvc exp run --temp` the stages run in a copy that is then deleted.
+    workspace = Path(os.environ.get("DVC_ROOT", "."))
+    uri = os.environ.get("MLFLOW_TRACKING_URI") or f"{SQLITE}mlflow.db"
+    database = database_file(uri)
+    return f"{SQLITE}{(workspace / database).resolve().as_posix()}" if database else uri
+
+
+def database_file(uri: str) -> Path | None:
+    return Path(uri.removeprefix(SQLITE)) if uri.startswith(SQLITE) else None
+
+
+def without_password(text: str) -> str:
+    return re.sub(r"(://[^/:@\s]*):\S*@", r"\1:***@", text)
+
+
+def open_store(uri: str | None = None) -> "MlflowClient":
+    """A client of the store. An SQLite one is created if need be, and follows a moved folder."""
+    for variable, value in OFFLINE.items():
+        os.environ.setdefault(variable, value)
+    import mlflow
+
+    logging.getLogger("mlflow").setLevel(logging.ERROR)
+    uri = uri or tracking_uri()
+    database = database_file(uri)
+    if database is None:
+        return mlflow.MlflowClient(uri, uri)
+    artifacts = database.resolve().parent / ARTIFACTS
+    artifacts.mkdir(parents=True, exist_ok=True)
+    # Two processes that create the tables at once both crash.
+    with FileLock(artifacts / ".lock"):
+        client = mlflow.MlflowClient(uri, uri)
+        _follow_move(database, artifacts)
+    return client
+
+
+def experiment_id(client: "MlflowClient", benchmark: str) -> str:
+    """The benchmark's experiment, created or restored if need be."""
+    experiment = client.get_experiment_by_name(benchmark)
+    if experiment is None:
+        database = database_file(client.tracking_uri)
+        location = database and (database.resolve().parent / ARTIFACTS / benchmark).as_uri()
+        # Without this tag the UI opens on its view for language models, which shows no runs.
+        kind = {"mlflow.experimentKind": "custom_model_development"}
+        return client.create_experiment(benchmark, location, kind)
+    if experiment.lifecycle_stage == "deleted":
+        client.restore_experiment(experiment.experiment_id)
+    return experiment.experiment_id
+
+
+def _follow_move(database: Path, artifacts: Path) -> None:
+    """MLflow stores absolute paths and has no call to change them, so rewrite ours in place."""
+    here, marker = f"{artifacts.as_uri()}/", f"/{ARTIFACTS}/"
+    with closing(sqlite3.connect(database, timeout=30)) as connection, connection:
+        locations = connection.execute("SELECT artifact_location FROM experiments").fetchall()
+        roots = {path.rpartition(marker)[0] + marker for (path,) in locations if marker in path}
+        for old in roots - {here}:
+            for table, column in _PATH_COLUMNS:
+                connection.execute(
+                    f"UPDATE {table} SET {column} = :new || substr({column}, length(:old) + 1) "
+                    f"WHERE substr({column}, 1, length(:old)) = :old",
+                    {"old": old, "new": here},
+                )
