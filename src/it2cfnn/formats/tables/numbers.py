@@ -1,0 +1,172 @@
+"""Read columns of text as numbers, with the decimal mark that the file itself shows."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from it2cfnn.errors import InputError
+from it2cfnn.formats.tables.reading import Reading
+from it2cfnn.formats.tables.spellings import CURRENCY, UNIT, WITH_COMMA, WITH_POINT
+
+_HEAD = 200
+# The only spelling with two readings: 1.234 or 1,234.
+_TWO_WAYS = r"^[-+]?[1-9]\d{0,2}[.,]\d{3}$"
+_DRESSED = (
+    rf"^(?P<open>[-+(]?) ?(?P<currency>{CURRENCY})? ?(?P<sign>[-+(]?)"
+    r"(?P<digits>(?:[.,]?\d(?:[\d.,'’ ]*[\d.,])?(?:[eEdD][-+]?\d+)?)|(?i:inf|infinity))"
+    rf"(?P<close>[-)]?) ?(?P<unit>{UNIT})?(?P<end>\)?)$"
+)
+
+
+@dataclass
+class Numbers:
+    """A column under both readings; NaN where a cell is no number. They differ only on 1.234."""
+
+    with_point: np.ndarray
+    with_comma: np.ndarray
+    # The decimal marks that cells with only one reading use.
+    marks: set[str]
+    unit: str = ""
+
+
+def matches(cells: pa.ChunkedArray, pattern: str) -> np.ndarray:
+    return to_mask(pc.match_substring_regex(cells, pattern))
+
+
+def to_mask(flags: pa.ChunkedArray) -> np.ndarray:
+    return flags.fill_null(False).to_numpy(zero_copy_only=False)
+
+
+def cast_or_none(cells: pa.ChunkedArray, to: pa.DataType) -> pa.ChunkedArray | None:
+    """Arrow is slow to fail on many cells, so a few go first and the rest in chunks."""
+    try:
+        cells[:_HEAD].cast(to)
+        return pa.chunked_array([chunk.cast(to) for chunk in cells.chunks], to)
+    except pa.ArrowInvalid:
+        return None
+
+
+def read_plain(cells: pa.ChunkedArray) -> Numbers | None:
+    """The quick way, for a column in which every cell is like 12.5, or every cell like 12,5."""
+    if (values := cast_or_none(cells, pa.float64())) is not None:
+        return _both_ways(cells, values.to_numpy(), ".")
+    head = cells[:_HEAD]
+    if matches(head, r"^[-+]?\d*,?\d+(?:[eE][-+]?\d+)?$").sum() < len(head) - head.null_count:
+        return None
+    values = cast_or_none(pc.replace_substring(cells, ",", "."), pa.float64())
+    if values is None or pc.any(pc.match_substring(cells, ".")).as_py():
+        return None
+    return _both_ways(cells, values.to_numpy(), ",")
+
+
+def _both_ways(cells: pa.ChunkedArray, values: np.ndarray, mark: str) -> Numbers:
+    for part in (cells[:_HEAD], cells):
+        marked = to_mask(pc.match_substring(part, mark))
+        if marked.any():
+            # Exponents prove nothing: a workbook's true numbers are handed over with one.
+            unsure = matches(part, _TWO_WAYS)
+            if (marked & ~unsure & ~matches(part, "e0$")).any():
+                return Numbers(values, values, {mark})
+    if not marked.any():
+        return Numbers(values, values, set())
+    other = np.where(unsure, np.rint(values * 1000), values)
+    return Numbers(values, other, set()) if mark == "." else Numbers(other, values, set())
+
+
+def read_dressed(cells: pa.ChunkedArray) -> Numbers:
+    """Numbers with thousands separators, accountants' signs, a currency or a unit."""
+    cells = pc.replace_substring_regex(cells, "[−–]", "-")
+    bare = matches(cells, r"^-?[\d.,]+$")
+    digits = pc.if_else(bare, pc.utf8_ltrim(cells, "-"), None)
+    sign = np.where(to_mask(pc.starts_with(cells, "-")), -1.0, 1.0)
+    units = np.full(len(cells), "", dtype=object)
+    dressed = ~bare & to_mask(cells.is_valid())
+    if dressed.any():
+        inner, sign[dressed], units[dressed] = _undress(cells.filter(dressed))
+        digits = pa.chunked_array([pc.replace_with_mask(digits.combine_chunks(), dressed, inner)])
+    point, comma = _read(digits, WITH_POINT, ".") * sign, _read(digits, WITH_COMMA, ",") * sign
+    unit = _keep_one_unit(units, point, comma) if dressed.any() else ""
+    telling = ~matches(digits, "e0$")
+    only = {".": np.isnan(comma) & ~np.isnan(point), ",": np.isnan(point) & ~np.isnan(comma)}
+    marks = {mark for mark, rows in only.items() if (rows & telling).any()}
+    return Numbers(
+        np.where(only[","], comma, point), np.where(only["."], point, comma), marks, unit
+    )
+
+
+def _undress(cells: pa.ChunkedArray) -> tuple[pa.Array, np.ndarray, np.ndarray]:
+    parts = pc.extract_regex(pc.utf8_normalize(cells, "NFKC").combine_chunks(), _DRESSED)
+
+    def joined(*names: str) -> pa.Array:
+        return pc.binary_join_element_wise(*(pc.struct_field(parts, name) for name in names), "")
+
+    signs = joined("open", "sign", "close", "end")
+    sign = np.select(
+        [to_mask(pc.is_in(signs, pa.array(group))) for group in (["", "+"], ["-", "()"])],
+        [1.0, -1.0],
+        np.nan,
+    )
+    units = joined("currency", "unit").fill_null("").to_numpy(zero_copy_only=False)
+    return pc.struct_field(parts, "digits"), sign, units
+
+
+def _read(digits: pa.ChunkedArray, pattern: str, mark: str) -> np.ndarray:
+    valid = pc.if_else(matches(digits, rf"^(?:{pattern}|(?i:inf|infinity))$"), digits, None)
+    if valid.null_count == len(valid):
+        return np.full(len(valid), np.nan)
+    valid = pc.replace_substring(valid, "," if mark == "." else ".", "")
+    if mark == ",":
+        valid = pc.replace_substring(valid, ",", ".")
+    if matches(valid, "[ '’dD]").any():
+        valid = pc.replace_substring_regex(valid, "[ '’]", "")
+        valid = pc.replace_substring_regex(valid, "[dD]", "e")
+    return valid.cast(pa.float64()).to_numpy()
+
+
+def _keep_one_unit(units: np.ndarray, *readings: np.ndarray) -> str:
+    """Blank the cells whose unit is not the column's: 5 g is not 5 among kilograms."""
+    numeric = ~(np.isnan(readings[0]) & np.isnan(readings[1]))
+    if not numeric.any():
+        return ""
+    counts = pc.value_counts(pa.array(units[numeric], pa.string()))
+    unit = counts.field("values")[int(np.argmax(counts.field("counts")))].as_py()
+    for values in readings:
+        values[(units != unit) & ~((units == "") & (values == 0))] = np.nan
+    return unit
+
+
+def settle(
+    name: str, cells: pa.ChunkedArray, numbers: Numbers, file_marks: set[str], reading: Reading
+) -> np.ndarray:
+    """Choose between the two readings: by the user's word, the column, the file, the separator."""
+    if reading.decimal and numbers.marks and reading.decimal not in numbers.marks:
+        reading.doubts.append(
+            f"Column {name!r} can only be read with the decimal mark {min(numbers.marks)!r}, "
+            "so --decimal was not applied to it."
+        )
+        return numbers.with_point if "." in numbers.marks else numbers.with_comma
+    unsure = (numbers.with_point != numbers.with_comma) & ~np.isnan(numbers.with_point)
+    if not unsure.any():
+        return numbers.with_point
+    example = cells[int(np.argmax(unsure))].as_py()
+    marks = {reading.decimal} if reading.decimal else numbers.marks or file_marks
+    if not marks:
+        whole_too = bool((np.abs(numbers.with_point[~unsure]) >= 10).any())
+        marks = _customary_marks("," in example, whole_too, reading.separator)
+    if len(marks) != 1:
+        raise InputError(
+            f"In column {name!r}, {example!r} could have a decimal mark or a thousands "
+            "separator. Name the decimal mark: --decimal . or --decimal ,"
+        )
+    return numbers.with_point if "." in marks else numbers.with_comma
+
+
+def _customary_marks(has_comma: bool, whole_too: bool, separator: str | None) -> set[str]:
+    """With no evidence, custom decides where it is firm. 987 beside 1.234 hints at thousands."""
+    if has_comma:
+        if separator == ";" and not whole_too:
+            return {","}
+        return {"."} if separator == "," and whole_too else set()
+    return {"."} if separator == "," or (separator != ";" and not whole_too) else set()

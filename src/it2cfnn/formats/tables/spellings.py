@@ -1,0 +1,113 @@
+"""How people spell numbers, times and missing values. The patterns suit both `re` and Arrow."""
+
+import re
+import unicodedata
+from enum import Enum
+from functools import lru_cache
+
+# In lower case. A text column keeps the second group, which may be levels such as "None".
+_MARKS = (
+    "|na|n/a|n.a.|n.a|nan|-nan|nat|null|(null)|<na>|\\n|?|-|--|---|–|—|.|..|...|#n/a|#na|#n/a n/a"
+    "|#nv|#div/0!|#value!|#ref!|#num!|#name?|#null!|#wert!|1.#qnan|1.#ind|-1.#ind"
+)
+_MARKS_AMONG_VALUES = "none|nil|missing|nd|n.d.|n/d|k.a.|*|:|no data"
+MISSING_TEXT = frozenset(_MARKS.split("|"))
+MISSING = MISSING_TEXT.union(_MARKS_AMONG_VALUES.split("|"))
+
+_EXPONENT = r"(?:[eEdD][-+]?\d+)?"
+
+
+def _unsigned(point: str, thousands: str) -> str:
+    mark = f"[{thousands} '’]"
+    # The second form is India's: 12,34,567.
+    grouped = rf"[1-9]\d{{0,2}}(?:{mark}\d{{3}})+|[1-9]\d?(?:,\d\d)+,\d{{3}}"
+    if point == ",":
+        grouped = grouped.partition("|")[0]
+    return rf"(?:(?:\d+|{grouped})(?:[{point}]\d*)?|[{point}]\d+){_EXPONENT}"
+
+
+WITH_POINT, WITH_COMMA = _unsigned(".", ","), _unsigned(",", ".")
+CURRENCY = r"(?:[A-Z]{0,2}[$€£¥₹₩₽]|USD|EUR|GBP|CHF)"
+UNIT = r"(?:[%‰°$€£¥₹₽]|[A-Za-zµμΩ])[A-Za-zµμΩ°%/²³·^]{0,9}[23]?"
+CLOCK = (
+    r"(?P<hour>\d{1,3})[:.](?P<minute>[0-5]\d)(?:[:.](?P<second>[0-5]\d(?:[.,:]\d+)?))?"
+    r" ?(?P<half>[AaPp]\.?[Mm]\.?)? ?(?P<zone>Z|UTC|GMT|(?:UTC|GMT)?[-+]\d\d(?::?\d\d)?)?"
+)
+
+_NUMBER = re.compile(
+    rf"[-+(]? ?(?:{CURRENCY} ?)?[-+(]?(?:{WITH_POINT}|{WITH_COMMA}|(?i:inf|infinity))"
+    rf"[-)]?(?P<unit> ?{UNIT})?\)?"
+)
+_MONTH = r"[^\W\d_]{3,10}\.?"
+_DAY = (
+    r"\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}\.?|\d{4}[-/M]\d\d?|\d\d?/\d{4}"
+    r"|\d{4}[- ]?Q[1-4]|Q[1-4][- ]\d{4}"
+    rf"|\d{{1,4}}(?:st|nd|rd|th|\.)?[- /]?{_MONTH}(?:,?[- /]?\d{{1,4}})"
+    rf"|{_MONTH}[- /]\d{{1,4}}(?:(?:st|nd|rd|th)?,?[- /]\d{{2,4}})?"
+    r"|\d{4}[年년] ?\d\d?[月월] ?(?:\d\d?[日일])?|\d{4}\. \d\d?\. \d\d?\.?|\d\d?\. \d\d?\. \d{4}"
+)
+_TIME = re.compile(rf"(?:[^\W\d_]{{2,10}}\.?,? )?(?P<day>{_DAY}|\d{{8}}(?=[T ]))(?:[T ,_]+\d.*)?")
+_CLOCK = re.compile(CLOCK)
+_MONTHS = (
+    "january januar janvier enero gennaio janeiro januari jän",
+    "february februar février febrero febbraio fevereiro februari",
+    "march märz mrz mär mars marzo março maart mrt",
+    "april avril abril aprile",
+    "may mai mayo maggio maio mei",
+    "june juni juin junio giugno junho",
+    "july juli juillet julio luglio julho",
+    "august août agosto augustus",
+    "september septembre septiembre settembre setembro",
+    "october oktober octobre octubre ottobre outubro",
+    "november novembre noviembre novembro",
+    "december dezember décembre diciembre dicembre dezembro",
+)
+
+
+@lru_cache(maxsize=1024)
+def month_number(word: str) -> int | None:
+    """The month that `word` names or abbreviates, in one of seven western languages."""
+    word = word.lower()
+    found = [
+        number
+        for number, names in enumerate(_MONTHS, 1)
+        if any(name.startswith(word) for name in names.split())
+    ]
+    return found[0] if len(found) == 1 and len(word) >= 3 else None
+
+
+class Kind(Enum):
+    EMPTY = "empty"
+    NUMBER = "number"
+    TIME = "time"
+    TEXT = "text"
+
+
+@lru_cache(maxsize=16_384)
+def kind_of(cell: str) -> Kind:
+    """What one cell looks like, taken alone. Whole columns are read more strictly."""
+    cell = unicodedata.normalize("NFKC", cell).strip().replace("−", "-").replace("–", "-")
+    if cell.lower() in MISSING:
+        return Kind.EMPTY
+    if len(cell) > 60:
+        return Kind.TEXT
+    if _NUMBER.fullmatch(cell):
+        return Kind.NUMBER
+    if found := _TIME.fullmatch(cell):
+        words = re.findall(r"[^\W\d_]{3,}", found["day"])
+        return Kind.TIME if all(map(month_number, words)) else Kind.TEXT
+    return Kind.TIME if _CLOCK.fullmatch(cell) else Kind.TEXT
+
+
+def is_value(cell: str) -> bool:
+    return kind_of(cell) in (Kind.NUMBER, Kind.TIME)
+
+
+def has_unit(cell: str) -> bool:
+    found = _NUMBER.fullmatch(cell)
+    return bool(found and found["unit"])
+
+
+def is_comment(row: list[str]) -> bool:
+    first = row[0] if row else ""
+    return first.startswith(("#", "//", "%", "!", "```")) and first.lower() not in MISSING

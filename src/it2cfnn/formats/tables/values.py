@@ -1,0 +1,114 @@
+"""Give each column of text its type: numbers, times or text."""
+
+from collections import Counter
+from contextlib import suppress
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from it2cfnn.errors import InputError
+from it2cfnn.formats.columns import counted, listed
+from it2cfnn.formats.tables import dates, numbers
+from it2cfnn.formats.tables.numbers import Numbers, to_mask
+from it2cfnn.formats.tables.reading import Reading
+from it2cfnn.formats.tables.spellings import MISSING, MISSING_TEXT, Kind, kind_of
+
+# A column is typed when this share of its cells can be read; the rest are reported.
+READABLE_SHARE = 0.8
+_SAMPLE = 100
+
+
+def type_columns(columns: dict[str, pa.ChunkedArray], reading: Reading) -> dict[str, pd.Series]:
+    parsed = {name: _parse(name, cells, reading) for name, cells in columns.items()}
+    marks = {m for _, read in parsed.values() if isinstance(read, Numbers) for m in read.marks}
+    typed, unread = {}, {}
+    for name, (cells, read) in parsed.items():
+        if isinstance(read, Numbers):
+            if read.unit:
+                reading.notices.append(f"Read {name!r} without its unit, {read.unit!r}.")
+            read = pd.Series(numbers.settle(name, cells, read, marks, reading))
+        if read.dtype.kind in "fmM":
+            unread[name] = to_mask(cells.is_valid()) & read.isna().to_numpy()
+        typed[name] = finish(name, read, reading)
+    _report_unread(unread, columns, reading)
+    return typed
+
+
+def finish(name: str, column: pd.Series, reading: Reading) -> pd.Series:
+    """Apply the user's missing-value codes to numbers, and recognise dates stored as numbers."""
+    if column.dtype.kind not in "fiub":
+        return column
+    values = column.to_numpy(dtype=float, na_value=np.nan)
+    for code in reading.missing:
+        with suppress(ValueError):
+            # A code stored in single precision is not quite the number that the user types.
+            same = np.float32(code) if column.dtype == np.float32 else float(code)
+            values = np.where(values == same, np.nan, values)
+    as_dates = dates.from_numbers(name, values, reading)
+    return pd.Series(values) if as_dates is None else as_dates
+
+
+def _parse(
+    name: str, raw: pa.ChunkedArray, reading: Reading
+) -> tuple[pa.ChunkedArray, Numbers | pd.Series]:
+    """The column's cells, null where missing, and what they were read as."""
+    if (plain := numbers.read_plain(raw)) is not None:
+        return pc.if_else(np.isnan(plain.with_point), None, raw), plain
+    trimmed = pc.utf8_trim_whitespace(raw)
+    cells = _without(trimmed, MISSING, reading)
+    if (plain := numbers.read_plain(cells)) is not None:
+        return cells, plain
+    present = cells.drop_null()
+    spread = np.linspace(0, len(present) - 1, min(len(present), _SAMPLE)).astype(int)
+    sample = present.take(spread).to_pylist()
+    if {cell.lower() for cell in sample} <= {"true", "false"}:
+        truth = pc.index_in(pc.utf8_lower(cells), pa.array(["false", "true"]))
+        return cells, truth.cast(pa.float64()).to_pandas()
+    kinds = Counter(map(kind_of, sample))
+    needed = min(READABLE_SHARE * len(present), max(2, len(present) - 1))
+    if kinds[Kind.NUMBER] > len(sample) / 2:
+        dressed = numbers.read_dressed(cells)
+        if np.count_nonzero(~np.isnan(dressed.with_point)) >= needed:
+            return cells, dressed
+    if kinds[Kind.TIME] > len(sample) / 2:
+        times = dates.read_times(name, cells, reading)
+        if times.count() >= needed:
+            return cells, times
+    text = _without(trimmed, MISSING_TEXT, reading)
+    return text, _composed(text).to_pandas()
+
+
+def _without(cells: pa.ChunkedArray, marks: frozenset[str], reading: Reading) -> pa.ChunkedArray:
+    absent = pa.array(sorted(marks | {code.lower() for code in reading.missing}))
+    found = pc.is_in(pc.ascii_lower(cells), absent)
+    return pc.if_else(found, None, cells) if pc.any(found).as_py() else cells
+
+
+def _composed(text: pa.ChunkedArray) -> pa.ChunkedArray:
+    """macOS stores an accent apart from its letter; the same word must be the same value."""
+    if pc.all(pc.string_is_ascii(text)).as_py() is not False:
+        return text
+    return pa.chunked_array([text.to_pandas().str.normalize("NFC")])
+
+
+def _report_unread(
+    unread: dict[str, np.ndarray], columns: dict[str, pa.ChunkedArray], reading: Reading
+) -> None:
+    if len(unread) > 1:
+        for row in np.flatnonzero(np.all(list(unread.values()), axis=0))[:100]:
+            words = [columns[name][row].as_py() for name in unread]
+            if len(set(words)) == len(words):
+                raise InputError(
+                    f"Data row {row + 1:,} ({listed(words, 3)}) looks like the header of a second "
+                    "table. Keep one table to a file, or name the header's line with --header."
+                )
+    for name, rows in unread.items():
+        if rows.any():
+            first = int(np.argmax(rows))
+            reading.doubts.append(
+                f"Column {name!r}: took {counted(rows.sum(), 'unreadable cell')} as missing, first "
+                f"{listed([columns[name][first].as_py()])} in data row {first + 1:,}. "
+                "Correct it, or pass it to --missing."
+            )
