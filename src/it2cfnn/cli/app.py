@@ -5,6 +5,7 @@ import warnings
 
 import typer
 
+from it2cfnn.cli import new, stage, ui
 from it2cfnn.errors import InputError
 
 app = typer.Typer(
@@ -13,6 +14,9 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
+app.command()(new.new)
+app.command()(ui.ui)
+app.command(hidden=True)(stage.stage)
 
 
 def _show_warning(message: Warning | str, *_: object, **__: object) -> None:

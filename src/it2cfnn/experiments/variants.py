@@ -1,7 +1,10 @@
 """From a variant in `params.yaml` to an estimator."""
 
+from it2cfnn.errors import InputError
 from it2cfnn.estimators.regressor import IT2CFNNRegressor
 from it2cfnn.experiments.params import Variant
+
+FORGETTING_FACTORS = [1.0, 0.995, 0.98, 0.95, 0.9, 0.85, 0.8, 0.7]
 
 
 def build_estimator(variant: Variant, seed: int) -> IT2CFNNRegressor:
@@ -11,3 +14,11 @@ def build_estimator(variant: Variant, seed: int) -> IT2CFNNRegressor:
         settings.pop("forgetting", None)
     make = IT2CFNNRegressor.paper if variant.preset == "paper" else IT2CFNNRegressor
     return make(**settings)
+
+
+def forgetting_factors(variant: Variant) -> list[float]:
+    """The factors that an online variant chooses from."""
+    factors = variant.settings.get("forgetting", FORGETTING_FACTORS)
+    if factors == []:
+        raise InputError("forgetting is an empty list. List the factors to choose from.")
+    return factors if isinstance(factors, list) else [factors]

@@ -65,6 +65,17 @@ class Case:
         return self.plan.feature_names([self.target], self.inputs)
 
     @property
+    def columns(self) -> list[str]:
+        """The columns of raw data from which a model of this case predicts."""
+        inputs = [*self.layout["time"], *self.layout["inputs"]] if self.layout else self.inputs
+        return [*inputs, self.target] if self.plan else list(inputs)
+
+    @property
+    def checksum(self) -> str:
+        """Of the training and test rows."""
+        return _digest(self.train.checksum.encode(), self.test.checksum.encode())
+
+    @property
     def training_key(self) -> str:
         """Equal for two cases exactly if one fitted model serves both."""
         return _digest(repr((self.seed, self.plan, self.horizon, self.train.checksum)).encode())

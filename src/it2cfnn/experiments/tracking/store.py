@@ -4,11 +4,15 @@ import logging
 import os
 import re
 import sqlite3
-from contextlib import closing
+import textwrap
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from filelock import FileLock
+
+from it2cfnn.errors import InputError
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
@@ -17,6 +21,8 @@ SQLITE = "sqlite:///"
 # Beside the database. The second name tells our paths from others' when the folder has moved.
 ARTIFACTS = "mlruns/it2cfnn"
 OFFLINE = {"MLFLOW_DISABLE_TELEMETRY": "true", "MLFLOW_MODEL_CATALOG_URI": ""}
+# MLflow's own defaults wait for minutes on a server that is down.
+PATIENCE = {"MLFLOW_HTTP_REQUEST_MAX_RETRIES": "2", "MLFLOW_HTTP_REQUEST_TIMEOUT": "30"}
 _PATH_COLUMNS = [
     ("experiments", "artifact_location"),
     ("runs", "artifact_uri"),
@@ -45,7 +51,7 @@ def without_password(text: str) -> str:
 
 def open_store(uri: str | None = None) -> "MlflowClient":
     """A client of the store. An SQLite one is created if need be, and follows a moved folder."""
-    for variable, value in OFFLINE.items():
+    for variable, value in (OFFLINE | PATIENCE).items():
         os.environ.setdefault(variable, value)
     import mlflow
 
@@ -61,6 +67,23 @@ def open_store(uri: str | None = None) -> "MlflowClient":
         client = mlflow.MlflowClient(uri, uri)
         _follow_move(database, artifacts)
     return client
+
+
+@contextmanager
+def store_errors() -> Iterator[None]:
+    """Turn a store that is unreachable or damaged into one line for the user."""
+    try:
+        yield
+    except Exception as error:
+        if type(error).__module__.partition(".")[0] not in ("mlflow", "sqlalchemy", "sqlite3"):
+            raise
+        uri = tracking_uri()
+        remedy = "Move it away if it is damaged" if database_file(uri) else "Check that it is up"
+        cause = textwrap.shorten(without_password(str(error)), 240)
+        raise InputError(
+            f"Cannot use the MLflow store {without_password(uri)}: {cause}. {remedy}, or set "
+            "MLFLOW_TRACKING_URI, and run again. The results on disk are kept."
+        ) from None
 
 
 def experiment_id(client: "MlflowClient", benchmark: str) -> str:

@@ -1,0 +1,95 @@
+# The pipeline. Its settings are in params.yaml; this file needs no edit for a new benchmark.
+#
+# `check` runs every time. It refuses a bad params.yaml before any work starts, and writes a
+# fingerprint of the code that each stage imports. Depending on those, and not on src/, makes
+# the same file work in a checkout and beside an installed package.
+stages:
+  check:
+    cmd: it2cfnn stage check
+    always_changed: true
+    params:
+      - params.yaml:
+    outs:
+      - data/plan: {cache: false}
+
+  # Runs every time, to pick up a data set that was skipped or a file that was edited.
+  fetch:
+    cmd: it2cfnn stage fetch
+    always_changed: true
+    deps:
+      - data/plan
+    outs:
+      - data/raw: {cache: false, persist: true}
+
+  preprocess:
+    foreach: ${benchmarks}
+    do:
+      cmd: it2cfnn stage preprocess "${key}"
+      deps:
+        - data/plan/code/preprocess.txt
+        - data/plan/protocols/${key}.json
+        - data/raw/${key}/origin.json
+      outs:
+        - data/processed/${key}
+
+  init:
+    foreach: ${benchmarks}
+    do:
+      cmd: it2cfnn stage init "${key}"
+      params:
+        - benchmarks.${key}
+      deps:
+        - data/plan/code/init.txt
+        - data/processed/${key}
+      outs:
+        - data/initial/${key}
+
+  train:
+    foreach: ${benchmarks}
+    do:
+      cmd: it2cfnn stage train "${key}"
+      params:
+        - benchmarks.${key}
+      deps:
+        - data/plan/code/train.txt
+        - data/processed/${key}
+        - data/initial/${key}
+      outs:
+        - data/models/${key}
+
+  evaluate:
+    foreach: ${benchmarks}
+    do:
+      cmd: it2cfnn stage evaluate "${key}"
+      params:
+        - benchmarks.${key}
+      deps:
+        - data/plan/code/evaluate.txt
+        - data/processed/${key}
+        - data/models/${key}
+      outs:
+        - data/evaluation/${key}
+      metrics:
+        - data/metrics/${key}.json: {cache: false}
+      plots:
+        - data/plots/${key}/predictions: {template: scatter, x: target, y: predicted}
+        - data/plots/${key}/training: {x: iteration, y: train_rmse}
+
+  # Runs every time, to show the table.
+  report:
+    cmd: it2cfnn stage report
+    always_changed: true
+    deps:
+      - data/evaluation
+    outs:
+      - docs/report.md: {cache: false, persist: true}
+
+  # DVC skips and restores stages without running them, so none of them talks to MLflow.
+  # This one runs every time, and logs what the store lacks.
+  track:
+    cmd: it2cfnn stage track
+    always_changed: true
+    deps:
+      - data/models
+      - data/evaluation
+      - docs/report.md

@@ -1,0 +1,99 @@
+"""The fits that a benchmark needs, and doing one in two steps: initialise, then train."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+from it2cfnn.estimators.narx import NARX, adopt
+from it2cfnn.estimators.regressor import IT2CFNNRegressor
+from it2cfnn.estimators.stages import fit_from, initial_state
+from it2cfnn.experiments import online
+from it2cfnn.experiments.data.cases import Case, Part
+from it2cfnn.experiments.params import Variant
+from it2cfnn.experiments.variants import build_estimator, forgetting_factors
+from it2cfnn.formats.layout import TableLayout
+
+Model = IT2CFNNRegressor | NARX
+
+
+@dataclass(frozen=True)
+class Fit:
+    """One model to train, and the cases that share its training rows."""
+
+    variant_name: str
+    variant: Variant
+    cases: list[Case] = field(default_factory=list)
+
+    @property
+    def case(self) -> Case:
+        return self.cases[0]
+
+    @property
+    def name(self) -> str:
+        return f"{self.case.name}.{self.variant_name}.{self.case.seed}"
+
+
+def plan_fits(cases: list[Case], variants: dict[str, Variant]) -> list[Fit]:
+    fits: dict[tuple[str, str], Fit] = {}
+    for case in cases:
+        key = case.training_key
+        for name, variant in variants.items():
+            # Predicting a row before learning from it means nothing once it has been learned.
+            if not (variant.online and case.in_sample):
+                fits.setdefault((key, name), Fit(name, variant)).cases.append(case)
+    return list(fits.values())
+
+
+def initialise(fit: Fit) -> dict[str, Any]:
+    return initial_state(build_estimator(fit.variant, fit.case.seed), *_labelled_rows(fit.case))
+
+
+def train(fit: Fit, state: dict[str, Any]) -> tuple[Model, dict[str, Any]]:
+    """The model, in the data's own units, and a JSON-able account of its training."""
+    case = fit.case
+    X, y = _labelled_rows(case)
+    estimator = fit_from(build_estimator(fit.variant, case.seed), state, X, y)
+    validation_rmse = estimator.validation_rmse_
+    if fit.variant.online:
+        factors = forgetting_factors(fit.variant)
+        factor, validation_rmse = online.choose_forgetting(estimator, case.train, factors)
+        estimator.set_params(forgetting=factor)
+    # Refining on free runs is no part of the published algorithm, nor of one-step tracking.
+    one_step = case.horizon == "auto" and (fit.variant.preset == "paper" or fit.variant.online)
+    model = around(estimator, case, horizon=1 if one_step else case.horizon)
+    account = {
+        "settings": estimator.get_params(),
+        "stop_reason": estimator.stop_reason_,
+        "validation_rmse": validation_rmse,
+        "history": estimator.history_,
+    }
+    return model, account
+
+
+def around(estimator: Any, case: Case, horizon: int | str) -> Model:
+    """A regressor fitted on the case's rows, with the lags and the layout to use it on raw data."""
+    model = estimator
+    if plan := case.plan:
+        x_lags = [list(lags) for lags in plan.x_lags] or None
+        unfitted = type(estimator)(**estimator.get_params())
+        narx = NARX(unfitted, list(plan.y_lags), x_lags, plan.transform, horizon)
+        model = adopt(narx, estimator, *labelled_record(case, case.train))
+    if case.layout:
+        model.layout_ = TableLayout(**case.layout)
+    return model
+
+
+def regressor_of(model: Model) -> IT2CFNNRegressor:
+    return model.estimator_ if isinstance(model, NARX) else model
+
+
+def labelled_record(case: Case, part: Part) -> tuple[pd.Series, pd.DataFrame | None]:
+    X = pd.DataFrame(part.X, columns=list(case.inputs)) if case.inputs else None
+    return pd.Series(part.y, name=case.target), X
+
+
+def _labelled_rows(case: Case) -> tuple[pd.DataFrame, pd.Series]:
+    target = case.plan.target_names([case.target])[0] if case.plan else case.target
+    X = pd.DataFrame(case.train.inputs, columns=case.feature_names)
+    return X, pd.Series(case.train.targets, name=target)

@@ -1,0 +1,29 @@
+"""Share a stage's independent jobs between the cores."""
+
+import multiprocessing
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from typing import TypeVar
+
+from joblib import cpu_count
+from threadpoolctl import threadpool_limits
+
+Job = TypeVar("Job")
+Outcome = TypeVar("Outcome")
+
+
+def on_all_cores(function: Callable[[Job], Outcome], jobs: Sequence[Job]) -> Iterator[Outcome]:
+    """Like `map`. Each job has one BLAS thread, so results do not depend on the core count."""
+    workers = min(cpu_count(), len(jobs))
+    if workers < 2:
+        with threadpool_limits(1):
+            yield from map(function, jobs)
+        return
+    # A forked worker starts with its imports done, which take longer than many a fit.
+    context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
+    pool = ProcessPoolExecutor(workers, context, initializer=threadpool_limits, initargs=(1,))
+    try:
+        yield from pool.map(function, jobs)
+    finally:
+        pool.shutdown(cancel_futures=True)

@@ -1,0 +1,114 @@
+"""Score a trained model on a case, beside what simple predictors reach on the same rows."""
+
+from copy import deepcopy
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.linear_model import LinearRegression
+
+from it2cfnn.errors import InputError
+from it2cfnn.estimators.lags import Array
+from it2cfnn.estimators.narx import NARX
+from it2cfnn.experiments import online
+from it2cfnn.experiments.data.cases import Case, Part
+from it2cfnn.experiments.fitting import Fit, Model, around, regressor_of
+from it2cfnn.experiments.results import Metrics
+from it2cfnn.experiments.variants import forgetting_factors
+
+COVERAGE = 0.9
+
+
+def score(
+    fit: Fit, case: Case, model: Model, account: dict[str, Any]
+) -> tuple[Metrics, dict[str, Array]]:
+    """The metrics of one run, and its predictions of the test rows."""
+    regressor, test = regressor_of(model), case.test
+    if fit.variant.online:
+        raw = online.predict_then_update(deepcopy(regressor), test.inputs, test.targets, COVERAGE)
+    else:
+        rows = _labelled(case, test)
+        raw = np.array([regressor.predict(rows), *regressor.predict_interval(rows, COVERAGE)])
+    predicted, low, high = (case.levels(values, test) for values in raw)
+    metrics: Metrics = {
+        "test_rmse": _rmse(case, predicted),
+        "test_mae": float(np.mean(np.abs(predicted - test.actual))) / case.error_unit,
+        **_training_errors(case, regressor.predict(_labelled(case, case.train)), account),
+        "n_rules": regressor.n_rules_,
+        "n_parameters": regressor.n_parameters_,
+        "n_parameters_eq21": regressor.rules_.n_parameters_eq21,
+        "interval_coverage": float(np.mean((low <= test.actual) & (test.actual <= high))),
+        "interval_width": float(np.mean(high - low)) / case.error_unit,
+    }
+    if fit.variant.online:
+        metrics |= {"forgetting": regressor.forgetting} | _recursive_baseline(fit, case)
+    elif isinstance(model, NARX):
+        metrics["free_run_rmse"] = free_run_rmse(model, case)
+    columns = {"actual": test.actual, "predicted": predicted, "low": low, "high": high}
+    return metrics, {"row": test.start + test.rows, **columns}
+
+
+def baselines(case: Case) -> Metrics:
+    """Test errors that depend on the case alone: least squares, no change and the floor."""
+    test = case.test
+    # Centred and scaled, so that a column of small numbers is not taken for rounding error.
+    scale = np.where((spread := case.train.inputs.std(axis=0)) > 0, spread, 1.0)
+    linear = LinearRegression().fit(case.train.inputs / scale, case.train.targets)
+    linear.coef_ /= scale
+    metrics: Metrics = {"linear_rmse": _rmse(case, case.levels(linear.predict(test.inputs), test))}
+    if case.plan:
+        latest = 1 if case.plan.transform else min(case.plan.y_lags)
+        metrics["no_change_rmse"] = _rmse(case, test.y[test.rows - latest])
+        metrics["linear_free_run_rmse"] = free_run_rmse(around(linear, case, horizon=1), case)
+    if case.floor is not None:
+        metrics["floor_rmse"] = case.floor / case.error_unit
+    return metrics
+
+
+def free_run_rmse(model: NARX, case: Case) -> float | None:
+    """The error of simulating the test rows on the model's own outputs; None if that diverges.
+
+    The run starts from measured values once, and again only after a gap in the record.
+    """
+    test = case.test
+    X = test.X if case.inputs else None
+    simulated = []
+    for stretch in np.split(test.rows, np.flatnonzero(np.diff(test.rows) > 1) + 1):
+        past = slice(stretch[0] - model.plan_.history, stretch[0])
+        drive = (None, None) if X is None else (X[past], X[stretch])
+        try:
+            simulated.append(model.forecast(len(stretch), test.y[past], *drive))
+        except InputError:
+            return None
+    return _rmse(case, np.concatenate(simulated))
+
+
+def _training_errors(case: Case, fitted: Array, account: dict[str, Any]) -> Metrics:
+    train = case.train
+    errors = (case.levels(fitted, train) - train.actual) / case.error_unit
+    train_rmse = online.rmse(errors)
+    validation_rmse = account["validation_rmse"]
+    if validation_rmse is not None:
+        validation_rmse /= case.error_unit
+        if case.plan and case.plan.transform == "log-diff":
+            # The regressor's own error is a relative one.
+            validation_rmse *= online.rmse(train.actual)
+    return {
+        "train_rmse": train_rmse,
+        "train_mae": float(np.mean(np.abs(errors))),
+        "validation_rmse": validation_rmse,
+    }
+
+
+def _recursive_baseline(fit: Fit, case: Case) -> Metrics:
+    factors = forgetting_factors(fit.variant)
+    factor, predicted = online.recursive_least_squares(case.train, case.test, factors)
+    return {"rls_rmse": _rmse(case, case.levels(predicted, case.test)), "rls_forgetting": factor}
+
+
+def _labelled(case: Case, part: Part) -> pd.DataFrame:
+    return pd.DataFrame(part.inputs, columns=case.feature_names)
+
+
+def _rmse(case: Case, predicted: Array) -> float:
+    return online.rmse(predicted - case.test.actual) / case.error_unit

@@ -1,0 +1,85 @@
+"""Score a benchmark's saved models, and write DVC's metrics and plots."""
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from it2cfnn.experiments.data.cases import Case, read_cases
+from it2cfnn.experiments.fitting import Fit, plan_fits
+from it2cfnn.experiments.parallel import on_all_cores
+from it2cfnn.experiments.params import load_params
+from it2cfnn.experiments.paths import METRICS, PLOTS, read_json, write_json
+from it2cfnn.experiments.results import Result, account_path, medians, model_path, save_results
+from it2cfnn.experiments.scoring import baselines, score
+from it2cfnn.formats.atomic import write_whole
+from it2cfnn.formats.model_file import load
+
+MOST_PLOTTED_ROWS = 1000
+
+
+def run(name: str) -> None:
+    benchmark, cases = load_params().benchmark(name), read_cases(name)
+    fits = plan_fits(cases, benchmark.variants)
+    jobs = [(fit, case) for fit in fits for case in fit.cases]
+    results = list(on_all_cores(_evaluate, jobs))
+    simple = {(case.name, case.seed): baselines(case) for case in cases}
+    for result in results:
+        result.metrics.update(simple[result.case, result.seed])
+    results.sort(key=lambda result: list(benchmark.cases).index(result.case))
+    save_results(name, results)
+    write_json(METRICS / f"{name}.json", {name: _headline(results)})
+    main = (benchmark.main_case, benchmark.seeds[0])
+    _write_plots(name, [result for result in results if (result.case, result.seed) == main])
+
+
+def _evaluate(job: tuple[Fit, Case]) -> Result:
+    fit, case = job
+    model = load(model_path(case.benchmark, fit.name))
+    account = read_json(account_path(case.benchmark, fit.name))
+    metrics, predictions = score(fit, case, model, account)
+    result = Result(
+        benchmark=case.benchmark,
+        case=case.name,
+        variant=fit.variant_name,
+        seed=case.seed,
+        fit=fit.name,
+        online=fit.variant.online,
+        target=case.target,
+        columns=case.columns,
+        series=case.plan is not None,
+        rows_sha256=case.checksum,
+        metrics=metrics,
+    )
+    result.save_predictions(predictions)
+    return result
+
+
+def _headline(results: list[Result]) -> dict[str, Any]:
+    """The few metrics that `dvc metrics diff` shows. MLflow has them all."""
+    shown = ("test_rmse", "validation_rmse", "free_run_rmse", "interval_coverage", "interval_width")
+    return {
+        case: {
+            variant: {key: float(f"{value:.6g}") for key in shown if (value := metrics.get(key))}
+            for variant, metrics in variants.items()
+        }
+        for case, variants in medians(results).items()
+    }
+
+
+def _write_plots(name: str, results: list[Result]) -> None:
+    for kind in ("predictions", "training"):
+        (PLOTS / name / kind).mkdir(parents=True, exist_ok=True)
+    for result in results:
+        columns = result.predictions()
+        stride = -(-len(columns["actual"]) // MOST_PLOTTED_ROWS)
+        points = zip(columns["actual"][::stride], columns["predicted"][::stride], strict=True)
+        file = f"{result.variant}.csv"
+        _write_csv(PLOTS / name / "predictions" / file, "target,predicted", points)
+        errors = [record["train_rmse"] for record in result.account()["history"]]
+        curve = [(step, error) for step, error in enumerate(errors) if error is not None]
+        _write_csv(PLOTS / name / "training" / file, "iteration,train_rmse", curve)
+
+
+def _write_csv(path: Path, header: str, points: Iterable[tuple[float, float]]) -> None:
+    if lines := [f"{x:.7g},{y:.7g}\n" for x, y in points]:
+        write_whole(path, f"{header}\n{''.join(lines)}")

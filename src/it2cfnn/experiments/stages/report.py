@@ -1,0 +1,19 @@
+"""Show the results beside the published figures, in the terminal and in `docs/report.md`."""
+
+from it2cfnn.experiments.data.origins import read_origin
+from it2cfnn.experiments.params import load_params
+from it2cfnn.experiments.paths import REPORT
+from it2cfnn.experiments.report import Section, as_markdown, as_text, section_for
+from it2cfnn.experiments.results import read_results
+from it2cfnn.formats.atomic import write_whole
+
+
+def run() -> None:
+    sections = []
+    for name, benchmark in load_params().benchmarks.items():
+        if remedy := read_origin(name).skipped:
+            sections.append(Section(name, notes=[f"Skipped: its data cannot be had. {remedy}"]))
+        else:
+            sections.append(section_for(name, benchmark, read_results(name)))
+    write_whole(REPORT, as_markdown(sections))
+    print(as_text(sections))

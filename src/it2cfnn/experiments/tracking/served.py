@@ -1,0 +1,56 @@
+"""What `mlflow.pyfunc.load_model` and `mlflow models serve` make of one of our model files."""
+
+from typing import Any
+
+import pandas as pd
+from mlflow.exceptions import MlflowException
+
+from it2cfnn.errors import InputError
+from it2cfnn.formats.frames import predict_table
+from it2cfnn.formats.model_file import load
+
+
+class ServedModel:
+    def __init__(self, model: Any) -> None:
+        self.model = model
+
+    def get_raw_model(self) -> Any:
+        return self.model
+
+    def predict(self, table: pd.DataFrame, params: dict[str, Any] | None = None) -> pd.DataFrame:
+        try:
+            _refuse_missing(table)
+            return _with_nulls(self._answers(table))
+        except InputError as error:
+            # The server passes on the message of this exception only.
+            raise MlflowException.invalid_parameter_value(str(error)) from error
+
+    def _answers(self, table: pd.DataFrame) -> pd.DataFrame:
+        answers = predict_table(self.model, table)
+        if answers.isna().all(axis=None):
+            plan = getattr(self.model, "plan_", None)
+            need = f"at least {plan.history + 1} consecutive rows" if plan else "complete rows"
+            raise InputError(f"No row can be predicted. Send {need}.")
+        return answers
+
+
+def _load_pyfunc(path: str) -> ServedModel:
+    """MLflow calls this by name."""
+    return ServedModel(load(path))
+
+
+def _refuse_missing(table: pd.DataFrame) -> None:
+    missing = table.isna() | table.isin([float("inf"), float("-inf")])
+    for name in table.columns[missing.any()]:
+        row = int(missing[name].to_numpy().argmax()) + 1
+        raise InputError(
+            f"Column {name!r} has a missing or infinite value in row {row}. "
+            "Send a value in every cell."
+        )
+
+
+def _with_nulls(answers: pd.DataFrame) -> pd.DataFrame:
+    """A series' first rows have no history. The server would write NaN, which is not JSON."""
+    if answers.notna().all(axis=None):
+        return answers
+    return answers.astype(object).where(answers.notna(), None)
