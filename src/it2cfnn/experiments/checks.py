@@ -1,6 +1,5 @@
 """Check what `params.yaml` refers to: data sets, files, and settings of the regressor."""
 
-import inspect
 from pathlib import Path
 
 from it2cfnn.errors import InputError
@@ -26,23 +25,22 @@ def _check_source(key: str, name: str, benchmark: Benchmark) -> None:
                 f"{key} is not a built-in benchmark. {suggestion(name, list(pins.FILES))} "
                 "For your own data, add the keys file and target."
             )
+        if name != "synthetic" and benchmark.protocol(benchmark.main_case).lags is None:
+            raise InputError(f"{key} is a series. Give it lags, such as [1, 2, 3].")
         return
     if not Path(benchmark.file).expanduser().is_file():
         raise InputError(
             f"{key}.file: there is no file {benchmark.file}. Give its path from this folder."
         )
-    if benchmark.read:
-        from it2cfnn.formats.tables import read_table
-
-        options = list(inspect.signature(read_table).parameters)[1:]
-        _refuse_unknown(f"{key}.read", list(benchmark.read), options)
 
 
 def _check_variant(key: str, variant: Variant) -> None:
     if "random_state" in variant.settings:
         raise InputError(f"{key}.random_state is not a key. List the benchmark's seeds instead.")
     known = [*IT2CFNNRegressor().get_params(), *Variant.model_fields]
-    _refuse_unknown(key, list(variant.settings), known)
+    for name in variant.settings:
+        if name not in known:
+            raise InputError(f"{key}.{name} is an unknown key. {suggestion(name, known)}")
     try:
         estimator = build_estimator(variant, seed=0)
         check_settings(estimator)
@@ -50,9 +48,3 @@ def _check_variant(key: str, variant: Variant) -> None:
             check_settings(estimator.set_params(forgetting=factor))
     except InputError as error:
         raise InputError(f"{key}: {error}") from error
-
-
-def _refuse_unknown(key: str, given: list[str], known: list[str]) -> None:
-    for name in given:
-        if name not in known:
-            raise InputError(f"{key}.{name} is an unknown key. {suggestion(name, known)}")

@@ -4,6 +4,7 @@ import ast
 import hashlib
 from collections.abc import Iterator
 from functools import cache
+from importlib.util import resolve_name
 from pathlib import Path
 
 PACKAGE = Path(__file__).resolve().parents[1]
@@ -39,15 +40,18 @@ def _source_file(module: str) -> Path | None:
 @cache
 def _imports(path: Path) -> tuple[str, ...]:
     """Every name imported anywhere in the file, inside functions too."""
-    return tuple(name for node in ast.walk(ast.parse(path.read_bytes())) for name in _names(node))
+    package = ".".join(path.parent.relative_to(PACKAGE.parent).parts)
+    nodes = ast.walk(ast.parse(path.read_bytes(), path))
+    return tuple(name for node in nodes for name in _names(node, package))
 
 
-def _names(node: ast.AST) -> Iterator[str]:
+def _names(node: ast.AST, package: str) -> Iterator[str]:
     if isinstance(node, ast.Import):
         yield from (alias.name for alias in node.names)
-    elif isinstance(node, ast.ImportFrom) and node.module:
-        yield node.module
-        yield from (f"{node.module}.{alias.name}" for alias in node.names)
+    elif isinstance(node, ast.ImportFrom):
+        module = resolve_name("." * node.level + (node.module or ""), package)
+        yield module
+        yield from (f"{module}.{alias.name}" for alias in node.names)
 
 
 @cache

@@ -75,6 +75,18 @@ class RowRanges(Block):
     test: Annotated[tuple[Natural, Natural], Ordered]
 
 
+class ReadOptions(Block):
+    """The arguments of `read_table`."""
+
+    missing: list[str] | str = []
+    separator: str | None = None
+    decimal: Literal[".", ","] | None = None
+    dates: Literal["day-first", "month-first", "year-first"] | None = None
+    header: Natural | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+
+
 class Protocol(Block):
     """How a data set becomes training and test rows. With `lags` it is a series."""
 
@@ -121,7 +133,7 @@ class Benchmark(Protocol):
     target: str | None = None
     inputs: list[str] | None = None
     time: str | None = None
-    read: dict[str, Any] = {}
+    read: ReadOptions = ReadOptions()
     seeds: Annotated[list[Annotated[Natural, Field(lt=2**32)]], Distinct, Field(min_length=1)] = [0]
     cases: Annotated[dict[Name, Protocol], *Named] = {"main": Protocol()}
     variants: Variants = {"paper": Variant(preset="paper"), "default": Variant()}
@@ -139,13 +151,14 @@ class Benchmark(Protocol):
 
     def source_keys(self) -> dict[str, Any]:
         """The keys that say how a user's file is read."""
-        return self.model_dump(mode="json", include={"file", "target", "inputs", "time", "read"})
+        keys = {"file", "target", "inputs", "time", "read"}
+        return self.model_dump(mode="json", include=keys, exclude_defaults=True)
 
     @model_validator(mode="after")
     def _check_together(self) -> Self:
         if self.file is not None and self.target is None:
             raise ValueError("a file needs a target: name the column to predict")
-        if self.file is None and any(self.source_keys().values()):
+        if self.file is None and self.source_keys():
             raise ValueError("target, inputs, time and read describe a file: add the key file")
         for case in self.cases:
             protocol = self.protocol(case)
@@ -249,6 +262,8 @@ def _keys_allowed(parents: list[str]) -> list[str]:
         block = SweepRanges
     elif len(parents) == 2:
         block = Benchmark
+    elif len(parents) == 4:
+        block = Protocol
     elif parents:
-        block = Protocol if len(parents) == 4 else RowRanges
+        block = ReadOptions if parents[-1] == "read" else RowRanges
     return list(block.model_fields)

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from sklearn.linear_model import LinearRegression
 
-from it2cfnn.errors import InputError
 from it2cfnn.estimators.lags import Array
 from it2cfnn.estimators.narx import NARX
+from it2cfnn.estimators.narx_forecast import DivergedError
 from it2cfnn.experiments import online
 from it2cfnn.experiments.data.cases import Case, Part
 from it2cfnn.experiments.fitting import Fit, Model, around, regressor_of
@@ -78,7 +78,7 @@ def free_run_rmse(model: NARX, case: Case) -> float | None:
         drive = (None, None) if X is None else (X[past], X[stretch])
         try:
             simulated.append(model.forecast(len(stretch), test.y[past], *drive))
-        except InputError:
+        except DivergedError:
             return None
     return _rmse(case, np.concatenate(simulated))
 

@@ -82,8 +82,6 @@ def _unit_noise(source: Source, seed: int, stream: int) -> Array:
 
 def _lag_plan(protocol: Protocol, source: Source) -> LagPlan | None:
     if protocol.lags is None:
-        if not source.inputs:
-            raise InputError("a series has nothing to be predicted from without lags. Add lags.")
         return None
     wanted = protocol.lags if protocol.input_lags is None else protocol.input_lags
     x_lags = (

@@ -2,10 +2,11 @@
 
 import csv
 import io
+import re
 import sys
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ import numpy as np
 from it2cfnn.errors import InputError
 from it2cfnn.experiments.data import generated, pins
 from it2cfnn.experiments.data.generated import Array
-from it2cfnn.experiments.params import Benchmark
+from it2cfnn.experiments.params import Benchmark, ReadOptions
 from it2cfnn.experiments.paths import RAW
 
 MACKEY_GLASS_LENGTH = 1124
@@ -62,13 +63,18 @@ def _own_file(name: str, benchmark: Benchmark) -> Source:
     from it2cfnn.formats.frames import prepare
     from it2cfnn.formats.tables import read_table
 
-    table = read_table(Path(str(benchmark.file)).expanduser(), **benchmark.read)
     series = benchmark.protocol(benchmark.main_case).lags is not None
-    prepared = prepare(
-        table, [str(benchmark.target)], benchmark.inputs, series=series, time=benchmark.time
-    )
-    for notice in prepared.notices:
-        print(f"{name}: {notice}", file=sys.stderr)
+    try:
+        with warnings.catch_warnings(record=True) as doubts:
+            warnings.simplefilter("always", UserWarning)
+            table = read_table(str(benchmark.file), **benchmark.read.model_dump())
+        prepared = prepare(
+            table, [str(benchmark.target)], benchmark.inputs, series=series, time=benchmark.time
+        )
+    except InputError as error:
+        raise InputError(f"{name}: {_with_keys(str(error), name)}") from error
+    for notice in [*(f"warning: {doubt.message}" for doubt in doubts), *prepared.notices]:
+        print(f"{name}: {_with_keys(notice, name)}", file=sys.stderr)
     X = prepared.y.iloc[:, :0] if prepared.X is None else prepared.X
     return Source(
         prepared.y.to_numpy(dtype=float)[:, 0],
@@ -77,6 +83,16 @@ def _own_file(name: str, benchmark: Benchmark) -> Source:
         inputs=tuple(X.columns),
         layout=prepared.layout.model_dump(mode="json"),
     )
+
+
+def _with_keys(message: str, name: str) -> str:
+    """The reader's advice names command-line flags. Say which keys stand for them here."""
+    flags = dict.fromkeys(re.findall(r"--(\w+)", message))
+    keys = [f"read.{flag}" for flag in flags if flag in ReadOptions.model_fields]
+    keys += [flag for flag in flags if flag in Benchmark.model_fields]
+    if not keys:
+        return message
+    return f"{message} In params.yaml that is benchmarks.{name}.{' or '.join(keys)}."
 
 
 def _lone_series(values: Any, target: str, noise_unit: float = 1.0) -> Source:

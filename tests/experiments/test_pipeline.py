@@ -1,0 +1,216 @@
+"""Real DVC and MLflow, on a small configuration, with the package installed from its wheel."""
+
+import http.client
+import json
+import os
+import re
+import shutil
+import signal
+import socket
+import subprocess
+import sys
+import time
+from contextlib import contextmanager
+from types import SimpleNamespace
+
+import mlflow
+import numpy as np
+import pytest
+
+from it2cfnn import load
+from it2cfnn.experiments.tracking.server import HOST, choose_port
+from tests.experiments.workspaces import copy_project, install, plant_table, run
+
+PARAMS = """
+benchmarks:
+  synthetic:
+    split: {train: [0, 59], test: [350, 399]}
+    variants:
+      paper: {n_rules: 2, max_iter: 6}
+  plant:
+    file: plant.csv
+    target: heat
+    inputs: [flow]
+    lags: [1]
+    horizon: 1
+    variants:
+      paper: {n_rules: 1, max_iter: 6}
+      small: {n_rules: 1, max_iter: 6}
+"""
+ALWAYS = {"check", "fetch", "report", "track"}
+
+
+@pytest.fixture(scope="module")
+def work(tmp_path_factory):
+    """A workspace after its first `dvc repro`. Tests that change it work on a copy."""
+    base = tmp_path_factory.mktemp("pipeline")
+    project, folder = copy_project(base / "project"), base / "work"
+    run([sys.executable, "-m", "hatchling", "build", "--target=wheel"], project)
+    env = install(str(next(project.glob("dist/*.whl"))), base / "site")
+    run(["it2cfnn", "new", "work"], base, env)
+    (folder / "params.yaml").write_text(PARAMS)
+    plant_table().to_csv(folder / "plant.csv", index=False)
+    return SimpleNamespace(folder=folder, env=env, output=run(["dvc", "repro"], folder, env))
+
+
+@pytest.fixture
+def copied(work, tmp_path):
+    return shutil.copytree(work.folder, tmp_path / "moved here", symlinks=True)
+
+
+def store(folder):
+    uri = f"sqlite:///{folder / 'mlflow.db'}"
+    return mlflow.MlflowClient(uri, uri)
+
+
+def runs_of(folder, benchmark):
+    client = store(folder)
+    return client.search_runs([client.get_experiment_by_name(benchmark).experiment_id])
+
+
+def stages_run(output):
+    return set(re.findall(r"Running stage '(.+)'", output))
+
+
+@contextmanager
+def background(command, work, **options):
+    process = subprocess.Popen(
+        command, cwd=work.folder, env=work.env, start_new_session=True, text=True, **options
+    )
+    try:
+        yield process
+    finally:
+        os.killpg(process.pid, signal.SIGTERM)
+        process.communicate(timeout=60)
+
+
+def is_listening(port):
+    with socket.socket() as probe:
+        return probe.connect_ex((HOST, port)) == 0
+
+
+def test_a_run_has_its_settings_scores_diagnostics_and_figures(work):
+    (logged,) = runs_of(work.folder, "synthetic")
+    tags, metrics = logged.data.tags, logged.data.metrics
+    assert (tags["benchmark"], tags["case"], tags["variant"]) == ("synthetic", "main", "paper")
+    assert tags["git_commit"] == run(["git", "rev-parse", "HEAD"], work.folder).strip()
+    assert len(tags["data_sha256"]) == 64
+    assert tags["stop_reason"]
+    assert (logged.data.params["n_rules"], logged.data.params["init"]) == ("2", "knn")
+    scores = {"train_rmse", "validation_rmse", "test_mae", "n_parameters", "interval_coverage"}
+    solver = {f"solver/centers/{name}" for name in ("cost", "damping", "condition", "rank")}
+    assert scores | solver <= metrics.keys()
+    figures = store(work.folder).list_artifacts(logged.info.run_id, "figures")
+    assert len([figure for figure in figures if figure.file_size > 5000]) == 3
+    assert f"{metrics['test_rmse']:.4g}" in work.output
+    assert f"{metrics['test_rmse']:.4g}" in (work.folder / "docs/report.md").read_text()
+    assert not [*work.folder.rglob("*.pkl"), *work.folder.rglob("*.pickle")]
+
+
+def test_dvc_shows_metrics_and_plots(work, copied):
+    shown = json.loads(run(["dvc", "metrics", "show", "--json"], copied, work.env))
+    scores = shown[""]["data"]["data/metrics/plant.json"]["data"]["plant"]["main"]
+    for logged in runs_of(copied, "plant"):
+        for name in ("test_rmse", "free_run_rmse"):
+            in_dvc = scores[logged.data.tags["variant"]][name]
+            assert in_dvc == pytest.approx(logged.data.metrics[name], rel=1e-5)
+    run(["dvc", "plots", "show"], copied, work.env)
+    assert "plant/training/paper.csv" in (copied / "dvc_plots/index.html").read_text()
+
+
+def test_a_new_setting_in_a_moved_folder_reruns_and_logs_only_its_own(work, copied):
+    setting = "benchmarks.synthetic.variants.paper.n_rules=1"
+    run(["git", "add", "."], copied, work.env)
+    run(["git", "commit", "-m", "Results"], copied, work.env)
+    output = run(["dvc", "exp", "run", "-S", setting], copied, work.env)
+    assert stages_run(output) - ALWAYS == {f"{s}@synthetic" for s in ("init", "train", "evaluate")}
+    assert "main.paper.test_rmse" in run(["dvc", "metrics", "diff"], copied, work.env)
+    runs = runs_of(copied, "synthetic")
+    assert sorted(logged.data.params["n_rules"] for logged in runs) == ["1", "2"]
+    assert len(runs_of(copied, "plant")) == 2
+    best = min(runs, key=lambda logged: logged.data.metrics["validation_rmse"])
+    assert (
+        store(copied).get_model_version_by_alias("synthetic", "champion").run_id == best.info.run_id
+    )
+    champion = store(copied).get_model_version_by_alias("plant", "champion")
+    for address in [champion.source, *(logged.info.artifact_uri for logged in runs)]:
+        assert address.startswith(copied.as_uri())
+
+
+def test_an_edited_file_or_edited_code_reruns_what_depends_on_it(work, copied, tmp_path):
+    site = shutil.copytree(work.env["PYTHONPATH"], tmp_path / "site")
+    with (site / "it2cfnn/solver/damping.py").open("a") as source:
+        source.write("# edited\n")
+    plant_table(150).to_csv(copied / "plant.csv", index=False)
+    env = work.env | {"PYTHONPATH": str(site)}
+    run(["dvc", "repro", "fetch"], copied, env)
+    status = run(["dvc", "status", "--json"], copied, env)
+    changed = json.loads(status)
+    assert "data/raw/plant/origin.json" in str(changed["preprocess@plant"])
+    assert "data/plan/code/train.txt" in str(changed["train@synthetic"])
+    assert "preprocess@synthetic" not in changed
+
+
+def test_a_mistake_stops_the_pipeline_before_any_work(work, copied):
+    (copied / "params.yaml").write_text(PARAMS.replace("horizon", "horizen"))
+    output = run(["dvc", "repro"], copied, work.env, code=255)
+    assert stages_run(output) == {"check"}
+    assert "benchmarks.plant.horizen. Did you mean 'horizon'?" in output
+    assert "Traceback" not in output
+
+
+def test_a_deleted_store_is_refilled(work, copied):
+    (copied / "mlflow.db").unlink()
+    shutil.rmtree(copied / "mlruns")
+    assert stages_run(run(["dvc", "repro"], copied, work.env)) == ALWAYS
+    before, after = (
+        {logged.data.tags["run_key"] for logged in runs_of(folder, "plant")}
+        for folder in (work.folder, copied)
+    )
+    assert before == after
+
+
+def test_the_champion_is_served_over_http(work):
+    best = min(runs_of(work.folder, "plant"), key=lambda r: r.data.metrics["validation_rmse"])
+    model = load(work.folder / f"data/models/plant/{best.info.run_name}.json")
+    table, port = plant_table().tail(5), choose_port(0)
+
+    def ask(records):
+        connection = http.client.HTTPConnection(HOST, port, timeout=60)
+        body = json.dumps({"dataframe_records": records})
+        connection.request("POST", "/invocations", body, {"Content-Type": "application/json"})
+        response = connection.getresponse()
+        return response.status, json.load(response)
+
+    command = ["mlflow", "models", "serve", "-m", "models:/plant@champion", "--env-manager=local"]
+    with background([*command, f"--host={HOST}", f"--port={port}"], work) as server:
+        deadline = time.monotonic() + 180
+        while not is_listening(port):
+            assert server.poll() is None and time.monotonic() < deadline
+            time.sleep(0.25)
+        records = table.to_dict("records")
+        answered, answer = ask(records)
+        records[2]["flow"] = None
+        refused, refusal = ask(records)
+    served = [row["heat"] for row in answer["predictions"]]
+    assert (answered, served[0]) == (200, None)
+    np.testing.assert_allclose(served[1:], model.predict(table["heat"], table[["flow"]])[1:])
+    assert refused == 400
+    assert "'flow' has a missing or infinite value in row 3" in refusal["message"]
+
+
+def test_the_ui_shows_the_runs_and_stops_cleanly(work, tmp_path):
+    chromium = shutil.which("chromium")
+    if chromium is None:
+        pytest.skip("needs chromium on PATH")
+    flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-sync "
+    flags += "--disable-background-networking --disable-component-update --window-size=1600,900 "
+    flags += "--virtual-time-budget=15000 --dump-dom" + " --no-sandbox" * (os.geteuid() == 0)
+    port = choose_port(0)
+    with background(["it2cfnn", "ui", f"--port={port}"], work, stdout=subprocess.PIPE) as ui:
+        address = ui.stdout.readline().split()[-1]
+        assert address.startswith(f"http://{HOST}:{port}/#/experiments/")
+        page = run([chromium, *flags.split(), f"--user-data-dir={tmp_path}", address], tmp_path)
+    assert "main.paper.0" in page
+    assert ui.returncode == 0
+    assert not is_listening(port)
