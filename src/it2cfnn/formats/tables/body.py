@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 
 from it2cfnn.errors import InputError
 from it2cfnn.formats.columns import counted, listed
-from it2cfnn.formats.tables.numbers import matches, to_mask
+from it2cfnn.formats.tables.cells import Cells, matches, matches_among, to_mask
 from it2cfnn.formats.tables.outline import Outline, Row, Shape, unique_names
 from it2cfnn.formats.tables.reading import Reading
 from it2cfnn.formats.tables.spellings import MISSING, Kind, is_comment, kind_of
@@ -24,7 +24,8 @@ _SUMMARY = re.compile(
 _LONGEST_FOOTER = 200
 
 
-def build_table(columns: list[pa.ChunkedArray], outline: Outline, reading: Reading) -> pd.DataFrame:
+def build_table(columns: list[Cells], outline: Outline, reading: Reading) -> pd.DataFrame:
+    """A cell is "" where it is empty; it may be null where it holds a missing-value mark."""
     names = outline.names + [""] * (len(columns) - len(outline.names))
     empty = _empty_rows(columns)
     notes = _note_rows(columns, outline) | _footer_rows(columns, empty, outline.shape, reading)
@@ -53,19 +54,19 @@ def build_table(columns: list[pa.ChunkedArray], outline: Outline, reading: Readi
     return _without_unlabelled_total(table, reading)
 
 
-def _blank(cells: pa.ChunkedArray) -> bool:
-    return not matches(cells[:100], r"\S").any() and not matches(cells, r"\S").any()
+def _blank(cells: Cells) -> bool:
+    return all(matches(part, r"^\s*$").all() for part in (cells[:100], cells))
 
 
-def _row(columns: list[pa.ChunkedArray], place: int) -> Row:
+def _row(columns: list[Cells], place: int) -> Row:
     return [(cells[place].as_py() or "").strip() for cells in columns]
 
 
-def _empty_rows(columns: list[pa.ChunkedArray]) -> np.ndarray:
+def _empty_rows(columns: list[Cells]) -> np.ndarray:
     empty = np.ones(len(columns[0]), dtype=bool)
     for cells in columns:
         if empty.any():
-            empty &= ~to_mask(pc.not_equal(pc.ascii_trim_whitespace(cells), ""))
+            empty = matches_among(cells, empty & to_mask(pc.less(cells, "!")), r"^\s*$")
     return empty
 
 
@@ -77,11 +78,12 @@ def _lost_readings(empty: np.ndarray, filled: np.ndarray) -> np.ndarray:
     return lost & (not double_spaced)
 
 
-def _note_rows(columns: list[pa.ChunkedArray], outline: Outline) -> np.ndarray:
+def _note_rows(columns: list[Cells], outline: Outline) -> np.ndarray:
     """Comments, subtotals and repeats of the header, anywhere among the data."""
     first, shape = columns[0], outline.shape
     pattern = rf"^\s*(?:[#%!]|//|```|(?i:{_TOTAL})\b)" if 0 in shape.typed else r"^\s*(?:#|//) "
-    notes = matches(first, pattern)
+    suspects = to_mask(pc.less(first, "0")) | (to_mask(pc.greater(first, ":")) & (0 in shape.typed))
+    notes = matches_among(first, suspects, pattern)
     if notes.any():
         notes &= ~to_mask(pc.is_in(pc.utf8_lower(first), pa.array(sorted(MISSING))))
         notes &= 0 in shape.typed or notes.mean() < 0.5
@@ -95,7 +97,7 @@ def _note_rows(columns: list[pa.ChunkedArray], outline: Outline) -> np.ndarray:
 
 
 def _footer_rows(
-    columns: list[pa.ChunkedArray], empty: np.ndarray, shape: Shape, reading: Reading
+    columns: list[Cells], empty: np.ndarray, shape: Shape, reading: Reading
 ) -> np.ndarray:
     footer = np.zeros(len(empty), dtype=bool)
     codes = {code.lower() for code in reading.missing}
@@ -107,7 +109,7 @@ def _footer_rows(
     return footer
 
 
-def _is_summary(row: Row, columns: list[pa.ChunkedArray], shape: Shape) -> bool:
+def _is_summary(row: Row, columns: list[Cells], shape: Shape) -> bool:
     # "Average" can be an ordinary value of a text column, but then it occurs again.
     place, label = next(((i, cell) for i, cell in enumerate(row) if cell), (0, ""))
     if not _SUMMARY.fullmatch(label):
@@ -115,17 +117,17 @@ def _is_summary(row: Row, columns: list[pa.ChunkedArray], shape: Shape) -> bool:
     return place in shape.typed or _occurs_once(label, columns[place])
 
 
-def _occurs_once(cell: str, cells: pa.ChunkedArray) -> bool:
+def _occurs_once(cell: str, cells: Cells) -> bool:
     return pc.sum(pc.equal(pc.utf8_trim_whitespace(cells), cell)).as_py() == 1
 
 
-def _is_note(row: Row, shape: Shape, columns: list[pa.ChunkedArray]) -> bool:
+def _is_note(row: Row, shape: Shape, columns: list[Cells]) -> bool:
     values, words = shape.tally(row)
     filled = [cell for cell in row if cell]
     if not shape.typed or not filled:
         return False
     if 0 in shape.typed:
-        wordy = kind_of(row[0]) is Kind.TEXT and (len(row) > 1 or not re.search(r"\d", row[0]))
+        wordy = shape.starts_with_word(row) and (len(row) > 1 or not re.search(r"\d", row[0]))
         return is_comment(row) or (wordy and values <= 1 and words >= values)
     alone = len(filled) == 1 and " " in row[0] and _occurs_once(row[0], columns[0])
     return not values and (alone or is_comment(row))

@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from it2cfnn.errors import InputError
-from it2cfnn.formats.tables.numbers import cast_or_none, matches
+from it2cfnn.formats.tables.cells import Cells, cast_or_none, matches
 from it2cfnn.formats.tables.reading import DATE_ORDERS, Reading
 from it2cfnn.formats.tables.spellings import CLOCK, month_number
 
@@ -20,11 +20,18 @@ _CLOCK_NAME = re.compile(r"(?i)time|zeit|hora|heure|ora|tid|aika")
 _PLACES = {"day-first": (2, 1, 0), "month-first": (2, 0, 1), "year-first": (0, 1, 2)}
 
 
-def read_times(name: str, cells: pa.ChunkedArray, reading: Reading) -> pd.Series:
-    """Dates (in UTC where the file gives offsets) or times of day; NaT where a cell is neither."""
+def read_iso(cells: Cells) -> pd.Series | None:
+    """The quick way, for a column in which every cell is like 2024-01-31 18:00."""
     for zone in (None, "UTC"):
         if (stamps := cast_or_none(cells, pa.timestamp("us", zone))) is not None:
             return stamps.to_pandas()
+    return None
+
+
+def read_times(name: str, cells: Cells, reading: Reading) -> pd.Series:
+    """Dates (in UTC where the file gives offsets) or times of day; NaT where a cell is neither."""
+    if (iso := read_iso(cells)) is not None:
+        return iso
     if _holds_clocks(name, cells):
         return pd.Series(_read_clocks(cells)[0])
     days, clocks = _split(cells)
@@ -36,7 +43,7 @@ def read_times(name: str, cells: pa.ChunkedArray, reading: Reading) -> pd.Series
     return times.dt.tz_localize("UTC") if zoned else times
 
 
-def _holds_clocks(name: str, cells: pa.ChunkedArray) -> bool:
+def _holds_clocks(name: str, cells: Cells) -> bool:
     some = cells.drop_null()[:2000]
     if matches(some, f"^{CLOCK}$").mean() < 0.5:
         return False
@@ -48,13 +55,13 @@ def _holds_clocks(name: str, cells: pa.ChunkedArray) -> bool:
     return bool(_CLOCK_NAME.search(name)) and matches(some, r"^(2[4-9]|3)").sum() == 0
 
 
-def _split(cells: pa.ChunkedArray) -> tuple[pa.ChunkedArray, pa.ChunkedArray]:
+def _split(cells: Cells) -> tuple[Cells, Cells]:
     """Each cell's date, and its time of day or null."""
     parts = pc.extract_regex(cells, r"^(?P<day>.{5,}?)[T ,_]+(?P<clock>\d\d?[:.]\d\d.*)$")
     return pc.coalesce(pc.struct_field(parts, "day"), cells), pc.struct_field(parts, "clock")
 
 
-def _read_clocks(cells: pa.ChunkedArray) -> tuple[np.ndarray, bool]:
+def _read_clocks(cells: Cells) -> tuple[np.ndarray, bool]:
     """The time since midnight, less the offset from UTC, and whether any cell gives an offset."""
     encoded = cells.combine_chunks().dictionary_encode()
     parts = pc.extract_regex(encoded.dictionary, f"^{CLOCK}$")
@@ -78,7 +85,7 @@ def _offset(zone: str) -> int:
     return int(f"{found[1]}1") * (3600 * int(found[2]) + 60 * int(found[3] or 0)) if found else 0
 
 
-def _read_days(name: str, cells: pa.ChunkedArray, reading: Reading) -> np.ndarray:
+def _read_days(name: str, cells: Cells, reading: Reading) -> np.ndarray:
     encoded = cells.combine_chunks().dictionary_encode()
     spelt = encoded.dictionary.to_pylist()
     orders = [reading.dates] if reading.dates else DATE_ORDERS

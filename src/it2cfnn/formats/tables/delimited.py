@@ -13,11 +13,12 @@ from pyarrow import csv
 from it2cfnn.errors import InputError
 from it2cfnn.formats.columns import counted, listed
 from it2cfnn.formats.tables.body import build_table
+from it2cfnn.formats.tables.cells import Cells, contains
 from it2cfnn.formats.tables.decoding import to_utf8
 from it2cfnn.formats.tables.outline import TOP_ROWS, Outline, Row, Shape, find_outline, find_shape
 from it2cfnn.formats.tables.reading import SPACES, Reading, check_shape
 from it2cfnn.formats.tables.separators import find_separator, split_lines
-from it2cfnn.formats.tables.spellings import Kind, is_comment, is_value, kind_of
+from it2cfnn.formats.tables.spellings import MISSING_TEXT, Kind, is_comment, is_value
 
 _LINE = re.compile(rb"[^\r\n]*(?:\r*\n|\r)|[^\r\n]+")
 _TOP_BYTES = 4_000_000
@@ -112,9 +113,7 @@ def _squeeze_spaces(text: np.ndarray) -> np.ndarray:
     return text[~space] if space.any() else text
 
 
-def _split_body(
-    body: pa.Buffer, outline: Outline, separator: str, reading: Reading
-) -> list[pa.ChunkedArray]:
+def _split_body(body: pa.Buffer, outline: Outline, separator: str, reading: Reading) -> list[Cells]:
     """Every cell as text. Arrow splits the rows of the usual width; the odd ones are added here."""
     width = outline.shape.width
     if not body.size:
@@ -130,7 +129,7 @@ def _split_body(
         table = csv.read_csv(
             body,
             # Arrow numbers the odd rows only when it reads on one thread.
-            csv.ReadOptions(column_names=names, use_threads=False, block_size=1 << 22),
+            csv.ReadOptions(column_names=names, use_threads=False, block_size=max(1 << 20, 100 * width)),
             csv.ParseOptions(
                 delimiter=separator,
                 newlines_in_values=True,
@@ -139,7 +138,7 @@ def _split_body(
             ),
             csv.ConvertOptions(
                 column_types=dict.fromkeys(names, pa.string()),
-                null_values=[""],
+                null_values=_common_marks(reading),
                 strings_can_be_null=True,
                 check_utf8=False,
             ),
@@ -149,23 +148,27 @@ def _split_body(
             "The file has no data rows, a huge row, or a quote that never closes. Correct it."
         ) from error
     check_shape(len(table), width)
-    columns = table.columns + [pa.chunked_array([pa.nulls(len(table), pa.string())])] * (
-        len(outline.names) - width
-    )
+    columns = table.columns
+    columns += [pa.chunked_array([pa.repeat("", len(table))]) for _ in outline.names[width:]]
     if odd:
         columns = _with_odd_rows(columns, odd, outline.shape, separator, reading)
-    if (np.frombuffer(body, np.uint8) == ord('"')).any():
-        _refuse_open_quote(columns, separator)
+    _refuse_open_quote([cells for cells in columns if contains(cells, "\n")], width, separator)
     return columns
 
 
+def _common_marks(reading: Reading) -> list[str]:
+    """Arrow spots these for nothing while it splits; other spellings are found later."""
+    marks = [mark for mark in (*MISSING_TEXT, *reading.missing) if mark]
+    return [*marks, *map(str.upper, marks), "NaN"]
+
+
 def _with_odd_rows(
-    columns: list[pa.ChunkedArray],
+    columns: list[Cells],
     odd: dict[int, str],
     shape: Shape,
     separator: str,
     reading: Reading,
-) -> list[pa.ChunkedArray]:
+) -> list[Cells]:
     count, width = len(columns[0]), len(columns)
     fitted, short = {}, []
     for place, text in odd.items():
@@ -173,7 +176,7 @@ def _with_odd_rows(
             continue
         row = split_lines([text], separator)[0]
         values = sum(map(is_value, row))
-        wordy = kind_of(row[0]) is Kind.TEXT and shape.tally(row)[0] <= min(1, len(shape.typed) - 1)
+        wordy = shape.starts_with_word(row) and shape.tally(row)[0] <= min(1, len(shape.typed) - 1)
         if is_comment(row) or (wordy and (0 in shape.typed or (not values and len(row) == 1))):
             # The mark lets it be reported with the other notes.
             row = [f"# {text.lstrip('# ')}"]
@@ -184,7 +187,7 @@ def _with_odd_rows(
             )
         elif any(row) and len(row) < shape.width and any(p >= len(row) for p in shape.typed):
             short.append(text)
-        fitted[place] = [cell or None for cell in row[:width]] + [None] * (width - len(row))
+        fitted[place] = row[:width] + [""] * (width - len(row))
     if short:
         reading.doubts.append(
             f"Took the last cells of {counted(len(short), 'short row')} as missing, "
@@ -201,10 +204,10 @@ def _with_odd_rows(
     ]
 
 
-def _refuse_open_quote(columns: list[pa.ChunkedArray], separator: str) -> None:
+def _refuse_open_quote(columns: list[Cells], width: int, separator: str) -> None:
     """A quote that does not close swallows the rows after it into one cell."""
     mark = f"\\x{ord(separator):02x}"
-    whole_row = rf"[\r\n](?:[^\r\n{mark}]*{mark}){{{min(len(columns) - 1, 20)}}}[^\r\n]*[\r\n]"
+    whole_row = rf"[\r\n](?:[^\r\n{mark}]*{mark}){{{min(width - 1, 20)}}}[^\r\n]*[\r\n]"
     for cells in columns:
         swallowed = cells.filter(pc.match_substring_regex(cells, whole_row))
         for cell in swallowed[:100].to_pylist():

@@ -7,10 +7,19 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from it2cfnn.errors import InputError
+from it2cfnn.formats.tables.cells import (
+    HEAD,
+    Cells,
+    cast_or_none,
+    commas_to_points,
+    contains,
+    matches,
+    matches_among,
+    to_mask,
+)
 from it2cfnn.formats.tables.reading import Reading
 from it2cfnn.formats.tables.spellings import CURRENCY, UNIT, WITH_COMMA, WITH_POINT
 
-_HEAD = 200
 # The only spelling with two readings: 1.234 or 1,234.
 _TWO_WAYS = r"^[-+]?[1-9]\d{0,2}[.,]\d{3}$"
 _DRESSED = (
@@ -31,51 +40,30 @@ class Numbers:
     unit: str = ""
 
 
-def matches(cells: pa.ChunkedArray, pattern: str) -> np.ndarray:
-    return to_mask(pc.match_substring_regex(cells, pattern))
-
-
-def to_mask(flags: pa.ChunkedArray) -> np.ndarray:
-    return flags.fill_null(False).to_numpy(zero_copy_only=False)
-
-
-def cast_or_none(cells: pa.ChunkedArray, to: pa.DataType) -> pa.ChunkedArray | None:
-    """Arrow is slow to fail on many cells, so a few go first and the rest in chunks."""
-    try:
-        cells[:_HEAD].cast(to)
-        return pa.chunked_array([chunk.cast(to) for chunk in cells.chunks], to)
-    except pa.ArrowInvalid:
-        return None
-
-
-def read_plain(cells: pa.ChunkedArray) -> Numbers | None:
+def read_plain(cells: Cells) -> Numbers | None:
     """The quick way, for a column in which every cell is like 12.5, or every cell like 12,5."""
     if (values := cast_or_none(cells, pa.float64())) is not None:
         return _both_ways(cells, values.to_numpy(), ".")
-    head = cells[:_HEAD]
+    head = cells[:HEAD]
     if matches(head, r"^[-+]?\d*,?\d+(?:[eE][-+]?\d+)?$").sum() < len(head) - head.null_count:
         return None
-    values = cast_or_none(pc.replace_substring(cells, ",", "."), pa.float64())
-    if values is None or pc.any(pc.match_substring(cells, ".")).as_py():
-        return None
-    return _both_ways(cells, values.to_numpy(), ",")
+    values = None if contains(cells, ".") else cast_or_none(commas_to_points(cells), pa.float64())
+    return None if values is None else _both_ways(cells, values.to_numpy(), ",")
 
 
-def _both_ways(cells: pa.ChunkedArray, values: np.ndarray, mark: str) -> Numbers:
-    for part in (cells[:_HEAD], cells):
-        marked = to_mask(pc.match_substring(part, mark))
-        if marked.any():
-            # Exponents prove nothing: a workbook's true numbers are handed over with one.
-            unsure = matches(part, _TWO_WAYS)
-            if (marked & ~unsure & ~matches(part, "e0$")).any():
-                return Numbers(values, values, {mark})
-    if not marked.any():
+def _both_ways(cells: Cells, values: np.ndarray, mark: str) -> Numbers:
+    if not contains(cells, mark):
         return Numbers(values, values, set())
+    for part in (cells[:HEAD], cells):
+        unsure = matches(part, _TWO_WAYS)
+        # A workbook's true numbers end in e0, and say nothing of how its text is typed.
+        if matches_among(part, ~unsure, rf"[{mark}]\d*(?:$|[eE](?:[^0]|0.))").any():
+            return Numbers(values, values, {mark})
     other = np.where(unsure, np.rint(values * 1000), values)
     return Numbers(values, other, set()) if mark == "." else Numbers(other, values, set())
 
 
-def read_dressed(cells: pa.ChunkedArray) -> Numbers:
+def read_dressed(cells: Cells) -> Numbers:
     """Numbers with thousands separators, accountants' signs, a currency or a unit."""
     cells = pc.replace_substring_regex(cells, "[−–]", "-")
     bare = matches(cells, r"^-?[\d.,]+$")
@@ -96,7 +84,7 @@ def read_dressed(cells: pa.ChunkedArray) -> Numbers:
     )
 
 
-def _undress(cells: pa.ChunkedArray) -> tuple[pa.Array, np.ndarray, np.ndarray]:
+def _undress(cells: Cells) -> tuple[pa.Array, np.ndarray, np.ndarray]:
     parts = pc.extract_regex(pc.utf8_normalize(cells, "NFKC").combine_chunks(), _DRESSED)
 
     def joined(*names: str) -> pa.Array:
@@ -112,7 +100,7 @@ def _undress(cells: pa.ChunkedArray) -> tuple[pa.Array, np.ndarray, np.ndarray]:
     return pc.struct_field(parts, "digits"), sign, units
 
 
-def _read(digits: pa.ChunkedArray, pattern: str, mark: str) -> np.ndarray:
+def _read(digits: Cells, pattern: str, mark: str) -> np.ndarray:
     valid = pc.if_else(matches(digits, rf"^(?:{pattern}|(?i:inf|infinity))$"), digits, None)
     if valid.null_count == len(valid):
         return np.full(len(valid), np.nan)
@@ -138,7 +126,7 @@ def _keep_one_unit(units: np.ndarray, *readings: np.ndarray) -> str:
 
 
 def settle(
-    name: str, cells: pa.ChunkedArray, numbers: Numbers, file_marks: set[str], reading: Reading
+    name: str, cells: Cells, numbers: Numbers, file_marks: set[str], reading: Reading
 ) -> np.ndarray:
     """Choose between the two readings: by the user's word, the column, the file, the separator."""
     if reading.decimal and numbers.marks and reading.decimal not in numbers.marks:
@@ -147,6 +135,8 @@ def settle(
             "so --decimal was not applied to it."
         )
         return numbers.with_point if "." in numbers.marks else numbers.with_comma
+    if numbers.with_point is numbers.with_comma:
+        return numbers.with_point
     unsure = (numbers.with_point != numbers.with_comma) & ~np.isnan(numbers.with_point)
     if not unsure.any():
         return numbers.with_point

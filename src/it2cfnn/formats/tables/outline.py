@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections import Counter
 from dataclasses import dataclass
+from itertools import islice
 
 from it2cfnn.errors import InputError
 from it2cfnn.formats.columns import counted
@@ -18,7 +19,8 @@ TOP_ROWS, BODY_ROWS = 1000, 60
 _UNIT = re.compile(
     r"(?i)[(\[].*[)\]]|.*[°%‰/²³^$€£].{0,6}|-+|in \S+|[kmµμnc]?(m|g|s|l|v|a|w|wh|j|n|pa|hz|bar)"
     r"|[kcf]|deg ?[cf]?|h|hr|min|sec|hpa|psi|rpm|pp[mb]|db|nm|m[23]|ft|lb|mph|mol"
-    r"|usd|eur|gbp|pcs|units?"
+    r"|usd|eur|gbp|pcs|units?|percent|degrees?|celsius|kelvin|fahrenheit|amps?|watts?"
+    r"|(kilo|centi|milli)?(met(er|re)s?|grams?|lit(er|re)s?)|newtons?|pascals?|hertz"
     r"|seconds|volts?|y+-m+-d+.*|hh:mm.*|utc|text|string|int|integer|float|double|avg|smp|tot|ts|rn"
 )
 _RULER = re.compile(r"[-=_+:*~ ]{4,}|={2,}")
@@ -32,12 +34,20 @@ class Shape:
     typed: dict[int, Kind]
     with_units: frozenset[int] = frozenset()
 
+    def fits(self, place: int, cell: str) -> bool:
+        """Whether the cell is a value of the kind that its column holds."""
+        plain = place in self.with_units or not has_unit(cell)
+        return plain and kind_of(cell) is self.typed.get(place)
+
+    def starts_with_word(self, row: Row) -> bool:
+        return kind_of(row[0]) is not Kind.EMPTY and not self.fits(0, row[0])
+
     def tally(self, row: Row) -> tuple[int, int]:
         """How many of the typed columns hold a value in this row, and how many a word."""
         values = words = 0
-        for place, kind in self.typed.items():
+        for place in self.typed:
             cell = row[place] if place < len(row) else ""
-            if kind_of(cell) is kind and (place in self.with_units or not has_unit(cell)):
+            if self.fits(place, cell):
                 values += 1
             elif kind_of(cell) is not Kind.EMPTY:
                 words += 1
@@ -128,12 +138,12 @@ def _anchor(rows: list[Row], shape: Shape) -> int:
     """A row that is surely data, with no other data above it."""
     if not shape.typed:
         return 1 + next(i for i, row in enumerate(rows) if any(row) and len(row) == shape.width)
-    data = [i for i, row in enumerate(rows) if shape.is_data(row)]
+    data = list(islice((i for i, row in enumerate(rows) if shape.is_data(row)), BODY_ROWS))
     if not data:
         return len(rows) - 1
     anchor = data[0]
     # Export details such as "Rows,40" can pass for data until the real header turns up.
-    for i in range(anchor + 1, data[min(len(data) // 2, 30)]):
+    for i in range(anchor + 1, data[len(data) // 2]):
         if shape.is_heading(rows[i]) and rows[i] not in rows[:i]:
             few = sum(anchor <= d < i for d in data) <= 3
             headed = any(shape.is_heading(row) for row in rows[max(0, anchor - 3) : anchor])
@@ -161,12 +171,14 @@ def _heading_block(rows: list[Row], shape: Shape, anchor: int) -> list[int]:
 def _name_score(row: Row, shape: Shape) -> float:
     """Roughly, how many columns the row would name."""
     cells = [cell for cell in _uncommented(row) if cell and not _RULER.fullmatch(cell)]
-    _, words = shape.tally(_uncommented(row))
+    values, words = shape.tally(_uncommented(row))
     if not cells or (shape.typed and not words):
         return 0
     if is_comment(row) and len(cells) not in (shape.width - 1, shape.width):
         return 0
     score = sum(0.4 if is_value(cell) else 1 for cell in set(cells))
+    if values >= words > 0 or len(cells) == 1 < shape.width - 1:
+        score /= 2
     if len(cells) > shape.width:
         score = shape.width / 2
     if 2 * sum(bool(_UNIT.fullmatch(cell)) for cell in cells) >= len(cells):
@@ -245,7 +257,8 @@ def _names(header: Row, above: list[Row], below: list[Row]) -> Row:
     """The header's names; other header rows fill its blanks and tell its repeats apart."""
     names = list(_uncommented(header))
     # pandas writes the name of the index alone, under a header of several rows.
-    if len(below) > 1 and len(names) > 1 and below[-1][0] and not any(below[-1][1:]):
+    last = below[-1] if below and len(names) > 1 and not is_comment(below[-1]) else [""]
+    if last[0] and not any(last[1:]) and (len(below) > 1 or not _UNIT.fullmatch(last[0])):
         names[0] = below.pop()[0]
     above, below = (
         [row for row in rows if len(row) >= len(names) - 1 and any(row[1:]) and not is_comment(row)]

@@ -10,6 +10,7 @@ from it2cfnn.formats.tables.spellings import Kind, is_comment, is_value, kind_of
 
 # The first of equals wins.
 _CANDIDATES = ("\t", ";", "|", ",", SPACES, NO_SEPARATOR)
+_ENDS = 100
 
 
 def split_lines(lines: list[str], separator: str) -> list[Row]:
@@ -31,6 +32,9 @@ def split_lines(lines: list[str], separator: str) -> list[Row]:
 
 def find_separator(lines: list[str], reading: Reading) -> str:
     text = "".join(lines)
+    if '"' not in text:
+        # Only both ends are looked at, and with no quotes no row spans the cut.
+        lines = lines[:_ENDS] + lines[_ENDS:][-_ENDS:]
     splits = {}
     for separator in _CANDIDATES:
         if separator in text + NO_SEPARATOR or (separator == SPACES and "\t" in text):
@@ -45,7 +49,7 @@ def find_separator(lines: list[str], reading: Reading) -> str:
             "Read the file as one column of numbers with commas in them. "
             "If it has two columns, pass --separator ,"
         )
-    elif best == "," and scores.get(NO_SEPARATOR, 0) >= scores[best]:
+    elif best == "," and reading.header is None and scores.get(NO_SEPARATOR, 0) >= scores[best]:
         reading.doubts.append(
             "Read the commas as separating columns. If they are decimal commas in one column, "
             "pass --separator none."
@@ -61,21 +65,23 @@ def _score(rows: list[Row], separator: str) -> float:
     width = usual_width(body)
     if width == 1 and separator != NO_SEPARATOR:
         return 0
-    fitting = [row for row in body if len(row) == width]
-    clean = sum(_cleanness(row[:50], separator) for row in fitting) / len(body)
     headed = any(
-        len(row) == width and not is_comment(row) and _cleanness(row, separator) > 0
-        for row in rows[:100]
+        len(row) == width and (width > 1 or not is_comment(row)) and _cleanness(row, separator) > 0
+        for row in rows[:_ENDS]
         if any(row) and not any(map(is_value, row))
     )
-    return clean * (1.25 if headed else 1) if width > 1 else _one_column(body, headed)
-
-
-def _one_column(body: list[Row], headed: bool) -> float:
-    # Any title passes for the header of one column, so here a header only breaks a tie.
-    below = body[1:] if headed and not is_value(body[0][0]) else body
-    values = sum(kind_of(row[0]) is not Kind.TEXT for row in below) / max(1, len(below))
-    return 0.01 + 0.99 * values + 0.01 * headed
+    first = body[0][0]
+    if len(body) > 1 and not any(map(is_value, body[0])):
+        body = body[1:]
+    if width == 1:
+        numbers = sum(kind_of(row[0]) in (Kind.NUMBER, Kind.EMPTY) for row in body) / len(body)
+        if re.search(r"[,;\t|]", first) and not is_value(first) and not headed:
+            return 0.01
+        # Any title passes for the header of one column, so here a header only breaks a tie.
+        return 0.01 + 0.99 * numbers + 0.01 * headed
+    fitting = [row for row in body if len(row) == width]
+    clean = sum(_cleanness(row[:50], separator) for row in fitting) / len(body)
+    return clean * (1.25 if headed else 1)
 
 
 def _cleanness(row: Row, separator: str) -> float:

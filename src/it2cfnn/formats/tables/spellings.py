@@ -23,7 +23,8 @@ def _unsigned(point: str, thousands: str) -> str:
     grouped = rf"[1-9]\d{{0,2}}(?:{mark}\d{{3}})+|[1-9]\d?(?:,\d\d)+,\d{{3}}"
     if point == ",":
         grouped = grouped.partition("|")[0]
-    return rf"(?:(?:\d+|{grouped})(?:[{point}]\d*)?|[{point}]\d+){_EXPONENT}"
+    fraction = rf"(?:[{point}]\d*)?"
+    return rf"(?:(?:\d+{fraction}|[{point}]\d+){_EXPONENT}|(?:{grouped}){fraction})"
 
 
 WITH_POINT, WITH_COMMA = _unsigned(".", ","), _unsigned(",", ".")
@@ -46,7 +47,8 @@ _DAY = (
     rf"|{_MONTH}[- /]\d{{1,4}}(?:(?:st|nd|rd|th)?,?[- /]\d{{2,4}})?"
     r"|\d{4}[年년] ?\d\d?[月월] ?(?:\d\d?[日일])?|\d{4}\. \d\d?\. \d\d?\.?|\d\d?\. \d\d?\. \d{4}"
 )
-_TIME = re.compile(rf"(?:[^\W\d_]{{2,10}}\.?,? )?(?P<day>{_DAY}|\d{{8}}(?=[T ]))(?:[T ,_]+\d.*)?")
+_WEEKDAY = r"[^\W\d_]{2,10}\.?,? "
+_TIME = re.compile(rf"(?:{_WEEKDAY})?(?P<day>{_DAY}|\d{{8}}(?=[T ]))(?:[T ,_]+{CLOCK})?")
 _CLOCK = re.compile(CLOCK)
 _MONTHS = (
     "january januar janvier enero gennaio janeiro januari jän",

@@ -11,7 +11,8 @@ import pyarrow.compute as pc
 from it2cfnn.errors import InputError
 from it2cfnn.formats.columns import counted, listed
 from it2cfnn.formats.tables import dates, numbers
-from it2cfnn.formats.tables.numbers import Numbers, to_mask
+from it2cfnn.formats.tables.cells import Cells, nulled, to_mask
+from it2cfnn.formats.tables.numbers import Numbers
 from it2cfnn.formats.tables.reading import Reading
 from it2cfnn.formats.tables.spellings import MISSING, MISSING_TEXT, Kind, kind_of
 
@@ -20,7 +21,7 @@ READABLE_SHARE = 0.8
 _SAMPLE = 100
 
 
-def type_columns(columns: dict[str, pa.ChunkedArray], reading: Reading) -> dict[str, pd.Series]:
+def type_columns(columns: dict[str, Cells], reading: Reading) -> dict[str, pd.Series]:
     parsed = {name: _parse(name, cells, reading) for name, cells in columns.items()}
     marks = {m for _, read in parsed.values() if isinstance(read, Numbers) for m in read.marks}
     typed, unread = {}, {}
@@ -28,7 +29,7 @@ def type_columns(columns: dict[str, pa.ChunkedArray], reading: Reading) -> dict[
         if isinstance(read, Numbers):
             if read.unit:
                 reading.notices.append(f"Read {name!r} without its unit, {read.unit!r}.")
-            read = pd.Series(numbers.settle(name, cells, read, marks, reading))
+            read = pd.Series(numbers.settle(name, cells, read, marks, reading), copy=False)
         if read.dtype.kind in "fmM":
             unread[name] = to_mask(cells.is_valid()) & read.isna().to_numpy()
         typed[name] = finish(name, read, reading)
@@ -47,22 +48,25 @@ def finish(name: str, column: pd.Series, reading: Reading) -> pd.Series:
             same = np.float32(code) if column.dtype == np.float32 else float(code)
             values = np.where(values == same, np.nan, values)
     as_dates = dates.from_numbers(name, values, reading)
-    return pd.Series(values) if as_dates is None else as_dates
+    return pd.Series(values, copy=False) if as_dates is None else as_dates
 
 
-def _parse(
-    name: str, raw: pa.ChunkedArray, reading: Reading
-) -> tuple[pa.ChunkedArray, Numbers | pd.Series]:
+def _parse(name: str, raw: Cells, reading: Reading) -> tuple[Cells, Numbers | pd.Series]:
     """The column's cells, null where missing, and what they were read as."""
+    raw = nulled(raw, pc.equal(pc.binary_length(raw), 0))
     if (plain := numbers.read_plain(raw)) is not None:
-        return pc.if_else(np.isnan(plain.with_point), None, raw), plain
+        absent = np.isnan(plain.with_point)
+        # Arrow reads "nan" as a number.
+        return nulled(raw, pa.array(absent)) if absent.sum() > raw.null_count else raw, plain
+    if (stamps := dates.read_iso(raw)) is not None:
+        return raw, stamps
     trimmed = pc.utf8_trim_whitespace(raw)
     cells = _without(trimmed, MISSING, reading)
     if (plain := numbers.read_plain(cells)) is not None:
         return cells, plain
     present = cells.drop_null()
     spread = np.linspace(0, len(present) - 1, min(len(present), _SAMPLE)).astype(int)
-    sample = present.take(spread).to_pylist()
+    sample = [present[place].as_py() for place in spread]
     if {cell.lower() for cell in sample} <= {"true", "false"}:
         truth = pc.index_in(pc.utf8_lower(cells), pa.array(["false", "true"]))
         return cells, truth.cast(pa.float64()).to_pandas()
@@ -80,13 +84,12 @@ def _parse(
     return text, _composed(text).to_pandas()
 
 
-def _without(cells: pa.ChunkedArray, marks: frozenset[str], reading: Reading) -> pa.ChunkedArray:
+def _without(cells: Cells, marks: frozenset[str], reading: Reading) -> Cells:
     absent = pa.array(sorted(marks | {code.lower() for code in reading.missing}))
-    found = pc.is_in(pc.ascii_lower(cells), absent)
-    return pc.if_else(found, None, cells) if pc.any(found).as_py() else cells
+    return nulled(cells, pc.is_in(pc.ascii_lower(cells), absent))
 
 
-def _composed(text: pa.ChunkedArray) -> pa.ChunkedArray:
+def _composed(text: Cells) -> Cells:
     """macOS stores an accent apart from its letter; the same word must be the same value."""
     if pc.all(pc.string_is_ascii(text)).as_py() is not False:
         return text
@@ -94,7 +97,7 @@ def _composed(text: pa.ChunkedArray) -> pa.ChunkedArray:
 
 
 def _report_unread(
-    unread: dict[str, np.ndarray], columns: dict[str, pa.ChunkedArray], reading: Reading
+    unread: dict[str, np.ndarray], columns: dict[str, Cells], reading: Reading
 ) -> None:
     if len(unread) > 1:
         for row in np.flatnonzero(np.all(list(unread.values()), axis=0))[:100]:

@@ -67,10 +67,10 @@ def _pick_sheet(book: CalamineWorkbook, reading: Reading) -> list[list]:
 
 
 def _as_rows(cells: list[list]) -> list[Row]:
-    return [[(_as_text(cell) or "").strip() for cell in row] for row in cells]
+    return [[_as_text(cell).strip() for cell in row] for row in cells]
 
 
-def _as_text(cell: object) -> str | None:
+def _as_text(cell: object) -> str:
     """A cell in a spelling with one reading, so that sheets and text files share one reader."""
     if isinstance(cell, float):
         if cell.is_integer() and abs(cell) < 1e15:
@@ -80,4 +80,4 @@ def _as_text(cell: object) -> str | None:
     if isinstance(cell, datetime.timedelta):
         minutes, seconds = divmod(cell.total_seconds(), 60)
         return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:09.6f}"
-    return str(cell) or None
+    return str(cell)
