@@ -5,7 +5,7 @@ import warnings
 
 import typer
 
-from it2cfnn.cli import new, stage, ui
+from it2cfnn.cli import fit, forecast, new, predict, stage, ui
 from it2cfnn.errors import InputError
 
 app = typer.Typer(
@@ -14,6 +14,9 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
+app.command()(fit.fit)
+app.command()(predict.predict)
+app.command()(forecast.forecast)
 app.command()(new.new)
 app.command()(ui.ui)
 app.command(hidden=True)(stage.stage)

@@ -11,7 +11,7 @@ from it2cfnn.errors import InputError
 from it2cfnn.formats import columns, timeline
 from it2cfnn.formats.columns import counted, listed
 from it2cfnn.formats.layout import TableLayout
-from it2cfnn.formats.predictions import predict_rows
+from it2cfnn.formats.predictions import predict_rows, read_rows
 
 
 @dataclass(frozen=True)
@@ -57,7 +57,7 @@ def predict_table(model: Any, table: pd.DataFrame, coverage: float | None = None
 
     There is a column for each target and, with `coverage`, `<target>_low` and `<target>_high`.
     """
-    return predict_rows(model, table, coverage).table
+    return predict_rows(model, read_rows(model, table), coverage).set_axis(table.index)
 
 
 def _choose_columns(

@@ -8,8 +8,19 @@ import pandas as pd
 
 from it2cfnn.errors import InputError
 from it2cfnn.formats import columns, timeline
-from it2cfnn.formats.columns import counted
+from it2cfnn.formats.columns import counted, name_key
 from it2cfnn.formats.layout import TableLayout
+
+
+@dataclass(frozen=True)
+class Rows:
+    """A table as a model reads it. Only a series has `y` and `line`, and is put in time order."""
+
+    layout: TableLayout
+    X: pd.DataFrame
+    notices: list[str]
+    y: pd.DataFrame | None = None
+    line: timeline.Timeline | None = None
 
 
 @dataclass(frozen=True)
@@ -22,12 +33,34 @@ def is_series_model(model: Any) -> bool:
     return hasattr(model, "forecast")
 
 
-def layout_of(model: Any, table: pd.DataFrame) -> TableLayout:
-    """The model's own layout or, for a model fitted in Python, one made from its names."""
-    if (layout := getattr(model, "layout_", None)) is not None:
-        return layout
+def missing_codes(model: Any) -> list[str]:
+    """The codes for a missing value that the model's training file had."""
+    layout = getattr(model, "layout_", None)
+    return layout.missing if layout else []
+
+
+def read_rows(model: Any, table: pd.DataFrame) -> Rows:
+    table = table.rename(columns=str)
+    layout = getattr(model, "layout_", None) or _layout_from_names(model, table)
+    notices = list(table.attrs.get("notices", ()))
+    X = columns.encode_inputs(table, layout, notices)
+    if not is_series_model(model):
+        return Rows(layout, X, notices)
+    y, time = columns.encode_targets(table, layout), layout.time
+    if not set(map(name_key, time)) <= set(map(name_key, table.columns)):
+        time = timeline.find_time(table, None, layout.targets + layout.inputs)
+        order = f"ordered by {time[0]!r}" if time else "taken as oldest first, evenly spaced"
+        notices.append(f"There is no column {layout.time[-1]!r}: the rows are {order}.")
+    line = timeline.place_rows(table, time, notices, layout.step if time == layout.time else None)
+    return Rows(layout, line.spread(X), notices, line.spread(y), line)
+
+
+def _layout_from_names(model: Any, table: pd.DataFrame) -> TableLayout:
+    """For a model that was fitted in Python, not from a file."""
     if is_series_model(model):
         targets, inputs = list(model.output_names_), list(model.input_names_)
+        if targets == ["y"] and not inputs and len(table.columns) == 1:
+            targets = list(table.columns)
         time = timeline.find_time(table, None, targets + inputs)
         return TableLayout(targets=targets, inputs=inputs, time=time)
     names = getattr(model, "feature_names_in_", None)
@@ -45,43 +78,62 @@ def _by_position(table: pd.DataFrame, count: int) -> list[str]:
     return names
 
 
-def predict_rows(model: Any, table: pd.DataFrame, coverage: float | None = None) -> Answers:
-    table = table.rename(columns=str)
-    layout = layout_of(model, table)
-    notices = list(table.attrs.get("notices", ()))
-    X = columns.encode_inputs(table, layout, notices)
-    if is_series_model(model):
-        line = timeline.place_rows(table, layout.time, notices, layout.step)
-        y = line.spread(columns.encode_targets(table, layout))
-        grid = (y, line.spread(X) if layout.inputs else None)
-        parts = [line.gather(part) for part in _ask(model, grid, coverage)]
-    else:
-        parts = _predict_complete(model, X, len(layout.targets), coverage)
-    return Answers(label_answers(parts, layout.targets).set_axis(table.index), notices)
+def predict_rows(model: Any, rows: Rows, coverage: float | None = None) -> pd.DataFrame:
+    """One row of answers for each row of the table, in the table's order."""
+    if rows.line is not None:
+        data = (rows.y, rows.X if rows.layout.inputs else None)
+        parts = [rows.line.gather(part) for part in _ask(model, data, coverage)]
+        return label_answers(parts, rows.layout.targets)
+    complete = rows.X.notna().all(axis=1).to_numpy()
+    filled = np.full((1 if coverage is None else 3, len(rows.X), len(rows.layout.targets)), np.nan)
+    if complete.any():
+        filled[:, complete] = _ask(model, (_named(model, rows.X[complete].to_numpy()),), coverage)
+    return label_answers(list(filled), rows.layout.targets)
+
+
+def predict_and_report(model: Any, table: pd.DataFrame, coverage: float | None = None) -> Answers:
+    """Predictions for a person: beside a series' times, with notices on doubtful rows."""
+    rows = read_rows(model, table)
+    answers, notices = predict_rows(model, rows, coverage), list(rows.notices)
+    if blank := int(answers.isna().any(axis=1).sum()):
+        cause = "the history that the lags need" if rows.line else "a usable value for an input"
+        notices.append(
+            f"No prediction for {blank:,} of {counted(len(answers), 'row')}: they lack {cause}."
+        )
+    notices += _reach_notices(model, rows)
+    if rows.line is not None and rows.line.times is not None:
+        times = timeline.tidy_times(rows.line.times)
+        answers.insert(0, times.name, times, allow_duplicates=True)
+    return Answers(answers, notices)
+
+
+def _reach_notices(model: Any, rows: Rows) -> list[str]:
+    inputs = rows.X.to_numpy(dtype=float)
+    if rows.y is not None and rows.line is not None:
+        inputs = model.plan_.features(model.plan_.transformed(rows.y), inputs)
+        inputs, model = inputs[rows.line.slots[rows.line.slots >= 0]], model.estimator_
+    inputs = inputs[np.isfinite(inputs).all(axis=1)]
+    if not len(inputs) or not hasattr(model, "out_of_reach"):
+        return []
+    outside = int(np.count_nonzero(model.out_of_reach(_named(model, inputs))))
+    return [
+        f"Outside the training data's reach: {outside:,} of {counted(len(inputs), 'row')}."
+        + (" Trust their predictions less." if outside else "")
+    ]
+
+
+def _named(model: Any, inputs: np.ndarray) -> Any:
+    names = getattr(model, "feature_names_in_", None)
+    return inputs if names is None else pd.DataFrame(inputs, columns=names)
 
 
 def _ask(model: Any, data: tuple[Any, ...], coverage: float | None) -> list[np.ndarray]:
     """The prediction and, if asked for, both ends of its interval: each (rows, outputs)."""
     ends = () if coverage is None else model.predict_interval(*data, coverage=coverage)
-    return [np.asarray(part).reshape(len(data[0]), -1) for part in (model.predict(*data), *ends)]
-
-
-def _predict_complete(
-    model: Any, X: pd.DataFrame, outputs: int, coverage: float | None
-) -> list[np.ndarray]:
-    complete = X.notna().all(axis=1).to_numpy()
-    parts = np.full((1 if coverage is None else 3, len(X), outputs), np.nan)
-    if complete.any():
-        rows = X[complete] if hasattr(model, "feature_names_in_") else X[complete].to_numpy()
-        parts[:, complete] = _ask(model, (rows,), coverage)
-    return list(parts)
+    return [np.reshape(part, (len(data[0]), -1)) for part in (model.predict(*data), *ends)]
 
 
 def label_answers(parts: list[np.ndarray], targets: list[str]) -> pd.DataFrame:
-    return pd.DataFrame(
-        {
-            f"{name}{suffix}": part[:, output]
-            for output, name in enumerate(targets)
-            for suffix, part in zip(("", "_low", "_high"), parts, strict=False)
-        }
-    )
+    suffixes = ("", "_low", "_high")[: len(parts)]
+    names = [f"{target}{suffix}" for target in targets for suffix in suffixes]
+    return pd.DataFrame(np.stack(parts, axis=2).reshape(-1, len(names)), columns=names)

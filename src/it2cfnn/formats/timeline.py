@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -84,7 +85,7 @@ def _is_numeric_time(column: pd.Series) -> bool:
 
 def read_times(table: pd.DataFrame, names: list[str]) -> pd.Series:
     first, *clock = (_as_times(table[find_column(table.columns, name)]) for name in names)
-    return (first + clock[0] if clock else first).reset_index(drop=True)
+    return (first + clock[0] if clock else first).reset_index(drop=True).rename(first.name)
 
 
 def _as_times(column: pd.Series) -> pd.Series:
@@ -110,8 +111,12 @@ def place_rows(
     order = _ordered_rows(moments, times, notices)
     slots = np.full(len(table), -1)
     slots[order] = 0
+    if not len(order):
+        raise InputError(f"Column {times.name!r} holds no times. Fill it in, or remove it.")
+    if step and (step.unit == "number") == holds_times(times):
+        step = None
     if len(order) > 1:
-        step = step or _usual_step(moments[order], dated=times.dtype.kind)
+        step = step or _usual_step(moments[order], times.dtype.kind)
         strides = _strides(moments[order], step, notices)
         _report_gaps(strides, times.iloc[order], notices)
         longest = min(LONGEST_GAP, MOST_GAP_ROWS // max(1, np.count_nonzero(strides > 1)))
@@ -121,10 +126,9 @@ def place_rows(
 
 def _file_order(table: pd.DataFrame, notices: list[str]) -> Timeline:
     # With no times to tell, an empty row inside the file may be a lost reading.
-    breaks = table.index.isin(table.attrs.get("after_empty_rows", ()))
+    empty = pd.Series(table.attrs.get("after_empty_rows", {}), dtype=int)
+    breaks = empty.reindex(table.index, fill_value=0).to_numpy()
     if breaks.any():
-        empty = table.attrs["after_empty_rows"]
-        breaks = np.array([empty.get(label, 0) for label in table.index])
         notices.append(f"Took {counted(breaks.sum(), 'empty row')} as missing readings.")
     return Timeline(np.arange(len(table)) + np.cumsum(breaks))
 
@@ -166,14 +170,14 @@ def _ordered_rows(moments: np.ndarray, times: pd.Series, notices: list[str]) -> 
     return order[~repeated]
 
 
-def _usual_step(moments: np.ndarray, dated: str) -> TimeStep:
+def _usual_step(moments: np.ndarray, kind: str) -> TimeStep:
     usual = float(np.quantile(np.diff(moments), 0.5, method="lower"))
-    if dated not in "mM":
+    if kind not in "mM":
         return TimeStep(unit="number", size=float(f"{usual:.9g}"))
     months = round(usual / MONTH)
-    if dated == "M" and months and abs(usual - months * MONTH) < 2 * DAY:
+    if kind == "M" and months and abs(usual - months * MONTH) < 2 * DAY:
         return TimeStep(unit="month", size=months)
-    if dated == "M" and round(usual / DAY, 1) == 1 and moments[-1] - moments[0] >= 13 * DAY:
+    if kind == "M" and round(usual / DAY, 1) == 1 and moments[-1] - moments[0] >= 13 * DAY:
         # Day 0 of the epoch was a Thursday.
         rows = np.bincount((_days(moments).astype(int) + 3) % 7, minlength=7)
         week = "".join("1" if count > rows.max() / 10 else "0" for count in rows)
@@ -217,18 +221,22 @@ def _report_gaps(strides: np.ndarray, times: pd.Series, notices: list[str]) -> N
         )
 
 
-def times_after(last: object, step: TimeStep, count: int) -> pd.Index:
+def tidy_times(times: pd.Series) -> pd.Series:
+    """Whole numbers as integers, as the file most likely wrote them."""
+    whole = times.dtype.kind == "f" and times.abs().max() < 2**53 and not (times % 1).any()
+    return times.astype("Int64") if whole else times
+
+
+def times_after(last: Any, step: TimeStep, count: int) -> pd.Index:
     """The `count` times that follow `last`."""
     ahead = np.arange(1, count + 1)
     if step.unit == "number":
-        following = np.round(float(last) + ahead * step.size, 9)  # type: ignore[arg-type]
-        return pd.Index(following.astype(int) if (following % 1 == 0).all() else following)
+        return pd.Index(np.round(last + ahead * step.size, 9))
     if step.unit == "second":
         return last + pd.to_timedelta(ahead * step.size, unit="s")
     start = pd.Timestamp(last)
     if step.unit == "business day":
-        week = [day == "1" for day in step.week]
-        day = pd.offsets.CustomBusinessDay(weekmask=week)
+        day = pd.offsets.CustomBusinessDay(weekmask=step.week)
         return pd.date_range(start + day, periods=count, freq=day)
     months = ahead * int(step.size)
     if start.is_month_end:

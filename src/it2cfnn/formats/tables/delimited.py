@@ -129,7 +129,9 @@ def _split_body(body: pa.Buffer, outline: Outline, separator: str, reading: Read
         table = csv.read_csv(
             body,
             # Arrow numbers the odd rows only when it reads on one thread.
-            csv.ReadOptions(column_names=names, use_threads=False, block_size=max(1 << 20, 100 * width)),
+            csv.ReadOptions(
+                column_names=names, use_threads=False, block_size=max(1 << 20, 100 * width)
+            ),
             csv.ParseOptions(
                 delimiter=separator,
                 newlines_in_values=True,

@@ -1,0 +1,93 @@
+"""`it2cfnn fit`: from a table to a saved model."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from it2cfnn.cli import reading
+from it2cfnn.errors import InputError
+
+
+def fit(
+    file: reading.File,
+    target: Annotated[
+        list[str], Option(metavar="COL", help="The column to predict, or several: A,B.")
+    ],
+    output: Annotated[
+        Path, Option("--output", "-o", metavar="MODEL", help="Where to save the model.")
+    ],
+    inputs: Annotated[
+        list[str] | None,
+        Option(
+            metavar="A,B",
+            help="The columns to predict from. Default: all others; none with --lags alone.",
+        ),
+    ] = None,
+    lags: Annotated[
+        str | None,
+        Option(
+            metavar="1,2", help="Model a series from these past rows of the target: 1,2,24 or 1-5."
+        ),
+    ] = None,
+    input_lags: Annotated[
+        list[str] | None,
+        Option(
+            metavar="4",
+            help="Lags of the inputs, from 0; COL=1-3 for one input. Default: as --lags.",
+        ),
+    ] = None,
+    rules: Annotated[
+        int | None, Option(metavar="N", help="The number of rules. Default: chosen from the data.")
+    ] = None,
+    transform: Annotated[
+        str | None, Option(metavar="diff|log-diff", help="Model the changes of a series.")
+    ] = None,
+    horizon: Annotated[
+        int | None,
+        Option(
+            metavar="N", min=1, help="Refine a series model on free runs of N steps; 1 for none."
+        ),
+    ] = None,
+    time: Annotated[
+        str | None,
+        Option(metavar="COL", help="The time column of a series, or none for the file's order."),
+    ] = None,
+    seed: Annotated[
+        int, Option(metavar="N", min=0, max=2**32 - 1, help="The same seed gives the same model.")
+    ] = 0,
+    missing: reading.Missing = None,
+    separator: reading.Separator = None,
+    decimal: reading.Decimal = None,
+    dates: reading.Dates = None,
+    header: reading.Header = None,
+    encoding: reading.Encoding = None,
+    sheet: reading.Sheet = None,
+) -> None:
+    """Fit a model to a table, report its held-out error, and save it."""
+    from it2cfnn.formats.tables import read_table
+
+    table = read_table(
+        file,
+        missing=reading.split_codes(missing),
+        separator=separator,
+        decimal=decimal,
+        dates=dates,
+        header=header,
+        encoding=encoding,
+        sheet=sheet,
+    )
+    if output.is_dir() or (output.exists() and output.samefile(Path(file).expanduser())):
+        raise InputError(f"{output} is a folder or the data file. Name a new file with -o.")
+
+    from it2cfnn.formats.fitting import Request, describe_scores, plan_job
+
+    request = Request(
+        target, inputs or (), lags, input_lags or (), rules, transform, horizon, time, seed
+    )
+    job = plan_job(table, request, verbose=True)
+    reading.tell([*job.data.notices, "Fitting with a fifth of the rows held out ..."])
+    reading.emit(describe_scores(job.score()) + "\n")
+    reading.tell(["Fitting on all rows ..."])
+    job.fit().save(output)
+    reading.tell([f"Saved the model to {output}."])

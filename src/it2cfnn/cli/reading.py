@@ -1,0 +1,56 @@
+"""The flags with which every command reads a table, and how commands print tables."""
+
+import re
+import sys
+from collections.abc import Iterable
+from typing import Annotated, Any
+
+import typer
+
+from it2cfnn.errors import InputError
+
+
+def _flag(description: str, metavar: str) -> Any:
+    return typer.Option(help=description, metavar=metavar, rich_help_panel="Reading the file")
+
+
+def _check_coverage(coverage: float | None) -> float | None:
+    if coverage is not None and not 0 < coverage < 1:
+        raise InputError(f"--interval is {coverage:g}. Give a share between 0 and 1, such as 0.9.")
+    return coverage
+
+
+File = Annotated[str, typer.Argument(help="CSV, TSV, spaced text, xlsx, Parquet, .mat or .npy.")]
+Model = Annotated[str, typer.Argument(help="A saved model.")]
+Interval = Annotated[
+    float | None,
+    typer.Option(help="Add an interval with this coverage, such as 0.9.", callback=_check_coverage),
+]
+Missing = Annotated[list[str] | None, _flag("A code for a missing value, such as -200.", "CODE")]
+Separator = Annotated[str | None, _flag("One character, or tab, space or none.", "CHAR")]
+Decimal = Annotated[str | None, _flag("The decimal mark: a point or a comma.", "MARK")]
+Dates = Annotated[str | None, _flag("day-first, month-first or year-first.", "ORDER")]
+Header = Annotated[int | None, _flag("The line with the column names; 0 for none.", "LINE")]
+Encoding = Annotated[str | None, _flag("The text encoding, such as cp1251.", "NAME")]
+Sheet = Annotated[str | None, _flag("The sheet of a workbook, or a .mat variable.", "NAME")]
+
+
+def split_codes(texts: list[str] | None) -> list[str]:
+    """`--missing` may be repeated, or hold several codes with commas between them."""
+    for text in texts or ():
+        if re.fullmatch(r"-?\d+,\d+", text):
+            raise InputError(
+                f"--missing {text} could be one code or two. "
+                "Write a decimal point, or repeat --missing."
+            )
+    return [code for text in texts or () for code in text.split(",")]
+
+
+def tell(notices: Iterable[str]) -> None:
+    for notice in notices:
+        print(notice, file=sys.stderr)
+
+
+def emit(text: str) -> None:
+    """Results are UTF-8 whatever the locale, since they often go to a file."""
+    typer.echo(text.encode(), nl=False)
