@@ -137,7 +137,8 @@ def test_notes_and_totals_are_left_out_with_a_warning(read, content):
         ("Log\nt,V,A\ns,V,A\n1,2,3\n4,5,6\n", {"t": [1, 4], "V": [2, 5], "A": [3, 6]}),
         ("Site,Alpha\nBy,Bob\nx,y\n1,2\n3,4\n", {"x": [1, 3], "y": [2, 4]}),
         ("x,y\nmetres,newtons\n1,2\n3,4\n", {"x": [1, 3], "y": [2, 4]}),
-        ("nm,400,410\n1,.5,.6\n2,.7,.8\n", {"nm": [1, 2], "400": [0.5, 0.7], "410": [0.6, 0.8]}),
+        ("By,Lat,Lon\nUs,39,-105\nx,y,z\n1,2,3\n4,5,6\n", {"x": [1, 4], "y": [2, 5], "z": [3, 6]}),
+        ('"x,y"\n"1,2.5"\n"3,""4"""\n', {"x": [1, 3], "y": [2.5, 4]}),
         ("1st,2nd\n1,2\n3,4\n5,6\n", {"1st": [1, 3, 5], "2nd": [2, 4, 6]}),
         ("#,a\n1,5\n2,6\n", {"column1": [1, 2], "a": [5, 6]}),
         ('"a" "b c"\n"1" 5 6\n"2" 7 8\n', {"column1": [1, 2], "a": [5, 7], "b c": [6, 8]}),
@@ -168,6 +169,8 @@ def test_finds_the_header_and_the_separator(read, content, expected):
     ("content", "warning", "expected"),
     [
         ("0,1,2\n.5,.25,1\n4,5,7\n", "--header 0", {"0": [0.5, 4], "1": [0.25, 5], "2": [1, 7]}),
+        ("nm,400,410\n1,.5,.6\n", "--header 0", {"nm": [1], "400": [0.5], "410": [0.6]}),
+        ("0\n.5\n", "--header LINE", {"column1": [0, 0.5]}),
         ("v\n1,5\n2,25\n", "--separator", {"v": [1.5, 2.25]}),
         ("1,5\n2,25\n", "--separator none", {"column1": [1, 2], "column2": [5, 25]}),
         ("v\n1\n\n2\n3\n\n", "empty line", {"v": [1, NAN, 2, 3]}),
@@ -257,6 +260,17 @@ def test_text_stays_text(read):
     table = read('kind,note,v\nNone,"a, b\nc",1\n#1,5 apples,2\nAverage,,3\nAverage,x,4\n')
     assert table["kind"].tolist() == ["None", "#1", "Average", "Average"]
     assert table["note"].fillna("").tolist() == ["a, b\nc", "5 apples", "", "x"]
+
+
+@pytest.mark.parametrize("pattern", ["{}-Jan", "Jan {}", "{}-A", "{}th"])
+def test_labels_with_digits_are_neither_numbers_nor_dates(read, pattern):
+    labels = [pattern.format(number) for number in (10, 11, 12)]
+    assert read("k,v\n" + "".join(f"{label},1\n" for label in labels))["k"].tolist() == labels
+
+
+def test_years_as_names(read):
+    table = read("Source,Bank\n\nLand,Code,1960,1961\nAruba,AW,5,6\nPeru,PE,7,9\n", "--header 0")
+    assert list(table) == ["Land", "Code", "1960", "1961"]
 
 
 def test_a_late_change_of_spelling_is_seen(read):

@@ -119,7 +119,7 @@ def place_rows(
         step = step or _usual_step(moments[order], times.dtype.kind)
         strides = _strides(moments[order], step, notices)
         _report_gaps(strides, times.iloc[order], notices)
-        longest = min(LONGEST_GAP, MOST_GAP_ROWS // max(1, np.count_nonzero(strides > 1)))
+        longest = min(LONGEST_GAP, MOST_GAP_ROWS // max(1, int(np.sum(strides > 1))))
         slots[order[1:]] = np.cumsum(np.minimum(strides, max(2, longest)))
     return Timeline(slots, step, times)
 

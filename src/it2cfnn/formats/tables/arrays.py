@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from it2cfnn.errors import InputError
 from it2cfnn.formats.columns import listed, name_key
-from it2cfnn.formats.tables.outline import unique_names
+from it2cfnn.formats.tables.names import unique_names
 from it2cfnn.formats.tables.reading import Reading, check_shape
 from it2cfnn.formats.tables.values import finish, type_columns
 
@@ -83,7 +83,8 @@ def _from_variables(variables: dict[str, np.ndarray], reading: Reading) -> pd.Da
     if len({len(array) for array in variables.values()}) > 1:
         sizes = listed(f"{name} ({len(array)} rows)" for name, array in variables.items())
         raise InputError(f"The variables differ in length: {sizes}. Name one with --sheet.")
-    names, columns = [], []
+    names: list[str] = []
+    columns = []
     for name, array in variables.items():
         if array.dtype.names:
             parts = {field: array[field] for field in array.dtype.names}

@@ -10,9 +10,11 @@ import pyarrow.compute as pc
 
 from it2cfnn.errors import InputError
 from it2cfnn.formats.columns import counted, listed
-from it2cfnn.formats.tables.cells import Cells, matches, matches_among, to_mask
-from it2cfnn.formats.tables.outline import Outline, Row, Shape, unique_names
+from it2cfnn.formats.tables.cells import Cells, first_bytes, matches, matches_among, to_mask
+from it2cfnn.formats.tables.names import unique_names
+from it2cfnn.formats.tables.outline import Outline
 from it2cfnn.formats.tables.reading import Reading
+from it2cfnn.formats.tables.shape import Row, Shape
 from it2cfnn.formats.tables.spellings import MISSING, Kind, is_comment, kind_of
 from it2cfnn.formats.tables.values import type_columns
 
@@ -39,7 +41,7 @@ def build_table(columns: list[Cells], outline: Outline, reading: Reading) -> pd.
         reading.doubts.append(f"Took {counted(lost.sum(), 'empty line')} as missing values.")
         keep, lost = keep | lost, np.zeros_like(lost)
     if notes.any():
-        first = " ".join(_row(columns, int(np.argmax(notes))))
+        first = " ".join(_row(columns, int(np.argmax(notes)))).strip("# ")
         reading.doubts.append(
             f"Left out {counted(notes.sum(), 'row')} of notes or totals, first {listed([first])}."
         )
@@ -66,7 +68,7 @@ def _empty_rows(columns: list[Cells]) -> np.ndarray:
     empty = np.ones(len(columns[0]), dtype=bool)
     for cells in columns:
         if empty.any():
-            empty = matches_among(cells, empty & to_mask(pc.less(cells, "!")), r"^\s*$")
+            empty = matches_among(cells, empty & (first_bytes(cells) <= ord(" ")), r"^\s*$")
     return empty
 
 
@@ -82,7 +84,8 @@ def _note_rows(columns: list[Cells], outline: Outline) -> np.ndarray:
     """Comments, subtotals and repeats of the header, anywhere among the data."""
     first, shape = columns[0], outline.shape
     pattern = rf"^\s*(?:[#%!]|//|```|(?i:{_TOTAL})\b)" if 0 in shape.typed else r"^\s*(?:#|//) "
-    suspects = to_mask(pc.less(first, "0")) | (to_mask(pc.greater(first, ":")) & (0 in shape.typed))
+    lead = first_bytes(first)
+    suspects = (lead < ord("-")) | (lead == ord("/")) | ((lead > ord("9")) & (0 in shape.typed))
     notes = matches_among(first, suspects, pattern)
     if notes.any():
         notes &= ~to_mask(pc.is_in(pc.utf8_lower(first), pa.array(sorted(MISSING))))

@@ -1,16 +1,19 @@
 """Quick operations on a column of text cells in Arrow."""
 
+from typing import TypeAlias
+
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-Cells = pa.ChunkedArray
+Cells: TypeAlias = pa.ChunkedArray
 
 HEAD = 200
 
 
 def to_mask(flags: pa.ChunkedArray) -> np.ndarray:
-    return flags.fill_null(False).to_numpy(zero_copy_only=False)
+    known = flags.fill_null(False) if flags.null_count else flags
+    return known.to_numpy(zero_copy_only=False)
 
 
 def matches(cells: Cells, pattern: str) -> np.ndarray:
@@ -23,6 +26,20 @@ def matches_among(cells: Cells, candidates: np.ndarray, pattern: str) -> np.ndar
     if candidates.any():
         found[candidates] = matches(cells.filter(candidates), pattern)
     return found
+
+
+def first_bytes(cells: Cells) -> np.ndarray:
+    """The first byte of each cell, or 0 where it has none: a cheap test before a pattern."""
+    parts = [np.empty(0, np.uint8)]
+    for chunk in cells.chunks:
+        _, offsets, text = chunk.buffers()
+        if not text or not len(chunk):
+            parts.append(np.zeros(len(chunk), np.uint8))
+            continue
+        starts = np.frombuffer(offsets, np.int32, len(chunk) + 1, 4 * chunk.offset)
+        first = np.frombuffer(text, np.uint8).take(starts[:-1], mode="clip")
+        parts.append(first * (starts[1:] > starts[:-1]))
+    return np.concatenate(parts)
 
 
 def nulled(cells: Cells, absent: pa.ChunkedArray) -> Cells:

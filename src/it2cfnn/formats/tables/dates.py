@@ -2,6 +2,7 @@
 
 import datetime
 import re
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -88,6 +89,8 @@ def _offset(zone: str) -> int:
 def _read_days(name: str, cells: Cells, reading: Reading) -> np.ndarray:
     encoded = cells.combine_chunks().dictionary_encode()
     spelt = encoded.dictionary.to_pylist()
+    if _lack_a_year(spelt):
+        return np.full(len(cells), _NO_DAY)
     orders = [reading.dates] if reading.dates else DATE_ORDERS
     readings = {order: np.array([_day(text, order) for text in spelt]) for order in orders}
     days = _choose_order(name, spelt, readings)
@@ -96,6 +99,12 @@ def _read_days(name: str, cells: Cells, reading: Reading) -> np.ndarray:
         if any(not np.isnat(day) for day in other):
             raise InputError(f"The dates in {name!r} are not all {reading.dates}. Check --dates.")
     return np.append(days, _NO_DAY)[encoded.indices.fill_null(-1).to_numpy()]
+
+
+def _lack_a_year(spelt: list[str]) -> bool:
+    """Jan-24 before Feb-24 is a month of 2024, but Jan 24 before Jan 25 is a day."""
+    months = [found[1] for text in spelt if (found := re.fullmatch(r"(\D+)\d\d?", text))]
+    return sum(this == following for this, following in pairwise(months)) > len(spelt) / 3
 
 
 def _choose_order(name: str, spelt: list[str], readings: dict[str, np.ndarray]) -> np.ndarray:

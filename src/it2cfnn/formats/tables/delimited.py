@@ -15,9 +15,10 @@ from it2cfnn.formats.columns import counted, listed
 from it2cfnn.formats.tables.body import build_table
 from it2cfnn.formats.tables.cells import Cells, contains
 from it2cfnn.formats.tables.decoding import to_utf8
-from it2cfnn.formats.tables.outline import TOP_ROWS, Outline, Row, Shape, find_outline, find_shape
+from it2cfnn.formats.tables.outline import Outline, find_outline
 from it2cfnn.formats.tables.reading import SPACES, Reading, check_shape
 from it2cfnn.formats.tables.separators import find_separator, split_lines
+from it2cfnn.formats.tables.shape import TOP_ROWS, Row, Shape, find_shape
 from it2cfnn.formats.tables.spellings import MISSING_TEXT, Kind, is_comment, is_value
 
 _LINE = re.compile(rb"[^\r\n]*(?:\r*\n|\r)|[^\r\n]+")
@@ -27,6 +28,9 @@ _TOP_BYTES = 4_000_000
 def read_delimited(data: bytes, reading: Reading) -> pd.DataFrame:
     data = to_utf8(data, reading)
     lines, offsets = _top_lines(data, reading.header or 0)
+    if _quoted_whole(lines):
+        data = re.sub(rb'(?m)^"|"(?=\r?$)|"(")', rb"\1", data)
+        lines, offsets = _top_lines(data, reading.header or 0)
     if declared := re.fullmatch(r'(?i)"?sep=(.)"?[,;\t]*\s*', lines[0] if lines else ""):
         reading.separator, lines[0] = reading.separator or declared[1], "\n"
     separator = reading.separator = reading.separator or find_separator(lines, reading)
@@ -51,6 +55,12 @@ def _top_lines(data: bytes, header: int) -> tuple[list[str], list[int]]:
         if line.end() > _TOP_BYTES and len(lines) > header + 10:
             break
     return lines, offsets
+
+
+def _quoted_whole(lines: list[str]) -> bool:
+    """A spreadsheet that failed to split the rows saves each as one quoted cell."""
+    whole = all(re.fullmatch(r'"([^"]|"")*[,;\t]([^"]|"")*"\n', line) for line in lines)
+    return whole and bool(lines) and not is_value(lines[0][1:-2])
 
 
 def _regroup(row: Row, line: str, shape: Shape) -> Row:

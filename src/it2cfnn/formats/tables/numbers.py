@@ -25,7 +25,7 @@ _TWO_WAYS = r"^[-+]?[1-9]\d{0,2}[.,]\d{3}$"
 _DRESSED = (
     rf"^(?P<open>[-+(]?) ?(?P<currency>{CURRENCY})? ?(?P<sign>[-+(]?)"
     r"(?P<digits>(?:[.,]?\d(?:[\d.,'’ ]*[\d.,])?(?:[eEdD][-+]?\d+)?)|(?i:inf|infinity))"
-    rf"(?P<close>[-)]?) ?(?P<unit>{UNIT})?(?P<end>\)?)$"
+    rf"(?P<close>-$|- |\)|) ?(?P<unit>{UNIT})?(?P<end>\)?)$"
 )
 
 
@@ -65,6 +65,8 @@ def _both_ways(cells: Cells, values: np.ndarray, mark: str) -> Numbers:
 
 def read_dressed(cells: Cells) -> Numbers:
     """Numbers with thousands separators, accountants' signs, a currency or a unit."""
+    if (grouped := _read_grouped(cells)) is not None:
+        return grouped
     cells = pc.replace_substring_regex(cells, "[−–]", "-")
     bare = matches(cells, r"^-?[\d.,]+$")
     digits = pc.if_else(bare, pc.utf8_ltrim(cells, "-"), None)
@@ -84,6 +86,19 @@ def read_dressed(cells: Cells) -> Numbers:
     )
 
 
+def _read_grouped(cells: Cells) -> Numbers | None:
+    """The quick way, for a column like 1,234.5 or 1.234,5 whose top shows which of the two."""
+    for point, thousands in (".,", ",."):
+        pattern = rf"^-?(?:\d+|[1-9]\d{{0,2}}(?:[{thousands}]\d{{3}})+)(?:[{point}]\d+)?$"
+        head = cells[:HEAD]
+        shown = matches(head, pattern) & matches(head, "[.,]") & ~matches(head, _TWO_WAYS)
+        if shown.any() and matches(cells, pattern).sum() == len(cells) - cells.null_count:
+            digits = commas_to_points(pc.replace_substring(cells, thousands, ""))
+            values = digits.cast(pa.float64()).to_numpy()
+            return Numbers(values, values, {point})
+    return None
+
+
 def _undress(cells: Cells) -> tuple[pa.Array, np.ndarray, np.ndarray]:
     parts = pc.extract_regex(pc.utf8_normalize(cells, "NFKC").combine_chunks(), _DRESSED)
 
@@ -92,7 +107,7 @@ def _undress(cells: Cells) -> tuple[pa.Array, np.ndarray, np.ndarray]:
 
     signs = joined("open", "sign", "close", "end")
     sign = np.select(
-        [to_mask(pc.is_in(signs, pa.array(group))) for group in (["", "+"], ["-", "()"])],
+        [to_mask(pc.is_in(signs, pa.array(group))) for group in (["", "+"], ["-", "- ", "()"])],
         [1.0, -1.0],
         np.nan,
     )

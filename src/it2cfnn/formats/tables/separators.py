@@ -4,8 +4,8 @@ import csv
 import re
 
 from it2cfnn.errors import InputError
-from it2cfnn.formats.tables.outline import Row, body_rows, usual_width
 from it2cfnn.formats.tables.reading import NO_SEPARATOR, SPACES, Reading
+from it2cfnn.formats.tables.shape import Row, body_rows, usual_width
 from it2cfnn.formats.tables.spellings import Kind, is_comment, is_value, kind_of
 
 # The first of equals wins.

@@ -10,7 +10,7 @@ _MARKS = (
     "|na|n/a|n.a.|n.a|nan|-nan|nat|null|(null)|<na>|\\n|?|-|--|---|–|—|.|..|...|#n/a|#na|#n/a n/a"
     "|#nv|#div/0!|#value!|#ref!|#num!|#name?|#null!|#wert!|1.#qnan|1.#ind|-1.#ind"
 )
-_MARKS_AMONG_VALUES = "none|nil|missing|nd|n.d.|n/d|k.a.|*|:|no data"
+_MARKS_AMONG_VALUES = "none|nil|missing|nd|n.d.|n/d|k.a.|*|**|***|****|*****|:|no data"
 MISSING_TEXT = frozenset(_MARKS.split("|"))
 MISSING = MISSING_TEXT.union(_MARKS_AMONG_VALUES.split("|"))
 
@@ -33,6 +33,8 @@ UNIT = r"(?:[%‰°$€£¥₹₽]|[A-Za-zµμΩ])[A-Za-zµμΩ°%/²³·^]{0,9}
 CLOCK = (
     r"(?P<hour>\d{1,3})[:.](?P<minute>[0-5]\d)(?:[:.](?P<second>[0-5]\d(?:[.,:]\d+)?))?"
     r" ?(?P<half>[AaPp]\.?[Mm]\.?)? ?(?P<zone>Z|UTC|GMT|(?:UTC|GMT)?[-+]\d\d(?::?\d\d)?)?"
+    # A zone's name is not unique to one offset, so such a time stays local.
+    r"(?:[A-Z]{2,3}T)?"
 )
 
 _NUMBER = re.compile(
@@ -93,8 +95,11 @@ def kind_of(cell: str) -> Kind:
         return Kind.EMPTY
     if len(cell) > 60:
         return Kind.TEXT
-    if _NUMBER.fullmatch(cell):
-        return Kind.NUMBER
+    if found := _NUMBER.fullmatch(cell):
+        # 01-Jan, 10-A and 3rd are not quantities with a unit.
+        suffix = (found["unit"] or "").strip()
+        label = re.search(r"\d-[^\W\d]|\d(st|nd|rd|th)$", cell) or month_number(suffix)
+        return Kind.TEXT if label else Kind.NUMBER
     if found := _TIME.fullmatch(cell):
         words = re.findall(r"[^\W\d_]{3,}", found["day"])
         return Kind.TIME if all(map(month_number, words)) else Kind.TEXT

@@ -31,7 +31,8 @@ def type_columns(columns: dict[str, Cells], reading: Reading) -> dict[str, pd.Se
                 reading.notices.append(f"Read {name!r} without its unit, {read.unit!r}.")
             read = pd.Series(numbers.settle(name, cells, read, marks, reading), copy=False)
         if read.dtype.kind in "fmM":
-            unread[name] = to_mask(cells.is_valid()) & read.isna().to_numpy()
+            absent = read.isna().to_numpy()
+            unread[name] = absent & to_mask(cells.is_valid()) if absent.any() else absent
         typed[name] = finish(name, read, reading)
     _report_unread(unread, columns, reading)
     return typed

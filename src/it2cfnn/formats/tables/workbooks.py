@@ -10,8 +10,9 @@ from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, Shee
 from it2cfnn.errors import InputError
 from it2cfnn.formats.columns import listed, name_key
 from it2cfnn.formats.tables.body import build_table
-from it2cfnn.formats.tables.outline import TOP_ROWS, Row, find_outline, find_shape
+from it2cfnn.formats.tables.outline import find_outline
 from it2cfnn.formats.tables.reading import Reading, check_shape
+from it2cfnn.formats.tables.shape import TOP_ROWS, Row, find_shape
 from it2cfnn.formats.tables.spellings import is_value
 
 
