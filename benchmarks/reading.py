@@ -40,6 +40,9 @@ def cases(table: pd.DataFrame, path: Path) -> Iterator[tuple[str, pd.DataFrame, 
     gappy.to_csv(path, index=False, sep=";", decimal=",", na_rep="n/a")
     german = partial(pd.read_csv, sep=";", decimal=",")
     yield "Semicolons, decimal commas, `n/a`", gappy, german
+    large = numbers.assign(a=(100 * numbers["a"]).round(2))
+    large.assign(a=large["a"].map("{:,.2f}".format)).to_csv(path, index=False)
+    yield "CSV, thousands commas in one column", large, partial(pd.read_csv, thousands=",")
     table.to_csv(path, index=False)
     yield "CSV with ISO times and text", table, partial(pd.read_csv, parse_dates=["time"])
     table.to_csv(path, index=False, sep="\t", date_format=DAY_FIRST, encoding="utf-16")

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from sklearn.linear_model import LinearRegression
 
-from it2cfnn import NARX, read_table
+from it2cfnn import NARX, IT2CFNNRegressor, read_table
 from it2cfnn.errors import InputError
 from it2cfnn.formats.columns import find_column
 from it2cfnn.formats.csv_output import as_csv
@@ -141,6 +141,15 @@ def test_predictions_follow_the_order_of_the_table_and_never_bridge_a_gap():
     table = series(pd.date_range("2024-01-01", periods=8))
     predicted = predict_table(trend_model(table), table.drop(4)[::-1])
     np.testing.assert_allclose(predicted["v"], [24, 22, NAN, 16, 14, 12, NAN])
+
+
+def test_a_model_fitted_on_arrays_takes_columns_by_position():
+    X = np.random.default_rng(0).normal(size=(30, 2))
+    model = IT2CFNNRegressor(1, max_iter=2, random_state=0).fit(X, X @ [1, 2])
+    table = pd.DataFrame(X, columns=["a", "b"]).assign(note="text")
+    np.testing.assert_array_equal(predict_table(model, table)["prediction"], model.predict(X))
+    with pytest.raises(InputError, match="2 unnamed inputs"):
+        predict_table(model, table.assign(c=1))
 
 
 @pytest.mark.parametrize("step", ["15min", "D", "B", "MS", "ME", "QS"])

@@ -276,6 +276,8 @@ def test_years_as_names(read):
 def test_a_late_change_of_spelling_is_seen(read):
     table = read("a;b\n" + "1;7\n" * 3000 + "2,5;1.234\n")
     assert table.iloc[-1].tolist() == [2.5, 1234]
+    table = read("a;b\n" + "1,5;7\n" * 300 + "1.002,5;1\n3 g;1\n", warns="'3 g' in data row 302")
+    np.testing.assert_array_equal(table["a"][-3:], [1.5, 1002.5, NAN])
 
 
 @pytest.mark.parametrize(

@@ -56,6 +56,11 @@ class Job:
             self.model.fit(self.data.X, self.data.y.squeeze(axis=1))
         else:
             self.model.fit(self.data.y, self.data.X)
+        # A model that is loaded and refitted later should not inherit the progress bar.
+        for regressor in (
+            (self.model.estimator, self.model.estimator_) if self.plan else (self.model,)
+        ):
+            regressor.verbose = False
         self.model.layout_ = self.data.layout
         return self.model
 

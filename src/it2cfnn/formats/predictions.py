@@ -65,7 +65,9 @@ def _layout_from_names(model: Any, table: pd.DataFrame) -> TableLayout:
         return TableLayout(targets=targets, inputs=inputs, time=time)
     names = getattr(model, "feature_names_in_", None)
     inputs = _by_position(table, model.n_features_in_) if names is None else list(names)
-    return TableLayout(targets=list(model.target_names_), inputs=inputs)
+    count = np.size(model.n_rules_)
+    unnamed = [f"prediction{n + 1}" for n in range(count)] if count > 1 else ["prediction"]
+    return TableLayout(targets=model.target_names_ or unnamed, inputs=inputs)
 
 
 def _by_position(table: pd.DataFrame, count: int) -> list[str]:

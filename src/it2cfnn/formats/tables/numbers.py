@@ -15,6 +15,7 @@ from it2cfnn.formats.tables.cells import (
     contains,
     matches,
     matches_among,
+    nulled,
     to_mask,
 )
 from it2cfnn.formats.tables.reading import Reading
@@ -67,6 +68,24 @@ def read_dressed(cells: Cells) -> Numbers:
     """Numbers with thousands separators, accountants' signs, a currency or a unit."""
     if (grouped := _read_grouped(cells)) is not None:
         return grouped
+    for mark in ".,":
+        pattern = rf"^-?\d+(?:[{mark}]\d+)?$"
+        if matches(cells[:HEAD], pattern).sum() > (HEAD - cells[:HEAD].null_count) / 2:
+            odd = ~matches(cells, pattern) & to_mask(cells.is_valid())
+            plain = read_plain(nulled(cells, pa.array(odd)))
+            if plain is not None and odd.mean() < 0.1:
+                return _merged(plain, _read_any(cells.filter(odd), unit=""), odd)
+    return _read_any(cells)
+
+
+def _merged(most: Numbers, rest: Numbers, rows: np.ndarray) -> Numbers:
+    point, comma = most.with_point.copy(), most.with_comma.copy()
+    point[rows], comma[rows] = rest.with_point, rest.with_comma
+    return Numbers(point, comma, most.marks | rest.marks)
+
+
+def _read_any(cells: Cells, unit: str | None = None) -> Numbers:
+    """The slow way. `unit` is the column's, by default the commonest among `cells`."""
     cells = pc.replace_substring_regex(cells, "[−–]", "-")
     bare = matches(cells, r"^-?[\d.,]+$")
     digits = pc.if_else(bare, pc.utf8_ltrim(cells, "-"), None)
@@ -77,7 +96,11 @@ def read_dressed(cells: Cells) -> Numbers:
         inner, sign[dressed], units[dressed] = _undress(cells.filter(dressed))
         digits = pa.chunked_array([pc.replace_with_mask(digits.combine_chunks(), dressed, inner)])
     point, comma = _read(digits, WITH_POINT, ".") * sign, _read(digits, WITH_COMMA, ",") * sign
-    unit = _keep_one_unit(units, point, comma) if dressed.any() else ""
+    if unit is None:
+        unit = _commonest(units[~(np.isnan(point) & np.isnan(comma))]) if dressed.any() else ""
+    for values in (point, comma):
+        # 5 g is not 5 among kilograms, but a bare 0 suits any unit.
+        values[(units != unit) & ~((units == "") & (values == 0))] = np.nan
     telling = ~matches(digits, "e0$")
     only = {".": np.isnan(comma) & ~np.isnan(point), ",": np.isnan(point) & ~np.isnan(comma)}
     marks = {mark for mark, rows in only.items() if (rows & telling).any()}
@@ -92,9 +115,11 @@ def _read_grouped(cells: Cells) -> Numbers | None:
         pattern = rf"^-?(?:\d+|[1-9]\d{{0,2}}(?:[{thousands}]\d{{3}})+)(?:[{point}]\d+)?$"
         head = cells[:HEAD]
         shown = matches(head, pattern) & matches(head, "[.,]") & ~matches(head, _TWO_WAYS)
-        if shown.any() and matches(cells, pattern).sum() == len(cells) - cells.null_count:
-            digits = commas_to_points(pc.replace_substring(cells, thousands, ""))
-            values = digits.cast(pa.float64()).to_numpy()
+        if shown.any() and pc.all(pc.match_substring_regex(cells, pattern)).as_py():
+            digits = pc.replace_substring(cells, thousands, "")
+            values = (
+                (commas_to_points(digits) if point == "," else digits).cast(pa.float64()).to_numpy()
+            )
             return Numbers(values, values, {point})
     return None
 
@@ -128,16 +153,9 @@ def _read(digits: Cells, pattern: str, mark: str) -> np.ndarray:
     return valid.cast(pa.float64()).to_numpy()
 
 
-def _keep_one_unit(units: np.ndarray, *readings: np.ndarray) -> str:
-    """Blank the cells whose unit is not the column's: 5 g is not 5 among kilograms."""
-    numeric = ~(np.isnan(readings[0]) & np.isnan(readings[1]))
-    if not numeric.any():
-        return ""
-    counts = pc.value_counts(pa.array(units[numeric], pa.string()))
-    unit = counts.field("values")[int(np.argmax(counts.field("counts")))].as_py()
-    for values in readings:
-        values[(units != unit) & ~((units == "") & (values == 0))] = np.nan
-    return unit
+def _commonest(units: np.ndarray) -> str:
+    counts = pc.value_counts(pa.array(units, pa.string()))
+    return counts.field("values")[np.argmax(counts.field("counts"))].as_py() if len(units) else ""
 
 
 def settle(

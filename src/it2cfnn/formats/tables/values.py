@@ -1,6 +1,7 @@
 """Give each column of text its type: numbers, times or text."""
 
 from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 
 import numpy as np
@@ -22,7 +23,11 @@ _SAMPLE = 100
 
 
 def type_columns(columns: dict[str, Cells], reading: Reading) -> dict[str, pd.Series]:
-    parsed = {name: _parse(name, cells, reading) for name, cells in columns.items()}
+    # Arrow works outside Python's lock, so long columns are read side by side.
+    long = any(len(cells) > 100_000 for cells in columns.values())
+    with ThreadPoolExecutor(min(4, pa.cpu_count()) if long else 1) as pool:
+        results = pool.map(lambda name: _parse(name, columns[name], reading), columns)
+        parsed = dict(zip(columns, results, strict=True))
     marks = {m for _, read in parsed.values() if isinstance(read, Numbers) for m in read.marks}
     typed, unread = {}, {}
     for name, (cells, read) in parsed.items():
