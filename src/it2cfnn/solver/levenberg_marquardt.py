@@ -23,9 +23,12 @@ class Descent:
     def __init__(
         self, problem: Problem, theta: Array, damping: Damping, diagnose: bool = False
     ) -> None:
-        self.theta, self.damping, self._diagnose = theta, damping, diagnose
-        self._rejections = 0
+        self.theta, self._diagnose = theta, diagnose
+        self.restart(damping)
         self.switch_to(problem)
+
+    def restart(self, damping: Damping) -> None:
+        self.damping, self._rejections = damping, 0
 
     def switch_to(self, problem: Problem, equations: NormalEquations | None = None) -> None:
         """Go on from the same point on a changed problem, whose `equations` may be known."""

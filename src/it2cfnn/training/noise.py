@@ -8,7 +8,9 @@ import numpy as np
 from it2cfnn.network.rules import Array
 
 # In standard units. Below this an exact fit would chase rounding errors.
-SMALLEST_VARIANCE = 1e-20
+SMALLEST_VARIANCE = 1e-18
+# Student's t with this many degrees of freedom withstands up to a fifth of wild rows.
+ROBUST_DOF = 4.0
 
 
 @dataclass(frozen=True)

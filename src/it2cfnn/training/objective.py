@@ -39,6 +39,12 @@ class Objective:
         loss = self.noise.loss(self.residuals(theta))
         return float(self.sample.weights @ loss) + self.penalty(theta)
 
+    def rmse(self, theta: Array, cost: float) -> float:
+        """The weighted error at `theta`. Under the squared loss its `cost` already tells."""
+        if self.noise.dof == np.inf:
+            return float(np.sqrt(2 * max(cost - self.penalty(theta), 0) / len(self.sample)))
+        return self.sample.rms(self.residuals(theta))
+
     def project(self, theta: Array) -> Array:
         return self.architecture.project(theta)
 
@@ -70,6 +76,10 @@ class Objective:
         gradient = misfit.gradient + (ridge * (theta - self.anchor))[free]
         cost = misfit.cost + self.penalty(theta)
         return NormalEquations(cost, gradient, misfit.gram, ridge[free])
+
+    def unpenalized(self, theta: Array, equations: NormalEquations) -> NormalEquations:
+        gradient = equations.gradient - self.ridge * (theta - self.anchor)
+        return NormalEquations(equations.cost - self.penalty(theta), gradient, equations.gram)
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,8 @@ import numpy as np
 
 from it2cfnn.network.rules import Array, Rules
 
-# Targets further than this many interquartile ranges from the median do not set the scale.
-_SCALE_FENCE = 8.0
+# In interquartile ranges from the median.
+_FENCE = 20.0
 
 
 @dataclass(frozen=True)
@@ -38,11 +38,13 @@ class Sample:
 
 @dataclass(frozen=True)
 class Scaling:
-    """Standard units are `(value - mean) / scale`. A constant input has scale 0 and is ignored."""
+    """Standard inputs are `(x - x_mean) / x_scale`; a constant one has scale 0 and is ignored.
+
+    The target is only divided by `y_scale`: a network with no base could not undo a shift.
+    """
 
     x_mean: Array
     x_scale: Array
-    y_mean: float
     y_scale: float
 
     @property
@@ -53,22 +55,16 @@ class Scaling:
         """Rows of the user's inputs in standard units."""
         return (X - self.x_mean) * self.x_gain
 
-    def target(self, y: Array) -> Array:
-        return (y - self.y_mean) / self.y_scale
-
     def to_user(self, rules: Rules) -> Rules:
         """Rules for standard units, rewritten for the user's."""
-        return _rescaled(rules, self.x_mean, self.x_scale, self.x_gain, self.y_mean, self.y_scale)
+        return _rescaled(rules, self.x_mean, self.x_scale, self.x_gain, self.y_scale)
 
     def to_standard(self, rules: Rules) -> Rules:
-        gain, y_gain = self.x_gain, 1 / self.y_scale
-        x_shift, y_shift = -self.x_mean * gain, -self.y_mean * y_gain
-        return _rescaled(rules, x_shift, gain, self.x_scale, y_shift, y_gain)
+        gain = self.x_gain
+        return _rescaled(rules, -self.x_mean * gain, gain, self.x_scale, 1 / self.y_scale)
 
 
-def _rescaled(
-    rules: Rules, x_shift: Array, x_scale: Array, x_gain: Array, y_shift: float, y_scale: float
-) -> Rules:
+def _rescaled(rules: Rules, x_shift: Array, x_scale: Array, x_gain: Array, y_scale: float) -> Rules:
     rules = replace(
         rules,
         centers=x_shift + rules.centers * x_scale,
@@ -79,14 +75,12 @@ def _rescaled(
     if rules.base_slopes is None:
         return rules
     slopes = rules.base_slopes * x_gain * y_scale
-    intercept = y_shift + rules.base_intercept * y_scale - slopes @ x_shift
+    intercept = rules.base_intercept * y_scale - slopes @ x_shift
     return replace(rules, base_intercept=float(intercept), base_slopes=slopes)
 
 
-def standardize(
-    X: Array, y: Array, weights: Array | None, center_target: bool
-) -> tuple[Sample, Scaling]:
-    """The distinct rows in standard units. A network with no base cannot have `center_target`.
+def standardize(X: Array, y: Array, weights: Array | None) -> tuple[Sample, Scaling]:
+    """The distinct rows in standard units.
 
     Repeated rows become one row with their summed weight, and rows are sorted. So a weight of 2
     equals a repeated row, row order changes nothing, and a copy of a row is never mistaken for
@@ -94,14 +88,18 @@ def standardize(
     """
     columns, target, weights = _distinct_rows(X, y, np.ones(len(y)) if weights is None else weights)
     x_mean, x_scale = np.array([_moments(column, weights) for column in columns]).T
-    low, middle, high = np.quantile(target, [0.25, 0.5, 0.75])
-    fence = _SCALE_FENCE * (high - low) or np.inf
-    y_mean, y_scale = _moments(target.clip(middle - fence, middle + fence), weights)
-    y_scale = y_scale or abs(y_mean) or 1.0
-    scaling = Scaling(x_mean, x_scale, y_mean if center_target else 0.0, y_scale)
+    y_mean, y_scale = _moments(fenced(target), weights)
+    scaling = Scaling(x_mean, x_scale, y_scale or abs(y_mean) or 1.0)
     columns -= x_mean[:, None]
     columns *= scaling.x_gain[:, None]
-    return Sample(columns, scaling.target(target), weights), scaling
+    return Sample(columns, target / scaling.y_scale, weights), scaling
+
+
+def fenced(values: Array) -> Array:
+    """`values` with gross outliers pulled in, for statistics that they must not dominate."""
+    low, middle, high = np.quantile(values, [0.25, 0.5, 0.75])
+    fence = _FENCE * (high - low) or np.inf
+    return values.clip(middle - fence, middle + fence)
 
 
 def _distinct_rows(X: Array, y: Array, weights: Array) -> tuple[Array, Array, Array]:

@@ -1,0 +1,75 @@
+"""Everything that a regressor knows about one of its outputs."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from it2cfnn.estimators.intervals import Calibration, calibrate
+from it2cfnn.estimators.reach import Reach
+from it2cfnn.network.forward import predict
+from it2cfnn.network.rules import Array, Rules
+from it2cfnn.training.history import Record, in_user_units
+from it2cfnn.training.sample import Sample, Scaling, fenced
+from it2cfnn.training.trainer import SEARCH_ROWS, Trained
+
+
+@dataclass(frozen=True, eq=False)
+class FittedOutput:
+    rules: Rules  # in the user's units
+    scaling: Scaling
+    calibration: Calibration
+    loss: str
+    validation_rmse: float
+    stop_reason: str
+    history: list[Record]
+
+    def half_width(self, X: Array, predicted: Array, coverage: float) -> Array:
+        inputs, scale = self.scaling.inputs(X), self.scaling.y_scale
+        return scale * self.calibration.half_width(inputs, predicted / scale, coverage)
+
+    def out_of_reach(self, X: Array) -> np.ndarray:
+        constant = self.scaling.x_scale == 0
+        moved = ~np.isclose(X[:, constant], self.scaling.x_mean[constant], rtol=1e-9, atol=0)
+        return self.calibration.reach.excludes(self.scaling.inputs(X)) | moved.any(axis=1)
+
+
+def fitted_output(trained: Trained, sample: Sample, scaling: Scaling) -> FittedOutput:
+    fit, checked = trained.fit, trained.checked
+    rng = np.random.default_rng(0)
+    few = sample.at_most(SEARCH_ROWS, rng)
+    reach = Reach.of(few.columns.T, sample.columns.min(axis=1), sample.columns.max(axis=1), rng)
+    predicted = predict(fit.rules, checked.columns.T)
+    return FittedOutput(
+        rules=scaling.to_user(fit.rules),
+        scaling=scaling,
+        calibration=calibrate(reach, checked, predicted, trained.residuals, _stake(few)),
+        loss="squared" if fit.noise.dof == np.inf else "robust",
+        validation_rmse=scaling.y_scale * checked.rms(trained.residuals),
+        stop_reason=fit.stop_reason.value,
+        history=in_user_units(fit.history, scaling.y_scale),
+    )
+
+
+def with_rules(output: FittedOutput, rules: Rules, X: Array, y: Array) -> FittedOutput:
+    """`output` with other rules, in the user's units, trained on the same rows X and y.
+
+    Their out-of-sample errors are taken to exceed their training errors by as much as those of
+    the old rules did.
+    """
+    scaling, old = output.scaling, output.calibration
+    rows = Sample(scaling.inputs(X).T, y / scaling.y_scale, np.ones(len(y)))
+    old_rmse = rows.rms(predict(output.rules, X) - y)
+    optimism = max(1.0, output.validation_rmse / old_rmse) if old_rmse else 1.0
+    predicted = predict(rules, X) / scaling.y_scale
+    residuals = optimism * (predicted - rows.target)
+    return replace(
+        output,
+        rules=rules,
+        calibration=calibrate(old.reach, rows, predicted, residuals, old.stake),
+        validation_rmse=scaling.y_scale * rows.rms(residuals),
+    )
+
+
+def _stake(sample: Sample) -> float:
+    design, target = np.column_stack([np.ones(len(sample)), *sample.columns]), fenced(sample.target)
+    return sample.rms(design @ np.linalg.lstsq(design, target)[0] - target)

@@ -1,0 +1,51 @@
+"""Where the training rows were, in a few dozen points."""
+
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.cluster.vq import kmeans2, vq
+
+from it2cfnn.network.rules import Array
+
+_MOST_ANCHORS = 48
+_ROWS_PER_ANCHOR = 16
+# Leaving a line that the inputs lie on counts at most 1/√this times as much as moving along it.
+_VARIANCE_FLOOR = 0.01
+# A row is out of reach this far beyond the training rows: as a share of an input's range, or of
+# the distance to the nearest anchor that 99.5% of them keep within.
+_RANGE_SLACK = 0.1
+_DISTANCE_SLACK = 0.5
+
+
+@dataclass(frozen=True, eq=False)
+class Reach:
+    """Cluster centres of the standardised inputs, under a metric that undoes their correlation."""
+
+    low: Array
+    high: Array
+    whitening: Array  # (n, n)
+    anchors: Array  # (k, n), whitened
+    usual: float  # 90% of training rows are this near an anchor
+    limit: float
+
+    @classmethod
+    def of(cls, inputs: Array, low: Array, high: Array, rng: np.random.Generator) -> "Reach":
+        variances, axes = np.linalg.eigh(inputs.T @ inputs / len(inputs))
+        whitening = axes / np.sqrt(variances.clip(_VARIANCE_FLOOR))
+        points = np.unique(inputs @ whitening, axis=0)
+        count = int(np.clip(len(points) // _ROWS_PER_ANCHOR, 1, _MOST_ANCHORS))
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # an empty cluster keeps its start, which is harmless
+            anchors = kmeans2(points, points[rng.choice(len(points), count, replace=False)])[0]
+        usual, furthest = np.quantile(vq(points, anchors)[1], [0.9, 0.995]).clip(1e-3)
+        limit = (1 + _DISTANCE_SLACK) * float(furthest)
+        return cls(low, high, whitening, anchors, float(usual), limit)
+
+    def distance(self, inputs: Array) -> Array:
+        return vq(inputs.clip(-1e100, 1e100) @ self.whitening, self.anchors, check_finite=False)[1]
+
+    def excludes(self, inputs: Array) -> np.ndarray:
+        slack = _RANGE_SLACK * (self.high - self.low)
+        beyond = (inputs < self.low - slack) | (inputs > self.high + slack)
+        return beyond.any(axis=1) | (self.distance(inputs) > self.limit)

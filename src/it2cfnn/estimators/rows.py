@@ -1,0 +1,85 @@
+"""Turn the user's X, y and weights into checked arrays."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from sklearn.utils.validation import _check_sample_weight, check_array, validate_data
+
+from it2cfnn.errors import InputError
+from it2cfnn.network.rules import Array
+
+if TYPE_CHECKING:
+    from it2cfnn.estimators.regressor import IT2CFNNRegressor
+
+
+@dataclass(frozen=True)
+class Rows:
+    X: Array
+    targets: Array  # (rows, outputs)
+    weights: Array | None
+    target_names: list[str] | None
+    flat: bool  # y had one axis, and so will predictions
+
+
+def checked_inputs(estimator: "IT2CFNNRegressor", X: Any, reset: bool = False) -> Array:
+    is_ready = (
+        not reset
+        and type(X) is np.ndarray
+        and X.dtype == np.float64
+        and X.shape[1:] == (estimator.n_features_in_,)
+        and len(X) > 0
+        and not hasattr(estimator, "feature_names_in_")
+    )
+    if not is_ready:  # scikit-learn's checks take longer than a small prediction
+        _refuse_text(X, "Input")
+        X = validate_data(estimator, X, reset=reset, dtype=np.float64, ensure_all_finite=False)
+    _refuse_gaps(X, "Input", getattr(estimator, "feature_names_in_", None))
+    return X
+
+
+def checked_rows(
+    estimator: "IT2CFNNRegressor", X: Any, y: Any, sample_weight: Any, reset: bool = True
+) -> Rows:
+    if y is None:
+        raise InputError("IT2CFNNRegressor requires y to be passed, but the target y is None.")
+    X = checked_inputs(estimator, X, reset)
+    labels = list(y.columns) if hasattr(y, "columns") else [getattr(y, "name", None)]
+    names = labels if all(isinstance(label, str) for label in labels) else None
+    _refuse_text(y, "Target")
+    y = check_array(y, dtype=np.float64, ensure_2d=False, ensure_all_finite=False, input_name="y")
+    if len(y) != len(X):
+        raise InputError(f"X has {len(X)} rows but y has {len(y)}. Give one target for each row.")
+    targets = y.reshape(len(y), -1)
+    _refuse_gaps(targets, "Target", names)
+    if sample_weight is not None:
+        sample_weight = _check_sample_weight(
+            sample_weight, X, dtype=np.float64, ensure_non_negative=True
+        )
+    return Rows(X, targets, sample_weight, names, flat=y.ndim == 1)
+
+
+def _refuse_text(table: Any, role: str) -> None:
+    if not hasattr(table, "columns") or not hasattr(table, "items"):
+        return
+    for name, column in table.items():
+        if column.dtype.kind in "biufc":
+            continue
+        try:
+            if column.dtype.kind not in "Mm":
+                column.astype(float)
+                continue
+        except (TypeError, ValueError):
+            pass
+        raise InputError(f"{role} column {name!r} is not numeric. Encode it or leave it out.")
+
+
+def _refuse_gaps(values: Array, role: str, names: Any) -> None:
+    if not np.isfinite(values).all():
+        row, column = np.argwhere(~np.isfinite(values))[0]
+        label = column if names is None else repr(names[column])
+        kind = "NaN" if np.isnan(values[row, column]) else "infinity"
+        raise InputError(
+            f"{role} column {label} holds {kind}, first in row {row} (counting from 0). "
+            "Drop or fill those rows."
+        )

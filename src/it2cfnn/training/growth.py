@@ -1,0 +1,159 @@
+"""Grow a network one rule at a time, with restarts, and let the evidence say when to stop."""
+
+from dataclasses import dataclass, replace
+from operator import attrgetter
+
+import numpy as np
+
+from it2cfnn.training.joint import Fit, solve_linear, tune
+from it2cfnn.training.knn_start import blank_rules
+from it2cfnn.training.noise import SMALLEST_VARIANCE, Noise
+from it2cfnn.training.prior import Prior
+from it2cfnn.training.proposals import with_new_rule, without_weakest_rule
+from it2cfnn.training.sample import Sample, fenced
+from it2cfnn.training.settings import MOST_PARAMETERS, Settings, Workshop
+
+_CANDIDATES = 3
+_TRIAL_STEPS = 10
+_SETTLING_STEPS = 24
+# Growth ends after this many additions in a row that do not raise the evidence.
+_PATIENCE = 2
+# A larger network must win by this much log evidence.
+_MARGIN = 3.0
+_MOST_STARTS = 4
+# Work is counted in multiplications, not seconds, so that every machine grows the same model.
+# One core does about 4e10 a second. Small problems start again until they have used the first
+# amount; large ones stop searching at the second.
+_RESTART_WORK = 1.5e10
+_MOST_WORK = 6e11
+
+_score = attrgetter("score")
+
+
+def step_work(n_parameters: int, n_rows: int) -> float:
+    """About what one iteration costs: JᵀJ, the Jacobian, a factorisation and call overhead."""
+    return n_rows * n_parameters * (n_parameters + 150.0) + n_parameters**3 / 1.5 + 1e7
+
+
+def empty_fit(sample: Sample, settings: Settings, dof: float) -> Fit:
+    """No rules yet, and a base that predicts the target's level."""
+    rules = blank_rules(settings.architecture(0, sample.n_inputs), settings.epsilon)
+    level = float(sample.weights @ fenced(sample.target)) / len(sample)
+    architecture = settings.architecture(0, sample.n_inputs)
+    theta = architecture.pack(replace(rules, base_intercept=level))
+    prior = Prior.initial(sample.n_inputs, level, settings.epsilon)
+    if not architecture.has_base:
+        prior = replace(prior, outputs=1 / (1 + level**2))
+    return Fit(architecture, theta, prior, Noise(1.0, dof))
+
+
+def grow(
+    sample: Sample, settings: Settings, dof: float, rng: np.random.Generator, workshop: Workshop
+) -> Fit:
+    seed = empty_fit(sample, settings, dof)
+    if seed.architecture.has_base:
+        seed = tune(solve_linear(seed, sample), sample, settings, 40, "grow")
+    search = _Search(sample, settings, rng, workshop)
+    best = search.run(seed)
+    for _ in range(_MOST_STARTS - 1):
+        if search.work > _RESTART_WORK or _is_exact(best):
+            break
+        best = _preferred(best, search.run(seed))
+    return best
+
+
+def _is_exact(fit: Fit) -> bool:
+    return fit.noise.variance <= 100 * SMALLEST_VARIANCE
+
+
+def _preferred(first: Fit, second: Fit) -> Fit:
+    extra_rules = second.architecture.n_rules - first.architecture.n_rules
+    if _is_exact(first) and _is_exact(second):  # the evidence then measures only rounding
+        return second if extra_rules < 0 else first
+    return second if second.score - _MARGIN * extra_rules > first.score else first
+
+
+def _tried_rule(
+    fit: Fit, sample: Sample, settings: Settings, rng: np.random.Generator, informed: bool
+) -> Fit:
+    return tune(with_new_rule(fit, sample, rng, informed), sample, settings, _TRIAL_STEPS, "grow")
+
+
+@dataclass
+class _Search:
+    sample: Sample
+    settings: Settings
+    rng: np.random.Generator
+    workshop: Workshop
+    work: float = 0.0
+
+    def run(self, seed: Fit) -> Fit:
+        n_rules = self.settings.n_rules
+        return self._to_best_size(seed) if n_rules == "auto" else self._to_size(seed, n_rules)
+
+    def _to_best_size(self, fit: Fit) -> Fit:
+        best, failures = fit, 0
+        while failures < _PATIENCE and not _is_exact(best) and self._may_add(fit):
+            if fit.architecture.n_rules >= self.settings.max_rules:
+                break
+            fit = self._added(fit)
+            best = _preferred(best, fit)
+            failures = 0 if best is fit else failures + 1
+        while best.architecture.n_rules > 1 and self.work < _MOST_WORK:
+            smaller = self._removed(best)
+            if _preferred(best, smaller) is best:
+                break
+            best = smaller
+        return best
+
+    def _to_size(self, fit: Fit, n_rules: int) -> Fit:
+        while fit.architecture.n_rules < n_rules:
+            fit = self._added(fit)
+        # An early rule may have settled badly. One more, then one fewer, can replace it.
+        for _ in range(n_rules):
+            if _is_exact(fit) or not self._may_add(fit):
+                break
+            swapped = self._removed(self._added(fit))
+            if swapped.score < fit.score + _MARGIN:
+                break
+            fit = swapped
+        return fit
+
+    def _may_add(self, fit: Fit) -> bool:
+        larger = replace(fit.architecture, n_rules=fit.architecture.n_rules + 1)
+        if larger.n_rules == 1:
+            return True
+        steps = _CANDIDATES * _TRIAL_STEPS + _SETTLING_STEPS
+        work = self.work + steps * step_work(larger.size, len(self.sample))
+        return larger.size <= MOST_PARAMETERS and work < _MOST_WORK
+
+    def _added(self, fit: Fit) -> Fit:
+        n_rules, settings = fit.architecture.n_rules + 1, self.settings
+        most = settings.max_rules if settings.n_rules == "auto" else settings.n_rules + 1
+        self.workshop.progress(f"Growing rule {n_rules}", (n_rules - 1) / (most + 1))
+        if not self._may_add(fit):  # the user asked for more rules than can be searched for
+            return with_new_rule(fit, self.sample, self.rng, informed=True)
+        calls = [
+            (fit, self.sample, settings, rng, bool((number + n_rules) % 2))
+            for number, rng in enumerate(self.rng.spawn(_CANDIDATES))
+        ]
+        best = max(self.workshop.run(_tried_rule, calls), key=_score)
+        self._spend(best, _CANDIDATES * _TRIAL_STEPS)
+        return self._settled(best)
+
+    def _removed(self, fit: Fit) -> Fit:
+        smaller = without_weakest_rule(fit, self.sample)
+        return self._settled(smaller)
+
+    def _settled(self, fit: Fit) -> Fit:
+        """Tune `fit`, and go on for as long as its error is falling fast."""
+        for _ in range(8):
+            before = fit
+            fit = tune(fit, self.sample, self.settings, _SETTLING_STEPS, "grow")
+            self._spend(fit, len(fit.history) - len(before.history))
+            if fit.noise.variance > 0.5 * before.noise.variance or self.work > _MOST_WORK:
+                break
+        return fit
+
+    def _spend(self, fit: Fit, steps: int) -> None:
+        self.work += steps * step_work(fit.architecture.size, len(self.sample))

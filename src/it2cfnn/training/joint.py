@@ -1,0 +1,135 @@
+"""Levenberg-Marquardt on all parameters at once, re-estimating prior and noise on the way."""
+
+from dataclasses import dataclass, replace
+from math import inf, log
+
+import numpy as np
+from scipy.linalg import lapack
+
+from it2cfnn.network.architecture import Architecture
+from it2cfnn.network.rules import Array, Rules
+from it2cfnn.solver.damping import GainRatioDamping
+from it2cfnn.solver.levenberg_marquardt import Descent
+from it2cfnn.solver.problem import NormalEquations
+from it2cfnn.solver.records import StopReason
+from it2cfnn.training.history import Record, record
+from it2cfnn.training.noise import Noise
+from it2cfnn.training.objective import Objective, PartialObjective
+from it2cfnn.training.prior import Prior
+from it2cfnn.training.sample import Sample
+from it2cfnn.training.settings import Settings
+
+_STEPS_PER_ESTIMATE = 4
+# Laplace's approximation counts one of the many equivalent optima (orders of rules, signs and
+# rotations of features), so it charges too much for size and stops growth early. This much is
+# given back for each well-determined parameter.
+_REBATE = 0.5
+
+
+@dataclass(frozen=True)
+class Fit:
+    """A network in standard units, with what has been learned about the data."""
+
+    architecture: Architecture
+    theta: Array
+    prior: Prior
+    noise: Noise
+    score: float = -inf  # log evidence, by which fits of the same rows are compared
+    damping: float | None = None  # where the last descent left λ
+    history: tuple[Record, ...] = ()
+    stop_reason: StopReason = StopReason.MAX_ITER
+
+    @property
+    def rules(self) -> Rules:
+        return self.architecture.unpack(self.theta)
+
+    def objective(self, sample: Sample) -> Objective:
+        precision, mean = self.prior.expand(self.architecture)
+        ridge = precision * self.noise.variance
+        return Objective(self.architecture, sample, self.noise, ridge, mean)
+
+    def with_rules(self, rules: Rules) -> "Fit":
+        architecture = Architecture.of(rules)
+        return Fit(
+            architecture, architecture.pack(rules), self.prior, self.noise, history=self.history
+        )
+
+    def first_damping(self, settings: Settings) -> GainRatioDamping:
+        """λ₀ is in units of the noise variance, like the prior, so it suits any noise level."""
+        return GainRatioDamping(
+            self.damping or settings.lambda0 * self.noise.variance, settings.eta
+        )
+
+
+def solve_linear(fit: Fit, sample: Sample) -> Fit:
+    """The best consequents and base for the present rule shapes."""
+    problem = PartialObjective(fit.objective(sample), fit.theta, fit.architecture.groups["outputs"])
+    linear = fit.theta[problem.free]
+    equations = problem.linearize(linear)
+    step = equations.step(1e-12 * equations.gram.diagonal())
+    return fit if step is None else replace(fit, theta=problem.whole(linear + step))
+
+
+def tune(fit: Fit, sample: Sample, settings: Settings, max_iter: int, phase: str) -> Fit:
+    """Descend until an iteration gains under `tol` of the cost and the noise has settled.
+
+    Only the phase "refine" pays for the Jacobian's conditioning and rank.
+    """
+    objective = fit.objective(sample)
+    descent = Descent(objective, fit.theta, fit.first_damping(settings), phase == "refine")
+    max_iter = min(max_iter, settings.max_iter)
+    history: list[Record] = []
+    reason = None
+    while reason is None:
+        before, variance, accepted = descent.equations.cost, fit.noise.variance, 0
+        while accepted < _STEPS_PER_ESTIMATE and len(history) < max_iter and not descent.stuck:
+            iteration = descent.step()
+            accepted += iteration.accepted
+            rmse = objective.rmse(descent.theta, iteration.cost)
+            history.append(record(iteration, phase, "all", fit.architecture.n_rules, rmse))
+        equations = descent.equations
+        fit = _reestimated(replace(fit, theta=descent.theta), objective, equations)
+        settled = abs(log(fit.noise.variance / variance)) < 0.02
+        if settled and before - equations.cost <= settings.tol * _STEPS_PER_ESTIMATE * before:
+            reason = StopReason.CONVERGED
+        elif len(history) >= max_iter:
+            reason = StopReason.MAX_ITER
+        elif settled and descent.stuck:
+            reason = StopReason.NO_PROGRESS
+        else:
+            objective = _carry_on(descent, objective, fit, settings)
+    damping = None if descent.stuck else descent.damping.value
+    return replace(fit, damping=damping, history=(*fit.history, *history), stop_reason=reason)
+
+
+def _carry_on(descent: Descent, old: Objective, fit: Fit, settings: Settings) -> Objective:
+    """Move the descent to the objective that the new prior and noise define."""
+    new, equations = fit.objective(old.sample), None
+    if fit.noise.dof == inf:  # then JᵀJ does not depend on the noise, and is reused
+        equations = new.penalized(fit.theta, old.unpenalized(fit.theta, descent.equations))
+    if descent.stuck:
+        descent.restart(replace(fit, damping=None).first_damping(settings))
+    descent.switch_to(new, equations)
+    return new
+
+
+def _reestimated(fit: Fit, objective: Objective, equations: NormalEquations) -> Fit:
+    """Score `fit` by Laplace's approximation, then update its prior and noise."""
+    factor = equations.factor(1e-12 * equations.gram.diagonal())
+    if factor is None:
+        return fit
+    log_volume = np.log(objective.ridge).sum() / 2 - np.log(factor.diagonal()).sum()
+    inverse = lapack.dtrtri(factor, overwrite_c=True)[0]
+    determined = (1 - objective.ridge * np.einsum("ij,ij->i", inverse, inverse)).clip(0, 1)
+    residuals, weights = objective.residuals(fit.theta), objective.sample.weights
+    log_evidence = (
+        fit.noise.log_likelihood(residuals, weights)
+        - objective.penalty(fit.theta) / fit.noise.variance
+        + log_volume
+    )
+    return replace(
+        fit,
+        prior=fit.prior.refitted(fit.architecture, fit.theta - objective.anchor, determined),
+        noise=fit.noise.refitted(residuals, weights, float(determined.sum())),
+        score=float(log_evidence + _REBATE * determined.sum()),
+    )

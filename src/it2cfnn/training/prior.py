@@ -1,0 +1,109 @@
+"""A Gaussian prior on the parameters, whose weights the data sets (MacKay, 1992).
+
+Transforms, slopes and base have a precision for each input, so an input that does not matter
+is switched off. All values are for standard units.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from it2cfnn.network.architecture import Architecture
+from it2cfnn.network.rules import Array
+
+_CENTER_PRECISION = 1.0
+_INTERCEPT_PRECISION = 0.1
+_DELTA_PRECISION = 25.0
+_REDUCTION_PRECISION = 25.0
+# Sets start near Gaussian, a belief worth this many well-determined shapes.
+_BETA_PRECISION = 100.0
+_BETA_CONFIDENCE = 20.0
+# Without a floor, rules drift towards huge consequents that cancel, which extrapolate badly.
+_WEAKEST_CONSEQUENT = 0.7
+_WEAKEST_BASE = 1e-2
+_WEAKEST_TRANSFORM = 1e-3
+_STRONGEST = 1e12
+# Each input's variance is drawn, with the weight of half a parameter, to 3% of all inputs'.
+_SHARED_WEIGHT = 0.5
+_SHARED_VARIANCE = 0.03
+
+
+@dataclass(frozen=True)
+class Prior:
+    level: float  # the intercept is drawn to this
+    epsilon: float  # and δ to this
+    transforms: Array
+    slopes: Array
+    base: Array
+    outputs: float = 1.0
+    beta: float = _BETA_PRECISION
+
+    @classmethod
+    def initial(cls, n_inputs: int, level: float, epsilon: float) -> "Prior":
+        ones = np.ones(n_inputs)
+        return cls(level, epsilon, transforms=n_inputs * ones, slopes=2 * ones, base=ones)
+
+    def expand(self, architecture: Architecture) -> tuple[Array, Array]:
+        """Each parameter's precision and mean."""
+        precision, mean = np.empty(architecture.size), np.zeros(architecture.size)
+        of, at = architecture.split(precision), architecture.split(mean)
+        of["transforms"][:] = self.transforms
+        of["centers"][:] = _CENTER_PRECISION
+        of["outputs"][:] = self.outputs
+        if architecture.has_slopes:
+            of["slopes"][:] = self.slopes
+        if architecture.has_base:
+            of["base"][0], of["base"][1:] = _INTERCEPT_PRECISION, self.base
+            at["base"][0] = self.level
+        of["beta"][:], at["beta"][:] = self.beta, 1.0
+        of["delta"][:], at["delta"][:] = _DELTA_PRECISION, self.epsilon
+        of["reduction"][:], at["reduction"][:] = _REDUCTION_PRECISION, 0.5
+        return precision, mean
+
+    def refitted(self, architecture: Architecture, deviation: Array, determined: Array) -> "Prior":
+        """Each group's precision as its well-determined parameters over its sum of squares."""
+        squares, counts = architecture.split(np.square(deviation)), architecture.split(determined)
+
+        def by_input(part: str, weakest: float) -> Array:
+            axes = tuple(range(squares[part].ndim - 1))
+            return _by_input(squares[part].sum(axes), counts[part].sum(axes), weakest)
+
+        prior = self
+        if architecture.has_base:
+            slopes = squares["base"][1:], counts["base"][1:]
+            # Alone, the base is ridge regression. Selecting inputs there would only add variance.
+            fit = _by_input if architecture.n_rules else _shared
+            prior = replace(prior, base=fit(*slopes, _WEAKEST_BASE))
+        if not architecture.n_rules:
+            return prior
+        if architecture.has_slopes:
+            prior = replace(prior, slopes=by_input("slopes", _WEAKEST_CONSEQUENT))
+        outputs = (counts["outputs"].sum() + 0.5) / (squares["outputs"].sum() + 0.05)
+        beta_squares = squares["beta"].sum() + _BETA_CONFIDENCE / _BETA_PRECISION
+        return replace(
+            prior,
+            transforms=by_input("transforms", _WEAKEST_TRANSFORM),
+            # With no base, the rules themselves must carry the target's level.
+            outputs=float(max(outputs, _WEAKEST_CONSEQUENT if architecture.has_base else 0.0)),
+            beta=float((counts["beta"].sum() + _BETA_CONFIDENCE) / beta_squares),
+        )
+
+    def loosened(self) -> "Prior":
+        """Weak enough for a new rule to take hold: a tight prior would crush it at once."""
+        return replace(
+            self,
+            transforms=np.minimum(self.transforms, 8.0 * len(self.transforms)),
+            slopes=np.minimum(self.slopes, 100.0),
+            base=np.minimum(self.base, 100.0),
+            outputs=min(self.outputs, 100.0),
+        )
+
+
+def _shared(squares: Array, counts: Array, weakest: float) -> Array:
+    precision = (counts.sum() + 0.1) / (squares.sum() + 1e-5)
+    return np.full(len(squares), precision).clip(weakest, _STRONGEST)
+
+
+def _by_input(squares: Array, counts: Array, weakest: float) -> Array:
+    pull = _SHARED_WEIGHT * _SHARED_VARIANCE / _shared(squares, counts, 0.0)
+    return ((counts + _SHARED_WEIGHT) / (squares + pull)).clip(weakest, _STRONGEST)
