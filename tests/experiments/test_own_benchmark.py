@@ -16,7 +16,7 @@ from it2cfnn.experiments.tracking.served import ServedModel
 from it2cfnn.formats.frames import predict_table
 from tests.experiments.workspaces import plant_table, run_stages
 
-SERIES = "file: own.csv, target: heat, lags: [1, 2], horizon: 1"
+SERIES = "file: own.csv, target: heat, inputs: [flow], lags: [1, 2], horizon: 1"
 
 
 @pytest.fixture(autouse=True)
@@ -111,12 +111,15 @@ def test_each_input_can_have_its_own_lags():
     case = case_from(table, lags=[1], input_lags={" FLOW": [0, 2], "mode": [1]})
     assert case.feature_names[:4] == ["heat(t-1)", "flow(t)", "flow(t-2)", "mode=a(t-1)"]
     with pytest.raises(InputError, match=r"'flw', which is not an input\. Did you mean 'flow'"):
-        case_from(table, lags=[1], input_lags={"flw": [1], "mode": [1]})
+        case_from(table, lags=[1], inputs=["flow", "mode"], input_lags={"flw": [1], "mode": [1]})
 
 
 def test_the_readers_advice_is_given_in_keys(capsys):
     table = plant_table()
     table.loc[[5, 50, 90], "flow"] = -9999
-    case_from(table, lags=[1])
+    case_from(table, lags=[1], input_lags=[1])
     assert "benchmarks.own.read.missing" in capsys.readouterr().err
-    assert case_from(table, lags=[1], read={"missing": -9999}).train.inputs.min() > -100
+    assert (
+        case_from(table, lags=[1], input_lags=[1], read={"missing": -9999}).train.inputs.min()
+        > -100
+    )

@@ -21,7 +21,7 @@ COVERAGE = 0.9
 
 def score(
     fit: Fit, case: Case, model: Model, account: dict[str, Any]
-) -> tuple[Metrics, dict[str, Array]]:
+) -> tuple[Metrics, dict[str, Any]]:
     """The metrics of one run, and its predictions of the test rows."""
     regressor, test = regressor_of(model), case.test
     if fit.variant.online:

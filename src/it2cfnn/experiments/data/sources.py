@@ -69,7 +69,7 @@ def _own_file(name: str, benchmark: Benchmark) -> Source:
             warnings.simplefilter("always", UserWarning)
             table = read_table(str(benchmark.file), **benchmark.read.model_dump())
         prepared = prepare(
-            table, [str(benchmark.target)], benchmark.inputs, series=series, time=benchmark.time
+            table, [str(benchmark.target)], _inputs(benchmark), series=series, time=benchmark.time
         )
     except InputError as error:
         raise InputError(f"{name}: {_with_keys(str(error), name)}") from error
@@ -83,6 +83,14 @@ def _own_file(name: str, benchmark: Benchmark) -> Source:
         inputs=tuple(X.columns),
         layout=prepared.layout.model_dump(mode="json"),
     )
+
+
+def _inputs(benchmark: Benchmark) -> list[str] | None:
+    """None is every other column. They join a series only when asked, as in `it2cfnn fit`."""
+    protocol = benchmark.protocol(benchmark.main_case)
+    if benchmark.inputs is not None or protocol.lags is None:
+        return benchmark.inputs
+    return None if isinstance(protocol.input_lags, list) else list(protocol.input_lags or ())
 
 
 def _with_keys(message: str, name: str) -> str:

@@ -44,7 +44,7 @@ def _label(axes: Axes, x: str, y: str) -> None:
 
 def _series(axes: Axes, columns: dict[str, Array], target: str) -> None:
     rows = columns["row"]
-    band = {"color": BLUE, "alpha": 0.2, "linewidth": 0, "label": "90% interval"}
+    band: dict[str, Any] = {"color": BLUE, "alpha": 0.2, "linewidth": 0, "label": "90% interval"}
     axes.fill_between(rows, columns["low"], columns["high"], **band)
     axes.plot(rows, columns["actual"], color="black", linewidth=1, label="target")
     axes.plot(rows, columns["predicted"], color=ORANGE, linewidth=0.8, label="one step ahead")

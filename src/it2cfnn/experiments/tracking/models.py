@@ -1,5 +1,6 @@
 """Wrap one of our model files as an MLflow model, with a signature and no pickle."""
 
+import warnings
 from functools import cache
 from importlib import metadata
 from pathlib import Path
@@ -18,6 +19,8 @@ def save_mlflow_model(folder: Path, model_file: Path, columns: list[str], target
 
     # A column of type double would refuse integers, so the model checks the values itself.
     inputs = Schema([ColSpec(AnyType(), name) for name in columns])
+    # An example would be checked by loading the model, which doubles the time of every run.
+    warnings.filterwarnings("ignore", ".*input example was not provided")
     mlflow.pyfunc.save_model(
         str(folder),
         loader_module=LOADER,
