@@ -6,6 +6,7 @@ import numpy as np
 
 from it2cfnn.estimators.intervals import Calibration, calibrate
 from it2cfnn.estimators.reach import Reach
+from it2cfnn.estimators.usage import Usage
 from it2cfnn.network.forward import predict
 from it2cfnn.network.rules import Array, Rules
 from it2cfnn.training.history import Record, in_user_units
@@ -18,6 +19,7 @@ class FittedOutput:
     rules: Rules  # in the user's units
     scaling: Scaling
     calibration: Calibration
+    usage: Usage  # of these rules: replace the two together
     loss: str
     validation_rmse: float
     stop_reason: str
@@ -39,8 +41,10 @@ def fitted_output(trained: Trained, sample: Sample, scaling: Scaling) -> FittedO
     few = sample.at_most(SEARCH_ROWS, rng)
     reach = Reach.of(few.columns.T, sample.columns.min(axis=1), sample.columns.max(axis=1), rng)
     predicted = predict(fit.rules, checked.columns.T)
+    rules, rows = scaling.to_user(fit.rules), scaling.x_mean + few.columns.T * scaling.x_scale
     return FittedOutput(
-        rules=scaling.to_user(fit.rules),
+        rules=rules,
+        usage=Usage.of(rules, rows, scaling.x_scale, few.weights),
         scaling=scaling,
         calibration=calibrate(reach, checked, predicted, trained.residuals, _stake(few)),
         loss="squared" if fit.noise.dof == np.inf else "robust",
@@ -65,6 +69,7 @@ def with_rules(output: FittedOutput, rules: Rules, X: Array, y: Array) -> Fitted
     return replace(
         output,
         rules=rules,
+        usage=Usage.of(rules, X, scaling.x_scale),
         calibration=calibrate(old.reach, rows, predicted, residuals, old.stake),
         validation_rmse=scaling.y_scale * rows.rms(residuals),
     )

@@ -73,6 +73,11 @@ class NARX(BaseEstimator):
     def input_names_(self) -> list[str]:
         return list(self._inputs.names)
 
+    @property
+    def feature_importances_(self) -> Array:
+        """The estimator's, one for each lagged value."""
+        return self.estimator_.feature_importances_
+
     def fit(self, y: Any, X: Any = None) -> Self:
         """Learn from one recording, or from a list of them."""
         outputs, inputs, plan = _describe(self, y, X)
@@ -98,6 +103,18 @@ class NARX(BaseEstimator):
         start = self._start(steps, y_past, X_past, X_future)
         levels, _ = run_from(start, self.plan_, inner.predictor(self.estimator_), self._range)
         return self._shaped_like(y_past, levels)
+
+    def summary(self) -> str:
+        """The rules as IF-THEN text, in your column names and units."""
+        from it2cfnn.explain.text import summary
+
+        return summary(self)
+
+    def explain(self, y: Any, X: Any = None, output: int | str | None = None) -> Any:
+        """A DataFrame of contributions, each row of which sums to `predict(y, X)`."""
+        from it2cfnn.explain.contributions import series_contributions
+
+        return series_contributions(self, y, X, output)
 
     def _one_step(self, y: Any, X: Any, predict: Callable[[Array], Array]) -> Any:
         records = read_records(y, X, self._outputs, self._inputs)

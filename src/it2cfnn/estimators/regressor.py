@@ -134,6 +134,11 @@ class IT2CFNNRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         lambda output: output.validation_rmse, "The error on training rows that were held out."
     )
 
+    @property
+    def feature_importances_(self) -> Array:
+        """Each input's share in moving the prediction, (inputs,); the mean over the outputs."""
+        return np.mean([output.usage.importances for output in self._fitted()], axis=0)
+
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         """Learn rules from X, (rows, inputs), and y, (rows,) or (rows, outputs)."""
         fit_from(self, None, X, y, sample_weight)
@@ -160,6 +165,21 @@ class IT2CFNNRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
     def firing(self, X: Any, output: int | str = 0) -> tuple[Array, Array]:
         """Lower and upper firing strength of each rule of one output, each (rows, R)."""
         return forward.firing(self._output(output).rules, checked_inputs(self, X))
+
+    def summary(self) -> str:
+        """The rules as IF-THEN text, in your column names and units."""
+        from it2cfnn.explain.text import summary
+
+        return summary(self)
+
+    def explain(self, X: Any, output: int | str | None = None) -> Any:
+        """A DataFrame of what the base and each rule contribute; a row sums to its prediction.
+
+        With several outputs, and none chosen, the columns have two levels: output and part.
+        """
+        from it2cfnn.explain.contributions import contributions
+
+        return contributions(self, X, output)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a model file, which `it2cfnn.load` reads."""

@@ -10,6 +10,7 @@ from it2cfnn.estimators.intervals import Calibration
 from it2cfnn.estimators.reach import Reach
 from it2cfnn.estimators.regressor import IT2CFNNRegressor
 from it2cfnn.estimators.settings import check_settings
+from it2cfnn.estimators.usage import Usage
 from it2cfnn.formats.stored import Numbers, Section
 from it2cfnn.network.rules import Rules
 from it2cfnn.training.history import COLUMNS
@@ -80,10 +81,17 @@ class _Calibration(Section):
         return Calibration(**dict(self) | {"reach": Reach(**dict(self.reach))})
 
 
+class _Usage(Section):
+    shares: Numbers
+    effects: Numbers
+    sensitivities: Numbers
+
+
 class _Output(Section):
     rules: _Rules
     scaling: _Scaling
     calibration: _Calibration
+    usage: _Usage
     loss: Literal["squared", "robust"]
     validation_rmse: NonNegativeFloat
     stop_reason: str
@@ -94,6 +102,8 @@ class _Output(Section):
         n = self.rules.n_inputs
         self.scaling.expect(x_mean=(n,), x_scale=(n,))
         self.calibration.check(n)
+        r = self.rules.n_rules
+        self.usage.expect(shares=(r,), effects=(r,), sensitivities=(n,))
         if len({len(column) for column in self.history.values()}) > 1:
             raise ValueError("the columns of history differ in length")
         return self
@@ -109,6 +119,7 @@ class _Output(Section):
             "rules": self.rules.restored(),
             "scaling": Scaling(**dict(self.scaling)),
             "calibration": self.calibration.restored(),
+            "usage": Usage(**dict(self.usage)),
             "history": [dict(zip(self.history, entry, strict=True)) for entry in entries],
         }
         return FittedOutput(**dict(self) | parts)

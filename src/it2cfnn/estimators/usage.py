@@ -1,0 +1,53 @@
+"""What the rules and inputs do on a set of rows, so that a saved model can say so."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from it2cfnn.network.forward import contributions, firing, predict
+from it2cfnn.network.rules import Array, Rules
+
+# A rule covers the rows on which it fires at least this strongly.
+COVERING_STRENGTH = 0.1
+_MOST_ROWS = 2000
+
+
+@dataclass(frozen=True, eq=False)
+class Usage:
+    """Each field is a mean over rows, so those of two batches combine by a weighted mean."""
+
+    shares: Array  # (R,) of the rows that each rule covers
+    effects: Array  # (R,) size of each rule's contribution, in the target's units
+    # (n,) how far the output travels as one input crosses a standard deviation about its value
+    sensitivities: Array
+
+    @classmethod
+    def of(cls, rules: Rules, X: Array, x_scale: Array, weights: Array | None = None) -> "Usage":
+        """`rules`, X and the inputs' standard deviations `x_scale` are in the user's units."""
+        weights = np.ones(len(X)) if weights is None else weights
+        if len(X) > _MOST_ROWS:
+            # At random, since a stride could keep step with a cycle in the rows.
+            kept = np.random.default_rng(0).choice(len(X), _MOST_ROWS, replace=False)
+            X, weights = X[kept], weights[kept]
+        weights = weights / weights.sum()
+        middle = predict(rules, X)
+        travels = [
+            np.abs(predict(rules, X + step) - middle) + np.abs(predict(rules, X - step) - middle)
+            for step in np.diag(x_scale / 2)
+        ]
+        return cls(
+            shares=(weights @ (strengths(rules, X) >= COVERING_STRENGTH)).clip(0, 1),
+            effects=weights @ np.abs(contributions(rules, X)),
+            sensitivities=np.array(travels) @ weights,
+        )
+
+    @property
+    def importances(self) -> Array:
+        """The sensitivities as shares of their sum; all 0 if no input moves the output."""
+        return self.sensitivities / (self.sensitivities.sum() or 1.0)
+
+
+def strengths(rules: Rules, X: Array) -> Array:
+    """Firing strengths after type reduction, (rows, R)."""
+    lower, upper = firing(rules, X)
+    return lower + rules.alpha * (upper - lower)
