@@ -149,7 +149,7 @@ def test_notes_and_totals_are_left_out_with_a_warning(read, content):
         ("a,b\nTRUE,1\nfalse,2\n", {"a": [1, 0], "b": [1, 2]}),
         ("a;b\n1,234;5\n2,345;6\n", {"a": [1.234, 2.345], "b": [5, 6]}),
         ("a,b\n1.234,5\n987,6\n", {"a": [1.234, 987], "b": [5, 6]}),
-        ("a;b\n1.234;0.5\n987;6\n", {"a": [1.234, 987], "b": [0.5, 6]}),
+        ("a;b\n1.234;0.5\n9;6\n", {"a": [1.234, 9], "b": [0.5, 6]}),
         ("a,b\n1,0\n1,0\n2,0\n4,0\n8,0\n", {"a": [1, 1, 2, 4, 8], "b": [0] * 5}),
         (
             "Price,Low,Low,High,High\nTicker,X,Y,X,Y\nn,,,,\n1,2,3,4,5\n",
@@ -170,6 +170,8 @@ def test_finds_the_header_and_the_separator(read, content, expected):
     [
         ("0,1,2\n.5,.25,1\n4,5,7\n", "--header 0", {"0": [0.5, 4], "1": [0.25, 5], "2": [1, 7]}),
         ("nm,400,410\n1,.5,.6\n", "--header 0", {"nm": [1], "400": [0.5], "410": [0.6]}),
+        ("a;b\n1,234;0,5\n987;6\n", "--decimal", {"a": [1.234, 987], "b": [0.5, 6]}),
+        ("sales\nca. 2\n3\n4\n", "'ca. 2'", {"sales": [NAN, 3, 4]}),
         ("0\n.5\n", "--header LINE", {"column1": [0, 0.5]}),
         ("v\n1,5\n2,25\n", "--separator", {"v": [1.5, 2.25]}),
         ("1,5\n2,25\n", "--separator none", {"column1": [1, 2], "column2": [5, 25]}),

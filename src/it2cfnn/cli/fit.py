@@ -9,7 +9,9 @@ from it2cfnn.cli import reading
 from it2cfnn.errors import InputError
 
 
+@reading.with_flags
 def fit(
+    flags: reading.Flags,
     file: reading.File,
     target: Annotated[
         list[str], Option(metavar="COL", help="The column to predict, or several: A,B.")
@@ -56,27 +58,9 @@ def fit(
     seed: Annotated[
         int, Option(metavar="N", min=0, max=2**32 - 1, help="The same seed gives the same model.")
     ] = 0,
-    missing: reading.Missing = None,
-    separator: reading.Separator = None,
-    decimal: reading.Decimal = None,
-    dates: reading.Dates = None,
-    header: reading.Header = None,
-    encoding: reading.Encoding = None,
-    sheet: reading.Sheet = None,
 ) -> None:
     """Fit a model to a table, report its held-out error, and save it."""
-    from it2cfnn.formats.tables import read_table
-
-    table = read_table(
-        file,
-        missing=reading.split_codes(missing),
-        separator=separator,
-        decimal=decimal,
-        dates=dates,
-        header=header,
-        encoding=encoding,
-        sheet=sheet,
-    )
+    table = flags.read(file)
     if output.is_dir() or (output.exists() and output.samefile(Path(file).expanduser())):
         raise InputError(f"{output} is a folder or the data file. Name a new file with -o.")
 

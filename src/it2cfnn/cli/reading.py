@@ -1,8 +1,11 @@
 """The flags with which every command reads a table, and how commands print tables."""
 
+import inspect
 import re
 import sys
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from dataclasses import asdict, dataclass
+from functools import wraps
 from typing import Annotated, Any
 
 import typer
@@ -26,24 +29,54 @@ Interval = Annotated[
     float | None,
     typer.Option(help="Add an interval with this coverage, such as 0.9.", callback=_check_coverage),
 ]
-Missing = Annotated[list[str] | None, _flag("A code for a missing value, such as -200.", "CODE")]
-Separator = Annotated[str | None, _flag("One character, or tab, space or none.", "CHAR")]
-Decimal = Annotated[str | None, _flag("The decimal mark: a point or a comma.", "MARK")]
-Dates = Annotated[str | None, _flag("day-first, month-first or year-first.", "ORDER")]
-Header = Annotated[int | None, _flag("The line with the column names; 0 for none.", "LINE")]
-Encoding = Annotated[str | None, _flag("The text encoding, such as cp1251.", "NAME")]
-Sheet = Annotated[str | None, _flag("The sheet of a workbook, or a .mat variable.", "NAME")]
 
 
-def split_codes(texts: list[str] | None) -> list[str]:
+@dataclass(frozen=True)
+class Flags:
+    """How to read a table. Each field is a flag, and an argument of `read_table`."""
+
+    missing: Annotated[
+        list[str] | None, _flag("A code for a missing value, such as -200.", "CODE")
+    ] = None
+    separator: Annotated[str | None, _flag("One character, or tab, space or none.", "CHAR")] = None
+    decimal: Annotated[str | None, _flag("The decimal mark: a point or a comma.", "MARK")] = None
+    dates: Annotated[str | None, _flag("day-first, month-first or year-first.", "ORDER")] = None
+    header: Annotated[int | None, _flag("The line with the names; 0 for none.", "LINE")] = None
+    encoding: Annotated[str | None, _flag("The text encoding, such as cp1251.", "NAME")] = None
+    sheet: Annotated[str | None, _flag("A workbook's sheet, or a .mat variable.", "NAME")] = None
+
+    def read(self, file: str, model: Any = None) -> Any:
+        """The table in `file`. A model adds the missing-value codes of its training file."""
+        from it2cfnn.formats.tables import read_table
+
+        layout = getattr(model, "layout_", None)
+        codes = _split_codes(self.missing or []) + (layout.missing if layout else [])
+        return read_table(file, **asdict(self) | {"missing": codes})
+
+
+def with_flags(command: Callable[..., None]) -> Callable[..., None]:
+    """Offer the fields of `Flags` as options, and hand them to `command` as its first argument."""
+    flags = inspect.signature(Flags).parameters
+    parameters = [*list(inspect.signature(command).parameters.values())[1:], *flags.values()]
+
+    @wraps(command)
+    def gathered(**options: Any) -> None:
+        command(Flags(**{name: options.pop(name) for name in flags}), **options)
+
+    gathered.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    gathered.__annotations__ = {p.name: p.annotation for p in parameters}
+    return gathered
+
+
+def _split_codes(texts: list[str]) -> list[str]:
     """`--missing` may be repeated, or hold several codes with commas between them."""
-    for text in texts or ():
+    for text in texts:
         if re.fullmatch(r"-?\d+,\d+", text):
             raise InputError(
                 f"--missing {text} could be one code or two. "
                 "Write a decimal point, or repeat --missing."
             )
-    return [code for text in texts or () for code in text.split(",")]
+    return [code for text in texts for code in text.split(",")]
 
 
 def tell(notices: Iterable[str]) -> None:

@@ -15,8 +15,8 @@ MAX_LEVELS = 12
 
 
 def name_key(name: object) -> str:
-    """What two spellings of one name share: case, spacing and Unicode form do not count."""
-    return " ".join(unicodedata.normalize("NFKC", str(name)).casefold().split())
+    """What two spellings of one name share: not case, spacing, underscores or Unicode form."""
+    return " ".join(unicodedata.normalize("NFKC", str(name)).casefold().replace("_", " ").split())
 
 
 def listed(names: Iterable[object], limit: int = 12) -> str:

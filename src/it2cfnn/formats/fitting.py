@@ -53,20 +53,18 @@ class Job:
     def fit(self) -> Any:
         """The model, fitted on all rows. It remembers how to read such a table."""
         if self.plan is None:
-            self.model.fit(self.data.X, self.data.y.squeeze(axis=1))
+            regressors = [self.model.fit(self.data.X, self.data.y.squeeze(axis=1))]
         else:
-            self.model.fit(self.data.y, self.data.X)
-        # A model that is loaded and refitted later should not inherit the progress bar.
-        for regressor in (
-            (self.model.estimator, self.model.estimator_) if self.plan else (self.model,)
-        ):
+            regressors = [self.model.fit(self.data.y, self.data.X).estimator_, self.model.estimator]
+        for regressor in regressors:
+            # A model that is loaded and refitted later should not inherit the progress bar.
             regressor.verbose = False
         self.model.layout_ = self.data.layout
         return self.model
 
 
 def plan_job(table: pd.DataFrame, request: Request, *, verbose: bool = False) -> Job:
-    rules = "auto" if request.rules is None else request.rules
+    rules: Any = "auto" if request.rules is None else request.rules
     regressor = IT2CFNNRegressor(n_rules=rules, random_state=request.seed, verbose=verbose)
     check_settings(regressor)
     targets, inputs = (_split_names(table, texts) for texts in (request.targets, request.inputs))

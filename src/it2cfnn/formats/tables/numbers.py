@@ -183,7 +183,14 @@ def settle(
             f"In column {name!r}, {example!r} could have a decimal mark or a thousands "
             "separator. Name the decimal mark: --decimal . or --decimal ,"
         )
-    return numbers.with_point if "." in marks else numbers.with_comma
+    values = numbers.with_point if "." in marks else numbers.with_comma
+    borrowed = not reading.decimal and not numbers.marks and marks == file_marks
+    if borrowed and min(marks) in example and (np.abs(values[~unsure]) >= 100).any():
+        reading.doubts.append(
+            f"In column {name!r}, {example!r} was read as a decimal, like the other columns. "
+            "If it has a thousands separator, remove that or pass --decimal."
+        )
+    return values
 
 
 def _customary_marks(has_comma: bool, whole_too: bool, separator: str | None) -> set[str]:

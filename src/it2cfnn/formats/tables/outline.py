@@ -11,6 +11,8 @@ from it2cfnn.formats.tables.reading import Reading
 from it2cfnn.formats.tables.shape import BODY_ROWS, Row, Shape
 from it2cfnn.formats.tables.spellings import Kind, is_comment, is_value, kind_of
 
+# The sign of a dirty number such as "ca. 12", where a name would be like "x1".
+_LOOSE_DIGIT = re.compile(r"(?<!\w)\d")
 _RULER = re.compile(r"[-=_+:*~ ]{4,}|={2,}")
 
 
@@ -101,7 +103,9 @@ def _name_score(row: Row, shape: Shape) -> float:
         score /= 2
     if len(cells) > shape.width:
         score = shape.width / 2
-    if 2 * sum(bool(UNIT_LABEL.fullmatch(cell)) for cell in cells) >= len(cells):
+    # One letter is as often a name as a unit, so it counts a little less.
+    units = sum(min(len(cell) - 0.1, 1) for cell in cells if UNIT_LABEL.fullmatch(cell))
+    if units >= len(cells) / 2 or (shape.width == 1 and _LOOSE_DIGIT.search(cells[0])):
         score *= 0.6
     return score * (0.45 if is_comment(row) else 1)
 
@@ -132,7 +136,7 @@ def _is_early_data(row: Row, shape: Shape) -> bool:
         return False
     if not values and not words:
         return not all(re.fullmatch("-*", cell) for cell in row)
-    return values > 0 or (words == 1 and any(re.search(r"(?<!\w)\d", cell) for cell in cells))
+    return values > 0 or (words == 1 and any(map(_LOOSE_DIGIT.search, cells)))
 
 
 def _without_heading(rows: list[Row], shape: Shape, anchor: int, reading: Reading) -> Outline:
