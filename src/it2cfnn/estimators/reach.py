@@ -37,7 +37,8 @@ class Reach:
         count = int(np.clip(len(points) // _ROWS_PER_ANCHOR, 1, _MOST_ANCHORS))
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # an empty cluster keeps its start, which is harmless
-            anchors = kmeans2(points, points[rng.choice(len(points), count, replace=False)])[0]
+            starts = points[rng.choice(len(points), count, replace=False)]
+            anchors = kmeans2(points, starts, minit="matrix")[0]
         usual, furthest = np.quantile(vq(points, anchors)[1], [0.9, 0.995]).clip(1e-3)
         limit = (1 + _DISTANCE_SLACK) * float(furthest)
         return cls(low, high, whitening, anchors, float(usual), limit)
