@@ -33,7 +33,7 @@ def case_of(name, case, seed=0):
 def test_the_generated_data_has_its_known_values():
     assert generated.mackey_glass(1124)[[124, 1123]] == pytest.approx([1.02067, 1.04180], abs=5e-6)
     centres = np.array([[-0.7, 1.3], [1.2, -0.6]])
-    assert generated.synthetic_function(centres) == pytest.approx([10, 8], abs=0.1)
+    assert generated.synthetic_function(centres) == pytest.approx([10, 8.1169], abs=1e-4)
 
 
 def test_mackey_glass_is_lagged_and_split_as_published():

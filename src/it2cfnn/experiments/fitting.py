@@ -54,19 +54,21 @@ def train(fit: Fit, state: dict[str, Any]) -> tuple[Model, dict[str, Any]]:
     case = fit.case
     X, y = _labelled_rows(case)
     estimator = fit_from(build_estimator(fit.variant, case.seed), state, X, y)
-    validation_rmse = estimator.validation_rmse_
+    tracking_rmse = None
     if fit.variant.online:
         factors = forgetting_factors(fit.variant)
-        factor, validation_rmse = online.choose_forgetting(estimator, case.train, factors)
+        factor, tracking_rmse = online.choose_forgetting(estimator, case.train, factors)
         estimator.set_params(forgetting=factor)
     # Refining on free runs is no part of the published algorithm, nor of one-step tracking.
     one_step = case.horizon == "auto" and (fit.variant.preset == "paper" or fit.variant.online)
     model = around(estimator, case, horizon=1 if one_step else case.horizon)
+    kept = regressor_of(model)
+    horizon = {"horizon": model.horizon_} if isinstance(model, NARX) else {}
     account = {
-        "settings": estimator.get_params(),
-        "stop_reason": estimator.stop_reason_,
-        "validation_rmse": validation_rmse,
-        "history": estimator.history_,
+        "settings": kept.get_params() | horizon,
+        "stop_reason": kept.stop_reason_,
+        "validation_rmse": kept.validation_rmse_ if tracking_rmse is None else tracking_rmse,
+        "history": kept.history_,
     }
     return model, account
 

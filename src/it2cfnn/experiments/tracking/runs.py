@@ -1,5 +1,6 @@
 """One MLflow run for each result, known by a hash of its content so that it is logged once."""
 
+import gc
 import hashlib
 import json
 import shutil
@@ -88,6 +89,8 @@ def log_runs(client: "MlflowClient", runs: list[WantedRun]) -> None:
         return
     from it2cfnn.experiments.parallel import on_all_cores
 
+    # A long history is thousands of objects. Collecting them need not walk MLflow's own too.
+    gc.freeze()
     code, console = code_tags(), Console(stderr=True)
     with tempfile.TemporaryDirectory() as scratch:
         jobs = [(run.result, Path(scratch, str(number))) for number, run in enumerate(runs)]
