@@ -79,13 +79,13 @@ def start_from(
     return Start(features, level)
 
 
-def bounds_around(seen: Array) -> tuple[Array, Array]:
-    """Limits far outside the (row, output) values in `seen`."""
+def bounds_around(seen: Array) -> Array:
+    """A lower and an upper limit far outside the (row, output) values in `seen`."""
     low, high = np.nanmin(seen, axis=0), np.nanmax(seen, axis=0)
     size = np.maximum(np.abs(low), np.abs(high))
     constant = high - low <= 1e-9 * size
     width = np.where(constant, np.maximum(size, 1.0), high - low)
-    return low - DIVERGED_AT * width, high + DIVERGED_AT * width
+    return np.array([low - DIVERGED_AT * width, high + DIVERGED_AT * width])
 
 
 def run_from(

@@ -28,7 +28,7 @@ def initial_state(estimator: "IT2CFNNRegressor", X: Any, y: Any) -> dict[str, An
     """Where the solver will start, as plain data that JSON keeps exactly."""
     settings, rows = check_settings(estimator), checked_rows(estimator, X, y, None)
     check_size(settings, rows.X.shape[1])
-    seed = _seed(estimator.random_state)
+    seed = seed_from(estimator.random_state)
     with open_workshop(estimator.n_jobs, estimator.verbose) as workshop:
         samples = (standardize(rows.X, target, None)[0] for target in rows.targets.T)
         starts = [_plain(start(sample, settings, seed, workshop)) for sample in samples]
@@ -44,10 +44,11 @@ def fit_from(
 ) -> "IT2CFNNRegressor":
     """Fit from an `initial_state` of the same rows and settings or, given None, from nothing."""
     settings = check_settings(estimator)
-    with _all_or_nothing(estimator):
+    with all_or_nothing(estimator):
         rows = checked_rows(estimator, X, y, sample_weight)
         check_size(settings, rows.X.shape[1])
-        seed = state["seed"] if state else _seed(estimator.random_state)
+        seed = state["seed"] if state else seed_from(estimator.random_state)
+        total_weight = len(rows.X) if rows.weights is None else float(rows.weights.sum())
         outputs = []
         with open_workshop(estimator.n_jobs, estimator.verbose) as workshop:
             for number, target in enumerate(rows.targets.T):
@@ -57,7 +58,7 @@ def fit_from(
                 else:
                     first = start(sample, settings, seed, workshop)
                 trained = refine(first, sample, settings, seed, workshop)
-                outputs.append(fitted_output(trained, sample, scaling))
+                outputs.append(fitted_output(trained, sample, scaling, total_weight))
     estimator._outputs, estimator._flat = outputs, rows.flat
     estimator.target_names_ = rows.target_names
     # It described the table of an earlier fit.
@@ -66,7 +67,7 @@ def fit_from(
 
 
 @contextmanager
-def _all_or_nothing(estimator: "IT2CFNNRegressor") -> Iterator[None]:
+def all_or_nothing(estimator: "IT2CFNNRegressor") -> Iterator[None]:
     """A fit that is refused or interrupted leaves the earlier model whole."""
     before = dict(vars(estimator))
     try:
@@ -77,7 +78,7 @@ def _all_or_nothing(estimator: "IT2CFNNRegressor") -> Iterator[None]:
         raise
 
 
-def _seed(random_state: Any) -> int:
+def seed_from(random_state: Any) -> int:
     if isinstance(random_state, int | np.integer):
         return int(random_state)
     if isinstance(random_state, np.random.Generator):

@@ -9,9 +9,11 @@ from typing import Any
 from pydantic import Field, ValidationError
 
 from it2cfnn.errors import InputError
+from it2cfnn.estimators.narx import NARX
 from it2cfnn.estimators.regressor import IT2CFNNRegressor
 from it2cfnn.formats.atomic import write_whole
 from it2cfnn.formats.layout import TableLayout
+from it2cfnn.formats.narx_file import StoredNarx
 from it2cfnn.formats.regressor_file import StoredRegressor
 from it2cfnn.formats.stored import Section
 
@@ -21,12 +23,12 @@ FORMAT_VERSION = 1
 
 
 class _Body(Section):
-    model: StoredRegressor = Field(discriminator="kind")
+    model: StoredRegressor | StoredNarx = Field(discriminator="kind")
     layout: TableLayout | None
 
 
-def save(model: IT2CFNNRegressor, path: str | os.PathLike[str]) -> None:
-    stored = StoredRegressor.of(model)
+def save(model: IT2CFNNRegressor | NARX, path: str | os.PathLike[str]) -> None:
+    stored = StoredNarx.of(model) if isinstance(model, NARX) else StoredRegressor.of(model)
     body = _Body(model=stored, layout=getattr(model, "layout_", None)).model_dump(mode="json")
     head = {"format": FORMAT, "version": FORMAT_VERSION, "sha256": _checksum(body)}
     write_whole(path, json.dumps(head | body, separators=(",", ":"), allow_nan=False) + "\n")
