@@ -5,11 +5,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from it2cfnn.estimators.intervals import Calibration, calibrate
+from it2cfnn.estimators.online_intervals import Drift
 from it2cfnn.estimators.reach import Reach
 from it2cfnn.estimators.usage import Usage
 from it2cfnn.network.forward import predict
 from it2cfnn.network.rules import Array, Rules
 from it2cfnn.training.history import Record, in_user_units
+from it2cfnn.training.online_start import after_fit
+from it2cfnn.training.online_state import Learner
 from it2cfnn.training.sample import Sample, Scaling, fenced
 from it2cfnn.training.trainer import SEARCH_ROWS, Trained
 
@@ -24,6 +27,8 @@ class FittedOutput:
     validation_rmse: float
     stop_reason: str
     history: list[Record]
+    learner: Learner  # where `partial_fit` goes on from; it has these rules in standard units
+    drift: Drift | None = None  # set by `partial_fit`
 
     def half_width(self, X: Array, predicted: Array, coverage: float) -> Array:
         inputs, scale = self.scaling.inputs(X), self.scaling.y_scale
@@ -35,8 +40,11 @@ class FittedOutput:
         return self.calibration.reach.excludes(self.scaling.inputs(X)) | moved.any(axis=1)
 
 
-def fitted_output(trained: Trained, sample: Sample, scaling: Scaling) -> FittedOutput:
+def fitted_output(
+    trained: Trained, sample: Sample, scaling: Scaling, total_weight: float
+) -> FittedOutput:
     fit, checked = trained.fit, trained.checked
+    is_robust, unit = fit.noise.dof != np.inf, total_weight / len(sample)
     rng = np.random.default_rng(0)
     few = sample.at_most(SEARCH_ROWS, rng)
     reach = Reach.of(few.columns.T, sample.columns.min(axis=1), sample.columns.max(axis=1), rng)
@@ -47,10 +55,11 @@ def fitted_output(trained: Trained, sample: Sample, scaling: Scaling) -> FittedO
         usage=Usage.of(rules, rows, scaling.x_scale, few.weights),
         scaling=scaling,
         calibration=calibrate(reach, checked, predicted, trained.residuals, _stake(few)),
-        loss="squared" if fit.noise.dof == np.inf else "robust",
+        loss="robust" if is_robust else "squared",
         validation_rmse=scaling.y_scale * checked.rms(trained.residuals),
         stop_reason=fit.stop_reason.value,
         history=in_user_units(fit.history, scaling.y_scale),
+        learner=after_fit(fit.rules, sample, scaling, trained.residuals, is_robust, unit),
     )
 
 
@@ -72,6 +81,10 @@ def with_rules(output: FittedOutput, rules: Rules, X: Array, y: Array) -> Fitted
         usage=Usage.of(rules, X, scaling.x_scale),
         calibration=calibrate(old.reach, rows, predicted, residuals, old.stake),
         validation_rmse=scaling.y_scale * rows.rms(residuals),
+        learner=after_fit(
+            scaling.to_standard(rules), rows, scaling, residuals, output.learner.is_robust, 1.0
+        ),
+        drift=None,
     )
 
 

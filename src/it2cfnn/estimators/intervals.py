@@ -40,11 +40,14 @@ class Calibration:
 
     def half_width(self, inputs: Array, predicted: Array, coverage: float) -> Array:
         distance = self.reach.distance(inputs)
-        log_size = _terms(self.reach, self.predicted_range, inputs, predicted) @ self.coefficients
-        size = np.exp(log_size.clip(*self.log_size_range)) * _thinness(self.reach, distance)
+        size = self.size(inputs, predicted, distance)
         beyond = (distance / self.reach.limit - 1).clip(0, 1)
         unknown = ndtri((1 + coverage) / 2) * self.stake * beyond
         return np.hypot(self.score_quantile(coverage) * size, unknown)
+
+    def size(self, inputs: Array, predicted: Array, distance: Array) -> Array:
+        log_size = _terms(self.reach, self.predicted_range, inputs, predicted) @ self.coefficients
+        return np.exp(log_size.clip(*self.log_size_range)) * _thinness(self.reach, distance)
 
     def score_quantile(self, coverage: float) -> float:
         count = len(self.scores)

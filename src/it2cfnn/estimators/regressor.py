@@ -11,6 +11,7 @@ from sklearn.exceptions import NotFittedError
 from it2cfnn.errors import InputError
 from it2cfnn.estimators.fitted import FittedOutput
 from it2cfnn.estimators.intervals import check_coverage
+from it2cfnn.estimators.online import partial_fit
 from it2cfnn.estimators.rows import checked_inputs
 from it2cfnn.estimators.stages import fit_from
 from it2cfnn.network import forward
@@ -144,6 +145,14 @@ class IT2CFNNRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         fit_from(self, None, X, y, sample_weight)
         return self
 
+    def partial_fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+        """Learn from more rows, in their order, or start a model from them.
+
+        Time and memory per row do not grow with the stream. Rules may be added and removed.
+        """
+        partial_fit(self, X, y, sample_weight)
+        return self
+
     def predict(self, X: Any) -> Array:
         outputs, X = self._fitted(), checked_inputs(self, X)
         return self._shaped([forward.predict(output.rules, X) for output in outputs])
@@ -179,7 +188,7 @@ class IT2CFNNRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         """
         from it2cfnn.explain.contributions import contributions
 
-        return contributions(self, X, output)
+        return contributions(self, (X,), output)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a model file, which `it2cfnn.load` reads."""

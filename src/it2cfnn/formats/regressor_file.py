@@ -7,10 +7,12 @@ from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt, model_
 
 from it2cfnn.estimators.fitted import FittedOutput
 from it2cfnn.estimators.intervals import Calibration
+from it2cfnn.estimators.online_intervals import Drift
 from it2cfnn.estimators.reach import Reach
 from it2cfnn.estimators.regressor import IT2CFNNRegressor
 from it2cfnn.estimators.settings import check_settings
 from it2cfnn.estimators.usage import Usage
+from it2cfnn.formats.online_file import StoredDrift, StoredLearner
 from it2cfnn.formats.stored import Numbers, Section
 from it2cfnn.network.rules import Rules
 from it2cfnn.training.history import COLUMNS
@@ -87,6 +89,10 @@ class _Usage(Section):
     sensitivities: Numbers
 
 
+class _Learner(StoredLearner):
+    rules: _Rules  # in standard units
+
+
 class _Output(Section):
     rules: _Rules
     scaling: _Scaling
@@ -96,6 +102,8 @@ class _Output(Section):
     validation_rmse: NonNegativeFloat
     stop_reason: str
     history: dict[str, list[_Plain]]  # by column, which halves the file
+    learner: _Learner
+    drift: StoredDrift | None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -104,6 +112,10 @@ class _Output(Section):
         self.calibration.check(n)
         r = self.rules.n_rules
         self.usage.expect(shares=(r,), effects=(r,), sensitivities=(n,))
+        self.learner.rules.expect(transforms=self.rules.transforms.shape)
+        self.learner.check(self.learner.rules.restored())
+        if self.drift:
+            self.drift.expect(ratios=(max(self.drift.ratios.size, 1),))
         if len({len(column) for column in self.history.values()}) > 1:
             raise ValueError("the columns of history differ in length")
         return self
@@ -115,9 +127,12 @@ class _Output(Section):
 
     def restored(self) -> FittedOutput:
         entries = zip(*self.history.values(), strict=True)
+        scaling = Scaling(**dict(self.scaling))
         parts = {
             "rules": self.rules.restored(),
-            "scaling": Scaling(**dict(self.scaling)),
+            "scaling": scaling,
+            "learner": self.learner.restored(rules=self.learner.rules.restored(), scaling=scaling),
+            "drift": self.drift and Drift(**dict(self.drift)),
             "calibration": self.calibration.restored(),
             "usage": Usage(**dict(self.usage)),
             "history": [dict(zip(self.history, entry, strict=True)) for entry in entries],

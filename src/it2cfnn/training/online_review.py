@@ -1,0 +1,178 @@
+"""Now and then, ask whether other rules would explain the remembered rows better.
+
+A review removes a useless rule, adds one, or reshapes those there are. Its work is bounded, and
+reviews that find nothing become rarer.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from it2cfnn.network.architecture import Architecture
+from it2cfnn.network.forward import firing, predict
+from it2cfnn.network.rules import Array, Rules
+from it2cfnn.solver.damping import GainRatioDamping
+from it2cfnn.solver.levenberg_marquardt import Descent
+from it2cfnn.training.knn_start import blank_rules
+from it2cfnn.training.objective import Objective
+from it2cfnn.training.online_linear import (
+    SMALLEST_VARIANCE,
+    linear_part,
+    normal_equations,
+    regressors,
+    rehearsal,
+    restart,
+    ridge,
+    solved,
+    with_linear_part,
+)
+from it2cfnn.training.online_state import WINDOW_ROWS, Learner
+from it2cfnn.training.prior import Prior
+from it2cfnn.training.sample import Sample
+from it2cfnn.training.settings import MOST_PARAMETERS, Settings
+
+SHORTEST_GAP = 16
+_LONGEST_GAP = 512
+_FEWEST_ROWS = 24
+_PLACEMENTS = 12
+_LOG_NARROWNESS = (-0.5, 1.2)
+_STEPS = 4
+# A change must gain this much log-likelihood for each parameter that it frees, and this much more.
+_PRICE = 0.5
+_LEAST_GAIN = 4.0
+
+
+@dataclass(frozen=True)
+class _Trial:
+    """The remembered rows, on which rules are fitted and compared."""
+
+    sample: Sample
+    n_recent: int  # the last rows, whose targets were measured
+    variance: float
+    epsilon: float
+
+    def objective(self, rules: Rules) -> Objective:
+        sample, architecture = self.sample, Architecture.of(rules)
+        level = float(np.average(sample.target, weights=sample.weights))
+        prior = Prior.initial(sample.n_inputs, level, self.epsilon)
+        if not architecture.has_base:
+            prior = replace(prior, outputs=1 / (1 + level**2))
+        precision, mean = prior.expand(architecture)
+        parts = architecture.split(mean)
+        parts["beta"][:], parts["delta"][:] = rules.beta, rules.delta
+        parts["reduction"][:] = architecture.split(architecture.pack(rules))["reduction"]
+        parts["centers"][:] = rules.centers
+        return Objective(architecture, sample, ridge=precision * self.variance, anchor=mean)
+
+    def cost(self, rules: Rules) -> float:
+        """The negative log-likelihood."""
+        errors = predict(rules, self.sample.columns.T) - self.sample.target
+        return float(self.sample.weights @ np.square(errors)) / (2 * self.variance)
+
+    def linear_fit(self, rules: Rules) -> Rules:
+        information, moment = normal_equations(rules, self.sample)
+        step = solved(information, ridge(rules, self.variance), moment)
+        return with_linear_part(rules, linear_part(rules) + step)
+
+    def reshaped(self, rules: Rules) -> Rules:
+        objective = self.objective(rules)
+        damping = GainRatioDamping(30 * self.variance, 4.0)
+        descent = Descent(objective, objective.architecture.pack(rules), damping)
+        accepted = 0
+        for _ in range(2 * _STEPS):
+            accepted += descent.step().accepted
+            if accepted == _STEPS:
+                break
+        return objective.architecture.unpack(descent.theta)
+
+
+def review(learner: Learner, settings: Settings) -> list[str]:
+    """Make at most one change to the rules, and set the time of the next review."""
+    found = _better_rules(learner, settings) if len(learner.window) >= _FEWEST_ROWS else None
+    if found:
+        restart(learner, found[1])
+    is_settled = found is None and len(learner.window) >= WINDOW_ROWS // 4
+    longest = _LONGEST_GAP if len(learner.window) >= WINDOW_ROWS else 2 * SHORTEST_GAP
+    learner.review_gap = min(2 * learner.review_gap, longest) if is_settled else SHORTEST_GAP
+    learner.review_at = learner.rows_seen + learner.review_gap
+    return [found[0]] if found else []
+
+
+def _better_rules(learner: Learner, settings: Settings) -> tuple[str, Rules] | None:
+    sample, n_recent = rehearsal(learner, learner.window.weights), len(learner.window)
+    trial = _Trial(sample, n_recent, learner.variance, settings.epsilon)
+    rules = trial.linear_fit(learner.rules)
+    mean_square = 2 * trial.cost(rules) * trial.variance / sample.weights[-n_recent:].sum()
+    trial = replace(trial, variance=max(mean_square, SMALLEST_VARIANCE))
+    cost, architecture = trial.cost(rules), Architecture.of(rules)
+    rule_size = replace(architecture, n_rules=1, has_base=False).size
+    # Shapes and type reduction are held near where they are, and so cost next to nothing.
+    price = _PRICE * (rule_size - 2 * rules.n_features - 2)
+    most_rules = max(settings.max_rules, 0 if settings.n_rules == "auto" else settings.n_rules)
+
+    if rules.n_rules > (not architecture.has_base):
+        fewer = _without_weakest(trial, rules)
+        has_evidence = n_recent >= WINDOW_ROWS // 2 or len(sample) > n_recent
+        if rules.n_rules > most_rules or (has_evidence and trial.cost(fewer) < cost + 1.0):
+            return "removal", fewer
+
+    options: list[tuple[float, str, Rules]] = []
+    if rules.n_rules:
+        reshaped = trial.reshaped(rules)
+        options.append((trial.cost(reshaped) + price, "reshape", reshaped))
+    if architecture.size + rule_size <= MOST_PARAMETERS:
+        has_room = rules.n_rules < most_rules
+        kept = rules if has_room else _without_weakest(trial, rules)
+        more = trial.reshaped(trial.linear_fit(_with_new_rule(trial, kept, learner.rng())))
+        options.append((trial.cost(more) + 2 * price, "birth", more))
+    if not options:
+        return None
+    charged, event, best = min(options, key=lambda option: option[0])
+    return (event, best) if charged + _LEAST_GAIN < cost else None
+
+
+def _without_weakest(trial: _Trial, rules: Rules) -> Rules:
+    """Drop the rule that the others can best stand in for (a Wald test on its consequent)."""
+    r, n = rules.centers.shape
+    linear, information = linear_part(rules), normal_equations(rules, trial.sample)[0]
+    covariance = solved(information, ridge(rules, trial.variance), np.eye(len(linear)))
+
+    def loss(rule: int) -> float:
+        own = [rule] if rules.slopes is None else [rule, *range(r + rule * n, r + rule * n + n)]
+        return float(linear[own] @ np.linalg.lstsq(covariance[np.ix_(own, own)], linear[own])[0])
+
+    fewer = rules.select(np.arange(r) != min(range(r), key=loss))
+    return trial.linear_fit(fewer) if len(linear_part(fewer)) else fewer
+
+
+def _with_new_rule(trial: _Trial, rules: Rules, rng: np.random.Generator) -> Rules:
+    """Try rules on recent rows with large errors and little firing; add the most useful."""
+    sample = trial.sample
+    errors = sample.target - predict(rules, sample.columns.T)
+    covered = firing(rules, sample.columns.T)[1].max(axis=1, initial=0.0)
+    need = (sample.weights * np.square(errors) * (1.1 - covered))[-trial.n_recent :] + 1e-300
+    rows = len(sample) - trial.n_recent + rng.choice(len(need), _PLACEMENTS, p=need / need.sum())
+    shape = (_PLACEMENTS, rules.n_inputs, rules.n_features)
+    rotations = np.linalg.qr(rng.normal(size=shape))[0].transpose(0, 2, 1)
+    architecture = replace(Architecture.of(rules), n_rules=_PLACEMENTS, has_base=False)
+    candidates = replace(
+        blank_rules(architecture, trial.epsilon),
+        centers=sample.columns.T[rows],
+        transforms=rotations * np.exp(rng.uniform(*_LOG_NARROWNESS, size=(_PLACEMENTS, 1, 1))),
+    )
+    gains = _gains(trial, rules, candidates, errors)
+    return rules.extended(candidates.select(np.array([gains.argmax()])))
+
+
+def _gains(trial: _Trial, rules: Rules, candidates: Rules, errors: Array) -> Array:
+    """The squared error that each candidate would explain, beyond what `rules` already can."""
+    columns, roots = trial.sample.columns, np.sqrt(trial.sample.weights)
+    new = regressors(candidates, columns) * roots
+    if len(linear_part(rules)):
+        old = regressors(rules, columns) * roots
+        new = new - solved(old @ old.T, ridge(rules, trial.variance), old @ new.T).T @ old
+    outputs, slopes = np.split(new, [_PLACEMENTS])
+    bases = np.concatenate([outputs[:, None], slopes.reshape(_PLACEMENTS, -1, len(roots))], axis=1)
+    grams, pulls = bases @ bases.transpose(0, 2, 1), bases @ (roots * errors)
+    added = np.full(bases.shape[1], trial.variance)
+    return np.array([pull @ solved(g, added, pull) for g, pull in zip(grams, pulls, strict=True)])
