@@ -1,0 +1,94 @@
+"""The objective: cut the training rows into folds, and score one. This is all a worker runs."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from numpy.typing import NDArray
+from sklearn.model_selection import KFold, TimeSeriesSplit
+
+from it2cfnn.estimators.lags import LagPlan
+from it2cfnn.experiments import online
+from it2cfnn.experiments.data.cases import Part
+from it2cfnn.experiments.params import Variant
+from it2cfnn.experiments.variants import build_estimator, forgetting_factors
+from it2cfnn.training.history import Record
+
+FOLDS = 3
+
+
+@dataclass(frozen=True)
+class Fold:
+    fitted: Part
+    scored: Part
+    plan: LagPlan | None
+
+
+@dataclass(frozen=True)
+class FoldJob:
+    fold: Fold
+    variant: Variant
+    seed: int
+
+
+@dataclass(frozen=True)
+class FoldScore:
+    rmse: float
+    n_parameters: int
+    stop_reason: str
+    history: list[Record]
+
+
+@dataclass(frozen=True)
+class Failure:
+    """A fit that diverged or could not be done. It ends its trial, and not the sweep."""
+
+    cause: str
+    history: list[Record] = field(default_factory=list)
+
+
+Outcome = FoldScore | Failure
+
+
+def cut_folds(train: Part, plan: LagPlan | None) -> list[Fold]:
+    """A series is scored on blocks of its second half, each after a fit on the rows before it."""
+    if plan:
+        splitter = TimeSeriesSplit(FOLDS, test_size=len(train.rows) // (2 * FOLDS))
+    else:
+        splitter = KFold(FOLDS, shuffle=True, random_state=0)
+    return [
+        Fold(_take(train, fitted), _take(train, scored), plan)
+        for fitted, scored in splitter.split(train.inputs)
+    ]
+
+
+def score_fold(job: FoldJob) -> Outcome:
+    try:
+        with np.errstate(all="ignore"):
+            score = _fit_and_score(job)
+    except (ArithmeticError, ValueError, MemoryError) as error:
+        return Failure(" ".join(str(error).split()) or type(error).__name__)
+    if not np.isfinite(score.rmse):
+        return Failure("The fit diverged: its predictions are not finite.", score.history)
+    return score
+
+
+def _fit_and_score(job: FoldJob) -> FoldScore:
+    fitted, scored, plan = job.fold.fitted, job.fold.scored, job.fold.plan
+    # The sweep's workers are the parallelism, and its bar is the progress.
+    model = build_estimator(job.variant, job.seed).set_params(n_jobs=None, verbose=False)
+    model.fit(fitted.inputs, fitted.targets)
+    account = model.n_parameters_, model.stop_reason_, model.history_
+    if job.variant.online:
+        factor, _ = online.choose_forgetting(model, fitted, forgetting_factors(job.variant))
+        model.set_params(forgetting=factor)
+        predicted = online.predict_then_update(model, scored.inputs, scored.targets)[0]
+    else:
+        predicted = model.predict(scored.inputs)
+    levels = plan.restore(predicted, scored.y, scored.rows) if plan else predicted
+    # Not in the case's error unit, which may be the range of the test rows too.
+    return FoldScore(online.rmse(levels - scored.actual), *account)
+
+
+def _take(part: Part, chosen: NDArray[np.intp]) -> Part:
+    by_row = ("inputs", "targets", "actual", "rows")
+    return replace(part, **{name: getattr(part, name)[chosen] for name in by_row})
