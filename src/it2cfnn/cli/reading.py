@@ -29,28 +29,33 @@ Interval = Annotated[
     float | None,
     typer.Option(help="Add an interval with this coverage, such as 0.9.", callback=_check_coverage),
 ]
+Missing = Annotated[list[str] | None, _flag("A code for a missing value, such as -200.", "CODE")]
+Separator = Annotated[str | None, _flag("One character, or tab, space or none.", "CHAR")]
+Decimal = Annotated[str | None, _flag("The decimal mark: a point or a comma.", "MARK")]
+Dates = Annotated[str | None, _flag("day-first, month-first or year-first.", "ORDER")]
+Header = Annotated[int | None, _flag("The line with the column names; 0 for none.", "LINE")]
+Encoding = Annotated[str | None, _flag("The text encoding, such as cp1251.", "NAME")]
+Sheet = Annotated[str | None, _flag("The sheet of a workbook, or a .mat variable.", "NAME")]
 
 
 @dataclass(frozen=True)
 class Flags:
     """How to read a table. Each field is a flag, and an argument of `read_table`."""
 
-    missing: Annotated[
-        list[str] | None, _flag("A code for a missing value, such as -200.", "CODE")
-    ] = None
-    separator: Annotated[str | None, _flag("One character, or tab, space or none.", "CHAR")] = None
-    decimal: Annotated[str | None, _flag("The decimal mark: a point or a comma.", "MARK")] = None
-    dates: Annotated[str | None, _flag("day-first, month-first or year-first.", "ORDER")] = None
-    header: Annotated[int | None, _flag("The line with the names; 0 for none.", "LINE")] = None
-    encoding: Annotated[str | None, _flag("The text encoding, such as cp1251.", "NAME")] = None
-    sheet: Annotated[str | None, _flag("A workbook's sheet, or a .mat variable.", "NAME")] = None
+    missing: Missing = None
+    separator: Separator = None
+    decimal: Decimal = None
+    dates: Dates = None
+    header: Header = None
+    encoding: Encoding = None
+    sheet: Sheet = None
 
     def read(self, file: str, model: Any = None) -> Any:
         """The table in `file`. A model adds the missing-value codes of its training file."""
+        from it2cfnn.formats.predictions import missing_codes
         from it2cfnn.formats.tables import read_table
 
-        layout = getattr(model, "layout_", None)
-        codes = _split_codes(self.missing or []) + (layout.missing if layout else [])
+        codes = split_codes(self.missing) + missing_codes(model)
         return read_table(file, **asdict(self) | {"missing": codes})
 
 
@@ -68,15 +73,15 @@ def with_flags(command: Callable[..., None]) -> Callable[..., None]:
     return gathered
 
 
-def _split_codes(texts: list[str]) -> list[str]:
+def split_codes(texts: list[str] | None) -> list[str]:
     """`--missing` may be repeated, or hold several codes with commas between them."""
-    for text in texts:
+    for text in texts or ():
         if re.fullmatch(r"-?\d+,\d+", text):
             raise InputError(
                 f"--missing {text} could be one code or two. "
                 "Write a decimal point, or repeat --missing."
             )
-    return [code for text in texts for code in text.split(",")]
+    return [code for text in texts or () for code in text.split(",")]
 
 
 def tell(notices: Iterable[str]) -> None:

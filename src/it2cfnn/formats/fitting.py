@@ -92,10 +92,14 @@ def _series_job(
     x_lags = _lags_by_feature(data.layout, by_column, shared or y_lags)
     plan = LagPlan(y_lags, x_lags, request.transform)
     usable = len(plan.design(data.y, data.X).rows)
-    data.notices.append(
-        f"The lags reach back {counted(plan.history, 'row')}, "
-        f"which leaves {counted(usable, 'row')} to learn from."
-    )
+    reach = f"The lags reach back {counted(plan.history, 'row')}"
+    left = f"which leaves {counted(usable, 'row')} to learn from."
+    if usable < 2:
+        raise InputError(
+            f"{reach}, {left} The series is too short, or has too many gaps: use shorter lags, "
+            "or --time none if the rows are evenly spaced."
+        )
+    data.notices.append(f"{reach}, {left}")
     horizon = request.horizon or "auto"
     model = NARX(regressor, y_lags, x_lags or None, request.transform, horizon)
     return Job(model, data, plan, request.seed)

@@ -33,6 +33,12 @@ def is_series_model(model: Any) -> bool:
     return hasattr(model, "forecast")
 
 
+def missing_codes(model: Any) -> list[str]:
+    """The codes for a missing value that the model's training file had."""
+    layout = getattr(model, "layout_", None)
+    return layout.missing if layout else []
+
+
 def read_rows(model: Any, table: pd.DataFrame) -> Rows:
     table = table.rename(columns=str)
     layout = getattr(model, "layout_", None) or _layout_from_names(model, table)
