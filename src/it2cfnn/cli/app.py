@@ -5,7 +5,7 @@ import warnings
 
 import typer
 
-from it2cfnn.cli import fit, forecast, new, predict, stage, sweep, ui
+from it2cfnn.cli import explain, fit, forecast, new, predict, stage, sweep, ui
 from it2cfnn.errors import InputError
 
 app = typer.Typer(
@@ -17,6 +17,7 @@ app = typer.Typer(
 app.command()(fit.fit)
 app.command()(predict.predict)
 app.command()(forecast.forecast)
+app.command()(explain.explain)
 app.command()(new.new)
 app.command()(sweep.sweep)
 app.command()(ui.ui)

@@ -1,0 +1,71 @@
+"""`it2cfnn explain`: what a model learned, as text and as a page."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from it2cfnn.cli import reading
+from it2cfnn.errors import InputError
+
+Data = Annotated[
+    str | None,
+    typer.Option(help="Measure shares, importance and errors on this table.", metavar="FILE"),
+]
+Html = Annotated[
+    str | None, typer.Option(help="Also write a self-contained page with figures.", metavar="OUT")
+]
+
+
+def explain(
+    model: reading.Model,
+    data: Data = None,
+    html: Html = None,
+    missing: reading.Missing = None,
+    separator: reading.Separator = None,
+    decimal: reading.Decimal = None,
+    dates: reading.Dates = None,
+    header: reading.Header = None,
+    encoding: reading.Encoding = None,
+    sheet: reading.Sheet = None,
+) -> None:
+    """Show a model's rules as IF-THEN text, in your column names and units."""
+    from it2cfnn import load, read_table
+    from it2cfnn.explain.findings import findings
+    from it2cfnn.explain.observed import Data as Rows
+    from it2cfnn.explain.tables import table_data
+    from it2cfnn.explain.text import summary_of
+    from it2cfnn.formats.atomic import write_whole
+    from it2cfnn.formats.predictions import missing_codes
+
+    _protect(html, model, data)
+    fitted = load(model)
+    rows: Rows = ()
+    if data is not None:
+        table = read_table(
+            data,
+            missing=reading.split_codes(missing) + missing_codes(fitted),
+            separator=separator,
+            decimal=decimal,
+            dates=dates,
+            header=header,
+            encoding=encoding,
+            sheet=sheet,
+        )
+        rows, notices = table_data(fitted, table)
+        reading.tell(notices)
+    found = findings(fitted, rows)
+    reading.emit(summary_of(found) + "\n")
+    if html is not None:
+        from it2cfnn.explain.page import model_page
+
+        write_whole(html, model_page(fitted, found, rows, Path(model).name))
+        reading.tell([f"Wrote {html}."])
+
+
+def _protect(page: str | None, *sources: str | None) -> None:
+    if page is None or not Path(page).exists():
+        return
+    for source in (Path(name).expanduser() for name in sources if name):
+        if source.exists() and source.samefile(page):
+            raise InputError(f"--html would overwrite {source}. Choose another path.")

@@ -1,0 +1,121 @@
+"""Figures along the rows: which rules fire, and predictions and forecasts with their bands."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.dates import ConciseDateFormatter
+
+from it2cfnn.errors import InputError
+from it2cfnn.estimators.narx import NARX
+from it2cfnn.explain.figures import style
+from it2cfnn.explain.observed import observe, predicted_band
+from it2cfnn.explain.subject import Model, Output, subject_of
+from it2cfnn.network.forward import firing
+from it2cfnn.network.rules import Array
+
+_LANE = 1.25
+
+
+def plot_firing(model: Model, *data: Any, output: Output = 0, ax: Axes | None = None) -> Axes:
+    """A lane for each rule, from 0 to 1: its lower firing is filled, its upper is a line."""
+    subject = subject_of(model, output)
+    seen, count = observe(model, subject, data), subject.rules.n_rules
+    ax = style.prepared(ax, (7.5, 1.2 + 0.5 * max(count, 2)))
+    if not count:
+        return style.note(ax, "No rules: the model is linear")
+    bounds = np.full((2, len(seen.inputs), count), np.nan)
+    bounds[:, seen.complete] = firing(subject.rules, seen.inputs[seen.complete])
+    along, floors = _along(seen.index), -_LANE * np.arange(count)
+    for i, floor in enumerate(floors):
+        lower, upper = floor + bounds[:, :, i]
+        ax.axhspan(floor, floor + 1, color="#F1F1F1", linewidth=0, zorder=0)
+        ax.fill_between(along, floor, lower, color=style.colour(i), alpha=0.4, linewidth=0)
+        ax.plot(along, upper, color=style.colour(i), linewidth=0.8)
+    ax.set_yticks(floors + 0.5, [f"rule {i + 1}" for i in range(count)])
+    ax.tick_params(axis="y", length=0)
+    ax.spines["left"].set_visible(False)
+    ax.set(ylabel="firing, 0 to 1", ylim=(floors[-1] - 0.1, 1.1), xmargin=0)
+    _label_rows(ax, seen.index)
+    return ax
+
+
+def plot_prediction(
+    model: Model, *data: Any, coverage: float = 0.9, output: Output = 0, ax: Axes | None = None
+) -> Axes:
+    """Predictions with their interval: one step ahead for a series, else from low to high."""
+    subject = subject_of(model, output)
+    seen, band = observe(model, subject, data), predicted_band(model, subject, data, coverage)
+    ax, is_series = style.prepared(ax), isinstance(model, NARX)
+    order = np.arange(len(seen.inputs)) if is_series else np.argsort(band[0], kind="stable")
+    along = _along(seen.index) if is_series else np.arange(1, len(order) + 1)
+    _draw_band(ax, along, band[:, order], "one step ahead" if is_series else "predicted", coverage)
+    if np.isfinite(seen.actual).any():
+        ax.plot(along, seen.actual[order], ".", color=style.INK, markersize=2.5, label="measured")
+    beyond = np.zeros(len(order), dtype=bool)
+    beyond[seen.complete] = subject.fitted.out_of_reach(seen.inputs[seen.complete])
+    if (beyond := beyond[order]).any():
+        marks = along[beyond], band[0, order][beyond]
+        ax.plot(*marks, "x", color=style.ORANGE, markersize=5, label="out of reach")
+    ax.set(xlabel="rows, in order of prediction", ylabel=style.label(subject.name), xmargin=0.01)
+    if is_series:
+        _label_rows(ax, seen.index)
+    style.legend_above(ax)
+    return ax
+
+
+def plot_forecast(
+    model: NARX,
+    steps: int,
+    y_past: Any,
+    X_past: Any = None,
+    X_future: Any = None,
+    *,
+    actual: Any = None,
+    coverage: float = 0.9,
+    output: Output = 0,
+    ax: Axes | None = None,
+) -> Axes:
+    """A free run with its band, after the latest of `y_past` and beside `actual` if given."""
+    if not isinstance(model, NARX):
+        raise InputError("The model has no lags to forecast with. Use plot_prediction.")
+    subject, given = subject_of(model, output), (steps, y_past, X_past, X_future)
+    parts = (model.forecast(*given), *model.forecast_interval(*given, coverage=coverage))
+    band = np.array([np.reshape(part, (steps, -1))[:, subject.position] for part in parts])
+    ax = style.prepared(ax)
+    _draw_band(ax, np.arange(1, steps + 1), band, "forecast", coverage)
+    measured = past = model._outputs.read(y_past, "y_past")[-max(steps, 20) :]
+    if actual is not None:
+        measured = np.vstack([past, model._outputs.read(actual, "actual")[:steps]])
+    along = np.arange(len(measured)) + 1 - len(past)
+    ax.plot(along, measured[:, subject.position], color=style.INK, linewidth=0.9, label="measured")
+    ax.axvline(0.5, color=style.GREY, linewidth=0.8, linestyle=":")
+    ax.set(xlabel="steps ahead", ylabel=style.label(subject.name), xmargin=0.01)
+    style.legend_above(ax)
+    return ax
+
+
+def _draw_band(ax: Axes, along: np.ndarray, band: Array, name: str, coverage: float) -> None:
+    ax.plot(along, band[0], color=style.BLUE, linewidth=1.3, label=name)
+    interval = f"{100 * coverage:g}% interval"
+    ax.fill_between(along, *band[1:], color=style.BLUE, alpha=0.22, linewidth=0, label=interval)
+
+
+def _is_axis(index: pd.Index) -> bool:
+    """Whether the index can stand for time. That of shuffled rows cannot."""
+    return index.dtype.kind in "iufM" and index.dropna().is_monotonic_increasing
+
+
+def _along(index: pd.Index) -> np.ndarray:
+    if not _is_axis(index):
+        return np.arange(len(index))
+    return np.asarray(index.tz_localize(None) if isinstance(index, pd.DatetimeIndex) else index)
+
+
+def _label_rows(ax: Axes, index: pd.Index) -> None:
+    is_dated = _is_axis(index) and index.dtype.kind == "M"
+    name = index.name if _is_axis(index) else None
+    ax.set_xlabel(style.label(str(name or ("time" if is_dated else "row"))))
+    if is_dated:
+        ax.xaxis.set_major_formatter(ConciseDateFormatter(ax.xaxis.get_major_locator()))

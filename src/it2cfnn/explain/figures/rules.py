@@ -1,0 +1,167 @@
+"""Figures of the rules themselves: their sets, where they lie, and which inputs matter."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap
+
+from it2cfnn.errors import InputError
+from it2cfnn.estimators.usage import COVERING_STRENGTH
+from it2cfnn.explain.figures import style
+from it2cfnn.explain.findings import findings
+from it2cfnn.explain.observed import Observed, observe
+from it2cfnn.explain.reading import read_rules
+from it2cfnn.explain.spelling import percent, short_names
+from it2cfnn.explain.subject import Model, Output, Subject, position_of, subject_of
+from it2cfnn.formats.columns import counted
+from it2cfnn.network.forward import firing
+from it2cfnn.network.rules import Array
+
+OUTLINE_STRENGTH = 0.5
+_GRID = 161
+_MOST_DOTS = 3000
+_MOST_BARS = 15
+# With more rules than this, a second contour of each is clutter.
+FEW_RULES = 3
+
+
+def plot_membership(
+    model: Model, rule: int = 1, condition: int = 1, *, output: Output = 0, ax: Axes | None = None
+) -> Axes:
+    """One set of a rule with its footprint of uncertainty. Conditions count as in `summary()`."""
+    subject = subject_of(model, output)
+    rules = read_rules(subject.fitted, short_names(subject.inputs, 30))
+    conditions = _numbered(rules, rule, "rule", "The model").conditions
+    chosen = _numbered(conditions, condition, "condition", f"Rule {rule}")
+    quantity, middle = chosen.quantity(style.LONGEST_LABEL)
+    # Dense about the centre, where a peaked set changes fastest.
+    half = np.linspace(0, 1, 120) ** 2 * np.clip(6 ** (0.8 / chosen.beta**2), 2, 8)
+    z = np.concatenate([-half[:0:-1], half])
+    along, (lower, upper) = middle + z * chosen.width, chosen.memberships(z)
+    ax, colour = style.prepared(ax, (5.0, 3.2)), style.colour(rule - 1)
+    ax.plot(along, upper, color=colour, linewidth=1.4, label="upper")
+    ax.plot(along, lower, color=colour, linewidth=1.1, linestyle="--", label="lower")
+    ax.fill_between(along, lower, upper, color=colour, alpha=0.3, linewidth=0, label="footprint")
+    ax.set(xlabel=style.literal(quantity), ylabel="membership", ylim=(0, 1.04), yticks=[0, 0.5, 1])
+    ax.locator_params(axis="x", nbins=5)
+    style.legend_above(ax)
+    return ax
+
+
+def plot_rules(
+    model: Model,
+    *data: Any,
+    inputs: Sequence[int | str] | None = None,
+    output: Output = 0,
+    ax: Axes | None = None,
+) -> Axes:
+    """Each rule's contours in two inputs, by default the most important, over the data if given.
+
+    The band lies between the lower and the upper firing strength of 0.5, and the dotted line is
+    the edge of what the rule covers. Other inputs are held at each rule's own centre.
+    """
+    subject = subject_of(model, output)
+    pair = _two_inputs(subject, inputs)
+    seen = observe(model, subject, data) if data else None
+    ax, view = style.prepared(ax, (6.4, 5.0)), _view(subject, seen, pair)
+    if seen is not None:
+        _draw_rows(ax, seen, pair, subject.target)
+    for i in range(subject.rules.n_rules):
+        _draw_contours(ax, subject, i, pair, view)
+        _draw_center(ax, i, subject.rules.centers[i, pair], view)
+    if not subject.rules.n_rules:
+        style.note(ax, "No rules: the model is linear")
+    across, up = (style.label(subject.inputs[i]) for i in pair)
+    ax.set(xlim=view[:, 0], ylim=view[:, 1], xlabel=across, ylabel=up)
+    return ax
+
+
+def plot_importance(model: Model, *data: Any, output: Output = 0, ax: Axes | None = None) -> Axes:
+    """The leading inputs' shares in moving the prediction, on the training rows or on `data`."""
+    subject = subject_of(model, output)
+    shares = findings(model, data)[subject.position].usage.importances
+    order = np.argsort(-shares, kind="stable")
+    names = short_names(subject.inputs, style.LONGEST_LABEL)
+    labels, values = [style.literal(names[i]) for i in order], shares[order]
+    if len(order) > _MOST_BARS:
+        kept = _MOST_BARS - 1
+        labels = [*labels[:kept], f"the other {len(order) - kept} together"]
+        values = np.append(values[:kept], values[kept:].sum())
+    ax = style.prepared(ax, (6.4, 1.0 + 0.3 * len(values)))
+    bars = ax.barh(range(len(values)), 100 * values, color=style.BLUE, tick_label=labels)
+    ax.bar_label(bars, [percent(value) for value in values], padding=3, fontsize="small")
+    ax.set(xlim=(0, 112 * values.max() or 1), ylim=(len(values) - 0.4, -0.6))
+    ax.set_xlabel("importance (%)")
+    return ax
+
+
+def _numbered(items: list[Any], number: int, noun: str, owner: str) -> Any:
+    if not isinstance(number, int | np.integer) or not 1 <= number <= len(items):
+        raise InputError(
+            f"There is no {noun} {number!r}. {owner} has {counted(len(items), noun)}, "
+            "numbered from 1."
+        )
+    return items[number - 1]
+
+
+def _two_inputs(subject: Subject, inputs: Sequence[int | str] | None) -> list[int]:
+    if len(subject.inputs) < 2:
+        raise InputError("Contours need two inputs, and the model has one. Use plot_membership.")
+    if inputs is None:
+        return sorted(np.argsort(-subject.fitted.usage.importances, kind="stable")[:2])
+    pair = [position_of(which, subject.inputs, "input") for which in inputs]
+    if len(pair) != 2 or pair[0] == pair[1]:
+        raise InputError(f"inputs is {inputs!r}. Give two different inputs.")
+    return pair
+
+
+def _view(subject: Subject, seen: Observed | None, pair: list[int]) -> Array:
+    """The lowest and highest value to show of each input: (2, 2)."""
+    scaling, reach = subject.fitted.scaling, subject.fitted.calibration.reach
+    points = scaling.x_mean + np.array([reach.low, reach.high]) * scaling.x_scale
+    if seen is not None:
+        points = np.vstack([points, seen.inputs[seen.complete]])
+    low, high = points[:, pair].min(axis=0), points[:, pair].max(axis=0)
+    margin = 0.06 * np.where(high > low, high - low, np.maximum(np.abs(low), 1))
+    return np.array([low - margin, high + margin])
+
+
+def _draw_rows(ax: Axes, seen: Observed, pair: list[int], target: str) -> None:
+    rows = np.flatnonzero(seen.complete)
+    rows = np.random.default_rng(0).permutation(rows)[:_MOST_DOTS]
+    look: dict[str, Any] = {"s": 12 if len(rows) < 800 else 6, "linewidths": 0, "rasterized": True}
+    if not np.isfinite(seen.target[rows]).any():
+        ax.scatter(*seen.inputs[rows][:, pair].T, color=style.GREY, **look)
+        return
+    greys = ListedColormap(colormaps["Greys"](np.linspace(0.3, 1, 64)))
+    dots = ax.scatter(*seen.inputs[rows][:, pair].T, c=seen.target[rows], cmap=greys, **look)
+    ax.figure.colorbar(dots, ax=ax, label=style.label(target), fraction=0.04, pad=0.02)
+
+
+def _draw_contours(ax: Axes, subject: Subject, i: int, pair: list[int], view: Array) -> None:
+    rule, colour = subject.rules.select(np.array([i])), style.colour(i)
+    grid = np.meshgrid(*np.linspace(*view, _GRID).T)
+    points = np.tile(rule.centers, (_GRID**2, 1))
+    points[:, pair] = np.column_stack([values.ravel() for values in grid])
+    lower, upper = (bound.reshape(_GRID, _GRID) for bound in firing(rule, points))
+    lines = [(upper, OUTLINE_STRENGTH, "-", 1.5), (lower, OUTLINE_STRENGTH, "-", 0.8)]
+    if subject.rules.n_rules <= FEW_RULES:
+        lines.append((lower + rule.alpha * (upper - lower), COVERING_STRENGTH, ":", 1.2))
+    for strength, level, dashes, width in lines:
+        if strength.min() < level < strength.max():
+            ax.contour(*grid, strength, [level], colors=colour, linestyles=dashes, linewidths=width)
+    inside = np.minimum(upper - OUTLINE_STRENGTH, OUTLINE_STRENGTH - lower)
+    if inside.max() > 0:
+        ax.contourf(*grid, inside, [0, 1], colors=colour, alpha=0.35)
+
+
+def _draw_center(ax: Axes, i: int, center: Array, view: Array) -> None:
+    """A centre beyond the view is drawn hollow, at the edge."""
+    place, colour = center.clip(*view), style.colour(i)
+    face, ink = (colour, "white") if (place == center).all() else ("white", colour)
+    badge = {"boxstyle": "circle,pad=0.2", "facecolor": face, "edgecolor": ink}
+    look: dict[str, Any] = {"ha": "center", "va": "center", "fontsize": 8, "weight": "bold"}
+    ax.text(place[0], place[1], str(i + 1), color=ink, bbox=badge, **look)

@@ -1,0 +1,87 @@
+"""The solver's diagnostics, iteration by iteration."""
+
+from itertools import pairwise
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from it2cfnn.errors import InputError
+from it2cfnn.explain.figures import style
+from it2cfnn.explain.subject import Model, Output, subject_of
+from it2cfnn.training.history import Record
+
+_LABELS = {
+    "rmse": "RMSE",
+    "cost": "cost",
+    "damping": "damping λ",
+    "gradient_norm": "gradient norm",
+    "step_norm": "step norm",
+    "gain_ratio": "gain ratio",
+    "condition": "condition number",
+    "rank": "numerical rank",
+}
+_DASHES = ("-", "--", "-.", ":", (0, (5, 1)), (0, (3, 1, 1, 1, 1, 1)))
+
+
+def plot_solver(
+    model: Model, quantity: str = "rmse", *, output: Output = 0, ax: Axes | None = None
+) -> Axes:
+    """One quantity of `history_`. Crosses are rejected steps; grey lines, changes of rule count.
+
+    `quantity` is rmse, cost, damping, gradient_norm, step_norm, gain_ratio, condition or rank.
+    """
+    if quantity not in _LABELS:
+        raise InputError(f"There is no quantity {quantity!r}. Choose one of {list(_LABELS)}.")
+    subject = subject_of(model, output)
+    history, ax = subject.fitted.history, style.prepared(ax)
+    name = f"RMSE of {style.label(subject.target)}" if quantity == "rmse" else _LABELS[quantity]
+    ax.set(xlabel="iteration", ylabel=name)
+    curves = {name: points for name, points in _curves(history, quantity).items() if len(points)}
+    if not curves:
+        return style.note(ax, "Not recorded" if history else "No iterations were needed")
+    for i, (name, points) in enumerate(curves.items()):
+        look = {"color": style.colour(i), "linestyle": _DASHES[i % len(_DASHES)], "linewidth": 1.1}
+        ax.plot(*points[:, :2].T, marker="." if len(points) < 30 else "", label=name, **look)
+    every = np.vstack(list(curves.values()))
+    if quantity != "rmse" and len(rejected := every[every[:, 2] == 0]):
+        ax.plot(*rejected[:, :2].T, "x", color=style.INK, markersize=3, mew=0.6, label="rejected")
+    _mark_growth(ax, history)
+    _choose_scale(ax, every[:, 1], quantity)
+    ax.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+    style.legend_above(ax)
+    return ax
+
+
+def _curves(history: list[Record], quantity: str) -> dict[str, np.ndarray]:
+    """Rows of (iteration, value, accepted), by the name of their curve."""
+
+    def points(column: str, group: str | None = None) -> np.ndarray:
+        entries = [e for e in history if e[column] is not None and group in (None, e["group"])]
+        return np.array([(e["iteration"], e[column], e["accepted"]) for e in entries], dtype=float)
+
+    if quantity == "rmse":
+        return {"training": points("train_rmse"), "held out": points("validation_rmse")}
+    groups = dict.fromkeys(entry["group"] for entry in history)
+    return {"all parameters" if g == "all" else g: points(quantity, g) for g in groups}
+
+
+def _mark_growth(ax: Axes, history: list[Record]) -> None:
+    pairs = pairwise(history)
+    changes = [
+        now["iteration"] - 0.5 for before, now in pairs if before["n_rules"] != now["n_rules"]
+    ]
+    for i, iteration in enumerate(changes):
+        name = None if i else "rule count changes"
+        ax.axvline(iteration, color="#CCCCCC", linewidth=0.8, zorder=0, label=name)
+
+
+def _choose_scale(ax: Axes, values: np.ndarray, quantity: str) -> None:
+    positive = values[values > 0]
+    if quantity == "gain_ratio":
+        ax.set_ylim(-1, 2)  # a failed step's ratio can be hugely negative
+    elif len(positive) and values.min() >= 0 and positive.max() > 100 * positive.min():
+        ax.set_yscale("log")
+        # Minor ticks and typeset powers of ten take most of the time to draw.
+        ax.minorticks_off()
+        ax.yaxis.set_major_formatter("{x:g}")
