@@ -48,6 +48,7 @@ class StoredLearner(Section):
     rows_seen: NonNegativeInt
     review_gap: PositiveInt
     review_at: NonNegativeInt
+    tries_birth: bool
 
     def check(self, rules: Rules) -> None:
         n, size = rules.n_inputs, len(linear_part(rules))

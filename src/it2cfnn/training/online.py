@@ -32,6 +32,7 @@ _SURPRISE_ALLOWED = 2.0
 _ALARM = 20.0
 _FEWEST_SUSPECT_ROWS = 12
 _MOST_SUSPECT_ROWS = 128
+_PATIENCE = 0.15
 # It has changed if learning from the suspect rows alone leaves this share of their squared error.
 _EXPLAINED = 0.7
 
@@ -129,7 +130,9 @@ def _starts_afresh(learner: Learner, forgetting: float) -> bool:
         return False
     if learner.review_gap > SHORTEST_GAP and count <= 2 * SHORTEST_GAP:
         learner.review_gap, learner.review_at = SHORTEST_GAP, learner.rows_seen + SHORTEST_GAP
-    if forgetting < 1 and _is_familiar(learner, count) and _is_explained(learner, count):
+    # The longer the memory that was asked for, the longer a disturbance must last to end it.
+    has_lasted = forgetting < 1 and count >= min(_PATIENCE / (1 - forgetting), _MOST_SUSPECT_ROWS)
+    if has_lasted and _is_familiar(learner, count) and _is_explained(learner, count):
         learner.window = learner.window[-count:]
         learner.landmarks = Landmarks(learner.landmarks.inputs, 0 * learner.landmarks.weights)
         learner.usual_variance = learner.variance
@@ -166,4 +169,6 @@ def _is_explained(learner: Learner, count: int) -> bool:
         return False
     fresh = factor.diagonal() * lapack.dtrtrs(factor, errors, lower=True)[0]
     half = count // 2
-    return float(fresh[half:] @ fresh[half:]) < _EXPLAINED * float(errors[half:] @ errors[half:])
+    lately = float(errors[half:] @ errors[half:])
+    goes_on = lately > _SURPRISE_ALLOWED * learner.usual_variance * sample.weights[half:].sum()
+    return bool(goes_on and fresh[half:] @ fresh[half:] < _EXPLAINED * lately)

@@ -31,15 +31,22 @@ from it2cfnn.training.prior import Prior
 from it2cfnn.training.sample import Sample
 from it2cfnn.training.settings import MOST_PARAMETERS, Settings
 
-SHORTEST_GAP = 16
+SHORTEST_GAP = 12
+_ROWS_PER_GAP = 12
 _LONGEST_GAP = 512
 _FEWEST_ROWS = 24
 _PLACEMENTS = 12
 _LOG_NARROWNESS = (-0.5, 1.2)
 _STEPS = 4
+# The share of each parameter that the rows are taken to determine.
+_DETERMINED = 0.7
 # A change must gain this much log-likelihood for each parameter that it frees, and this much more.
 _PRICE = 0.5
 _LEAST_GAIN = 4.0
+_SIGNIFICANT = 2.2
+_USELESS = 1.0
+# Per row; 0.5 would be all of the error.
+_PAYS_WELL = 0.25
 
 
 @dataclass(frozen=True)
@@ -55,19 +62,21 @@ class _Trial:
         sample, architecture = self.sample, Architecture.of(rules)
         level = float(np.average(sample.target, weights=sample.weights))
         prior = Prior.initial(sample.n_inputs, level, self.epsilon)
-        if not architecture.has_base:
-            prior = replace(prior, outputs=1 / (1 + level**2))
-        precision, mean = prior.expand(architecture)
-        parts = architecture.split(mean)
-        parts["beta"][:], parts["delta"][:] = rules.beta, rules.delta
-        parts["reduction"][:] = architecture.split(architecture.pack(rules))["reduction"]
-        parts["centers"][:] = rules.centers
+        theta, mean = architecture.pack(rules), prior.expand(architecture)[1]
+        for group in ("centers", "beta", "delta", "reduction"):
+            mean[architecture.groups[group]] = theta[architecture.groups[group]]
+        # Inputs that the rules make little use of are held back, as in a batch fit.
+        prior = prior.refitted(architecture, theta - mean, np.full(len(theta), _DETERMINED))
+        precision = prior.loosened().expand(architecture)[0]
         return Objective(architecture, sample, ridge=precision * self.variance, anchor=mean)
 
     def cost(self, rules: Rules) -> float:
         """The negative log-likelihood."""
+        return float(self.squares(rules).sum()) / (2 * self.variance)
+
+    def squares(self, rules: Rules) -> Array:
         errors = predict(rules, self.sample.columns.T) - self.sample.target
-        return float(self.sample.weights @ np.square(errors)) / (2 * self.variance)
+        return self.sample.weights * np.square(errors)
 
     def linear_fit(self, rules: Rules) -> Rules:
         information, moment = normal_equations(rules, self.sample)
@@ -88,47 +97,56 @@ class _Trial:
 
 def review(learner: Learner, settings: Settings) -> list[str]:
     """Make at most one change to the rules, and set the time of the next review."""
-    found = _better_rules(learner, settings) if len(learner.window) >= _FEWEST_ROWS else None
+    n_recent = len(learner.window)
+    sample = rehearsal(learner, learner.window.weights)
+    found = _better_rules(learner, sample, settings) if n_recent >= _FEWEST_ROWS else None
     if found:
         restart(learner, found[1])
-    is_settled = found is None and len(learner.window) >= WINDOW_ROWS // 4
-    longest = _LONGEST_GAP if len(learner.window) >= WINDOW_ROWS else 2 * SHORTEST_GAP
-    learner.review_gap = min(2 * learner.review_gap, longest) if is_settled else SHORTEST_GAP
-    learner.review_at = learner.rows_seen + learner.review_gap
+    # The gap grows with the work of a review, so that the cost per row stays the same.
+    gap = max(SHORTEST_GAP, len(sample) // _ROWS_PER_GAP)
+    if not found and n_recent >= WINDOW_ROWS:
+        gap = min(max(gap, 2 * learner.review_gap), _LONGEST_GAP)
+    learner.review_gap, learner.review_at = gap, learner.rows_seen + gap
     return [found[0]] if found else []
 
 
-def _better_rules(learner: Learner, settings: Settings) -> tuple[str, Rules] | None:
-    sample, n_recent = rehearsal(learner, learner.window.weights), len(learner.window)
+def _better_rules(learner: Learner, sample: Sample, settings: Settings) -> tuple[str, Rules] | None:
+    n_recent = len(learner.window)
     trial = _Trial(sample, n_recent, learner.variance, settings.epsilon)
     rules = trial.linear_fit(learner.rules)
     mean_square = 2 * trial.cost(rules) * trial.variance / sample.weights[-n_recent:].sum()
     trial = replace(trial, variance=max(mean_square, SMALLEST_VARIANCE))
     cost, architecture = trial.cost(rules), Architecture.of(rules)
+    most_rules = max(settings.max_rules, 0 if settings.n_rules == "auto" else settings.n_rules)
+
+    fewer = _without_weakest(trial, rules) if rules.n_rules else rules
+    if rules.n_rules > (not architecture.has_base):
+        has_evidence = n_recent >= WINDOW_ROWS // 2 or len(sample) > n_recent
+        if rules.n_rules > most_rules or (has_evidence and trial.cost(fewer) < cost + _USELESS):
+            return "removal", fewer
+
     rule_size = replace(architecture, n_rules=1, has_base=False).size
     # Shapes and type reduction are held near where they are, and so cost next to nothing.
     price = _PRICE * (rule_size - 2 * rules.n_features - 2)
-    most_rules = max(settings.max_rules, 0 if settings.n_rules == "auto" else settings.n_rules)
+    is_birth, errors = learner.tries_birth or not rules.n_rules, trial.squares(rules)
+    if is_birth:
+        has_room = rules.n_rules < most_rules and architecture.size + rule_size <= MOST_PARAMETERS
+        rules = trial.linear_fit(_with_new_rule(trial, rules if has_room else fewer, learner.rng()))
+    rules = trial.reshaped(rules)
+    gain = cost - trial.cost(rules) - _LEAST_GAIN
+    # A rule is added only where reshaping the others has stopped paying well.
+    learner.tries_birth = not is_birth and gain < _PAYS_WELL * n_recent
+    # With no older rows to protect, the best fit of the window is simply the best fit.
+    is_free = not is_birth and len(sample) == n_recent < WINDOW_ROWS
+    is_worth_it = gain > (1 + is_birth) * price and _is_widespread(errors - trial.squares(rules))
+    if is_worth_it or (is_free and gain > -_LEAST_GAIN):
+        return "birth" if is_birth else "reshape", rules
+    return None
 
-    if rules.n_rules > (not architecture.has_base):
-        fewer = _without_weakest(trial, rules)
-        has_evidence = n_recent >= WINDOW_ROWS // 2 or len(sample) > n_recent
-        if rules.n_rules > most_rules or (has_evidence and trial.cost(fewer) < cost + 1.0):
-            return "removal", fewer
 
-    options: list[tuple[float, str, Rules]] = []
-    if rules.n_rules:
-        reshaped = trial.reshaped(rules)
-        options.append((trial.cost(reshaped) + price, "reshape", reshaped))
-    if architecture.size + rule_size <= MOST_PARAMETERS:
-        has_room = rules.n_rules < most_rules
-        kept = rules if has_room else _without_weakest(trial, rules)
-        more = trial.reshaped(trial.linear_fit(_with_new_rule(trial, kept, learner.rng())))
-        options.append((trial.cost(more) + 2 * price, "birth", more))
-    if not options:
-        return None
-    charged, event, best = min(options, key=lambda option: option[0])
-    return (event, best) if charged + _LEAST_GAIN < cost else None
+def _is_widespread(gains: Array) -> bool:
+    """The errors must have persisted: fitting one or two wild rows does not count."""
+    return float(gains.sum()) > _SIGNIFICANT * float(np.linalg.norm(gains))
 
 
 def _without_weakest(trial: _Trial, rules: Rules) -> Rules:

@@ -90,6 +90,7 @@ class Learner:
     rows_seen: int = 0
     review_gap: int = 16
     review_at: int = 16
+    tries_birth: bool = False  # at the next review
 
     def rng(self) -> np.random.Generator:
         """Seeded by the position in the stream, so there is no generator to store."""
