@@ -5,7 +5,7 @@ import warnings
 
 import typer
 
-from it2cfnn.cli import explain, fit, forecast, new, predict, stage, sweep, ui
+from it2cfnn.cli import explain, export, fit, forecast, new, predict, stage, sweep, ui
 from it2cfnn.errors import InputError
 
 app = typer.Typer(
@@ -18,6 +18,7 @@ app.command()(fit.fit)
 app.command()(predict.predict)
 app.command()(forecast.forecast)
 app.command()(explain.explain)
+app.command()(export.export)
 app.command()(new.new)
 app.command()(sweep.sweep)
 app.command()(ui.ui)

@@ -1,0 +1,26 @@
+"""`it2cfnn export`: a model as C or ONNX."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from it2cfnn.cli import reading
+from it2cfnn.errors import InputError
+
+To = Annotated[str, typer.Option(help="C99 with its header, or ONNX.", metavar="c|onnx")]
+Output = Annotated[
+    Path, typer.Option("--output", "-o", help="Such as model.c or model.onnx.", metavar="OUT")
+]
+
+
+def export(model: reading.Model, to: To, output: Output) -> None:
+    """Write a model as C or ONNX. NAME.c defines NAME_predict(x, y)."""
+    from it2cfnn import load
+    from it2cfnn.formats import export as formats
+
+    fitted = load(model)
+    if output.exists() and output.samefile(model):
+        raise InputError(f"-o would overwrite the model {model}. Choose another path.")
+    written = formats.export(fitted, to.lower(), output)
+    reading.tell([f"Wrote {' and '.join(map(str, written))}."])
