@@ -14,7 +14,8 @@ from it2cfnn.training.history import Record, in_user_units
 from it2cfnn.training.online_start import after_fit
 from it2cfnn.training.online_state import Learner
 from it2cfnn.training.sample import Sample, Scaling, fenced
-from it2cfnn.training.trainer import SEARCH_ROWS, Trained
+from it2cfnn.training.search import SEARCH_ROWS
+from it2cfnn.training.trainer import Trained
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +44,7 @@ class FittedOutput:
 def fitted_output(
     trained: Trained, sample: Sample, scaling: Scaling, total_weight: float
 ) -> FittedOutput:
-    fit, checked = trained.fit, trained.checked
+    fit, checked = trained.fit, sample.take(trained.held_out)
     is_robust, unit = fit.noise.dof != np.inf, total_weight / len(sample)
     rng = np.random.default_rng(0)
     few = sample.at_most(SEARCH_ROWS, rng)
@@ -54,12 +55,12 @@ def fitted_output(
         rules=rules,
         usage=Usage.of(rules, rows, scaling.x_scale, few.weights),
         scaling=scaling,
-        calibration=calibrate(reach, checked, predicted, trained.residuals, _stake(few)),
+        calibration=calibrate(reach, checked, predicted, trained.expected_errors, _stake(few)),
         loss="robust" if is_robust else "squared",
-        validation_rmse=scaling.y_scale * checked.rms(trained.residuals),
+        validation_rmse=scaling.y_scale * checked.rms(trained.errors),
         stop_reason=fit.stop_reason.value,
         history=in_user_units(fit.history, scaling.y_scale),
-        learner=after_fit(fit.rules, sample, scaling, trained.residuals, is_robust, unit),
+        learner=after_fit(fit.rules, sample, scaling, trained.expected_errors, is_robust, unit),
     )
 
 

@@ -23,15 +23,15 @@ class Rows:
 
 
 def checked_inputs(estimator: "IT2CFNNRegressor", X: Any, reset: bool = False) -> Array:
-    is_ready = (
-        not reset
-        and type(X) is np.ndarray
-        and X.dtype == np.float64
-        and X.shape[1:] == (estimator.n_features_in_,)
-        and len(X) > 0
-        and not hasattr(estimator, "feature_names_in_")
-    )
-    if not is_ready:  # scikit-learn's checks take longer than a small prediction
+    names = getattr(estimator, "feature_names_in_", None)
+    if names is None:
+        is_named_alike = type(X) is np.ndarray
+    else:
+        is_named_alike = hasattr(X, "columns") and list(X.columns) == list(names)
+    ready = _doubles(X) if is_named_alike and not reset else None
+    if ready is not None and ready.shape[1:] == (estimator.n_features_in_,):
+        X = ready
+    else:
         _refuse_text(X, "Input")
         X = validate_data(estimator, X, reset=reset, dtype=np.float64, ensure_all_finite=False)
     _refuse_gaps(X, "Input", getattr(estimator, "feature_names_in_", None))
@@ -44,10 +44,13 @@ def checked_rows(
     if y is None:
         raise InputError("IT2CFNNRegressor requires y to be passed, but the target y is None.")
     X = checked_inputs(estimator, X, reset)
-    labels = list(y.columns) if hasattr(y, "columns") else [getattr(y, "name", None)]
+    labels: list[Any] = list(y.columns) if hasattr(y, "columns") else [getattr(y, "name", None)]
     names = labels if all(isinstance(label, str) for label in labels) else None
-    _refuse_text(y, "Target")
-    y = check_array(y, dtype=np.float64, ensure_2d=False, ensure_all_finite=False, input_name="y")
+    if (ready := _doubles(y)) is not None:
+        y = ready
+    else:
+        _refuse_text(y, "Target")
+        y = check_array(y, dtype=float, ensure_2d=False, ensure_all_finite=False, input_name="y")
     if len(y) != len(X):
         raise InputError(f"X has {len(X)} rows but y has {len(y)}. Give one target for each row.")
     targets = y.reshape(len(y), -1)
@@ -57,6 +60,16 @@ def checked_rows(
             sample_weight, X, dtype=np.float64, ensure_non_negative=True
         )
     return Rows(X, targets, sample_weight, names, flat=y.ndim == 1)
+
+
+def _doubles(values: Any) -> Array | None:
+    """`values`, if they need none of scikit-learn's checks, which outlast a one-row update."""
+    if hasattr(values, "iloc"):
+        values = values.to_numpy()
+    elif type(values) is list and all(isinstance(value, float) for value in values):
+        values = np.array(values)
+    is_ready = type(values) is np.ndarray and values.dtype == np.float64 and values.size > 0
+    return values if is_ready and values.ndim in (1, 2) else None
 
 
 def _refuse_text(table: Any, role: str) -> None:

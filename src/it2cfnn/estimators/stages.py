@@ -18,10 +18,12 @@ from it2cfnn.training.joint import Fit
 from it2cfnn.training.noise import Noise
 from it2cfnn.training.prior import Prior
 from it2cfnn.training.sample import standardize
-from it2cfnn.training.trainer import refine, start
+from it2cfnn.training.trainer import Trained, refine, start
 
 if TYPE_CHECKING:
     from it2cfnn.estimators.regressor import IT2CFNNRegressor
+
+_HELD_OUT = ("held_out", "errors", "noise_scales")
 
 
 def initial_state(estimator: "IT2CFNNRegressor", X: Any, y: Any) -> dict[str, Any]:
@@ -32,7 +34,7 @@ def initial_state(estimator: "IT2CFNNRegressor", X: Any, y: Any) -> dict[str, An
     with open_workshop(estimator.n_jobs, estimator.verbose) as workshop:
         samples = (standardize(rows.X, target, None)[0] for target in rows.targets.T)
         starts = [_plain(start(sample, settings, seed, workshop)) for sample in samples]
-    return {"seed": seed, "starts": starts}
+    return {"starts": starts}
 
 
 def fit_from(
@@ -47,7 +49,7 @@ def fit_from(
     with all_or_nothing(estimator):
         rows = checked_rows(estimator, X, y, sample_weight)
         check_size(settings, rows.X.shape[1])
-        seed = state["seed"] if state else seed_from(estimator.random_state)
+        seed = seed_from(estimator.random_state)
         total_weight = len(rows.X) if rows.weights is None else float(rows.weights.sum())
         outputs = []
         with open_workshop(estimator.n_jobs, estimator.verbose) as workshop:
@@ -57,12 +59,12 @@ def fit_from(
                     first = _restored(state["starts"][number])
                 else:
                     first = start(sample, settings, seed, workshop)
-                trained = refine(first, sample, settings, seed, workshop)
+                trained = refine(first, sample, settings, workshop)
                 outputs.append(fitted_output(trained, sample, scaling, total_weight))
     estimator._outputs, estimator._flat = outputs, rows.flat
     estimator.target_names_ = rows.target_names
     # It described the table of an earlier fit.
-    vars(estimator).pop("layout_", None)
+    estimator.__dict__.pop("layout_", None)
     return estimator
 
 
@@ -73,8 +75,8 @@ def all_or_nothing(estimator: "IT2CFNNRegressor") -> Iterator[None]:
     try:
         yield
     except BaseException:
-        vars(estimator).clear()
-        vars(estimator).update(before)
+        estimator.__dict__.clear()
+        estimator.__dict__.update(before)
         raise
 
 
@@ -86,8 +88,10 @@ def seed_from(random_state: Any) -> int:
     return int(check_random_state(random_state).randint(2**31 - 1))
 
 
-def _plain(fit: Fit) -> dict[str, Any]:
+def _plain(first: Trained) -> dict[str, Any]:
+    fit = first.fit
     return {
+        **{name: getattr(first, name).tolist() for name in _HELD_OUT},
         "architecture": asdict(fit.architecture),
         "theta": fit.theta.tolist(),
         "prior": {name: np.asarray(value).tolist() for name, value in vars(fit.prior).items()},
@@ -99,12 +103,12 @@ def _plain(fit: Fit) -> dict[str, Any]:
     }
 
 
-def _restored(plain: dict[str, Any]) -> Fit:
+def _restored(plain: dict[str, Any]) -> Trained:
     prior: dict[str, Any] = {
         name: np.array(value) if isinstance(value, list) else value
         for name, value in plain["prior"].items()
     }
-    return Fit(
+    fit = Fit(
         Architecture(**plain["architecture"]),
         np.array(plain["theta"]),
         Prior(**prior),
@@ -113,3 +117,4 @@ def _restored(plain: dict[str, Any]) -> Fit:
         history=tuple(plain["history"]),
         stop_reason=StopReason(plain["stop_reason"]),
     )
+    return Trained(fit, *(np.array(plain[name]) for name in _HELD_OUT))

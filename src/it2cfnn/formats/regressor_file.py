@@ -80,7 +80,7 @@ class _Calibration(Section):
         self.reach.expect(low=(n,), high=(n,), whitening=(n, n), anchors=(n_anchors, n))
 
     def restored(self) -> Calibration:
-        return Calibration(**dict(self) | {"reach": Reach(**dict(self.reach))})
+        return Calibration(**dict(self, reach=Reach(**dict(self.reach))))
 
 
 class _Usage(Section):
@@ -128,7 +128,7 @@ class _Output(Section):
     def restored(self) -> FittedOutput:
         entries = zip(*self.history.values(), strict=True)
         scaling = Scaling(**dict(self.scaling))
-        parts = {
+        parts: dict[str, Any] = {
             "rules": self.rules.restored(),
             "scaling": scaling,
             "learner": self.learner.restored(rules=self.learner.rules.restored(), scaling=scaling),

@@ -25,9 +25,10 @@ class FixedRateDamping:
 
     value: float
     rate: float
+    unit: float = 1.0  # what λ = 1 adds to the diagonal
 
     def diagonal(self, equations: NormalEquations) -> float:
-        return self.value
+        return self.value * self.unit
 
     def update(self, accepted: bool, gain_ratio: float) -> None:
         self.value = max(self.value / self.rate if accepted else self.value * self.rate, _SMALLEST)

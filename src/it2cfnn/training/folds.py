@@ -1,46 +1,66 @@
-"""Errors on rows that a network was not fitted to."""
+"""Rows set aside from a fit, and what its errors on them say."""
+
+from dataclasses import dataclass
 
 import numpy as np
 
 from it2cfnn.network.forward import predict
 from it2cfnn.network.rules import Array
-from it2cfnn.solver.damping import GainRatioDamping
-from it2cfnn.solver.levenberg_marquardt import minimize
-from it2cfnn.training.growth import step_work
 from it2cfnn.training.joint import Fit
 from it2cfnn.training.sample import Sample
-from it2cfnn.training.settings import Workshop
 
-_FOLDS = 5
-_STEPS = 12
-_FEWEST_STEPS = 3
-_MOST_WORK = 1e11
+N_FOLDS = 5
+_MOST_HELD_OUT = 3000
 
 
-def out_of_fold_residuals(
-    fit: Fit, sample: Sample, rng: np.random.Generator, workshop: Workshop
-) -> Array:
-    """Each row's error under a refit, from `fit`, that leaves out its fifth of the rows.
+@dataclass(frozen=True)
+class Fold:
+    """A fifth of the rows held out, by their positions in `sample`."""
 
-    The number of rules, the prior and the starting point have seen every row, so these errors
-    are a little kinder than those on new data.
-    """
-    if len(sample) < 2:
-        return fit.objective(sample).residuals(fit.theta)
-    folds = rng.permutation(len(sample)) % _FOLDS
-    affordable = _MOST_WORK / _FOLDS / step_work(fit.architecture.size, len(sample))
-    steps = int(np.clip(affordable, _FEWEST_STEPS, _STEPS))
-    held_out = [folds == fold for fold in np.unique(folds)]
-    errors = workshop.run(held_out_residuals, [(fit, sample, rows, steps) for rows in held_out])
-    residuals = np.empty(len(sample))
-    for rows, error in zip(held_out, errors, strict=True):
-        residuals[rows] = error
-    return residuals
+    sample: Sample
+    held_out: np.ndarray
+
+    @property
+    def train(self) -> Sample:
+        if len(self.held_out) == len(self.sample):
+            return self.sample
+        return self.sample.take(np.delete(np.arange(len(self.sample)), self.held_out))
+
+    def errors(self, fit: Fit) -> Array:
+        rows = self.held_out
+        return predict(fit.rules, self.sample.columns.T[rows]) - self.sample.target[rows]
 
 
-def held_out_residuals(fit: Fit, sample: Sample, held_out: np.ndarray, steps: int) -> Array:
-    objective = fit.objective(sample.take(np.flatnonzero(~held_out)))
-    # Light damping whatever λ₀ and η are: a timid refit would remember the held-out rows.
-    damping = GainRatioDamping(10 * fit.noise.variance, 3.0)
-    rules = fit.architecture.unpack(minimize(objective, fit.theta, damping, steps, 1e-4).theta)
-    return predict(rules, sample.columns.T[held_out]) - sample.target[held_out]
+def make_folds(sample: Sample, rng: np.random.Generator) -> list[Fold]:
+    """Disjoint random folds. A single row has to serve as both sides."""
+    parts = np.array_split(rng.permutation(len(sample)), min(N_FOLDS, len(sample)))
+    return [Fold(sample, np.sort(part[:_MOST_HELD_OUT])) for part in parts]
+
+
+@dataclass(frozen=True)
+class Contest:
+    """A network for each of some folds, fitted without that fold's held-out rows."""
+
+    folds: list[Fold]
+    fits: list[Fit]
+
+    @property
+    def rows(self) -> np.ndarray:
+        return np.concatenate([fold.held_out for fold in self.folds])
+
+    @property
+    def errors(self) -> Array:
+        pairs = zip(self.folds, self.fits, strict=True)
+        return np.concatenate([fold.errors(fit) for fold, fit in pairs])
+
+    @property
+    def noise_scales(self) -> Array:
+        """For each of `errors`, the noise that its network had estimated."""
+        scales = [fit.noise.variance**0.5 for fit in self.fits]
+        return np.repeat(scales, [len(fold.held_out) for fold in self.folds])
+
+    def lead_over(self, other: "Contest", power: int) -> float:
+        """By how many standard errors its mean |error|^power is lower, on the same rows."""
+        weights = self.folds[0].sample.weights[self.rows]
+        gains = weights * (np.abs(other.errors) ** power - np.abs(self.errors) ** power)
+        return float(gains.mean() * len(gains) ** 0.5 / (gains.std() + 1e-300))

@@ -1,11 +1,11 @@
-"""Grow a network one rule at a time, with restarts, and let the evidence say when to stop."""
+"""Grow a network one rule at a time, and let the evidence say when to stop."""
 
 from dataclasses import dataclass, replace
 from operator import attrgetter
 
 import numpy as np
 
-from it2cfnn.training.joint import Fit, solve_linear, tune
+from it2cfnn.training.joint import Fit, solve_linear, step_work, tune
 from it2cfnn.training.knn_start import blank_rules
 from it2cfnn.training.noise import SMALLEST_VARIANCE, Noise
 from it2cfnn.training.prior import Prior
@@ -20,26 +20,17 @@ _SETTLING_STEPS = 24
 _PATIENCE = 2
 # A larger network must win by this much log evidence.
 _MARGIN = 3.0
-_MOST_STARTS = 4
-# Work is counted in multiplications, not seconds, so that every machine grows the same model.
-# One core does about 4e10 a second. Small problems start again until they have used the first
-# amount; large ones stop searching at the second.
-_RESTART_WORK = 1.5e10
+# See `step_work`. Growth on large problems ends here.
 _MOST_WORK = 6e11
 
 _score = attrgetter("score")
 
 
-def step_work(n_parameters: int, n_rows: int) -> float:
-    """About what one iteration costs: JᵀJ, the Jacobian, a factorisation and call overhead."""
-    return n_rows * n_parameters * (n_parameters + 150.0) + n_parameters**3 / 1.5 + 1e7
-
-
 def empty_fit(sample: Sample, settings: Settings, dof: float) -> Fit:
     """No rules yet, and a base that predicts the target's level."""
-    rules = blank_rules(settings.architecture(0, sample.n_inputs), settings.epsilon)
-    level = float(sample.weights @ fenced(sample.target)) / len(sample)
     architecture = settings.architecture(0, sample.n_inputs)
+    rules = blank_rules(architecture, settings.epsilon)
+    level = float(sample.weights @ fenced(sample.target)) / len(sample)
     theta = architecture.pack(replace(rules, base_intercept=level))
     prior = Prior.initial(sample.n_inputs, level, settings.epsilon)
     if not architecture.has_base:
@@ -47,28 +38,21 @@ def empty_fit(sample: Sample, settings: Settings, dof: float) -> Fit:
     return Fit(architecture, theta, prior, Noise(1.0, dof))
 
 
-def grow(
-    sample: Sample, settings: Settings, dof: float, rng: np.random.Generator, workshop: Workshop
-) -> Fit:
-    seed = empty_fit(sample, settings, dof)
-    if seed.architecture.has_base:
-        seed = tune(solve_linear(seed, sample), sample, settings, 40, "grow")
-    search = _Search(sample, settings, rng, workshop)
-    best = search.run(seed)
-    for _ in range(_MOST_STARTS - 1):
-        if search.work > _RESTART_WORK or _is_exact(best):
-            break
-        best = _preferred(best, search.run(seed))
-    return best
+def linear_fit(sample: Sample, settings: Settings, dof: float) -> Fit:
+    """The base alone, where there is one: what growth starts from."""
+    fit = empty_fit(sample, settings, dof)
+    if not fit.architecture.has_base:
+        return fit
+    return tune(solve_linear(fit, sample), sample, settings, 40, "grow")
 
 
-def _is_exact(fit: Fit) -> bool:
+def is_exact(fit: Fit) -> bool:
     return fit.noise.variance <= 100 * SMALLEST_VARIANCE
 
 
-def _preferred(first: Fit, second: Fit) -> Fit:
+def preferred(first: Fit, second: Fit) -> Fit:
     extra_rules = second.architecture.n_rules - first.architecture.n_rules
-    if _is_exact(first) and _is_exact(second):  # the evidence then measures only rounding
+    if is_exact(first) and is_exact(second):  # the evidence then measures only rounding
         return second if extra_rules < 0 else first
     return second if second.score - _MARGIN * extra_rules > first.score else first
 
@@ -80,7 +64,7 @@ def _tried_rule(
 
 
 @dataclass
-class _Search:
+class Growth:
     sample: Sample
     settings: Settings
     rng: np.random.Generator
@@ -88,30 +72,41 @@ class _Search:
     work: float = 0.0
 
     def run(self, seed: Fit) -> Fit:
-        n_rules = self.settings.n_rules
-        return self._to_best_size(seed) if n_rules == "auto" else self._to_size(seed, n_rules)
+        if self.settings.n_rules != "auto":
+            return self._to_size(seed, self.settings.n_rules)
+        return self._pruned(self._extended(seed, _PATIENCE))
 
-    def _to_best_size(self, fit: Fit) -> Fit:
+    def resume(self, fit: Fit) -> Fit:
+        """Go on from a network grown on fewer rows: more rows may support more rules."""
+        fit = self._settled(fit)
+        if self.settings.n_rules != "auto" or not fit.architecture.n_rules:
+            return fit
+        return self._extended(fit, patience=1)
+
+    def _extended(self, fit: Fit, patience: int) -> Fit:
         best, failures = fit, 0
-        while failures < _PATIENCE and not _is_exact(best) and self._may_add(fit):
+        while failures < patience and not is_exact(best) and self._may_add(fit):
             if fit.architecture.n_rules >= self.settings.max_rules:
                 break
             fit = self._added(fit)
-            best = _preferred(best, fit)
+            best = preferred(best, fit)
             failures = 0 if best is fit else failures + 1
-        while best.architecture.n_rules > 1 and self.work < _MOST_WORK:
-            smaller = self._removed(best)
-            if _preferred(best, smaller) is best:
-                break
-            best = smaller
         return best
+
+    def _pruned(self, fit: Fit) -> Fit:
+        while fit.architecture.n_rules > 1 and self.work < _MOST_WORK:
+            smaller = self._removed(fit)
+            if preferred(fit, smaller) is fit:
+                break
+            fit = smaller
+        return fit
 
     def _to_size(self, fit: Fit, n_rules: int) -> Fit:
         while fit.architecture.n_rules < n_rules:
             fit = self._added(fit)
         # An early rule may have settled badly. One more, then one fewer, can replace it.
         for _ in range(n_rules):
-            if _is_exact(fit) or not self._may_add(fit):
+            if is_exact(fit) or not self._may_add(fit):
                 break
             swapped = self._removed(self._added(fit))
             if swapped.score < fit.score + _MARGIN:
@@ -142,8 +137,7 @@ class _Search:
         return self._settled(best)
 
     def _removed(self, fit: Fit) -> Fit:
-        smaller = without_weakest_rule(fit, self.sample)
-        return self._settled(smaller)
+        return self._settled(without_weakest_rule(fit, self.sample))
 
     def _settled(self, fit: Fit) -> Fit:
         """Tune `fit`, and go on for as long as its error is falling fast."""

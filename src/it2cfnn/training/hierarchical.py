@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, field, replace
 
+import numpy as np
+
 from it2cfnn.network.forward import predict
 from it2cfnn.network.rules import Array
 from it2cfnn.solver.damping import FixedRateDamping
@@ -10,7 +12,7 @@ from it2cfnn.solver.records import StopReason
 from it2cfnn.training.history import Record, record
 from it2cfnn.training.joint import Fit
 from it2cfnn.training.objective import Objective, PartialObjective
-from it2cfnn.training.sample import Sample
+from it2cfnn.training.sample import Sample, fenced
 from it2cfnn.training.settings import Settings, Workshop
 
 # Steps in a group, and rounds over all groups, that may pass without a better validation error.
@@ -50,7 +52,9 @@ class _Run:
     def __post_init__(self) -> None:
         self.theta = self.best_theta = self.start.architecture.project(self.start.theta)
         self.error = self.best_error = self._validation_error(self.theta)
-        self.damping = FixedRateDamping(self.settings.lambda0, self.settings.eta)
+        # The paper's λ₀ is for a target scaled to [0, 1].
+        unit = float(np.ptp(fenced(self.objective.sample.target))) ** 2 or 1.0
+        self.damping = FixedRateDamping(self.settings.lambda0, self.settings.eta, unit)
 
     @property
     def has_steps_left(self) -> bool:

@@ -61,6 +61,19 @@ class Fit:
         )
 
 
+def step_work(n_parameters: int, n_rows: int) -> float:
+    """About what one iteration costs: JᵀJ, the Jacobian, a factorisation and call overhead.
+
+    Budgets count multiplications, not seconds, so that a slow machine grows the same model as a
+    fast one. One core does about 4e10 a second.
+    """
+    return n_rows * n_parameters * (n_parameters + 150.0) + n_parameters**3 / 1.5 + 1e7
+
+
+def affordable_steps(fit: Fit, sample: Sample, work: float) -> int:
+    return max(int(work / step_work(fit.architecture.size, len(sample))), _STEPS_PER_ESTIMATE)
+
+
 def solve_linear(fit: Fit, sample: Sample) -> Fit:
     """The best consequents and base for the present rule shapes."""
     problem = PartialObjective(fit.objective(sample), fit.theta, fit.architecture.groups["outputs"])

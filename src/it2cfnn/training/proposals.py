@@ -73,8 +73,8 @@ def without_idle_parts(fit: Fit, sample: Sample, base_is_optional: bool) -> Fit:
     sizes = np.abs(contributions(rules, X)).max(axis=0)
     if rules.base_slopes is None:
         return fit.with_rules(rules.select(sizes >= min(negligible, sizes.max())))
-    rules = rules.select(sizes >= negligible)
     base = np.abs(X @ rules.base_slopes + rules.base_intercept).max()
+    rules = rules.select(sizes >= negligible)
     if base_is_optional and rules.n_rules and base < 10 * negligible:
         rules = replace(rules, base_intercept=0.0, base_slopes=None)
     return fit.with_rules(rules)

@@ -1,0 +1,135 @@
+"""Choose a network and a loss by starting several times, each time without some of the rows.
+
+The restarts thus pay twice: the best goes on, and their errors on the rows they never saw
+decide the loss, show whether rules beat a straight line, and calibrate the intervals.
+"""
+
+from dataclasses import dataclass, replace
+from functools import reduce
+from math import inf
+
+import numpy as np
+
+from it2cfnn.network.rules import Array
+from it2cfnn.training.folds import Contest, Fold
+from it2cfnn.training.growth import Growth, empty_fit, is_exact, linear_fit, preferred
+from it2cfnn.training.joint import Fit, affordable_steps, solve_linear, step_work, tune
+from it2cfnn.training.knn_start import knn_start
+from it2cfnn.training.noise import ROBUST_DOF, SMALLEST_VARIANCE, Noise
+from it2cfnn.training.sample import Sample
+from it2cfnn.training.settings import Settings, Workshop
+
+# Rules are searched for on at most this many rows.
+SEARCH_ROWS = 3000
+# A fold's network then sees up to this many before it is judged.
+_JUDGED_ROWS = 15_000
+# Starts go on until they have used this many multiplications and held out this many rows,
+# but no start begins after the larger amount.
+_RESTART_WORK = 1.5e10
+_FEWEST_HELD_OUT = 150
+_MOST_WORK = 1.5e11
+_RETUNE_STEPS = 24
+# In standard errors. The robust loss must lead by this much to replace the squared one.
+_CLEAR_LEAD = 2.0
+
+
+@dataclass
+class Search:
+    sample: Sample
+    settings: Settings
+    rng: np.random.Generator
+    workshop: Workshop
+
+    def contest(self, folds: list[Fold]) -> Contest:
+        dof = ROBUST_DOF if self.settings.loss == "robust" else inf
+        contest = self._starts(folds, dof)
+        is_solved = any(map(is_exact, contest.fits))
+        if self.settings.loss == "auto" and not is_solved and _has_heavy_tails(contest.errors):
+            contest = self._with_best_loss(contest)
+        if self.settings.n_rules == "auto" and self.settings.base is not None:
+            dof = contest.fits[0].noise.dof
+            lines = [linear_fit(self._few(fold), self.settings, dof) for fold in contest.folds]
+            linear = Contest(contest.folds, lines)
+            if _lead(contest, linear) <= 0:
+                return linear
+        return contest
+
+    def winner(self, contest: Contest) -> Fit:
+        """The network with the best evidence once the held-out rows are given back."""
+        few = self.sample.at_most(SEARCH_ROWS, self.rng)
+        calls = [(replace(f, damping=None), few, self.settings, 8, "grow") for f in contest.fits]
+        best = reduce(preferred, self.workshop.run(tune, calls))
+        return Growth(few, self.settings, self.rng, self.workshop).resume(best)
+
+    def _few(self, fold: Fold) -> Sample:
+        return fold.train.at_most(SEARCH_ROWS, self.rng)
+
+    def _starts(self, folds: list[Fold], dof: float) -> Contest:
+        fits: list[Fit] = []
+        work, held_out = 0.0, 0
+        for fold in folds:
+            if work > _MOST_WORK or (work > _RESTART_WORK and held_out >= _FEWEST_HELD_OUT):
+                break
+            fit, spent = self._one_start(self._few(fold), dof)
+            if len(rows := fold.train) > SEARCH_ROWS:
+                fit = self._retuned(fit, rows.at_most(_JUDGED_ROWS, self.rng))
+            fits.append(fit)
+            work, held_out = work + spent, held_out + len(fold.held_out)
+        return Contest(folds[: len(fits)], fits)
+
+    def _one_start(self, rows: Sample, dof: float) -> tuple[Fit, float]:
+        settings = self.settings
+        if settings.init == "grow":
+            growth = Growth(rows, settings, self.rng, self.workshop)
+            return growth.run(linear_fit(rows, settings, dof)), growth.work
+        fit = solve_linear(knn_fit(rows, settings, dof, self.rng), rows)
+        fit = tune(fit, rows, settings, 100, "start")
+        return fit, len(fit.history) * step_work(fit.architecture.size, len(rows))
+
+    def _retuned(self, fit: Fit, rows: Sample) -> Fit:
+        steps = min(affordable_steps(fit, rows, _MOST_WORK), _RETUNE_STEPS)
+        return tune(replace(fit, damping=None), rows, self.settings, steps, "grow")
+
+    def _with_best_loss(self, squared: Contest) -> Contest:
+        """The robust loss if it clearly predicts better.
+
+        Heavy tails alone do not decide. They also arise where a few rows are hard but
+        learnable, and a robust loss would give those up.
+        """
+        self.workshop.progress("Trying the robust loss", 0.8)
+        fits = []
+        for fold, fit in zip(squared.folds, squared.fits, strict=True):
+            rows = fold.train.at_most(_JUDGED_ROWS, self.rng)
+            noise = _fitted_noise(ROBUST_DOF, fit.objective(rows).residuals(fit.theta))
+            fits.append(self._retuned(replace(fit, noise=noise), rows))
+        retuned = Contest(squared.folds, fits)
+        if _lead(retuned, squared) < _CLEAR_LEAD:
+            return squared
+        # Outliers may have shaped the rules themselves, so begin again without them.
+        fresh = self._starts(squared.folds, ROBUST_DOF)
+        old = Contest(fresh.folds, fits[: len(fresh.fits)])
+        return fresh if _lead(fresh, old) > 1 else retuned
+
+
+def knn_fit(rows: Sample, settings: Settings, dof: float, rng: np.random.Generator) -> Fit:
+    architecture = settings.architecture(min(int(settings.n_rules), len(rows)), rows.n_inputs)
+    rules = knn_start(rows, architecture, settings.epsilon, rng)
+    return empty_fit(rows, settings, dof).with_rules(rules)
+
+
+def _lead(first: Contest, second: Contest) -> float:
+    """Squared errors are what users score, but outliers drown them, so absolute ones count too."""
+    return (first.lead_over(second, 1) + first.lead_over(second, 2)) / 2
+
+
+def _fitted_noise(dof: float, residuals: Array) -> Noise:
+    typical = float(np.median(np.square(residuals))) + SMALLEST_VARIANCE
+    return Noise(typical, dof).refitted(residuals, np.ones(len(residuals)), 0.0)
+
+
+def _has_heavy_tails(residuals: Array) -> bool:
+    gaussian, student = (
+        _fitted_noise(dof, residuals).log_likelihood(residuals, np.ones(len(residuals)))
+        for dof in (inf, ROBUST_DOF)
+    )
+    return student > gaussian + 2
