@@ -114,5 +114,6 @@ class Cluster:
         cause = "the connection was lost" if connected else " ".join(str(error).split())
         return InputError(
             f"Cannot reach the Dask scheduler {self._address}: {cause.rstrip('.')}. Check that it "
-            "is up and that --scheduler is tcp://HOST:PORT, and run again. Finished trials are kept."
+            "is up and that --scheduler is tcp://HOST:PORT, and run again. "
+            "Finished trials are kept."
         )

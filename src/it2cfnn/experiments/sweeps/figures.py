@@ -27,7 +27,7 @@ def draw_figures(sweep: Sweep, trials: list[Finished], folder: Path) -> None:
     for name, draw in (drawings | ({"pareto": _pareto} if sweep.pareto else {})).items():
         # Fixed margins: a layout engine would double the time.
         figure = Figure(figsize=(9, 4.2))
-        figure.subplots_adjust(left=0.1, right=0.97, bottom=0.13, top=0.84, wspace=0.12)
+        figure.subplots_adjust(left=0.1, right=0.97, bottom=0.13, top=0.84, wspace=0.25)
         figure.suptitle(f"{sweep.benchmark}, {sweep.case}: sweep of {sweep.variant_name}")
         draw(figure, sweep, trials)
         figure.savefig(folder / f"{name}.png", dpi=100)
