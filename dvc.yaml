@@ -75,6 +75,17 @@ stages:
         - data/plots/${key}/predictions: {template: scatter, x: target, y: predicted}
         - data/plots/${key}/training: {x: iteration, y: train_rmse}
 
+  page:
+    cmd: it2cfnn stage page
+    params:
+      - benchmarks
+    deps:
+      - data/plan/code/page.txt
+      - data/models
+      - data/evaluation
+    outs:
+      - data/report.html: {cache: false}
+
   # Runs every time, to show the table.
   report:
     cmd: it2cfnn stage report

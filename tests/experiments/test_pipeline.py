@@ -123,7 +123,8 @@ def test_a_new_setting_in_a_moved_folder_reruns_and_logs_only_its_own(work, copi
     run(["git", "add", "."], copied, work.env)
     run(["git", "commit", "-m", "Results"], copied, work.env)
     output = run(["dvc", "exp", "run", "-S", setting], copied, work.env)
-    assert stages_run(output) - ALWAYS == {f"{s}@synthetic" for s in ("init", "train", "evaluate")}
+    rerun = {f"{stage}@synthetic" for stage in ("init", "train", "evaluate")}
+    assert stages_run(output) - ALWAYS == rerun | {"page"}
     assert "main.paper.test_rmse" in run(["dvc", "metrics", "diff"], copied, work.env)
     runs = runs_of(copied, "synthetic")
     assert sorted(logged.data.params["n_rules"] for logged in runs) == ["1", "2"]

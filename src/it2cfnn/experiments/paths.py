@@ -16,6 +16,7 @@ EVALUATION = Path("data/evaluation")
 METRICS = Path("data/metrics")
 PLOTS = Path("data/plots")
 REPORT = Path("docs/report.md")
+PAGE = Path("data/report.html")
 
 
 def write_json(path: Path, content: Any) -> None:

@@ -14,6 +14,7 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from matplotlib.figure import Figure
 
 from it2cfnn import __version__
+from it2cfnn.explain.spelling import pieces
 
 _TEMPLATES = Path(__file__).with_name("templates")
 # Text stays text, so the browser's fonts draw names in any script. The salt makes ids repeatable.
@@ -51,6 +52,7 @@ def render(template: Path, **content: Any) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
+    environment.filters["pieces"] = pieces
     frame = environment.get_template("frame.html")
     return environment.get_template(template.name).render(
         frame=frame, version=__version__, **content

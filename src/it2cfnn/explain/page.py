@@ -13,14 +13,15 @@ from it2cfnn.explain import figures
 from it2cfnn.explain.findings import COVERAGE, Findings
 from it2cfnn.explain.html import Picture, page_style, picture, render
 from it2cfnn.explain.observed import Data, observe
-from it2cfnn.explain.reading import Rule, base_phrase, read_rules
+from it2cfnn.explain.reading import Condition, Rule, base_phrase, read_rules
 from it2cfnn.explain.spelling import number, percent, printable
 from it2cfnn.explain.subject import Model, Subject
+from it2cfnn.training.history import Record
 
 _TEMPLATE = Path(__file__).with_name("templates") / "model.html"
 _WIDTH = 10.0  # inches
 _ROOM = 400  # characters in a phrase
-_MOST_STEPS, _MOST_ROWS = 400, 1500
+_MOST_ROWS = 400
 _MOST_SETS = 3
 
 
@@ -52,6 +53,7 @@ def _section(model: Model, output: Findings, data: Data) -> dict[str, Any]:
         "on_data": _on_data(model, subject, data) if data else [],
         "solver": _solver(model, subject) if subject.fitted.history else None,
         "stop_reason": subject.fitted.stop_reason,
+        "conditioning": _conditioning(subject.fitted.history),
     }
 
 
@@ -63,24 +65,41 @@ def _card(model: Model, output: Findings, rule: Rule) -> dict[str, Any]:
         "share": percent(output.usage.shares[i]),
         "effect": number(output.usage.effects[i], 2),
         "center": rule.center_phrase(4 * _ROOM),
-        "conditions": [(c.phrase(_ROOM), c.shape, f"{c.uncertainty:.0%}") for c in narrow],
+        "conditions": [_condition(condition) for condition in narrow],
         "n_wide": output.subject.rules.n_features - len(narrow),
         "consequent": rule.consequent_phrase(_ROOM),
         "sets": _sets(model, output.subject, rule) if narrow else None,
     }
 
 
+def _condition(condition: Condition) -> dict[str, str]:
+    quantity, value = condition.quantity()
+    note = f"{condition.shape}, uncertainty {condition.uncertainty:.0%}"
+    return {"quantity": quantity, "around": condition.around(value), "note": note}
+
+
 def _sets(model: Model, subject: Subject, rule: Rule) -> Picture:
-    # Fixed margins: a layout engine would double the time, over as many as thirty panels.
-    figure, count = Figure(figsize=(_WIDTH, 1.75)), min(len(rule.narrow), _MOST_SETS)
-    for i in range(count):
-        ax = figure.add_axes((0.06 + 0.32 * i, 0.26, 0.275, 0.6))
+    figure = Figure()
+    for i in range(min(len(rule.narrow), _MOST_SETS)):
+        ax = figure.add_subplot(1, _MOST_SETS, i + 1)
         figures.plot_membership(model, rule.number, i + 1, output=subject.position, ax=ax)
-        ax.xaxis.label.set_fontsize("small")
         if i:
             ax.set_ylabel("")
             ax.legend().remove()
+    # In inches. A layout engine would double the time, over as many as thirty panels.
+    below = 0.46 + 0.14 * max(ax.get_xlabel().count("\n") for ax in figure.axes)
+    height = below + 1.3
+    figure.set_size_inches(_WIDTH, height)
+    figure.subplots_adjust(0.06, below / height, 0.98, 1 - 0.26 / height, wspace=0.17)
     return picture(figure, f"The membership functions of rule {rule.number}")
+
+
+def _conditioning(history: list[Record]) -> str:
+    for entry in reversed(history):
+        if entry["condition"] is not None and entry["group"] == "all":
+            condition = number(entry["condition"], 2)
+            return f"The Jacobian has rank {entry['rank']} and condition number {condition}."
+    return ""
 
 
 def _drawn(
@@ -102,7 +121,7 @@ def _importance(model: Model, subject: Subject, data: Data) -> Picture:
 def _contours(model: Model, subject: Subject, data: Data) -> list[Picture]:
     if len(subject.inputs) < 2 or not subject.rules.n_rules:
         return []
-    caption = "Where each rule fires at 0.5; the band is its footprint of uncertainty."
+    caption = "Where each rule's firing falls to 0.5, if it does; the band is its footprint."
     if subject.rules.n_rules <= figures.rules.FEW_RULES:
         caption += " Dotted: the edge of what it covers."
     if len(subject.inputs) > 2:
@@ -129,8 +148,8 @@ def _rows_to_draw(model: Model, subject: Subject, data: Data) -> tuple[np.ndarra
     seen = observe(model, subject, data)
     if isinstance(model, NARX):
         end = np.flatnonzero(seen.complete)[-1] + 1
-        start = max(end - _MOST_STEPS - model.plan_.history, 0)
-        return np.arange(start, end), f", for the last {_MOST_STEPS} steps" if start else ""
+        start = max(end - _MOST_ROWS - model.plan_.history, 0)
+        return np.arange(start, end), f", for the last {_MOST_ROWS} steps" if start else ""
     rows = np.random.default_rng(0).permutation(len(seen.inputs))[:_MOST_ROWS]
     predicted = model.predict(data[0].iloc[rows]).reshape(len(rows), -1)[:, subject.position]
     scope = f", for {len(rows):,} rows taken at random" if len(rows) < len(seen.inputs) else ""
@@ -141,7 +160,7 @@ def _solver(model: Model, subject: Subject) -> Picture:
     figure = Figure(figsize=(_WIDTH, 5.4))
     margins = {"left": 0.08, "right": 0.99, "bottom": 0.09, "top": 0.91}
     panels = figure.subplots(2, 2, gridspec_kw=margins | {"hspace": 0.52, "wspace": 0.2})
-    quantities = ("rmse", "damping", "gradient_norm", "condition")
+    quantities = ("rmse", "damping", "gradient_norm", "gain_ratio")
     for quantity, ax in zip(quantities, panels.flat, strict=True):
         figures.plot_solver(model, quantity, output=subject.position, ax=ax)
     panels[0, 0].set_ylabel("RMSE")

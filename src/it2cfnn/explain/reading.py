@@ -19,6 +19,7 @@ _PEAKED_BELOW, _FLAT_FROM = 0.7, 1.5
 _WIDE_ABOVE = 0.85
 # As shares of the largest term: what is left out behind "…", and what without a mark.
 _MINOR, _NEGLIGIBLE = 0.1, 0.002
+_MOST_TERMS = 4  # of a condition
 
 
 @dataclass(frozen=True)
@@ -93,19 +94,21 @@ class Condition:
         powers = membership_powers(z[None], np.array([self.beta]), np.array([self.delta]))[1]
         return np.exp(-powers[:, 0] / 2)
 
-    def quantity(self, room: int) -> tuple[str, float]:
+    def quantity(self, most_terms: int = _MOST_TERMS) -> tuple[str, float]:
         """The direction in words, and what those words come to at the centre."""
-        leading = self.direction.leading(_MINOR)
-        texts = [self.direction.written(leading[:n])[3:] for n in range(len(leading) + 1)]
-        text = longest_that_fits(texts.__getitem__, len(leading), room)
-        return text, self.direction.written_value(leading[: texts.index(text)], self.center)
+        shown = self.direction.leading(_MINOR)[:most_terms]
+        text = self.direction.written(shown).removeprefix(" + ")
+        return text, self.direction.written_value(shown, self.center)
+
+    def around(self, value: float) -> str:
+        return f"{number_within(value, self.width)} ± {number(self.width)}"
 
     def phrase(self, room: int) -> str:
-        def claim(value: float) -> str:
-            return f" is {number_within(value, self.width)} ± {number(self.width)}"
+        def with_terms(count: int) -> str:
+            text, value = self.quantity(count)
+            return f"{text} is {self.around(value)}"
 
-        text, value = self.quantity(room - len(claim(self.quantity(room)[1])) - 1)
-        return text + claim(value)
+        return longest_that_fits(with_terms, _MOST_TERMS, room)
 
 
 @dataclass(frozen=True)

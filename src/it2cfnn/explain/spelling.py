@@ -70,17 +70,26 @@ def listing(items: Sequence[str], room: int) -> str:
     return longest_that_fits(phrase, len(items), room)
 
 
+def pieces(text: str) -> list[str]:
+    """The terms or items of a phrase, between which a line may break."""
+    return _BREAK.split(text)
+
+
+def fold(text: str, width: int) -> list[str]:
+    first, *rest = pieces(text)
+    lines = [first]
+    for piece in rest:
+        if cell_len(joined := f"{lines[-1]} {piece}") <= width:
+            lines[-1] = joined
+        else:
+            lines.append(piece)
+    return lines
+
+
 def folded(phrase: Callable[[int], str], width: int, most_lines: int) -> list[str]:
     """`phrase(room)` with the most room that lets it fold into this many lines."""
     for room in range(width * most_lines, width, -10):
-        first, *pieces = _BREAK.split(phrase(room))
-        lines = [first]
-        for piece in pieces:
-            if cell_len(joined := f"{lines[-1]} {piece}") <= width:
-                lines[-1] = joined
-            else:
-                lines.append(piece)
-        if len(lines) <= most_lines:
+        if len(lines := fold(phrase(room), width)) <= most_lines:
             return lines
     return [phrase(width)]
 

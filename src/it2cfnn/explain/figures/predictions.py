@@ -50,7 +50,7 @@ def plot_prediction(
     ax, is_series = style.prepared(ax), isinstance(model, NARX)
     order = np.arange(len(seen.inputs)) if is_series else np.argsort(band[0], kind="stable")
     along = _along(seen.index) if is_series else np.arange(1, len(order) + 1)
-    _draw_band(ax, along, band[:, order], "one step ahead" if is_series else "predicted", coverage)
+    draw_band(ax, along, band[:, order], "one step ahead" if is_series else "predicted", coverage)
     if np.isfinite(seen.actual).any():
         ax.plot(along, seen.actual[order], ".", color=style.INK, markersize=2.5, label="measured")
     beyond = np.zeros(len(order), dtype=bool)
@@ -84,7 +84,7 @@ def plot_forecast(
     parts = (model.forecast(*given), *model.forecast_interval(*given, coverage=coverage))
     band = np.array([np.reshape(part, (steps, -1))[:, subject.position] for part in parts])
     ax = style.prepared(ax)
-    _draw_band(ax, np.arange(1, steps + 1), band, "forecast", coverage)
+    draw_band(ax, np.arange(1, steps + 1), band, "forecast", coverage)
     measured = past = model._outputs.read(y_past, "y_past")[-max(steps, 20) :]
     if actual is not None:
         measured = np.vstack([past, model._outputs.read(actual, "actual")[:steps]])
@@ -96,7 +96,7 @@ def plot_forecast(
     return ax
 
 
-def _draw_band(ax: Axes, along: np.ndarray, band: Array, name: str, coverage: float) -> None:
+def draw_band(ax: Axes, along: np.ndarray, band: Array, name: str, coverage: float) -> None:
     ax.plot(along, band[0], color=style.BLUE, linewidth=1.3, label=name)
     interval = f"{100 * coverage:g}% interval"
     ax.fill_between(along, *band[1:], color=style.BLUE, alpha=0.22, linewidth=0, label=interval)

@@ -14,7 +14,7 @@ from it2cfnn.explain.figures import style
 from it2cfnn.explain.findings import findings
 from it2cfnn.explain.observed import Observed, observe
 from it2cfnn.explain.reading import read_rules
-from it2cfnn.explain.spelling import percent, short_names
+from it2cfnn.explain.spelling import fold, percent, short_names
 from it2cfnn.explain.subject import Model, Output, Subject, position_of, subject_of
 from it2cfnn.formats.columns import counted
 from it2cfnn.network.forward import firing
@@ -36,7 +36,7 @@ def plot_membership(
     rules = read_rules(subject.fitted, short_names(subject.inputs, 30))
     conditions = _numbered(rules, rule, "rule", "The model").conditions
     chosen = _numbered(conditions, condition, "condition", f"Rule {rule}")
-    quantity, middle = chosen.quantity(style.LONGEST_LABEL)
+    quantity, middle = chosen.quantity()
     # Dense about the centre, where a peaked set changes fastest.
     half = np.linspace(0, 1, 120) ** 2 * np.clip(6 ** (0.8 / chosen.beta**2), 2, 8)
     z = np.concatenate([-half[:0:-1], half])
@@ -45,7 +45,8 @@ def plot_membership(
     ax.plot(along, upper, color=colour, linewidth=1.4, label="upper")
     ax.plot(along, lower, color=colour, linewidth=1.1, linestyle="--", label="lower")
     ax.fill_between(along, lower, upper, color=colour, alpha=0.3, linewidth=0, label="footprint")
-    ax.set(xlabel=style.literal(quantity), ylabel="membership", ylim=(0, 1.04), yticks=[0, 0.5, 1])
+    ax.set_xlabel("\n".join(map(style.literal, fold(quantity, 44))), fontsize="small")
+    ax.set(ylabel="membership", ylim=(0, 1.04), yticks=[0, 0.5, 1])
     ax.locator_params(axis="x", nbins=5)
     style.legend_above(ax)
     return ax
@@ -58,10 +59,11 @@ def plot_rules(
     output: Output = 0,
     ax: Axes | None = None,
 ) -> Axes:
-    """Each rule's contours in two inputs, by default the most important, over the data if given.
+    """Each rule's contours in two inputs, over the data if given.
 
     The band lies between the lower and the upper firing strength of 0.5, and the dotted line is
-    the edge of what the rule covers. Other inputs are held at each rule's own centre.
+    the edge of what the rule covers. Other inputs are held at each rule's own centre. By default
+    the two are those in which the rules are narrowest.
     """
     subject = subject_of(model, output)
     pair = _two_inputs(subject, inputs)
@@ -76,6 +78,7 @@ def plot_rules(
         style.note(ax, "No rules: the model is linear")
     across, up = (style.label(subject.inputs[i]) for i in pair)
     ax.set(xlim=view[:, 0], ylim=view[:, 1], xlabel=across, ylabel=up)
+    ax.locator_params(nbins=6)
     return ax
 
 
@@ -111,7 +114,12 @@ def _two_inputs(subject: Subject, inputs: Sequence[int | str] | None) -> list[in
     if len(subject.inputs) < 2:
         raise InputError("Contours need two inputs, and the model has one. Use plot_membership.")
     if inputs is None:
-        return sorted(np.argsort(-subject.fitted.usage.importances, kind="stable")[:2])
+        narrowness = (
+            np.linalg.norm(subject.rules.transforms, axis=1) * subject.fitted.scaling.x_scale
+        )
+        # Each rule has one vote. Importance settles ties, as when there are no rules.
+        votes = narrowness / narrowness.sum(axis=1, keepdims=True).clip(1e-300)
+        return sorted(np.lexsort((-subject.fitted.usage.importances, -votes.sum(axis=0)))[:2])
     pair = [position_of(which, subject.inputs, "input") for which in inputs]
     if len(pair) != 2 or pair[0] == pair[1]:
         raise InputError(f"inputs is {inputs!r}. Give two different inputs.")

@@ -82,6 +82,7 @@ def _choose_scale(ax: Axes, values: np.ndarray, quantity: str) -> None:
         ax.set_ylim(-1, 2)  # a failed step's ratio can be hugely negative
     elif len(positive) and values.min() >= 0 and positive.max() > 100 * positive.min():
         ax.set_yscale("log")
-        # Minor ticks and typeset powers of ten take most of the time to draw.
+        # Minor ticks take most of the time to draw.
         ax.minorticks_off()
-        ax.yaxis.set_major_formatter("{x:g}")
+    # The default would put a multiplier above the axis, under the legend.
+    ax.yaxis.set_major_formatter("{x:g}")

@@ -1,0 +1,11 @@
+"""Write one self-contained page with the figures of all benchmarks."""
+
+from it2cfnn.experiments.page import benchmarks_page
+from it2cfnn.experiments.params import load_params
+from it2cfnn.experiments.paths import PAGE
+from it2cfnn.formats.atomic import write_whole
+
+
+def run() -> None:
+    write_whole(PAGE, benchmarks_page(load_params().benchmarks))
+    print(f"The figures are in {PAGE}.")
