@@ -8,6 +8,8 @@ from pathlib import Path
 from it2cfnn.formats.atomic import write_whole
 
 DOCS = Path(__file__).resolve().parents[1] / "docs"
+# Third-party tables, which the project does not hold; docs/performance.md lists them.
+SHARED = DOCS.parents[1] / "shared"
 
 
 def markdown_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:

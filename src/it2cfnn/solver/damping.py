@@ -1,34 +1,25 @@
-"""How far the next step may go."""
+"""How far the next step may go: the λ of Levenberg's JᵀJ + λI."""
 
 from dataclasses import dataclass, field
 from typing import Protocol
 
-import numpy as np
-
-from it2cfnn.solver.problem import Array, NormalEquations
-
-_SMALLEST = 1e-15
+_SMALLEST = 1e-18
 
 
 class Damping(Protocol):
-    value: float
-
-    def diagonal(self, equations: NormalEquations) -> Array | float:
-        """What to add to the diagonal of the normal equations."""
+    value: float  # λ
+    unit: float  # what λ = 1 adds to the diagonal
 
     def update(self, accepted: bool, gain_ratio: float) -> None: ...
 
 
 @dataclass
 class FixedRateDamping:
-    """Levenberg's λI, divided by `rate` after a better step and multiplied after a worse one."""
+    """λ is divided by `rate` after a better step, and multiplied by it after a worse one."""
 
     value: float
     rate: float
-    unit: float = 1.0  # what λ = 1 adds to the diagonal
-
-    def diagonal(self, equations: NormalEquations) -> float:
-        return self.value * self.unit
+    unit: float = 1.0
 
     def update(self, accepted: bool, gain_ratio: float) -> None:
         self.value = max(self.value / self.rate if accepted else self.value * self.rate, _SMALLEST)
@@ -36,25 +27,16 @@ class FixedRateDamping:
 
 @dataclass
 class GainRatioDamping:
-    """Damping that follows how well the last step's gain was predicted (after Nielsen, 1999).
+    """λ follows how well the last step's gain was predicted (after Nielsen, 1999).
 
-    λ falls by at most `rate` a step. Each rejection in a row raises it twice as much as the
-    last, so that even a rate near 1 finds an acceptable step. With `per_parameter`, λ multiplies
-    the largest squared norm each Jacobian column has had (Moré, 1978), which suits parameters
-    of unlike units; otherwise it multiplies the identity.
+    It falls by at most `rate` a step. Each rejection in a row raises it twice as much as the
+    last, so that even a rate near 1 finds an acceptable step.
     """
 
     value: float
     rate: float
-    per_parameter: bool = False
+    unit: float = 1.0
     _rejections: int = field(default=0, init=False)
-    _scale: Array | float = field(default=0.0, init=False)
-
-    def diagonal(self, equations: NormalEquations) -> Array | float:
-        if not self.per_parameter:
-            return self.value
-        self._scale = np.maximum(self._scale, equations.gram.diagonal())
-        return self.value * np.where(self._scale > 0, self._scale, 1.0)
 
     def update(self, accepted: bool, gain_ratio: float) -> None:
         if accepted:

@@ -74,7 +74,7 @@ class Descent:
         )
 
     def _try(self, equations: NormalEquations) -> tuple[Array, float, float]:
-        diagonal = self.damping.diagonal(equations)
+        diagonal = self.damping.value * self.damping.unit
         step = equations.step(diagonal)
         if step is None:
             return self.theta, np.inf, np.nan

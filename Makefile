@@ -1,0 +1,36 @@
+# `make repro` and `make test` need Python 3.11+, git and make. They set up .venv themselves.
+PYTHON ?= python3
+BIN := .venv/bin
+# The pipeline's stages call `it2cfnn`, so the environment must come first on PATH.
+RUN := PATH="$$PWD/$(BIN):$$PATH" DVC_NO_ANALYTICS=1 MLFLOW_DISABLE_TELEMETRY=true
+
+.PHONY: repro test ui
+
+repro: .venv/installed .git
+	$(RUN) dvc repro
+
+test: .venv/installed-dev
+	$(RUN) ruff check .
+	$(RUN) ruff format --check .
+	$(RUN) mypy
+	$(RUN) OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 pytest -n 2 --dist loadfile
+
+ui: .venv/installed
+	$(RUN) it2cfnn ui
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \
+		{ echo "it2cfnn needs Python 3.11 or newer. Name one: make PYTHON=python3.12 ..." >&2; exit 2; }
+	$(PYTHON) -m venv .venv
+
+.venv/installed: pyproject.toml constraints.txt | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable .
+	touch $@
+
+.venv/installed-dev: pyproject.toml constraints.txt | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable ".[dev]"
+	touch $@ .venv/installed
+
+# DVC needs a repository, which a ZIP download lacks.
+.git:
+	git init --quiet

@@ -1,0 +1,63 @@
+import json
+
+import numpy as np
+import pytest
+
+from it2cfnn import IT2CFNNRegressor
+from it2cfnn.estimators.stages import fit_from, initial_state
+from it2cfnn.network.architecture import Architecture
+from it2cfnn.training.knn_start import knn_start
+from it2cfnn.training.sample import Sample
+from tests.networks import hill, hill_data, rmse
+
+X, Y = hill_data()
+
+
+def started(points, target, n_rules):
+    n = points.shape[1]
+    sample = Sample(points.T, target, np.ones(len(target)))
+    return knn_start(
+        sample, Architecture(n_rules, n, n, False, False), 0.1, np.random.default_rng(0)
+    )
+
+
+def test_algorithm_1_centres_rules_on_extremes_and_whitens_their_neighbours():
+    target = sum(sign * np.exp(-np.square(X - sign).sum(axis=1)) for sign in (1, -1))
+    rules = started(X, target, 2)
+    assert sorted(rules.outputs) == [target.min(), target.max()]
+    for center, transform in zip(rules.centers, rules.transforms, strict=True):
+        nearest = np.argsort(np.square(X - center).sum(axis=1))[1 : len(X) // 2 + 1]
+        features = (X[nearest] - center) @ transform.T
+        np.testing.assert_allclose(features.T @ features / len(features), np.eye(2), atol=1e-9)
+    assert (rules.beta == 1).all() and (rules.delta == 0.1).all() and (rules.alpha == 0.5).all()
+
+
+@pytest.mark.parametrize("target", [X[:, 0], np.ones(len(X))], ids=["slope", "plateau"])
+def test_algorithm_1_copes_with_too_few_extremes_on_a_line(target):
+    rules = started(np.c_[X[:, 0], 2 * X[:, 0]], target, 5)
+    assert len(np.unique(rules.centers, axis=0)) == 5
+    assert np.isfinite(rules.transforms).all()
+
+
+def test_algorithm_2_visits_the_six_groups_and_returns_its_best_state():
+    model = IT2CFNNRegressor.paper(2, random_state=0).fit(X, Y)
+    history = model.history_
+    groups = list(dict.fromkeys(entry["group"] for entry in history))
+    assert groups == ["transforms", "centers", "outputs", "beta", "delta", "reduction"]
+    assert history[0]["damping"] == 1.0
+    assert (np.diff([entry["cost"] for entry in history]) <= 1e-12).all()
+    assert model.validation_rmse_ == pytest.approx(min(e["validation_rmse"] for e in history))
+    assert all(entry["condition"] >= 1 and entry["rank"] >= 1 for entry in history)
+    assert model.stop_reason_ == "validation"
+    assert rmse(model.predict(X), hill(X)) < 0.5 * Y.std()
+
+
+@pytest.mark.parametrize(
+    "make", [IT2CFNNRegressor.paper, IT2CFNNRegressor], ids=["paper", "default"]
+)
+def test_the_init_and_train_stages_together_equal_fit(make):
+    settings = {"n_rules": 2, "max_iter": 10, "random_state": 3}
+    state = json.loads(json.dumps(initial_state(make(**settings), X, Y), allow_nan=False))
+    staged, whole = fit_from(make(**settings), state, X, Y), make(**settings).fit(X, Y)
+    np.testing.assert_array_equal(staged.predict_interval(X), whole.predict_interval(X))
+    assert staged.history_ == whole.history_
