@@ -50,7 +50,9 @@ def _progress_bar() -> Iterator[Progress]:
     from rich.console import Console
 
     columns = (progress.BarColumn(), progress.TimeElapsedColumn(), "{task.description}")
-    with progress.Progress(*columns, console=Console(stderr=True), redirect_stdout=False) as bar:
+    with progress.Progress(
+        *columns, console=Console(stderr=True, force_jupyter=False), redirect_stdout=False
+    ) as bar:
         task = bar.add_task("Starting", total=1.0)
         yield lambda doing, share: bar.update(task, description=doing, completed=min(share, 0.99))
         bar.update(task, description="Fitted", completed=1.0)

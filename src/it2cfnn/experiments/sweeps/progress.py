@@ -21,7 +21,7 @@ class Progress:
             progress.MofNCompleteColumn(),
             progress.TimeElapsedColumn(),
             progress.TextColumn("{task.description}", markup=False),
-            console=Console(stderr=True),
+            console=Console(stderr=True, force_jupyter=False),
             redirect_stdout=False,
             # Without a refresh thread, since the workers are forked.
             auto_refresh=False,

@@ -91,7 +91,7 @@ def log_runs(client: "MlflowClient", runs: list[WantedRun]) -> None:
 
     # A long history is thousands of objects. Collecting them need not walk MLflow's own too.
     gc.freeze()
-    code, console = code_tags(), Console(stderr=True)
+    code, console = code_tags(), Console(stderr=True, force_jupyter=False)
     with tempfile.TemporaryDirectory() as scratch:
         jobs = [(run.result, Path(scratch, str(number))) for number, run in enumerate(runs)]
         pairs = zip(runs, on_all_cores(_write_artifacts, jobs), strict=True)
