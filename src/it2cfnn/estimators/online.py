@@ -8,6 +8,7 @@ import numpy as np
 
 from it2cfnn.errors import InputError
 from it2cfnn.estimators.fitted import FittedOutput
+from it2cfnn.estimators.intervals import Calibration
 from it2cfnn.estimators.online_intervals import Drift, uniform_calibration, widened
 from it2cfnn.estimators.rows import Rows, checked_rows
 from it2cfnn.estimators.settings import check_settings, check_size
@@ -17,7 +18,7 @@ from it2cfnn.estimators.workshop import one_blas_thread
 from it2cfnn.network.rules import Array
 from it2cfnn.training.history import COLUMNS, Record
 from it2cfnn.training.online import learn
-from it2cfnn.training.online_start import from_nothing
+from it2cfnn.training.online_start import from_nothing, is_young
 from it2cfnn.training.online_state import Learner
 from it2cfnn.training.settings import Settings
 
@@ -26,7 +27,8 @@ if TYPE_CHECKING:
 
 _PHASE = "online"
 _MOST_RECORDS = 100
-_ROWS_PER_USAGE = 64
+_ROWS_PER_USAGE = 128
+_FROZEN = 0.01
 # In standard deviations. Beyond this, sums of squares could overflow.
 _LARGEST = 1e60
 
@@ -99,45 +101,49 @@ def _updated(
             f"A row lies over {_LARGEST:g} standard deviations from the rows learned so far, "
             "so it is not a measurement. Drop it."
         )
+    if weight > _LARGEST * learner.weight_unit:
+        raise InputError(f"A sample weight of {weight:g} is too large. Scale the weights down.")
     predicted, events = learn(learner, x, y, weight, forgetting, settings)
-    output = _watched(output, learner, inputs, predicted, y - predicted)
-    rules, usage = learner.scaling.to_user(learner.rules), output.usage
-    is_due = (
-        learner.rows_seen % _ROWS_PER_USAGE == 0 and learner.window is not output.learner.window
-    )
+    calibration, drift = _watched(output, learner, inputs, predicted, y - predicted)
+    rules, usage, history = learner.scaling.to_user(learner.rules), output.usage, output.history
+    is_due = learner.rows_seen % _ROWS_PER_USAGE == 0 and not learner.is_at_rest
     if events or is_due or learner.scaling is not scaling:
         known, weights = learner.known_inputs()
         usage = Usage.of(rules, known, learner.scaling.x_scale, weights)
-    history = output.history
+    rmse = learner.scaling.y_scale * learner.usual_variance**0.5
     for event in events:
-        history = _recorded(history, event, rules.n_rules, output.validation_rmse)
+        history = _recorded(history, event, rules.n_rules, rmse)
     return replace(
-        output, rules=rules, scaling=learner.scaling, usage=usage, history=history, learner=learner
+        output,
+        rules=rules,
+        scaling=learner.scaling,
+        calibration=calibration,
+        usage=usage,
+        validation_rmse=rmse,
+        history=history,
+        learner=learner,
+        drift=drift,
     )
 
 
 def _watched(
     output: FittedOutput, learner: Learner, inputs: Array, predicted: float, error: float
-) -> FittedOutput:
-    """`output` with its intervals and reach moved by a row that `learner` has just learned."""
+) -> tuple[Calibration, Drift]:
+    """The intervals and reach of `output`, moved by a row that `learner` has just learned."""
     calibration, y_scale = output.calibration, output.scaling.y_scale
     distance = calibration.reach.distance(inputs[None])
     size = float(calibration.size(inputs[None], np.array([predicted / y_scale]), distance)[0])
     drift, score = output.drift or Drift.of(calibration.scores), abs(error) / y_scale / size
     # A signal that has frozen says nothing of the errors to come when it moves again.
-    is_frozen = learner.window is output.learner.window and score < 0.01 * drift.level
-    is_first = not output.learner.rows_seen and not len(learner.landmarks.weights)
-    if not is_frozen and not is_first:
+    is_frozen = learner.is_at_rest and score < _FROZEN * drift.level
+    if not is_frozen and not (is_young(learner) and learner.rows_seen == 1):
         drift = drift.after(score)
     if learner.scaling is output.scaling:
         reach = widened(calibration.reach, inputs, float(distance[0]))
-        calibration = replace(calibration, reach=reach, scores=drift.scores)
-    else:
-        level = 0.8 * learner.variance**0.5  # the mean size of a Gaussian error
-        drift = Drift(level, level, drift.ratios)
-        calibration = uniform_calibration(learner.scaling.inputs(learner.known_inputs()[0]), drift)
-    rmse = learner.scaling.y_scale * learner.usual_variance**0.5
-    return replace(output, calibration=calibration, drift=drift, validation_rmse=rmse)
+        return replace(calibration, reach=reach, scores=drift.scores), drift
+    level = (2 / np.pi * learner.variance) ** 0.5  # the mean size of a Gaussian error
+    drift = Drift(level, level, drift.ratios)
+    return uniform_calibration(learner.scaling.inputs(learner.known_inputs()[0]), drift), drift
 
 
 def _recorded(history: list[Record], event: str, n_rules: int, rmse: float) -> list[Record]:

@@ -25,6 +25,8 @@ class _Window(Section):
 
 class _Landmarks(Section):
     inputs: Numbers
+    fitted: Numbers
+    residuals: Numbers
     weights: Numbers
 
 
@@ -55,6 +57,7 @@ class StoredLearner(Section):
         rows, marks = self.window.targets.size, self.landmarks.weights.size
         self.window.expect(inputs=(rows, n), targets=(rows,), weights=(rows,), faded=(rows,))
         self.landmarks.expect(inputs=(marks, n), weights=(marks,))
+        self.landmarks.expect(fitted=(marks,), residuals=(marks,))
         self.expect(anchor=(size,), information=(size, size), moment=(size,))
         self.expect(rest_point=(n if self.rest_point.size else 0,))
         if self.suspect_rows:

@@ -17,12 +17,11 @@ from it2cfnn.training.online_linear import (
 )
 from it2cfnn.training.online_review import SHORTEST_GAP, review
 from it2cfnn.training.online_start import is_young, moves_a_constant, needs_new_units, renew_units
-from it2cfnn.training.online_state import Landmarks, Learner
+from it2cfnn.training.online_state import Learner
 from it2cfnn.training.settings import Settings
 
-# The inputs are at rest once they have stayed this near one point for this many rows.
+# The inputs are at rest once they have stayed this near one point for a while.
 _REST_RADIUS = 0.3
-_ROWS_TO_REST = 20
 # A row further out than this weighs as much as one this far out, so a glitch cannot rule.
 _FURTHEST = 100.0
 # Each squared error, in usual variances and at most the first, adds its excess over the second to
@@ -49,7 +48,8 @@ def learn(
     weight *= _trust(learner, inputs, error)
 
     has_new_input = moves_a_constant(learner.scaling, x)
-    if _is_at_rest(learner, inputs) and not has_new_input:
+    _follow_inputs(learner, inputs)
+    if learner.is_at_rest and not has_new_input:
         _learn_at_rest(learner, row, error, weight / learner.weight_unit, forgetting)
         return predicted * y_scale, []
 
@@ -82,12 +82,11 @@ def _absorb(learner: Learner, row: Array, target: float, weight: float, forgetti
     solve(learner)
 
 
-def _is_at_rest(learner: Learner, inputs: Array) -> bool:
+def _follow_inputs(learner: Learner, inputs: Array) -> None:
     if len(learner.rest_point) and np.abs(inputs - learner.rest_point).max() < _REST_RADIUS:
         learner.resting_rows += 1
     else:
         learner.rest_point, learner.resting_rows = inputs, 0
-    return learner.resting_rows >= _ROWS_TO_REST
 
 
 def _learn_at_rest(
@@ -134,7 +133,7 @@ def _starts_afresh(learner: Learner, forgetting: float) -> bool:
     has_lasted = forgetting < 1 and count >= min(_PATIENCE / (1 - forgetting), _MOST_SUSPECT_ROWS)
     if has_lasted and _is_familiar(learner, count) and _is_explained(learner, count):
         learner.window = learner.window[-count:]
-        learner.landmarks = Landmarks(learner.landmarks.inputs, 0 * learner.landmarks.weights)
+        learner.landmarks = learner.landmarks.faded(0.0)
         learner.usual_variance = learner.variance
         learner.review_gap, learner.review_at = SHORTEST_GAP, learner.rows_seen + SHORTEST_GAP
         restart(learner, learner.rules)
@@ -157,7 +156,7 @@ def _is_familiar(learner: Learner, count: int) -> bool:
 def _is_explained(learner: Learner, count: int) -> bool:
     """Would a learner that began with the suspect rows have predicted them better? Noise fails."""
     window = learner.window[-count:]
-    sample = learner.standard(window, window.weights)
+    sample = learner.standard(window.inputs, window.targets, window.weights)
     roots = np.sqrt(sample.weights)
     rows = regressors(learner.rules, sample.columns) * roots
     errors = roots * sample.target - learner.trusted @ rows

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from it2cfnn.network.architecture import Architecture
-from it2cfnn.network.forward import forward, predict, row_blocks
+from it2cfnn.network.forward import forward, row_blocks
 from it2cfnn.network.rules import Array, Rules
 from it2cfnn.training.objective import BLOCK_ROWS
 from it2cfnn.training.online_state import Learner
@@ -18,6 +18,7 @@ from it2cfnn.training.sample import Sample
 SMALLEST_VARIANCE = 1e-14
 # Firing below this counts as none. Its products would be subnormal numbers, which are slow.
 _NEGLIGIBLE_FIRING = 1e-30
+_NEGLIGIBLE_WEIGHT = 1e-3
 _ROUNDING = 1e-11
 
 
@@ -88,15 +89,14 @@ def normal_equations(rules: Rules, sample: Sample) -> tuple[Array, Array]:
 
 
 def rehearsal(learner: Learner, window_weights: Array) -> Sample:
-    """The landmarks, with the present outputs as their targets, and then the window."""
-    recent = learner.standard(learner.window, window_weights)
-    weights = learner.landmarks.weights / learner.weight_unit
-    kept = weights > 1e-3
-    old = learner.scaling.inputs(learner.landmarks.inputs[kept])
-    return Sample(
-        np.concatenate([old.T, recent.columns], axis=1),
-        np.concatenate([predict(learner.rules, old), recent.target]),
-        np.concatenate([weights[kept], recent.weights]),
+    """The landmarks that still count, and then the window."""
+    old, window, unit = learner.landmarks, learner.window, learner.weight_unit
+    targets = old.targets(learner.predict(old.inputs), unit)
+    kept = old.weights > _NEGLIGIBLE_WEIGHT * unit
+    return learner.standard(
+        np.concatenate([old.inputs[kept], window.inputs]),
+        np.concatenate([targets[kept], window.targets]),
+        np.concatenate([old.weights[kept], window_weights]),
     )
 
 

@@ -31,8 +31,8 @@ from it2cfnn.training.prior import Prior
 from it2cfnn.training.sample import Sample
 from it2cfnn.training.settings import MOST_PARAMETERS, Settings
 
-SHORTEST_GAP = 12
-_ROWS_PER_GAP = 12
+SHORTEST_GAP = 16
+_ROWS_PER_GAP = 8
 _LONGEST_GAP = 512
 _FEWEST_ROWS = 24
 _PLACEMENTS = 12
@@ -43,8 +43,8 @@ _DETERMINED = 0.7
 # A change must gain this much log-likelihood for each parameter that it frees, and this much more.
 _PRICE = 0.5
 _LEAST_GAIN = 4.0
+# Its gain must also be as widely spread as equal gains on the square of this many rows.
 _SIGNIFICANT = 2.2
-_USELESS = 1.0
 # Per row; 0.5 would be all of the error.
 _PAYS_WELL = 0.25
 
@@ -114,34 +114,47 @@ def _better_rules(learner: Learner, sample: Sample, settings: Settings) -> tuple
     n_recent = len(learner.window)
     trial = _Trial(sample, n_recent, learner.variance, settings.epsilon)
     rules = trial.linear_fit(learner.rules)
-    mean_square = 2 * trial.cost(rules) * trial.variance / sample.weights[-n_recent:].sum()
+    before = trial.squares(rules)
+    mean_square = float(before[-n_recent:].sum() / sample.weights[-n_recent:].sum())
     trial = replace(trial, variance=max(mean_square, SMALLEST_VARIANCE))
-    cost, architecture = trial.cost(rules), Architecture.of(rules)
-    most_rules = max(settings.max_rules, 0 if settings.n_rules == "auto" else settings.n_rules)
+    cost, price, room = trial.cost(rules), _price(rules), _room(rules, settings)
+    has_older_rows = len(sample) > n_recent
 
     fewer = _without_weakest(trial, rules) if rules.n_rules else rules
-    if rules.n_rules > (not architecture.has_base):
-        has_evidence = n_recent >= WINDOW_ROWS // 2 or len(sample) > n_recent
-        if rules.n_rules > most_rules or (has_evidence and trial.cost(fewer) < cost + _USELESS):
-            return "removal", fewer
+    can_judge = has_older_rows or n_recent >= WINDOW_ROWS // 2
+    is_useless = can_judge and trial.cost(fewer) < cost + price
+    if rules.n_rules > (rules.base_slopes is None) and (is_useless or room < 0):
+        return "removal", fewer
 
-    rule_size = replace(architecture, n_rules=1, has_base=False).size
-    # Shapes and type reduction are held near where they are, and so cost next to nothing.
-    price = _PRICE * (rule_size - 2 * rules.n_features - 2)
-    is_birth, errors = learner.tries_birth or not rules.n_rules, trial.squares(rules)
+    is_birth = learner.tries_birth or not rules.n_rules
     if is_birth:
-        has_room = rules.n_rules < most_rules and architecture.size + rule_size <= MOST_PARAMETERS
-        rules = trial.linear_fit(_with_new_rule(trial, rules if has_room else fewer, learner.rng()))
+        rules = trial.linear_fit(_with_new_rule(trial, rules if room else fewer, learner.rng()))
     rules = trial.reshaped(rules)
-    gain = cost - trial.cost(rules) - _LEAST_GAIN
+    gain = cost - trial.cost(rules)
     # A rule is added only where reshaping the others has stopped paying well.
     learner.tries_birth = not is_birth and gain < _PAYS_WELL * n_recent
+    is_worth_it = gain > _LEAST_GAIN + (1 + is_birth) * price
     # With no older rows to protect, the best fit of the window is simply the best fit.
-    is_free = not is_birth and len(sample) == n_recent < WINDOW_ROWS
-    is_worth_it = gain > (1 + is_birth) * price and _is_widespread(errors - trial.squares(rules))
-    if is_worth_it or (is_free and gain > -_LEAST_GAIN):
+    is_free = not is_birth and not has_older_rows and n_recent < WINDOW_ROWS
+    if (is_worth_it and _is_widespread(before - trial.squares(rules))) or (is_free and gain > 0):
         return "birth" if is_birth else "reshape", rules
     return None
+
+
+def _rule_size(rules: Rules) -> int:
+    return replace(Architecture.of(rules), n_rules=1, has_base=False).size
+
+
+def _price(rules: Rules) -> float:
+    """Of one rule. Shapes and type reduction are held near where they are, and cost nothing."""
+    return _PRICE * (_rule_size(rules) - 2 * rules.n_features - 2)
+
+
+def _room(rules: Rules, settings: Settings) -> int:
+    """How many more rules there may be; below 0 if there are too many."""
+    most = max(settings.max_rules, 0 if settings.n_rules == "auto" else settings.n_rules)
+    affordable = max(MOST_PARAMETERS - Architecture.of(rules).size, 0) // _rule_size(rules)
+    return min(most - rules.n_rules, affordable)
 
 
 def _is_widespread(gains: Array) -> bool:

@@ -24,6 +24,7 @@ INFANT_ROWS = 32
 # Standard units are renewed when the typical recent row lies this many of them out.
 _OUTGROWN = 8.0
 _RECENT_ROWS = 64
+_MOST_CANDIDATES = 5000
 _FIRST_RULE_NARROWNESS = 0.3
 
 
@@ -39,18 +40,20 @@ def after_fit(
     if is_robust:
         trust = noise.trust(predict(rules, sample.columns.T) - sample.target)
         sample = replace(sample, weights=sample.weights * trust)
-    chosen = Landmarks.of(sample.columns.T, unit * sample.weights, np.random.default_rng(0))
-    landmarks = Landmarks(scaling.x_mean + chosen.inputs * scaling.x_scale, chosen.weights)
-    learner = _learner(rules, scaling, is_robust, landmarks, noise.variance)
-    return replace(learner, information=normal_equations(rules, sample)[0], weight_unit=unit)
+    learner = _learner(rules, scaling, is_robust, noise.variance)
+    learner.information, learner.weight_unit = normal_equations(rules, sample)[0], unit
+    few = sample.at_most(_MOST_CANDIDATES, learner.rng())
+    X, weights = scaling.x_mean + few.columns.T * scaling.x_scale, unit * few.weights
+    faded = weights * (sample.weights.sum() / few.weights.sum())
+    learner.add_landmarks(Window(X, scaling.y_scale * few.target, weights, faded))
+    return learner
 
 
 def from_nothing(x: Array, target: float, settings: Settings) -> Learner:
     """A learner that is about to see its first row."""
     sample, scaling = standardize(x[None], np.array([target]), None)
     rules = _first_rules(settings.architecture(0, len(x)), sample, settings.epsilon)
-    landmarks = Landmarks(np.empty((0, len(x))), np.empty(0))
-    learner = _learner(rules, scaling, settings.loss == "robust", landmarks, 1.0)
+    learner = _learner(rules, scaling, settings.loss == "robust", 1.0)
     return replace(learner, review_at=INFANT_ROWS)
 
 
@@ -58,9 +61,7 @@ def _dof(is_robust: bool) -> float:
     return ROBUST_DOF if is_robust else np.inf
 
 
-def _learner(
-    rules: Rules, scaling: Scaling, is_robust: bool, landmarks: Landmarks, variance: float
-) -> Learner:
+def _learner(rules: Rules, scaling: Scaling, is_robust: bool, variance: float) -> Learner:
     linear = linear_part(rules)
     return Learner(
         scaling=scaling,
@@ -68,7 +69,7 @@ def _learner(
         is_robust=is_robust,
         weight_unit=1.0,
         window=Window.empty(rules.n_inputs),
-        landmarks=landmarks,
+        landmarks=Landmarks.empty(rules.n_inputs),
         anchor=linear,
         information=np.zeros((len(linear), len(linear))),
         moment=np.zeros(len(linear)),
@@ -88,7 +89,7 @@ def _first_rules(architecture: Architecture, sample: Sample, epsilon: float) -> 
 
 def is_young(learner: Learner) -> bool:
     """Its scales still rest on the few rows that it has seen."""
-    return learner.rows_seen <= 256 and not len(learner.landmarks.weights)
+    return learner.rows_seen <= 256 and not len(learner.landmarks)
 
 
 def moves_a_constant(scaling: Scaling, x: Array) -> bool:
@@ -103,7 +104,8 @@ def needs_new_units(learner: Learner) -> bool:
         return True
     if seen % 16 or len(learner.window) < 16:
         return False
-    recent = learner.standard(learner.window[-_RECENT_ROWS:], np.empty(0))
+    window = learner.window[-_RECENT_ROWS:]
+    recent = learner.standard(window.inputs, window.targets, window.weights)
     values = np.vstack([recent.columns, recent.target - np.median(recent.target)])
     return bool(np.median(np.abs(values), axis=1).max() > _OUTGROWN)
 
@@ -112,7 +114,7 @@ def renew_units(learner: Learner, epsilon: float) -> None:
     """Standardise by the remembered rows. The old rules say the same in the new units."""
     old, inputs = learner.scaling, learner.known_inputs()[0]
     rules = old.to_user(learner.rules)
-    targets = np.concatenate([predict(rules, learner.landmarks.inputs), learner.window.targets])
+    targets = np.concatenate([learner.landmarks.fitted, learner.window.targets])
     sample, learner.scaling = standardize(inputs, targets, None)
     learner.rules = learner.scaling.to_standard(rules)
     ratio = min(old.y_scale / learner.scaling.y_scale, 1e6) ** 2

@@ -4,13 +4,15 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from it2cfnn.network.forward import predict
 from it2cfnn.network.rules import Array, Rules
 from it2cfnn.training.sample import Sample, Scaling
 
 # Rows leave the window a batch at a time, so it holds up to the sum of the first two.
 WINDOW_ROWS = 320
 _LEAVING_ROWS = 64
-MOST_LANDMARKS = 192
+_MOST_LANDMARKS = 192
+_ROWS_TO_REST = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,24 +45,47 @@ class Window:
 
 @dataclass(frozen=True, eq=False)
 class Landmarks:
-    """A few inputs, in the user's units, that stand for all rows older than the window.
-
-    A change to the rules must keep the output at each, as firmly as its weight says.
-    """
+    """A few rows, in the user's units, that stand for all those older than the window."""
 
     inputs: Array
+    fitted: Array  # the model's output when the row became a landmark
+    residuals: Array  # the target less that output
     weights: Array
 
     @classmethod
-    def of(cls, inputs: Array, weights: Array, rng: np.random.Generator) -> "Landmarks":
+    def empty(cls, n_inputs: int) -> "Landmarks":
+        return cls(np.empty((0, n_inputs)), np.empty(0), np.empty(0), np.empty(0))
+
+    def __len__(self) -> int:
+        return len(self.weights)
+
+    def faded(self, factor: float) -> "Landmarks":
+        return Landmarks(self.inputs, self.fitted, self.residuals, factor * self.weights)
+
+    def joined(self, more: "Landmarks") -> "Landmarks":
+        pairs = zip(vars(self).values(), vars(more).values(), strict=True)
+        return Landmarks(*map(np.concatenate, pairs))
+
+    def thinned(self, rng: np.random.Generator) -> "Landmarks":
         """Priority sampling (Duffield, Lund and Thorup, 2007): weighted sums stay unbiased."""
-        inputs, weights = inputs[weights > 0], weights[weights > 0]
-        if len(weights) <= MOST_LANDMARKS:
-            return cls(inputs, weights)
-        priorities = weights / (1 - rng.random(len(weights)))
-        order = np.argsort(-priorities, kind="stable")
-        kept, threshold = order[:MOST_LANDMARKS], priorities[order[MOST_LANDMARKS]]
-        return cls(inputs[kept], np.maximum(weights[kept], threshold))
+        priorities = self.weights / (1 - rng.random(len(self)))
+        order = np.argsort(-priorities, kind="stable")[: np.count_nonzero(priorities)]
+        kept, dropped = order[:_MOST_LANDMARKS], order[_MOST_LANDMARKS:]
+        weights = np.maximum(self.weights[kept], priorities[dropped].max(initial=0.0))
+        return Landmarks(self.inputs[kept], self.fitted[kept], self.residuals[kept], weights)
+
+    def targets(self, predicted: Array, unit: float) -> Array:
+        """What the rows that each stands for would say, given the outputs `predicted` now.
+
+        One noisy target must not speak for many rows, so the model speaks for the others: as it
+        is now or, where later rows have pulled it away, as it was.
+        """
+        measured = self.fitted + self.residuals
+        tolerance = np.median(np.abs(self.residuals)) if len(self) else 0.0
+        is_worse = np.abs(measured - predicted) > np.abs(self.residuals)
+        has_strayed = is_worse & (np.abs(predicted - self.fitted) > tolerance)
+        believed = np.where(has_strayed, self.fitted, predicted)
+        return believed + (measured - believed) / np.maximum(self.weights / unit, 1.0)
 
 
 @dataclass(eq=False)
@@ -92,13 +117,17 @@ class Learner:
     review_at: int = 16
     tries_birth: bool = False  # at the next review
 
+    @property
+    def is_at_rest(self) -> bool:
+        return self.resting_rows >= _ROWS_TO_REST
+
     def rng(self) -> np.random.Generator:
         """Seeded by the position in the stream, so there is no generator to store."""
         return np.random.default_rng(self.rows_seen)
 
-    def standard(self, window: Window, weights: Array) -> Sample:
-        columns = np.ascontiguousarray(self.scaling.inputs(window.inputs).T)
-        return Sample(columns, window.targets / self.scaling.y_scale, weights / self.weight_unit)
+    def standard(self, X: Array, y: Array, weights: Array) -> Sample:
+        columns = np.ascontiguousarray(self.scaling.inputs(X).T)
+        return Sample(columns, y / self.scaling.y_scale, weights / self.weight_unit)
 
     def known_inputs(self) -> tuple[Array, Array]:
         """The landmarks and the window, in the user's units, and their weights now."""
@@ -107,8 +136,18 @@ class Learner:
 
     def remember(self, x: Array, target: float, weight: float, forgetting: float) -> None:
         self.window = self.window.appended(x, target, weight, forgetting)
-        self.landmarks = Landmarks(self.landmarks.inputs, forgetting * self.landmarks.weights)
+        self.landmarks = self.landmarks.faded(forgetting)
         if len(self.window) >= WINDOW_ROWS + _LEAVING_ROWS:
-            inputs, weights = self.known_inputs()
-            self.landmarks = Landmarks.of(inputs[:-WINDOW_ROWS], weights[:-WINDOW_ROWS], self.rng())
-            self.window = self.window[-WINDOW_ROWS:]
+            leaving, self.window = self.window[:-WINDOW_ROWS], self.window[-WINDOW_ROWS:]
+            self.add_landmarks(leaving)
+
+    def add_landmarks(self, rows: Window) -> None:
+        fitted = self.predict(rows.inputs)
+        # A distrusted row may be drawn to stand for others, and must not pass its error on.
+        residuals = (rows.targets - fitted) * np.minimum(rows.weights / self.weight_unit, 1.0)
+        more = Landmarks(rows.inputs, fitted, residuals, rows.faded)
+        self.landmarks = self.landmarks.joined(more).thinned(self.rng())
+
+    def predict(self, X: Array) -> Array:
+        """In the user's units."""
+        return self.scaling.y_scale * predict(self.rules, self.scaling.inputs(X))
