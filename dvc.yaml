@@ -1,16 +1,17 @@
 # The pipeline. Its settings are in params.yaml; this file needs no edit for a new benchmark.
 #
-# `check` runs every time. It refuses a bad params.yaml before any work starts, and writes a
-# fingerprint of the code that each stage imports. Depending on those, and not on src/, makes
-# the same file work in a checkout and beside an installed package.
+# `check` runs every time. It refuses a bad params.yaml before any work starts, and writes
+# data/plan: each benchmark's settings with the defaults filled in, and a fingerprint of the code
+# that each stage imports. Depending on those, and not on src/, makes the same file work in a
+# checkout and beside an installed package.
 stages:
   check:
     cmd: it2cfnn stage check
     always_changed: true
-    params:
-      - params.yaml:
+    deps:
+      - params.yaml
     outs:
-      - data/plan: {cache: false}
+      - data/plan: {cache: false, persist: true}
 
   # Runs every time, to pick up a data set that was skipped or a file that was edited.
   fetch:
@@ -48,10 +49,9 @@ stages:
     foreach: ${benchmarks}
     do:
       cmd: it2cfnn stage train "${key}"
-      params:
-        - benchmarks.${key}
       deps:
         - data/plan/code/train.txt
+        - data/plan/variants/${key}.json
         - data/processed/${key}
         - data/initial/${key}
       outs:
@@ -61,10 +61,9 @@ stages:
     foreach: ${benchmarks}
     do:
       cmd: it2cfnn stage evaluate "${key}"
-      params:
-        - benchmarks.${key}
       deps:
         - data/plan/code/evaluate.txt
+        - data/plan/variants/${key}.json
         - data/processed/${key}
         - data/models/${key}
       outs:
@@ -77,20 +76,20 @@ stages:
 
   page:
     cmd: it2cfnn stage page
-    params:
-      - benchmarks
     deps:
       - data/plan/code/page.txt
+      - data/plan/protocols
+      - data/plan/variants
       - data/models
       - data/evaluation
     outs:
       - data/report.html: {cache: false}
 
-  # Runs every time, to show the table.
   report:
     cmd: it2cfnn stage report
-    always_changed: true
     deps:
+      - data/plan/code/report.txt
+      - data/plan/protocols
       - data/evaluation
     outs:
       - docs/report.md: {cache: false, persist: true}

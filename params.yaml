@@ -67,6 +67,7 @@ benchmarks:
       paper: {preset: paper, n_rules: 3, epsilon: 0.1, lambda0: 1.0, eta: 1.001}
       compact: {n_rules: 3, consequent: constant, base: null, init: grow, solver: joint}
       default: {}
+      online: {online: true}
 
   poland:  # Two records. Row 1400 is an empty one between them, which no lag crosses.
     split: {train: [0, 1399], test: [1401, 1601]}
@@ -78,6 +79,7 @@ benchmarks:
       paper: {preset: paper, n_rules: 5, epsilon: 0.1, lambda0: 1.0, eta: 1.001}
       compact: {n_rules: 5, consequent: constant, base: null, init: grow, solver: joint}
       default: {}
+      online: {online: true}
 
   google:
     lags: [1, 2, 3]
@@ -89,6 +91,7 @@ benchmarks:
       paper: {preset: paper, n_rules: 3, epsilon: 0.1, lambda0: 1.0, eta: 1.001}
       compact: {n_rules: 3, consequent: constant, base: null, init: grow, solver: joint}
       default: {}
+      online: {online: true}
 
   sp500:
     split: 1262  # 1985 to 1989
@@ -100,6 +103,7 @@ benchmarks:
       paper: {preset: paper, n_rules: 2, epsilon: 0.1, lambda0: 1.0, eta: 1.001}
       compact: {n_rules: 2, consequent: constant, base: null, init: grow, solver: joint}
       default: {}
+      online: {online: true}
 
   # Your own file gets the same stages. Leave out lags if it is a table and not a series.
   # my_plant:

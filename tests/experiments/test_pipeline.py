@@ -37,7 +37,7 @@ benchmarks:
       paper: {n_rules: 1, max_iter: 6}
       small: {n_rules: 1, max_iter: 6}
 """
-ALWAYS = {"check", "fetch", "report", "track"}
+ALWAYS = {"check", "fetch", "track"}
 
 
 @pytest.fixture(scope="module")
@@ -98,7 +98,7 @@ def test_a_run_has_its_settings_scores_diagnostics_and_figures(work):
     assert tags["stop_reason"]
     assert (logged.data.params["n_rules"], logged.data.params["init"]) == ("2", "knn")
     scores = {"train_rmse", "validation_rmse", "test_mae", "n_parameters", "interval_coverage"}
-    solver = {f"solver/centers/{name}" for name in ("cost", "damping", "condition", "rank")}
+    solver = {f"solver/transforms/{name}" for name in ("cost", "damping", "condition", "rank")}
     assert scores | solver <= metrics.keys()
     figures = store(work.folder).list_artifacts(logged.info.run_id, "figures")
     assert len([figure for figure in figures if figure.file_size > 5000]) == 3
@@ -124,7 +124,7 @@ def test_a_new_setting_in_a_moved_folder_reruns_and_logs_only_its_own(work, copi
     run(["git", "commit", "-m", "Results"], copied, work.env)
     output = run(["dvc", "exp", "run", "-S", setting], copied, work.env)
     rerun = {f"{stage}@synthetic" for stage in ("init", "train", "evaluate")}
-    assert stages_run(output) - ALWAYS == rerun | {"page"}
+    assert stages_run(output) - ALWAYS == rerun | {"page", "report"}
     assert "main.paper.test_rmse" in run(["dvc", "metrics", "diff"], copied, work.env)
     runs = runs_of(copied, "synthetic")
     assert sorted(logged.data.params["n_rules"] for logged in runs) == ["1", "2"]

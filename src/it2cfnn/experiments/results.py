@@ -16,6 +16,9 @@ from it2cfnn.formats.atomic import write_whole
 
 Metrics = dict[str, float | None]
 
+# Of the intervals that are scored and drawn.
+COVERAGE = 0.9
+
 
 @dataclass(frozen=True)
 class Result:

@@ -13,10 +13,8 @@ from it2cfnn.estimators.narx_forecast import DivergedError
 from it2cfnn.experiments import online
 from it2cfnn.experiments.data.cases import Case, Part
 from it2cfnn.experiments.fitting import Fit, Model, around, regressor_of
-from it2cfnn.experiments.results import Metrics
+from it2cfnn.experiments.results import COVERAGE, Metrics
 from it2cfnn.experiments.variants import forgetting_factors
-
-COVERAGE = 0.9
 
 
 class _LeastSquares(RegressorMixin, BaseEstimator):

@@ -1,20 +1,36 @@
 """Refuse a bad `params.yaml`, then write down what decides whether the other stages rerun."""
 
 from it2cfnn.experiments import stages
-from it2cfnn.experiments.checks import check_params
 from it2cfnn.experiments.fingerprints import fingerprint
-from it2cfnn.experiments.params import load_params
+from it2cfnn.experiments.params import Benchmark, Params, load_params
 from it2cfnn.experiments.paths import PLAN, write_json
 from it2cfnn.formats.atomic import write_whole
 
 
 def run() -> None:
     params = load_params()
-    check_params(params)
+    code = {stage: fingerprint(f"{stages.__name__}.{stage}") for stage in stages.STAGES}
+    _check_unless_passed(params, code["check"])
     for name, benchmark in params.benchmarks.items():
-        # All but the variants, so that a new setting of the regressor prepares no data again.
-        cases = {case: benchmark.protocol(case).model_dump(mode="json") for case in benchmark.cases}
-        content = benchmark.source_keys() | {"seeds": benchmark.seeds, "cases": cases}
-        write_json(PLAN / "protocols" / f"{name}.json", content)
-    for stage in stages.STAGES:
-        write_whole(PLAN / "code" / f"{stage}.txt", fingerprint(f"{stages.__name__}.{stage}"))
+        _write_plan(name, benchmark)
+    for stage, text in code.items():
+        write_whole(PLAN / "code" / f"{stage}.txt", text)
+
+
+def _check_unless_passed(params: Params, code: str) -> None:
+    """The checks import scikit-learn, which would be a large part of an unchanged rerun."""
+    passed, present = PLAN / "passed.txt", f"{params!r}\n{code}".encode()
+    if not passed.is_file() or passed.read_bytes() != present:
+        from it2cfnn.experiments.checks import check_params
+
+        check_params(params)
+        write_whole(passed, present)
+
+
+def _write_plan(name: str, benchmark: Benchmark) -> None:
+    """Two files, so that a new setting of the regressor prepares no data again."""
+    cases = {case: benchmark.protocol(case).model_dump(mode="json") for case in benchmark.cases}
+    protocols = benchmark.source_keys() | {"seeds": benchmark.seeds, "cases": cases}
+    write_json(PLAN / "protocols" / f"{name}.json", protocols)
+    variants = {key: variant.model_dump(mode="json") for key, variant in benchmark.variants.items()}
+    write_json(PLAN / "variants" / f"{name}.json", variants)

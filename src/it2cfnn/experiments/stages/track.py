@@ -3,6 +3,7 @@
 import sys
 
 from it2cfnn.experiments.params import load_params
+from it2cfnn.experiments.paths import REPORT
 from it2cfnn.experiments.tracking.registry import crown_champion
 from it2cfnn.experiments.tracking.runs import describe_runs, log_runs, missing_runs
 from it2cfnn.experiments.tracking.store import open_store, store_errors
@@ -18,4 +19,5 @@ def run() -> None:
         for name, runs in wanted.items():
             crown_champion(client, [r for r in runs if r.result.case == benchmarks[name].main_case])
     total = sum(map(len, wanted.values()))
+    print(f"The results are in {REPORT}.", file=sys.stderr)
     print(f"MLflow has all {total} runs ({len(missing)} new). See: it2cfnn ui", file=sys.stderr)

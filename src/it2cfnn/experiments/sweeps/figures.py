@@ -14,7 +14,7 @@ from matplotlib.ticker import LogLocator, MaxNLocator
 from it2cfnn.experiments.sweeps.plan import Sweep
 from it2cfnn.experiments.sweeps.space import ETA_EXCESS
 from it2cfnn.experiments.sweeps.trials import Finished, pareto_front, ranked
-from it2cfnn.experiments.tracking.figures import BLUE, ORANGE
+from it2cfnn.explain.figures.style import BLUE, ORANGE
 
 ERROR = "cross-validated RMSE"
 FEWEST_FOR_IMPORTANCE = 4
