@@ -1,0 +1,76 @@
+"""Which runs count as logged, and which becomes champion, on a real SQLite store."""
+
+import shutil
+from types import SimpleNamespace
+
+import pytest
+
+from it2cfnn.errors import InputError
+from it2cfnn.experiments.tracking.registry import crown_champion
+from it2cfnn.experiments.tracking.runs import WantedRun, missing_runs
+from it2cfnn.experiments.tracking.store import ARTIFACTS, experiment_id, open_store, store_errors
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    return tmp_path_factory.mktemp("store")
+
+
+@pytest.fixture(scope="module")
+def client(folder):
+    return open_store(f"sqlite:///{folder / 'mlflow.db'}")
+
+
+def wanted(benchmark, key):
+    return WantedRun(SimpleNamespace(benchmark=benchmark), {}, {"run_key": key, "case_key": "main"})
+
+
+def log(client, benchmark, key, validation=1.0, test=1.0, status="FINISHED", **tags):
+    usual = {"run_key": key, "case_key": "main", "protocol": "frozen"}
+    usual |= {"case": "main", "variant": key, "seed": "0"}
+    run_id = client.create_run(experiment_id(client, benchmark), tags=usual | tags).info.run_id
+    client.log_metric(run_id, "validation_rmse", validation)
+    client.log_metric(run_id, "test_rmse", test)
+    client.log_text(run_id, "", "model/MLmodel")
+    client.set_terminated(run_id, status)
+    return run_id
+
+
+def test_the_champion_has_the_lowest_comparable_validation_error(client):
+    def champion():
+        crown_champion(client, [wanted("a", "any")])
+        version = client.get_model_version_by_alias("a", "champion")
+        return version.run_id, int(version.version)
+
+    log(client, "a", "lucky on test", validation=3, test=0.1)
+    log(client, "a", "online", validation=0.1, protocol="predict-then-update")
+    log(client, "a", "other rows", validation=0.1, case_key="other")
+    best = log(client, "a", "best", validation=2)
+    assert champion() == champion() == (best, 1)
+    better = log(client, "a", "better", validation=1)
+    assert champion() == (better, 2)
+
+
+def test_an_interrupted_deleted_or_emptied_run_is_missing(client, folder):
+    log(client, "b", "whole")
+    log(client, "b", "interrupted", status="RUNNING")
+    client.delete_run(log(client, "b", "deleted"))
+    shutil.rmtree(folder / ARTIFACTS / "b" / log(client, "b", "emptied"))
+    keys = ["whole", "interrupted", "deleted", "emptied", "new"]
+    missing = missing_runs(client, [wanted("b", key) for key in keys])
+    assert [run.tags["run_key"] for run in missing] == keys[1:]
+    assert len(client.search_runs([experiment_id(client, "b")])) == 1
+
+
+def test_a_deleted_experiment_is_restored(client):
+    client.delete_experiment(first := experiment_id(client, "c"))
+    assert client.get_experiment(experiment_id(client, "c")).lifecycle_stage == "active"
+    assert experiment_id(client, "c") == first
+
+
+def test_a_damaged_store_is_named_and_left_as_it_is(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "mlflow.db").write_text("not a database" * 100)
+    with pytest.raises(InputError, match="Move it away"), store_errors():
+        open_store()
+    assert (tmp_path / "mlflow.db").read_text() == "not a database" * 100
