@@ -11,6 +11,8 @@ from it2cfnn.solver.records import Iteration, StopReason
 
 # With gain-ratio damping, this many rejections in a row raise λ over 1e19-fold.
 _MOST_REJECTIONS = 12
+# A gain below this share of the cost is lost in rounding.
+_RESOLUTION = 1e-15
 
 
 class Descent:
@@ -53,12 +55,15 @@ class Descent:
         condition, rank = self._conditioning or (None, None)
         # A wild trial may overflow. Its cost is then not finite and it is rejected.
         with np.errstate(all="ignore"):
-            trial, cost, gain_ratio = self._try(equations)
+            trial, cost, predicted = self._try(equations)
+            gain_ratio = float(np.divide(equations.cost - cost, predicted))
             step_norm = float(np.linalg.norm(trial - self.theta))
             gradient_norm = float(np.linalg.norm(equations.gradient))
         accepted = cost < equations.cost
         self.damping.update(accepted, gain_ratio)
         self._rejections = 0 if accepted else self._rejections + 1
+        if not accepted and predicted <= _RESOLUTION * equations.cost:
+            self._rejections = _MOST_REJECTIONS
         if accepted:
             self.theta = trial
             self.switch_to(self.problem)
@@ -74,14 +79,14 @@ class Descent:
         )
 
     def _try(self, equations: NormalEquations) -> tuple[Array, float, float]:
+        """The next point, its cost, and the gain that `equations` predict."""
         diagonal = self.damping.value * self.damping.unit
         step = equations.step(diagonal)
         if step is None:
             return self.theta, np.inf, np.nan
         trial = self.problem.project(self.theta + step)
         cost = float(self.problem.cost(trial))
-        predicted = step @ (diagonal * step - equations.gradient) / 2
-        return trial, cost, float((equations.cost - cost) / predicted)
+        return trial, cost, float(step @ (diagonal * step - equations.gradient)) / 2
 
 
 @dataclass(frozen=True)

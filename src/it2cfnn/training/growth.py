@@ -46,6 +46,13 @@ def linear_fit(sample: Sample, settings: Settings, dof: float) -> Fit:
     return tune(solve_linear(fit, sample), sample, settings, 40, "grow")
 
 
+def with_trend(line: Fit) -> Fit:
+    """`line`, with the prior that rules on top of it start under."""
+    if (slopes := line.rules.base_slopes) is None:
+        return line
+    return replace(line, prior=replace(line.prior, trend=slopes.copy()).loosened())
+
+
 def is_exact(fit: Fit) -> bool:
     return fit.noise.variance <= 100 * SMALLEST_VARIANCE
 
@@ -71,10 +78,17 @@ class Growth:
     workshop: Workshop
     work: float = 0.0
 
-    def run(self, seed: Fit) -> Fit:
+    def run(self, dof: float) -> Fit:
+        line = linear_fit(self.sample, self.settings, dof)
         if self.settings.n_rules != "auto":
-            return self._to_size(seed, self.settings.n_rules)
-        return self._pruned(self._extended(seed, _PATIENCE))
+            fit = self._to_size(with_trend(line), self.settings.n_rules)
+            return fit if fit.architecture.n_rules else line
+        if line.architecture.has_base:
+            # Scored under the prior that its rivals have, or that prior alone would win.
+            rival = tune(with_trend(line), self.sample, self.settings, 1, "grow")
+            line = replace(line, score=rival.score)
+        fit = self._pruned(self._extended(with_trend(line), _PATIENCE))
+        return fit if fit.architecture.n_rules else line
 
     def resume(self, fit: Fit) -> Fit:
         """Go on from a network grown on fewer rows: more rows may support more rules."""
@@ -102,7 +116,7 @@ class Growth:
         return fit
 
     def _to_size(self, fit: Fit, n_rules: int) -> Fit:
-        while fit.architecture.n_rules < n_rules:
+        while fit.architecture.n_rules < n_rules and not is_exact(fit):
             fit = self._added(fit)
         # An early rule may have settled badly. One more, then one fewer, can replace it.
         for _ in range(n_rules):

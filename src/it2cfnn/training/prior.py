@@ -20,6 +20,8 @@ _BETA_PRECISION = 100.0
 _BETA_CONFIDENCE = 20.0
 # Without a floor, rules drift towards huge consequents that cancel, which extrapolate badly.
 _WEAKEST_CONSEQUENT = 0.7
+# Far from the rules only the base is left, so under them it is held near the best straight line.
+_TREND_PRECISION = 100.0
 _WEAKEST_BASE = 1e-2
 _WEAKEST_TRANSFORM = 1e-3
 _STRONGEST = 1e12
@@ -35,13 +37,16 @@ class Prior:
     transforms: Array
     slopes: Array
     base: Array
+    trend: Array  # the base's slopes are drawn to these
     outputs: float = 1.0
     beta: float = _BETA_PRECISION
 
     @classmethod
     def initial(cls, n_inputs: int, level: float, epsilon: float) -> "Prior":
         ones = np.ones(n_inputs)
-        return cls(level, epsilon, transforms=n_inputs * ones, slopes=2 * ones, base=ones)
+        return cls(
+            level, epsilon, transforms=n_inputs * ones, slopes=2 * ones, base=ones, trend=0 * ones
+        )
 
     def expand(self, architecture: Architecture) -> tuple[Array, Array]:
         """Each parameter's precision and mean."""
@@ -54,7 +59,7 @@ class Prior:
             of["slopes"][:] = self.slopes
         if architecture.has_base:
             of["base"][0], of["base"][1:] = _INTERCEPT_PRECISION, self.base
-            at["base"][0] = self.level
+            at["base"][0], at["base"][1:] = self.level, self.trend
         of["beta"][:], at["beta"][:] = self.beta, 1.0
         of["delta"][:], at["delta"][:] = _DELTA_PRECISION, self.epsilon
         of["reduction"][:], at["reduction"][:] = _REDUCTION_PRECISION, 0.5
@@ -71,9 +76,10 @@ class Prior:
         prior = self
         if architecture.has_base:
             slopes = squares["base"][1:], counts["base"][1:]
-            # Alone, the base is ridge regression. Selecting inputs there would only add variance.
-            fit = _by_input if architecture.n_rules else _shared
-            prior = replace(prior, base=fit(*slopes, _WEAKEST_BASE))
+            if architecture.n_rules:
+                prior = replace(prior, base=_by_input(*slopes, _TREND_PRECISION))
+            else:  # plain ridge regression: selecting inputs here would only add variance
+                prior = replace(prior, base=_shared(*slopes, _WEAKEST_BASE))
         if not architecture.n_rules:
             return prior
         if architecture.has_slopes:
@@ -94,7 +100,7 @@ class Prior:
             self,
             transforms=np.minimum(self.transforms, 8.0 * len(self.transforms)),
             slopes=np.minimum(self.slopes, 100.0),
-            base=np.minimum(self.base, 100.0),
+            base=np.full_like(self.base, _TREND_PRECISION),
             outputs=min(self.outputs, 100.0),
         )
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from it2cfnn.network.rules import Array
 from it2cfnn.training.folds import Contest, Fold
-from it2cfnn.training.growth import Growth, empty_fit, is_exact, linear_fit, preferred
+from it2cfnn.training.growth import Growth, empty_fit, is_exact, linear_fit, preferred, with_trend
 from it2cfnn.training.joint import Fit, affordable_steps, solve_linear, step_work, tune
 from it2cfnn.training.knn_start import knn_start
 from it2cfnn.training.noise import ROBUST_DOF, SMALLEST_VARIANCE, Noise
@@ -58,7 +58,9 @@ class Search:
         """The network with the best evidence once the held-out rows are given back."""
         few = self.sample.at_most(SEARCH_ROWS, self.rng)
         calls = [(replace(f, damping=None), few, self.settings, 8, "grow") for f in contest.fits]
-        best = reduce(preferred, self.workshop.run(tune, calls))
+        fits = self.workshop.run(tune, calls)
+        # Evidence with and without rules rests on different priors. The contest settled that.
+        best = reduce(preferred, [fit for fit in fits if fit.architecture.n_rules] or fits)
         return Growth(few, self.settings, self.rng, self.workshop).resume(best)
 
     def _few(self, fold: Fold) -> Sample:
@@ -81,8 +83,9 @@ class Search:
         settings = self.settings
         if settings.init == "grow":
             growth = Growth(rows, settings, self.rng, self.workshop)
-            return growth.run(linear_fit(rows, settings, dof)), growth.work
-        fit = solve_linear(knn_fit(rows, settings, dof, self.rng), rows)
+            return growth.run(dof), growth.work
+        prior = with_trend(linear_fit(rows, settings, dof)).prior
+        fit = solve_linear(replace(knn_fit(rows, settings, dof, self.rng), prior=prior), rows)
         fit = tune(fit, rows, settings, 100, "start")
         return fit, len(fit.history) * step_work(fit.architecture.size, len(rows))
 
