@@ -29,6 +29,7 @@ from it2cfnn.estimators.narx_forecast import (
 from it2cfnn.estimators.narx_records import (
     Columns,
     Record,
+    as_row,
     is_several,
     paired,
     plan_for,
@@ -125,7 +126,9 @@ class NARX(BaseEstimator):
         if started and not is_several(y):
             records = [self._tail.followed_by(records[0])]
         design = _pooled(plan, records)
-        if len(design.rows):
+        if len(design.rows) and self.__sklearn_is_fitted__() and inner.is_ours(estimator):
+            inner.update(estimator, design.inputs, design.targets)
+        elif len(design.rows):
             estimator.partial_fit(*_training_pair(estimator, design, plan, outputs, inputs))
         if not started:
             self._begin(estimator, described, y, X)
@@ -195,7 +198,7 @@ class NARX(BaseEstimator):
         self._flat = np.ndim(paired(y, X)[0][0]) < 2
         self._range = np.empty((0, len(self._outputs.names)))
         # It described the table of an earlier fit.
-        vars(self).pop("layout_", None)
+        self.__dict__.pop("layout_", None)
 
     def _remember(self, latest: Record, design: Design) -> None:
         self._tail = latest.last(self.plan_.history)
@@ -299,6 +302,8 @@ def _describe(narx: NARX, y: Any, X: Any) -> tuple[Columns, Columns, LagPlan]:
     if horizon != "auto" and not (whole and int(horizon) >= 1):
         raise InputError(f"horizon is {horizon!r}. Use 'auto', or a whole number from 1.")
     first_y, first_x = paired(y, X)[0]
+    if np.size(first_y) == 1 and np.ndim(first_x) == 1 and np.size(first_x) > 1:
+        first_x = as_row(first_x)
     outputs, inputs = Columns.of(first_y, "y"), Columns.of(first_x, "X")
     return outputs, inputs, plan_for(narx.y_lags, narx.x_lags, narx.transform, outputs, inputs)
 

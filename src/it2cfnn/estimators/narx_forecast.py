@@ -56,7 +56,11 @@ def read_past(plan: LagPlan, outputs: Columns, inputs: Columns, y_past: Any, X_p
 def start_from(
     plan: LagPlan, outputs: Columns, inputs: Columns, past: Record, X_future: Any, steps: Any
 ) -> Start:
-    if isinstance(steps, bool) or not isinstance(steps, Integral) or not 1 <= steps <= MOST_STEPS:
+    if (
+        isinstance(steps, bool)
+        or not isinstance(steps, Integral)
+        or not 0 < int(steps) <= MOST_STEPS
+    ):
         raise InputError(f"steps is {steps!r}. Use a whole number from 1 to {MOST_STEPS:,}.")
     steps, history = int(steps), plan.history
     levels = _ending(past.y, history)

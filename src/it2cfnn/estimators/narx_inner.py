@@ -84,6 +84,13 @@ def half_widths(estimator: Any, coverage: float) -> Predictor:
     return half_width
 
 
+def update(estimator: IT2CFNNRegressor, features: Array, targets: Array) -> None:
+    """`partial_fit` on a copy without names: a labelled row costs more than learning from it."""
+    unnamed = copy(estimator)
+    unnamed.__dict__.pop("feature_names_in_", None)
+    estimator._outputs = unnamed.partial_fit(features, targets)._outputs
+
+
 def refined(
     estimator: IT2CFNNRegressor, series: Series, horizon: int | None
 ) -> tuple[IT2CFNNRegressor, Refinement | None]:

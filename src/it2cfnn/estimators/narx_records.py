@@ -43,6 +43,8 @@ class Columns(NamedTuple):
 
     def read(self, values: Any, label: str) -> Array:
         """`values` as (row, column) numbers, matched by name where both sides have names."""
+        if _is_labelled_row(values, self.names):
+            values = as_row(values)
         given = _names(values)
         if self.named and given is not None and given != self.names:
             missing = [name for name in self.names if name not in given]
@@ -65,6 +67,11 @@ class Columns(NamedTuple):
             name = self.names[np.isinf(array).any(axis=0).argmax()]
             raise InputError(f"{label} holds infinity in {name!r}. Mark gaps with NaN.")
         return array
+
+
+def as_row(values: Any) -> Any:
+    """One value for each column, as a table of one row."""
+    return values.to_frame().T if hasattr(values, "to_frame") else np.atleast_2d(values)
 
 
 def is_several(y: Any) -> bool:
@@ -141,8 +148,15 @@ def _lags_per_input(x_lags: Any, names: Sequence[str]) -> tuple[Any, ...]:
     return tuple(listed)
 
 
+def _is_labelled_row(values: Any, names: Sequence[str]) -> bool:
+    """Such as `frame.iloc[t]`."""
+    return hasattr(values, "to_frame") and all(name in values.index for name in names)
+
+
 def _names(values: Any) -> list[str] | None:
-    names = list(values.columns) if hasattr(values, "columns") else [getattr(values, "name", None)]
+    names: list[Any] = (
+        list(values.columns) if hasattr(values, "columns") else [getattr(values, "name", None)]
+    )
     return names if all(isinstance(name, str) for name in names) else None
 
 

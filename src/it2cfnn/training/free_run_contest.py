@@ -18,7 +18,9 @@ _TRAINED_HORIZON, _JUDGED_HORIZON = 200, 500
 _ROWS_PER_STEP = (4000, 8000)
 # These bound a step's time and memory. Larger networks are judged as they are.
 _MOST_PARAMETERS, _MOST_SENSITIVITIES = 2000, 20_000_000
-_LINES = 3
+# One line for each: the size that it expects of a rule. Large rules suit a slow plant that
+# averages a fast input, and would not get started under the usual prior.
+_RULE_SIZES = (1.0, 1.0, 10.0)
 _ONE_STEP_LINE, _LINEAR_LINE = -1, -2
 _ROUNDS, _FINAL_ROUNDS = 6, 3
 # The one-step fit gives way only to an error this much lower.
@@ -27,6 +29,8 @@ _CLEAR_GAIN = 0.98
 _RULE_PRICE, _PARAMETERS_PER_RULE = 0.02, 6.0
 # A line that scores this much worse than the best goes on from the best instead.
 _ASTRAY = 2.0
+# How much larger the base's slopes are expected to be than a new rule's.
+_BASE_OVER_RULE = 10.0
 
 
 class Contest:
@@ -41,7 +45,7 @@ class Contest:
         progress: Progress,
     ) -> None:
         self._series, self._settings, self._rng, self._progress = series, settings, rng, progress
-        self.horizon = horizon or min(_TRAINED_HORIZON, len(series) // 3)
+        self.horizon = min(horizon or min(_TRAINED_HORIZON, len(series) // 3), len(series))
         held_out = held_out_rows(len(series))
         self._trained_on = 1 - held_out
         longest = horizon or min(_JUDGED_HORIZON, 2 * len(series) // 3)
@@ -53,13 +57,14 @@ class Contest:
         """The winner and its optimism, or None if the one-step fit holds its place."""
         self._enter(one_step, _ONE_STEP_LINE)
         self._progress("Free runs: linear model", 0.0)
-        linear = self._on_growing_horizons(self._least_squares(one_step))
+        linear = self._best_linear(one_step)
         self._enter(linear, _LINEAR_LINE)
         if self._settings.base is not None:
             self._grow(linear)
         if one_step.n_rules and len(one_step.theta) <= _MOST_PARAMETERS:
             self._progress("Free runs: the one-step fit", 0.7)
-            self._enter(self._on_growing_horizons(one_step), _ONE_STEP_LINE)
+            start = replace(one_step, drive_precisions=linear.drive_precisions)
+            self._enter(self._on_growing_horizons(start), _ONE_STEP_LINE)
         best = self._best_challenger()
         return None if best is None else self._on_all_rows(best)
 
@@ -87,7 +92,8 @@ class Contest:
         wanted, runs = self._settings.n_rules, self._runs(linear, self.horizon, self._trained_on)
         alike = persistence(linear.system.run(linear.theta, runs)[0], runs.weights).mean()
         self._rule_price += _PARAMETERS_PER_RULE * alike / len(self._series)
-        lines = [replace(linear, precisions=linear.precisions_for_new_rules(runs))] * _LINES
+        natural = linear.precisions_for_new_rules(runs)
+        lines = [replace(linear, precisions=natural / [1, s**2, s**2]) for s in _RULE_SIZES]
         for n_rules in range(1, 1 + (self._settings.max_rules if wanted == "auto" else wanted)):
             self._progress(f"Free runs: rule {n_rules}", 0.7 * n_rules / (n_rules + 2))
             starts = [self._with_new_rules(candidate, runs) for candidate in lines]
@@ -96,7 +102,7 @@ class Contest:
             lines = [self._descend(start, self.horizon, _ROUNDS) for start in starts]
             for line, candidate in enumerate(lines):
                 self._enter(candidate, line)
-            earlier, newest = np.split(scores(self._field)[1:], [-_LINES])
+            earlier, newest = np.split(scores(self._field)[1:], [-len(lines)])
             worth_it = newest.min() * np.exp(self._rule_price) < earlier.min()
             if wanted == "auto" and n_rules > 1 and not worth_it:
                 return
@@ -114,7 +120,15 @@ class Contest:
             rotation = np.linalg.qr(self._rng.normal(size=(n, n)))[0]
             new = _silent_rules(center[None], rotation[None, :f] / f**0.5, self._settings)
             networks.append(rules.extended(new))
-        return Candidate.of(networks, candidate.system, candidate.precisions)
+        grown = Candidate.of(networks, candidate.system, candidate.precisions)
+        return replace(grown, drive_precisions=candidate.drive_precisions)
+
+    def _best_linear(self, like: Candidate) -> Candidate:
+        """A first fit shows how slow the plant is, and so how small its slopes should be."""
+        first = self._on_growing_horizons(self._least_squares(like))
+        runs = self._runs(first, self.horizon, self._trained_on)
+        drive = first.precisions_for_new_rules(runs)[:, -1] / _BASE_OVER_RULE**2
+        return self._descend(replace(first, drive_precisions=drive), self.horizon, _ROUNDS)
 
     def _least_squares(self, like: Candidate) -> Candidate:
         """The linear model with the best one-step error, as networks with no rules."""

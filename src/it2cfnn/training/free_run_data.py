@@ -16,6 +16,12 @@ class Runs:
     targets: Array
     weights: Array
 
+    def single_steps(self, every: int) -> "Runs":
+        """Every so many rows as runs of one step, which see only measured outputs."""
+        rows = np.flatnonzero(self.weights.T.ravel())[::every]
+        runs, steps = np.divmod(rows[None], len(self.weights))
+        return Runs(*(part[steps, runs] for part in (self.features, self.targets, self.weights)))
+
     def mean_squares(self, errors: Array) -> Array:
         """Per output."""
         return np.einsum("sr,sro->o", self.weights, np.square(errors)) / self.weights.sum()

@@ -12,7 +12,7 @@ from it2cfnn.solver.damping import GainRatioDamping
 from it2cfnn.solver.levenberg_marquardt import Descent
 from it2cfnn.solver.problem import NormalEquations
 from it2cfnn.training.free_run_data import Runs
-from it2cfnn.training.free_run_objective import FreeRunObjective, System
+from it2cfnn.training.free_run_objective import FreeRunObjective, Misfit, System
 from it2cfnn.training.settings import Settings
 
 # Precisions of the prior, in standard units: those that are re-estimated, and the rest.
@@ -27,6 +27,7 @@ _LARGEST_ORDER = 400
 # Errors that stay alike for τ steps count as one in τ to this power. At 1, the theory's value for
 # noise, the prior also smooths away real misfit, which is just as persistent.
 _REDUNDANCY_POWER = 0.75
+_ONE_STEP_SHARE = 0.1
 SMALLEST_VARIANCE = 1e-16
 _STEPS_PER_ROUND = 5
 _SMALLEST_GAIN = 0.003
@@ -40,6 +41,8 @@ class Candidate:
     theta: Array
     precisions: Array
     base_is_held: bool = False
+    # For each output, of the base's slopes on inputs, as opposed to those on lagged outputs.
+    drive_precisions: Array | None = None
 
     @classmethod
     def of(
@@ -78,30 +81,42 @@ class Candidate:
         """Expect rules to be as small as the plant is slow: it adds up what each step gets."""
         visited = self.system.run(self.theta, runs)[1]
         sensitivities = self.system.sensitivities(self.theta, visited)
+        travel = runs.mean_squares(self.system.feedback.accumulated(runs.targets))
         precisions = np.full_like(self.precisions, _FIRST_PRECISION)
         for output, (architecture, at) in enumerate(self.system.parts):
             by_intercept = architecture.split(sensitivities[:, :, output, at].T)["base"][0]
-            precisions[output, 1:] *= np.mean(np.square(by_intercept))
+            precisions[output, 1:] *= np.mean(np.square(by_intercept)) / max(travel[output], 1.0)
         return precisions.clip(*_TUNED_RANGE)
 
     def prior(self) -> tuple[Array, Array]:
-        """Precision and mean. Rules are drawn towards wide, central, Gaussian and silent.
-
-        The rest is drawn to where it is, and a base under rules moves no more freely than they.
-        """
+        """Precision and mean of every parameter."""
         precision, anchor = np.empty_like(self.theta), self.theta.copy()
-        for (architecture, at), tuned in zip(self.system.parts, self.precisions, strict=True):
-            weights = _FIXED | dict(zip(_TUNED, tuned, strict=True))
-            consequents = weights["slopes" if architecture.has_slopes else "outputs"]
-            free = consequents if architecture.n_rules else 1.0
-            weights["base"] = _HELD if self.base_is_held else free
-            for name, part in architecture.split(precision[at]).items():
-                part[:] = weights[name]
-            anchors = architecture.split(anchor[at])
-            for name in (*_TUNED, "centers"):
-                anchors[name][:] = 0.0
-            anchors["beta"][:] = 1.0
+        for output, (architecture, at) in enumerate(self.system.parts):
+            self._fill_prior(
+                output, architecture.split(precision[at]), architecture.split(anchor[at])
+            )
         return precision, anchor
+
+    def _fill_prior(
+        self, output: int, precision: dict[str, Array], anchor: dict[str, Array]
+    ) -> None:
+        """Rules are drawn towards wide, central, Gaussian and silent; the rest to where it is."""
+        architecture = self.system.architectures[output]
+        weights = _FIXED | dict(zip(_TUNED, self.precisions[output], strict=True))
+        # A base under rules moves no more freely than they do.
+        consequents = weights["slopes" if architecture.has_slopes else "outputs"]
+        free = consequents if architecture.n_rules else 1.0
+        weights["base"] = _HELD if self.base_is_held else free
+        for name, part in precision.items():
+            part[:] = weights[name]
+        for name in (*_TUNED, "centers"):
+            anchor[name][:] = 0.0
+        anchor["beta"][:] = 1.0
+        if self.drive_precisions is not None and not self.base_is_held:
+            # Large slopes that cancel can mimic a slow plant from the curvature of a smooth
+            # input. That fits the recorded runs, and fails on any other.
+            drive = slice(1 + len(self.system.feedback.column_lags), None)
+            precision["base"][drive], anchor["base"][drive] = self.drive_precisions[output], 0.0
 
     def retuned(self, equations: NormalEquations) -> "Candidate":
         """MacKay's rule: a part's precision is its determined parameters over their squares."""
@@ -128,7 +143,7 @@ def descend(candidate: Candidate, runs: Runs, rounds: int, settings: Settings) -
     damping = None
     for _ in range(min(rounds, -(-settings.max_iter // (2 * _STEPS_PER_ROUND)))):
         objective = _objective(candidate, runs)
-        first_damping = settings.lambda0 / objective.variances.mean()
+        first_damping = settings.lambda0 / objective.misfits[0].variances.mean()
         damping = damping or GainRatioDamping(first_damping, settings.eta)
         descent = Descent(objective, candidate.theta, damping)
         before, accepted = descent.equations.cost, 0
@@ -146,11 +161,18 @@ def descend(candidate: Candidate, runs: Runs, rounds: int, settings: Settings) -
 
 
 def _objective(candidate: Candidate, runs: Runs) -> FreeRunObjective:
-    objective = FreeRunObjective(candidate.system, runs, *candidate.prior())
-    errors = objective.run(candidate.theta)[0]
-    redundancy = persistence(errors, runs.weights) ** _REDUNDANCY_POWER
-    objective.variances = (runs.mean_squares(errors) + SMALLEST_VARIANCE) * redundancy
-    return objective
+    """Free runs, and at a lower weight single steps, each against its own present error.
+
+    Many models run free about equally well. Single steps pick the one that also predicts well.
+    """
+    long = Misfit(candidate.system, runs)
+    short = Misfit(candidate.system, runs.single_steps(every=3))
+    redundancy = persistence(long.run(candidate.theta)[0], runs.weights) ** _REDUNDANCY_POWER
+    for misfit, share in ((long, 1.0), (short, _ONE_STEP_SHARE)):
+        squares = misfit.runs.mean_squares(misfit.run(candidate.theta)[0]) + SMALLEST_VARIANCE
+        counted = share * runs.weights.sum() / misfit.runs.weights.sum()
+        misfit.variances = squares * redundancy / counted
+    return FreeRunObjective([long, short], *candidate.prior())
 
 
 def _precisions_that_fit(rules: Rules) -> Array:

@@ -14,6 +14,8 @@ _HARDER_DRIVE = 1.1
 _SPLICE_EVERY, _SPLICE_CHOICES = 20, 10
 # A candidate is compared with at most so many others, all within this factor of the best.
 _MOST_PEERS, _PEER_FACTOR = 3, 1.5
+# Squared errors on new inputs can be several times those on the recorded ones.
+_FAR_WORSE, _BLAME = 2.0, 5.0
 
 
 def held_out_rows(n_rows: int) -> Array:
@@ -53,7 +55,8 @@ class Judge:
         self._all_rows = series.cut(horizon, _JUDGED_ROWS, np.ones(len(series)))
         n_lagged = len(series.feedback.column_lags)
         self._made_up = self._runs.features.copy()
-        drive = _spliced(series.features[:, n_lagged:], *self._runs.weights.shape, rng)
+        n_steps, n_runs = self._runs.weights.shape
+        drive = _spliced(series.features[:, n_lagged:], n_steps, n_runs, rng)
         self._made_up[:, :, n_lagged:] = _HARDER_DRIVE * drive
 
     def enter(self, candidate: Candidate, line: int, all_rows: bool = False) -> Entry:
@@ -70,7 +73,7 @@ def scores(field: Sequence[Entry]) -> Array:
     Peers are the best entries of other lines. To be among the best takes a low error, and at
     least one entry elsewhere that agrees.
     """
-    distances = np.array([[np.square(a.unseen - b.unseen).mean(0) for b in field] for a in field])
+    distances = np.array([[_doubt(entry, other) for other in field] for entry in field])
     lines = np.array([entry.line for entry in field])
     strangers = [np.flatnonzero(lines != line) for line in lines]
     rows = list(zip(field, distances, strangers, strict=True))
@@ -81,6 +84,12 @@ def scores(field: Sequence[Entry]) -> Array:
         peers = peers[standing[peers] <= _PEER_FACTOR * standing[peers[0]]]
         results.append(_typical(entry.squares + np.median(far[peers], axis=0)))
     return np.array(results)
+
+
+def _doubt(entry: Entry, other: Entry) -> Array:
+    """Their mean squared distance, less what a far worse `other` is to blame for."""
+    blame = _BLAME * (other.squares - _FAR_WORSE**2 * entry.squares).clip(0)
+    return (np.square(entry.unseen - other.unseen).mean(axis=0) - blame).clip(0)
 
 
 def _typical(squares: Array) -> float:

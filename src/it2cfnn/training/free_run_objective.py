@@ -94,13 +94,11 @@ class System:
 
 
 @dataclass
-class FreeRunObjective:
-    """Half the sum of squared errors, each output's over its `variances`, plus a Gaussian prior."""
+class Misfit:
+    """Half the sum of the squared errors of `runs`, each output's over its entry in `variances`."""
 
     system: System
     runs: Runs
-    precision: Array
-    anchor: Array
     variances: Array = field(default_factory=lambda: np.ones(1))
     # The solver linearizes where it has just asked for the cost: that run is not repeated.
     _last: tuple[Array, Array, Array] | None = field(default=None, repr=False)
@@ -111,20 +109,36 @@ class FreeRunObjective:
         return self._last[1:]
 
     def cost(self, theta: Array) -> float:
-        misfit = np.square(self.run(theta)[0] * self._scale).sum()
-        return float(misfit + self.precision @ np.square(theta - self.anchor)) / 2
+        return float(np.square(self.run(theta)[0] * self._scale).sum()) / 2
 
-    def project(self, theta: Array) -> Array:
-        return self.system.project(theta)
-
-    def linearize(self, theta: Array) -> NormalEquations:
+    def gradient_and_gram(self, theta: Array) -> tuple[Array, Array]:
         errors, visited = self.run(theta)
         rows = self.system.sensitivities(theta, visited)
         rows *= self._scale[..., None]
         rows = rows.reshape(-1, len(theta))
-        gradient = (errors * self._scale).ravel() @ rows + self.precision * (theta - self.anchor)
-        return NormalEquations(self.cost(theta), gradient, blas.dsyrk(1.0, rows.T), self.precision)
+        return (errors * self._scale).ravel() @ rows, blas.dsyrk(1.0, rows.T)
 
     @property
     def _scale(self) -> Array:
         return np.sqrt(self.runs.weights[..., None] / self.variances)
+
+
+@dataclass(frozen=True)
+class FreeRunObjective:
+    """The sum of `misfits` of one system, plus a Gaussian prior."""
+
+    misfits: Sequence[Misfit]
+    precision: Array
+    anchor: Array
+
+    def cost(self, theta: Array) -> float:
+        penalty = float(self.precision @ np.square(theta - self.anchor)) / 2
+        return penalty + sum(misfit.cost(theta) for misfit in self.misfits)
+
+    def project(self, theta: Array) -> Array:
+        return self.misfits[0].system.project(theta)
+
+    def linearize(self, theta: Array) -> NormalEquations:
+        gradients, grams = zip(*(m.gradient_and_gram(theta) for m in self.misfits), strict=True)
+        gradient = sum(gradients, self.precision * (theta - self.anchor))
+        return NormalEquations(self.cost(theta), gradient, sum(grams[1:], grams[0]), self.precision)

@@ -1,0 +1,50 @@
+import numpy as np
+import pytest
+from scipy.signal import lfilter
+from sklearn.linear_model import Ridge
+
+from it2cfnn import NARX, IT2CFNNRegressor
+from it2cfnn.errors import InputError
+
+NOISE = np.random.default_rng(0).normal(size=6000)
+SETTLING = lfilter([1], [1, -0.9], NOISE)
+PRICES = 100 * np.exp(0.01 * np.cumsum(NOISE))
+
+
+def unfitted(transform=None):
+    return NARX(IT2CFNNRegressor(max_rules=1, random_state=0), [1], transform=transform)
+
+
+@pytest.mark.parametrize(("y", "transform"), [(SETTLING, None), (PRICES, "log-diff")])
+@pytest.mark.parametrize("coverage", [0.6, 0.9])
+def test_bands_grow_and_cover_what_they_say(y, transform, coverage):
+    model = unfitted(transform).fit(y[:2000])
+    low, high = model.predict_interval(y, coverage=coverage)
+    assert ((low <= y) & (y <= high))[2000:].mean() == pytest.approx(coverage, abs=0.04)
+    inside, widths = [], []
+    for now in range(2000, 5980, 25):
+        first, last = model.forecast_interval(20, y[:now], coverage=coverage)
+        inside.append((first <= y[now : now + 20]) & (y[now : now + 20] <= last))
+        widths.append(np.log(last / first) if transform else last - first)
+    assert (first[0], last[0]) == pytest.approx((low[now], high[now]))
+    assert (np.diff(widths) > -1e-12).all()
+    assert np.mean(widths, axis=0)[-1] > 2 * np.mean(widths, axis=0)[0]
+    assert np.mean(inside) == pytest.approx(coverage, abs=0.07)
+
+
+def test_a_random_walks_band_keeps_growing_beyond_the_measured_steps():
+    low, high = unfitted("diff").fit(np.cumsum(NOISE[:400])).forecast_interval(1600)
+    assert (high - low)[1599] >= 1.9 * (high - low)[399]
+
+
+def test_a_model_started_online_has_bands_too():
+    low, high = unfitted().partial_fit(SETTLING[:600]).forecast_interval(40)
+    settled = 2 * 1.645 / np.sqrt(1 - 0.9**2)
+    assert (high - low)[-1] == pytest.approx(settled, rel=0.25)
+
+
+def test_impossible_requests_are_named():
+    with pytest.raises(InputError, match="Ridge gives no intervals"):
+        NARX(Ridge()).fit(NOISE).forecast_interval(5)
+    with pytest.raises(InputError, match="coverage"):
+        unfitted().fit(NOISE[:50]).predict_interval(NOISE, coverage=90)
