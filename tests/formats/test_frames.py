@@ -120,6 +120,12 @@ def test_a_date_column_and_a_time_column_work_together():
     np.testing.assert_array_equal(values, table["v"])
 
 
+def test_a_night_without_readings_is_a_gap_and_no_step_back():
+    values, said = prepared(series(pd.to_timedelta([*range(8, 17)] * 2, unit="h")))
+    assert "1 gap in time (15 absent rows)" in said
+    assert (np.diff(values[~np.isnan(values)]) == 2).all()
+
+
 def test_an_empty_row_is_a_gap_where_there_are_no_times(tmp_path):
     (tmp_path / "a.csv").write_text("u,v\n5,1\n3,2\n,\n\n4,3\n9,4\n")
     values, said = prepared(read_table(tmp_path / "a.csv"))

@@ -172,6 +172,7 @@ def test_finds_the_header_and_the_separator(read, content, expected):
         ("nm,400,410\n1,.5,.6\n", "--header 0", {"nm": [1], "400": [0.5], "410": [0.6]}),
         ("a;b\n1,234;0,5\n987;6\n", "--decimal", {"a": [1.234, 987], "b": [0.5, 6]}),
         ("sales\nca. 2\n3\n4\n", "'ca. 2'", {"sales": [NAN, 3, 4]}),
+        ('v\n""\n1\n2\n', "empty line", {"v": [NAN, 1, 2]}),
         ("0\n.5\n", "--header LINE", {"column1": [0, 0.5]}),
         ("v\n1,5\n2,25\n", "--separator", {"v": [1.5, 2.25]}),
         ("1,5\n2,25\n", "--separator none", {"column1": [1, 2], "column2": [5, 25]}),
@@ -256,6 +257,14 @@ def test_missing_marks_and_codes(read):
     rows = "".join(f"{mark};{place}\n" for place, mark in enumerate([*marks, "1,5", "-200"]))
     table = read("v;n\n" + rows, missing=[-200, "err"])
     np.testing.assert_array_equal(table["v"], [NAN] * len(marks) + [1.5, NAN])
+
+
+@pytest.mark.parametrize("copies", [1, 20_000])
+def test_the_table_can_be_edited(read, copies):
+    table = read(HEAD + BODY * copies)
+    for place in range(3):
+        table.iloc[0, place] = CLEAN.iloc[1, place]
+    assert table.iloc[0].tolist() == CLEAN.iloc[1].tolist()
 
 
 def test_text_stays_text(read):

@@ -55,8 +55,9 @@ class Flags:
         from it2cfnn.formats.predictions import missing_codes
         from it2cfnn.formats.tables import read_table
 
-        codes = split_codes(self.missing) + missing_codes(model)
-        return read_table(file, **asdict(self) | {"missing": codes})
+        options = asdict(self)
+        options["missing"] = split_codes(self.missing) + missing_codes(model)
+        return read_table(file, **options)
 
 
 def with_flags(command: Callable[..., None]) -> Callable[..., None]:

@@ -143,8 +143,10 @@ def _as_moments(times: pd.Series) -> np.ndarray:
     seconds = times.dt.total_seconds().to_numpy(copy=True)
     known = ~np.isnan(seconds)
     if known.any() and seconds[known].max() <= DAY:
-        # A time of day with no date starts again at midnight.
-        seconds[known] = np.unwrap(seconds[known], period=DAY)
+        # A time of day with no date starts again at midnight, whichever way the file runs.
+        moves = np.diff(seconds[known])
+        way = -1 if np.sum(moves % DAY > DAY / 2) > len(moves) / 2 else 1
+        seconds[known] = way * np.concatenate([[0], np.cumsum(way * moves % DAY)])
     return seconds
 
 

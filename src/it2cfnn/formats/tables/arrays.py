@@ -126,6 +126,5 @@ def _typed_table(names: list[str], columns: list[pd.Series], reading: Reading) -
         if column.dtype.kind not in "fiubmM"
     }
     typed = type_columns(text, reading)
-    return pd.DataFrame(
-        {n: typed[n] if n in typed else finish(n, column, reading) for n, column in named.items()}
-    )
+    typed |= {n: finish(n, column, reading) for n, column in named.items() if n not in typed}
+    return pd.DataFrame({name: typed[name] for name in named})

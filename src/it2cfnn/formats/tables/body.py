@@ -75,7 +75,7 @@ def _empty_rows(columns: list[Cells]) -> np.ndarray:
 def _lost_readings(empty: np.ndarray, filled: np.ndarray) -> np.ndarray:
     """The empty rows among the data, unless the file is simply double-spaced."""
     lost = empty.copy()
-    lost[: filled[0]] = lost[filled[-1] :] = False
+    lost[filled[-1] :] = False
     double_spaced = len(filled) > 2 and (np.diff(filled) > 1).all()
     return lost & (not double_spaced)
 

@@ -55,6 +55,12 @@ def cast_or_none(cells: Cells, to: pa.DataType) -> pa.ChunkedArray | None:
         return None
 
 
+def to_floats(numbers: pa.ChunkedArray) -> np.ndarray:
+    """An array of our own, with NaN for null. Arrow's would be read-only."""
+    parts = [chunk.to_numpy(zero_copy_only=False) for chunk in numbers.chunks]
+    return np.concatenate([np.empty(0), *parts])
+
+
 def contains(cells: Cells, text: str) -> bool:
     # Searching the raw bytes is far quicker, but they may include text that is in no cell.
     return any(

@@ -16,6 +16,7 @@ from it2cfnn.formats.tables.cells import (
     matches,
     matches_among,
     nulled,
+    to_floats,
     to_mask,
 )
 from it2cfnn.formats.tables.reading import Reading
@@ -44,12 +45,12 @@ class Numbers:
 def read_plain(cells: Cells) -> Numbers | None:
     """The quick way, for a column in which every cell is like 12.5, or every cell like 12,5."""
     if (values := cast_or_none(cells, pa.float64())) is not None:
-        return _both_ways(cells, values.to_numpy(), ".")
+        return _both_ways(cells, to_floats(values), ".")
     head = cells[:HEAD]
     if matches(head, r"^[-+]?\d*,?\d+(?:[eE][-+]?\d+)?$").sum() < len(head) - head.null_count:
         return None
     values = None if contains(cells, ".") else cast_or_none(commas_to_points(cells), pa.float64())
-    return None if values is None else _both_ways(cells, values.to_numpy(), ",")
+    return None if values is None else _both_ways(cells, to_floats(values), ",")
 
 
 def _both_ways(cells: Cells, values: np.ndarray, mark: str) -> Numbers:
@@ -117,9 +118,8 @@ def _read_grouped(cells: Cells) -> Numbers | None:
         shown = matches(head, pattern) & matches(head, "[.,]") & ~matches(head, _TWO_WAYS)
         if shown.any() and pc.all(pc.match_substring_regex(cells, pattern)).as_py():
             digits = pc.replace_substring(cells, thousands, "")
-            values = (
-                (commas_to_points(digits) if point == "," else digits).cast(pa.float64()).to_numpy()
-            )
+            digits = commas_to_points(digits) if point == "," else digits
+            values = to_floats(digits.cast(pa.float64()))
             return Numbers(values, values, {point})
     return None
 

@@ -1,7 +1,6 @@
 """Give each column of text its type: numbers, times or text."""
 
 from collections import Counter
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 
 import numpy as np
@@ -20,14 +19,11 @@ from it2cfnn.formats.tables.spellings import MISSING, MISSING_TEXT, Kind, kind_o
 # A column is typed when this share of its cells can be read; the rest are reported.
 READABLE_SHARE = 0.8
 _SAMPLE = 100
+_TRUTH = ("false", "true")
 
 
 def type_columns(columns: dict[str, Cells], reading: Reading) -> dict[str, pd.Series]:
-    # Arrow works outside Python's lock, so long columns are read side by side.
-    long = any(len(cells) > 100_000 for cells in columns.values())
-    with ThreadPoolExecutor(min(4, pa.cpu_count()) if long else 1) as pool:
-        results = pool.map(lambda name: _parse(name, columns[name], reading), columns)
-        parsed = dict(zip(columns, results, strict=True))
+    parsed = {name: _parse(name, cells, reading) for name, cells in columns.items()}
     marks = {m for _, read in parsed.values() if isinstance(read, Numbers) for m in read.marks}
     typed, unread = {}, {}
     for name, (cells, read) in parsed.items():
@@ -38,7 +34,8 @@ def type_columns(columns: dict[str, Cells], reading: Reading) -> dict[str, pd.Se
         if read.dtype.kind in "fmM":
             absent = read.isna().to_numpy()
             unread[name] = absent & to_mask(cells.is_valid()) if absent.any() else absent
-        typed[name] = finish(name, read, reading)
+        # Dates in one chunk are a read-only view of Arrow's memory, and users edit tables.
+        typed[name] = finish(name, read, reading).copy(deep=cells.num_chunks < 2)
     _report_unread(unread, columns, reading)
     return typed
 
@@ -53,8 +50,9 @@ def finish(name: str, column: pd.Series, reading: Reading) -> pd.Series:
             # A code stored in single precision is not quite the number that the user types.
             same = np.float32(code) if column.dtype == np.float32 else float(code)
             values = np.where(values == same, np.nan, values)
-    as_dates = dates.from_numbers(name, values, reading)
-    return pd.Series(values, copy=False) if as_dates is None else as_dates
+    if (as_dates := dates.from_numbers(name, values, reading)) is not None:
+        return as_dates
+    return column if column.dtype == np.float64 and not reading.missing else pd.Series(values)
 
 
 def _parse(name: str, raw: Cells, reading: Reading) -> tuple[Cells, Numbers | pd.Series]:
@@ -67,27 +65,39 @@ def _parse(name: str, raw: Cells, reading: Reading) -> tuple[Cells, Numbers | pd
     if (stamps := dates.read_iso(raw)) is not None:
         return raw, stamps
     trimmed = pc.utf8_trim_whitespace(raw)
-    cells = _without(trimmed, MISSING, reading)
-    if (plain := numbers.read_plain(cells)) is not None:
-        return cells, plain
-    present = cells.drop_null()
-    spread = np.linspace(0, len(present) - 1, min(len(present), _SAMPLE)).astype(int)
-    sample = [present[place].as_py() for place in spread]
-    if {cell.lower() for cell in sample} <= {"true", "false"}:
-        truth = pc.index_in(pc.utf8_lower(cells), pa.array(["false", "true"]))
-        return cells, truth.cast(pa.float64()).to_pandas()
-    kinds = Counter(map(kind_of, sample))
-    needed = min(READABLE_SHARE * len(present), max(2, len(present) - 1))
-    if kinds[Kind.NUMBER] > len(sample) / 2:
-        dressed = numbers.read_dressed(cells)
-        if np.count_nonzero(~np.isnan(dressed.with_point)) >= needed:
-            return cells, dressed
-    if kinds[Kind.TIME] > len(sample) / 2:
-        times = dates.read_times(name, cells, reading)
-        if times.count() >= needed:
-            return cells, times
+    # Words in nearly every sampled cell settle it, and spare a long column the attempts below.
+    wordy = [c for c in _sample(trimmed) if kind_of(c) is Kind.TEXT and c.lower() not in _TRUTH]
+    if len(wordy) < 0.9 * _SAMPLE or reading.missing:
+        cells = _without(trimmed, MISSING, reading)
+        if (values := _read_values(name, cells, reading)) is not None:
+            return cells, values
     text = _without(trimmed, MISSING_TEXT, reading)
     return text, _composed(text).to_pandas()
+
+
+def _sample(cells: Cells) -> list[str]:
+    """Cells from all parts of the column."""
+    present = cells.drop_null() if cells.null_count else cells
+    places = np.linspace(0, len(present) - 1, min(len(present), _SAMPLE)).astype(int)
+    return [present[place].as_py() for place in places]
+
+
+def _read_values(name: str, cells: Cells, reading: Reading) -> Numbers | pd.Series | None:
+    """Numbers or times, if enough of the cells are one or the other."""
+    if (plain := numbers.read_plain(cells)) is not None:
+        return plain
+    sample, present = _sample(cells), len(cells) - cells.null_count
+    if all(cell.lower() in _TRUTH for cell in sample):
+        return pc.index_in(pc.utf8_lower(cells), pa.array(_TRUTH)).cast(pa.float64()).to_pandas()
+    kinds = Counter(map(kind_of, sample))
+    needed = min(READABLE_SHARE * present, max(2, present - 1))
+    if kinds[Kind.NUMBER] > len(sample) / 2:
+        dressed = numbers.read_dressed(cells)
+        return dressed if np.count_nonzero(~np.isnan(dressed.with_point)) >= needed else None
+    if kinds[Kind.TIME] > len(sample) / 2:
+        times = dates.read_times(name, cells, reading)
+        return times if times.count() >= needed else None
+    return None
 
 
 def _without(cells: Cells, marks: frozenset[str], reading: Reading) -> Cells:
