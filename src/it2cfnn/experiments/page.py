@@ -1,5 +1,6 @@
 """The page of all benchmarks: their tables, figures and rules. Figures show the first seed."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -55,7 +56,7 @@ def _shown_variant(benchmark: Benchmark) -> str:
 
 
 def _size_rows(scores: dict[str, Metrics]) -> list[list[str]]:
-    columns = {
+    columns: dict[str, tuple[str, Callable[[float], str]]] = {
         "rules": ("n_rules", "{:g}".format),
         "parameters": ("n_parameters", "{:g}".format),
         "coverage": ("interval_coverage", percent),

@@ -47,7 +47,7 @@ def error_against_size(panels: list[SizePanel]) -> Picture:
     rows = -(-len(panels) // 4)
     figure, axes = grid(rows, 4, 1.6, (0.85, 0.7), top=0.65)
     variants = list(dict.fromkeys(variant for panel in panels for variant in panel.points))
-    keys = {}
+    keys: dict[str, Any] = {}
     for ax, panel in zip(axes.flat, panels, strict=False):
         keys |= _draw_sizes(style.prepared(ax), panel, variants)
     for ax in axes.flat[len(panels) :]:
@@ -55,7 +55,8 @@ def error_against_size(panels: list[SizePanel]) -> Picture:
     for ax in axes[:, 0]:
         ax.set_ylabel("test RMSE")
     names = [name for name in (*variants, *(f"{n} " for n in _DASHES)) if name in keys]
-    figure.legend([keys[n] for n in names], names, loc="upper center", ncols=9, frameon=False)
+    place: dict[str, Any] = {"loc": "upper center", "ncols": 9, "frameon": False}
+    figure.legend([keys[name] for name in names], names, **place)
     return picture(figure, "Error against model size, in each benchmark's main case.")
 
 
@@ -100,7 +101,7 @@ def draw_test_rows(ax: Axes, result: Result, most: int) -> int:
     columns = {name: values[:most] for name, values in result.predictions().items()}
     along = columns["row"]
     if not result.series:
-        order, along = np.argsort(columns["predicted"]), np.arange(1, len(along) + 1)
+        order, along = np.argsort(columns["predicted"]), np.arange(1.0, len(along) + 1)
         columns = {name: values[order] for name, values in columns.items()}
     band = np.array([columns[name] for name in ("predicted", "low", "high")])
     name = "one step ahead" if result.series else "predicted"

@@ -6,7 +6,7 @@ import numpy as np
 
 from it2cfnn.errors import InputError
 from it2cfnn.estimators.usage import Usage
-from it2cfnn.explain.observed import Data, observe, predicted_band
+from it2cfnn.explain.observed import Data, Observed, observe, predicted_band
 from it2cfnn.explain.spelling import number, percent
 from it2cfnn.explain.subject import Model, Subject, subjects
 from it2cfnn.formats.columns import counted
@@ -64,12 +64,15 @@ def findings(model: Model, data: Data = ()) -> list[Findings]:
     return [_on_rows(model, subject, data) for subject in subjects(model)]
 
 
+def usage_on(subject: Subject, seen: Observed) -> Usage:
+    if not seen.complete.any():
+        raise InputError("No row has every value that the model needs. Give more rows.")
+    return Usage.of(subject.rules, seen.inputs[seen.complete], subject.fitted.scaling.x_scale)
+
+
 def _on_rows(model: Model, subject: Subject, data: Data) -> Findings:
     seen, fitted = observe(model, subject, data), subject.fitted
-    inputs = seen.inputs[seen.complete]
-    if not len(inputs):
-        raise InputError("No row has every value that the model needs. Give more rows.")
-    usage = Usage.of(subject.rules, inputs, fitted.scaling.x_scale)
+    usage, inputs = usage_on(subject, seen), seen.inputs[seen.complete]
     counts = len(inputs), int(fitted.out_of_reach(inputs).sum())
     scored = seen.complete & np.isfinite(seen.actual)
     if not scored.any():

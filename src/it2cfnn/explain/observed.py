@@ -27,14 +27,14 @@ class Observed:
 
     @property
     def complete(self) -> np.ndarray:
-        return np.isfinite(self.inputs).all(axis=1)
+        return np.asarray(np.isfinite(self.inputs).all(axis=1))
 
 
 def observe(model: Model, subject: Subject, data: Data) -> Observed:
     if len(data) not in (1, 2):
         order = "y and perhaps X" if isinstance(model, NARX) else "X and perhaps y"
         raise InputError(f"Give the data as `fit` takes it, {order}, and the rest by keyword.")
-    first, second = (*data, None)[:2]
+    first, second = data[0], data[1] if len(data) == 2 else None
     if isinstance(model, NARX):
         if is_several(first):
             raise InputError("y is a list of recordings. Give one at a time.")
@@ -53,7 +53,8 @@ def observe(model: Model, subject: Subject, data: Data) -> Observed:
 def predicted_band(model: Model, subject: Subject, data: Data, coverage: float) -> Array:
     """The prediction, and the low and high ends of its interval: (3, rows)."""
     given = data if isinstance(model, NARX) else data[:1]
-    parts = (model.predict(*given), *model.predict_interval(*given, coverage=coverage))
+    asked: Any = model
+    parts = (asked.predict(*given), *asked.predict_interval(*given, coverage=coverage))
     return np.array([np.reshape(part, (len(part), -1))[:, subject.position] for part in parts])
 
 

@@ -23,6 +23,12 @@ _WIDTH = 10.0  # inches
 _ROOM = 400  # characters in a phrase
 _MOST_ROWS = 400
 _MOST_SETS = 3
+_STOPS = {
+    "converged": "the cost had stopped falling",
+    "no_progress": "no step lowered the cost",
+    "max_iter": "it reached its limit of iterations",
+    "validation": "the error on held-out rows had stopped falling",
+}
 
 
 def model_page(model: Model, outputs: list[Findings], data: Data, title: str) -> str:
@@ -47,12 +53,12 @@ def _section(model: Model, output: Findings, data: Data) -> dict[str, Any]:
         "headline": output.headline,
         "remarks": output.remarks,
         "trial": output.trial,
-        "base": base_phrase(subject.fitted, names, 4 * _ROOM),
+        "base": base_phrase(subject.fitted, names, 2 * _ROOM),
         "rules": [_card(model, output, rule) for rule in read_rules(subject.fitted, names)],
         "overview": [_importance(model, subject, data), *_contours(model, subject, data)],
         "on_data": _on_data(model, subject, data) if data else [],
         "solver": _solver(model, subject) if subject.fitted.history else None,
-        "stop_reason": subject.fitted.stop_reason,
+        "stop_reason": _STOPS.get(subject.fitted.stop_reason, subject.fitted.stop_reason),
         "conditioning": _conditioning(subject.fitted.history),
     }
 
@@ -64,7 +70,7 @@ def _card(model: Model, output: Findings, rule: Rule) -> dict[str, Any]:
         "colour": figures.style.colour(i),
         "share": percent(output.usage.shares[i]),
         "effect": number(output.usage.effects[i], 2),
-        "center": rule.center_phrase(4 * _ROOM),
+        "center": rule.center_phrase(_ROOM * 3 // 4),
         "conditions": [_condition(condition) for condition in narrow],
         "n_wide": output.subject.rules.n_features - len(narrow),
         "consequent": rule.consequent_phrase(_ROOM),

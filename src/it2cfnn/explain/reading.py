@@ -36,12 +36,12 @@ class Combination:
     def sizes(self) -> Array:
         return np.abs(self.coefficients) * self.spreads
 
-    def leading(self, share: float) -> np.ndarray:
+    def leading(self, share: float) -> list[int]:
         """The inputs whose terms exceed this share of the largest, largest first."""
         order = np.argsort(-self.sizes, kind="stable")
-        return order[self.sizes[order] > max(share * self.sizes.max(), self.floor)]
+        return order[self.sizes[order] > max(share * self.sizes.max(), self.floor)].tolist()
 
-    def written(self, shown: np.ndarray, origin: Array | None = None) -> str:
+    def written(self, shown: list[int], origin: Array | None = None) -> str:
         """Such as ` + 2·a - b + …`, or ` + 2·(a - 5)` about an origin."""
         terms = []
         for i in shown:
@@ -51,7 +51,7 @@ class Combination:
             terms.append(f" {sign} {name}" if factor == "1" else f" {sign} {factor}·{name}")
         return "".join(terms) + " + …" * (len(shown) < len(self.leading(_NEGLIGIBLE)))
 
-    def written_value(self, shown: np.ndarray, x: Array) -> float:
+    def written_value(self, shown: list[int], x: Array) -> float:
         """What the written terms come to at x. Rounding matters where inputs are far from 0."""
         return sum(float(number(self.coefficients[i])) * x[i] for i in shown)
 
@@ -170,14 +170,14 @@ def base_phrase(fitted: FittedOutput, names: list[str], room: int) -> str:
     leading, at_mean = slopes.leading(_NEGLIGIBLE), rules.base_intercept + rules.base_slopes @ mean
 
     def phrase(count: int) -> str:
-        constant = at_mean - slopes.written_value(leading[:count], mean)
+        constant = float(at_mean) - slopes.written_value(leading[:count], mean)
         return number_within(constant, fitted.scaling.y_scale) + slopes.written(leading[:count])
 
     return longest_that_fits(phrase, len(leading), room)
 
 
 def importance_phrase(importances: Array, names: list[str], room: int) -> str:
-    order = np.argsort(-importances, kind="stable")
+    order = np.argsort(-importances, kind="stable").tolist()
     if not importances.any():
         return "no input moves the prediction"
     return listing([f"{names[i]} {percent(importances[i])}" for i in order], room)

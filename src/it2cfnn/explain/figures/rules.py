@@ -11,7 +11,7 @@ from matplotlib.colors import ListedColormap
 from it2cfnn.errors import InputError
 from it2cfnn.estimators.usage import COVERING_STRENGTH
 from it2cfnn.explain.figures import style
-from it2cfnn.explain.findings import findings
+from it2cfnn.explain.findings import usage_on
 from it2cfnn.explain.observed import Observed, observe
 from it2cfnn.explain.reading import read_rules
 from it2cfnn.explain.spelling import fold, percent, short_names
@@ -85,7 +85,8 @@ def plot_rules(
 def plot_importance(model: Model, *data: Any, output: Output = 0, ax: Axes | None = None) -> Axes:
     """The leading inputs' shares in moving the prediction, on the training rows or on `data`."""
     subject = subject_of(model, output)
-    shares = findings(model, data)[subject.position].usage.importances
+    usage = usage_on(subject, observe(model, subject, data)) if data else subject.fitted.usage
+    shares = usage.importances
     order = np.argsort(-shares, kind="stable")
     names = short_names(subject.inputs, style.LONGEST_LABEL)
     labels, values = [style.literal(names[i]) for i in order], shares[order]
@@ -140,18 +141,19 @@ def _view(subject: Subject, seen: Observed | None, pair: list[int]) -> Array:
 def _draw_rows(ax: Axes, seen: Observed, pair: list[int], target: str) -> None:
     rows = np.flatnonzero(seen.complete)
     rows = np.random.default_rng(0).permutation(rows)[:_MOST_DOTS]
+    across, up = seen.inputs[rows][:, pair].T
     look: dict[str, Any] = {"s": 12 if len(rows) < 800 else 6, "linewidths": 0, "rasterized": True}
     if not np.isfinite(seen.target[rows]).any():
-        ax.scatter(*seen.inputs[rows][:, pair].T, color=style.GREY, **look)
+        ax.scatter(across, up, color=style.GREY, **look)
         return
     greys = ListedColormap(colormaps["Greys"](np.linspace(0.3, 1, 64)))
-    dots = ax.scatter(*seen.inputs[rows][:, pair].T, c=seen.target[rows], cmap=greys, **look)
+    dots = ax.scatter(across, up, c=seen.target[rows], cmap=greys, **look)
     ax.figure.colorbar(dots, ax=ax, label=style.label(target), fraction=0.04, pad=0.02)
 
 
 def _draw_contours(ax: Axes, subject: Subject, i: int, pair: list[int], view: Array) -> None:
     rule, colour = subject.rules.select(np.array([i])), style.colour(i)
-    grid = np.meshgrid(*np.linspace(*view, _GRID).T)
+    grid = np.meshgrid(*np.linspace(view[0], view[1], _GRID).T)
     points = np.tile(rule.centers, (_GRID**2, 1))
     points[:, pair] = np.column_stack([values.ravel() for values in grid])
     lower, upper = (bound.reshape(_GRID, _GRID) for bound in firing(rule, points))

@@ -21,7 +21,7 @@ _LABELS = {
     "condition": "condition number",
     "rank": "numerical rank",
 }
-_DASHES = ("-", "--", "-.", ":", (0, (5, 1)), (0, (3, 1, 1, 1, 1, 1)))
+_MARKERS = "os^vDP"
 
 
 def plot_solver(
@@ -41,8 +41,10 @@ def plot_solver(
     if not curves:
         return style.note(ax, "Not recorded" if history else "No iterations were needed")
     for i, (name, points) in enumerate(curves.items()):
-        look = {"color": style.colour(i), "linestyle": _DASHES[i % len(_DASHES)], "linewidth": 1.1}
-        ax.plot(*points[:, :2].T, marker="." if len(points) < 30 else "", label=name, **look)
+        # Groups take turns, so a line through one's points would cross the others'.
+        dotted = len(points) < 10 or (quantity != "rmse" and len(curves) > 1)
+        look = _MARKERS[i % len(_MARKERS)] if dotted else "--" if i else "-"
+        ax.plot(*points[:, :2].T, look, color=style.colour(i), lw=1.1, markersize=2.5, label=name)
     every = np.vstack(list(curves.values()))
     if quantity != "rmse" and len(rejected := every[every[:, 2] == 0]):
         ax.plot(*rejected[:, :2].T, "x", color=style.INK, markersize=3, mew=0.6, label="rejected")
