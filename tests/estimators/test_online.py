@@ -247,8 +247,9 @@ def test_a_refused_first_call_leaves_no_model():
     assert vars(model) == vars(IT2CFNNRegressor())
 
 
-def test_a_glitch_in_an_input_does_no_lasting_harm():
-    model = model_of(forgetting=0.99).partial_fit([[1e30, 0.0]], [0.0])
+@pytest.mark.parametrize(("X", "y"), [([[1e30, 0.0]] * 2, [0.0] * 2), ([[0.0, 0.0]], [1e30])])
+def test_a_glitch_does_no_lasting_harm(X, y):
+    model = model_of(forgetting=0.99).partial_fit(X, y)
     assert error(model.partial_fit(*rows(400))) < NOISE
 
 

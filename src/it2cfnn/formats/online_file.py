@@ -47,6 +47,7 @@ class StoredLearner(Section):
     trusted: Numbers
     rest_point: Numbers
     resting_rows: NonNegativeInt
+    was_wild: bool
     rows_seen: NonNegativeInt
     review_gap: PositiveInt
     review_at: NonNegativeInt

@@ -22,7 +22,8 @@ from it2cfnn.training.settings import Settings
 
 # The inputs are at rest once they have stayed this near one point for a while.
 _REST_RADIUS = 0.3
-# A row further out than this weighs as much as one this far out, so a glitch cannot rule.
+# So that a glitch cannot rule: a lone error of more standard deviations than this is ignored,
+# and inputs further out weigh as much as those this far out.
 _FURTHEST = 100.0
 # Each squared error, in usual variances and at most the first, adds its excess over the second to
 # the suspicion. At the third the plant may have changed.
@@ -45,7 +46,11 @@ def learn(
     linear = linear_part(learner.rules)
     predicted = float(linear @ row)
     error = y / y_scale - predicted
-    weight *= _trust(learner, inputs, error)
+    if learner.rows_seen >= _FEWEST_SUSPECT_ROWS or not is_young(learner):  # it knows its units
+        was_wild, learner.was_wild = learner.was_wild, abs(error) > _FURTHEST
+        if learner.was_wild and not was_wild:
+            return predicted * y_scale, []
+        weight *= _trust(learner, inputs, error)
 
     has_new_input = moves_a_constant(learner.scaling, x)
     _follow_inputs(learner, inputs)
@@ -67,8 +72,6 @@ def learn(
 
 
 def _trust(learner: Learner, inputs: Array, error: float) -> float:
-    if learner.rows_seen < _FEWEST_SUSPECT_ROWS and is_young(learner):
-        return 1.0  # its units mean nothing yet
     trust = (_FURTHEST / max(float(np.abs(inputs).max()), _FURTHEST)) ** 2
     if learner.is_robust:
         trust *= (ROBUST_DOF + 1) / (ROBUST_DOF + error * error / learner.variance)
@@ -131,8 +134,8 @@ def _starts_afresh(learner: Learner, forgetting: float) -> bool:
         learner.review_gap, learner.review_at = SHORTEST_GAP, learner.rows_seen + SHORTEST_GAP
     # The longer the memory that was asked for, the longer a disturbance must last to end it.
     has_lasted = forgetting < 1 and count >= min(_PATIENCE / (1 - forgetting), _MOST_SUSPECT_ROWS)
-    if has_lasted and _is_familiar(learner, count) and _is_explained(learner, count):
-        learner.window = learner.window[-count:]
+    if has_lasted and _is_familiar(learner, count) and (new := _rows_since_change(learner, count)):
+        learner.window = learner.window[-new:]
         learner.landmarks = learner.landmarks.faded(0.0)
         learner.usual_variance = learner.variance
         learner.review_gap, learner.review_at = SHORTEST_GAP, learner.rows_seen + SHORTEST_GAP
@@ -153,8 +156,8 @@ def _is_familiar(learner: Learner, count: int) -> bool:
     return bool(inside.all(axis=1).mean() >= 1 / 3)
 
 
-def _is_explained(learner: Learner, count: int) -> bool:
-    """Would a learner that began with the suspect rows have predicted them better? Noise fails."""
+def _rows_since_change(learner: Learner, count: int) -> int:
+    """0 unless a learner that began with the suspect rows would have done better. Noise fails."""
     window = learner.window[-count:]
     sample = learner.standard(window.inputs, window.targets, window.weights)
     roots = np.sqrt(sample.weights)
@@ -165,9 +168,12 @@ def _is_explained(learner: Learner, count: int) -> bool:
     # The Cholesky factor of the kernel gives every one-step error of that learner at once.
     factor, failed = lapack.dpotrf(kernel, lower=True)
     if failed:
-        return False
+        return 0
     fresh = factor.diagonal() * lapack.dtrtrs(factor, errors, lower=True)[0]
     half = count // 2
     lately = float(errors[half:] @ errors[half:])
     goes_on = lately > _SURPRISE_ALLOWED * learner.usual_variance * sample.weights[half:].sum()
-    return bool(goes_on and fresh[half:] @ fresh[half:] < _EXPLAINED * lately)
+    if not goes_on or fresh[half:] @ fresh[half:] >= _EXPLAINED * lately:
+        return 0
+    # Suspicion may have begun by chance a little early. Those rows are still of the old plant.
+    return count - int(np.argmax(np.square(errors) >= total / count / 4))

@@ -109,6 +109,13 @@ def restart(learner: Learner, rules: Rules) -> None:
     learner.suspicion, learner.suspect_rows = 0.0, 0
 
 
+def reanchor(learner: Learner) -> None:
+    """Centre the prior on the present parameters, so that it follows a drifting plant."""
+    linear = linear_part(learner.rules)
+    learner.moment = learner.moment - learner.information @ (linear - learner.anchor)
+    learner.anchor = linear
+
+
 def solve(learner: Learner) -> None:
     step = solved(learner.information, ridge(learner.rules, learner.variance), learner.moment)
     learner.rules = with_linear_part(learner.rules, learner.anchor + step)

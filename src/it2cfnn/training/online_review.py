@@ -19,6 +19,7 @@ from it2cfnn.training.online_linear import (
     SMALLEST_VARIANCE,
     linear_part,
     normal_equations,
+    reanchor,
     regressors,
     rehearsal,
     restart,
@@ -102,6 +103,8 @@ def review(learner: Learner, settings: Settings) -> list[str]:
     found = _better_rules(learner, sample, settings) if n_recent >= _FEWEST_ROWS else None
     if found:
         restart(learner, found[1])
+    else:
+        reanchor(learner)
     # The gap grows with the work of a review, so that the cost per row stays the same.
     gap = max(SHORTEST_GAP, len(sample) // _ROWS_PER_GAP)
     if not found and n_recent >= WINDOW_ROWS:
@@ -185,6 +188,7 @@ def _with_new_rule(trial: _Trial, rules: Rules, rng: np.random.Generator) -> Rul
     rows = len(sample) - trial.n_recent + rng.choice(len(need), _PLACEMENTS, p=need / need.sum())
     shape = (_PLACEMENTS, rules.n_inputs, rules.n_features)
     rotations = np.linalg.qr(rng.normal(size=shape))[0].transpose(0, 2, 1)
+    rotations[::2] *= _relevance(sample, errors)
     architecture = replace(Architecture.of(rules), n_rules=_PLACEMENTS, has_base=False)
     candidates = replace(
         blank_rules(architecture, trial.epsilon),
@@ -193,6 +197,14 @@ def _with_new_rule(trial: _Trial, rules: Rules, rng: np.random.Generator) -> Rul
     )
     gains = _gains(trial, rules, candidates, errors)
     return rules.extended(candidates.select(np.array([gains.argmax()])))
+
+
+def _relevance(sample: Sample, errors: Array) -> Array:
+    """How much the errors bend along each input, with mean square 1."""
+    columns = sample.columns.clip(-3, 3)
+    bends = np.stack([np.cos(1.5 * columns), np.sin(2.5 * columns)]) @ (sample.weights * errors)
+    variances = np.square(bends).sum(axis=0) + 1e-300
+    return np.sqrt(variances / variances.mean())
 
 
 def _gains(trial: _Trial, rules: Rules, candidates: Rules, errors: Array) -> Array:

@@ -112,6 +112,7 @@ class Learner:
 
     rest_point: Array = field(default_factory=lambda: np.empty(0))
     resting_rows: int = 0  # how long the inputs have stayed near it
+    was_wild: bool = False  # the last row was so far off that it may be a glitch
     rows_seen: int = 0
     review_gap: int = 16
     review_at: int = 16
