@@ -17,6 +17,8 @@ from it2cfnn.training.settings import Settings, Workshop
 
 # What the last descent may cost; see `step_work`.
 _REFINE_WORK = 2e11
+# Up to this factor, a lower noise estimate may be overfitting and not a better network.
+_NOISE_SLACK = 1.3
 
 
 @dataclass(frozen=True)
@@ -28,8 +30,9 @@ class Trained:
 
     @property
     def expected_errors(self) -> Array:
-        """`errors` as `fit` would make them: a start may have ended worse than the winner."""
-        return self.errors * np.minimum(1.0, self.fit.noise.variance**0.5 / self.noise_scales)
+        """`errors`, less the part owed to starts that ended clearly worse than the winner."""
+        scale = _NOISE_SLACK * self.fit.noise.variance**0.5
+        return self.errors * np.minimum(1.0, scale / self.noise_scales)
 
 
 def start(sample: Sample, settings: Settings, seed: int, workshop: Workshop) -> Trained:
