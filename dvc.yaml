@@ -69,7 +69,7 @@ stages:
       outs:
         - data/evaluation/${key}
       metrics:
-        - data/metrics/${key}.json: {cache: false}
+        - data/metrics/${key}: {cache: false}
       plots:
         - data/plots/${key}/predictions: {template: scatter, x: target, y: predicted}
         - data/plots/${key}/training: {x: iteration, y: train_rmse}

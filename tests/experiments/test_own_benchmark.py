@@ -91,11 +91,12 @@ def test_a_gap_restarts_the_free_run_and_is_never_bridged():
 
 def test_the_served_model_names_a_short_history_and_a_bad_value():
     table = plant_table()
-    served = ServedModel(evaluated(table, SERIES)[1])
+    served = ServedModel(evaluated(table, SERIES + ", read: {missing: -200}")[1])
     with pytest.raises(MlflowException, match="at least 3 consecutive rows"):
         served.predict(table.head(2))
-    with pytest.raises(MlflowException, match="'flow' has a missing or infinite value in row 1"):
-        served.predict(table.assign(flow=np.inf))
+    for value in (np.inf, -200, None):
+        with pytest.raises(MlflowException, match="'flow' has a missing or infinite value in row"):
+            served.predict(table.assign(flow=value))
     with pytest.raises(MlflowException, match="flow"):
         served.predict(table.astype({"flow": object}).replace({"flow": {table.flow[0]: "high"}}))
 

@@ -109,10 +109,10 @@ def test_a_run_has_its_settings_scores_diagnostics_and_figures(work):
 
 def test_dvc_shows_metrics_and_plots(work, copied):
     shown = json.loads(run(["dvc", "metrics", "show", "--json"], copied, work.env))
-    scores = shown[""]["data"]["data/metrics/plant.json"]["data"]["plant"]["main"]
     for logged in runs_of(copied, "plant"):
+        scores = shown[""]["data"][f"data/metrics/plant/main.{logged.data.tags['variant']}.json"]
         for name in ("test_rmse", "free_run_rmse"):
-            in_dvc = scores[logged.data.tags["variant"]][name]
+            in_dvc = scores["data"][name]
             assert in_dvc == pytest.approx(logged.data.metrics[name], rel=1e-5)
     run(["dvc", "plots", "show"], copied, work.env)
     assert "plant/training/paper.csv" in (copied / "dvc_plots/index.html").read_text()
@@ -125,7 +125,8 @@ def test_a_new_setting_in_a_moved_folder_reruns_and_logs_only_its_own(work, copi
     output = run(["dvc", "exp", "run", "-S", setting], copied, work.env)
     rerun = {f"{stage}@synthetic" for stage in ("init", "train", "evaluate")}
     assert stages_run(output) - ALWAYS == rerun | {"page", "report"}
-    assert "main.paper.test_rmse" in run(["dvc", "metrics", "diff"], copied, work.env)
+    moved = json.loads(run(["dvc", "metrics", "diff", "--json"], copied, work.env))
+    assert list(moved) == ["data/metrics/synthetic/main.paper.json"]
     runs = runs_of(copied, "synthetic")
     assert sorted(logged.data.params["n_rules"] for logged in runs) == ["1", "2"]
     assert len(runs_of(copied, "plant")) == 2
@@ -213,5 +214,6 @@ def test_the_ui_shows_the_runs_and_stops_cleanly(work, tmp_path):
         assert address.startswith(f"http://{HOST}:{port}/#/experiments/")
         page = run([chromium, *flags.split(), f"--user-data-dir={tmp_path}", address], tmp_path)
     assert "main.paper.0" in page
+    assert 'col-id="metrics.`test_rmse`"' in page
     assert ui.returncode == 0
     assert not is_listening(port)

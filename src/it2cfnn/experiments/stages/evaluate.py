@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
 
 from it2cfnn.experiments.data.cases import Case, read_cases
 from it2cfnn.experiments.fitting import Fit, plan_fits
@@ -15,6 +14,8 @@ from it2cfnn.formats.atomic import write_whole
 from it2cfnn.formats.model_file import load
 
 MOST_PLOTTED_ROWS = 1000
+# What DVC shows. MLflow has every metric.
+HEADLINE = ("test_rmse", "validation_rmse", "free_run_rmse", "interval_coverage", "interval_width")
 
 
 def run(name: str) -> None:
@@ -27,7 +28,7 @@ def run(name: str) -> None:
         result.metrics.update(simple[result.case, result.seed])
     results.sort(key=lambda result: list(benchmark.cases).index(result.case))
     save_results(name, results)
-    write_json(METRICS / f"{name}.json", {name: _headline(results)})
+    _write_metrics(name, results)
     main = (benchmark.main_case, benchmark.seeds[0])
     _write_plots(name, [result for result in results if (result.case, result.seed) == main])
 
@@ -54,16 +55,14 @@ def _evaluate(job: tuple[Fit, Case]) -> Result:
     return result
 
 
-def _headline(results: list[Result]) -> dict[str, Any]:
-    """The few metrics that `dvc metrics diff` shows. MLflow has them all."""
-    shown = ("test_rmse", "validation_rmse", "free_run_rmse", "interval_coverage", "interval_width")
-    return {
-        case: {
-            variant: {key: float(f"{value:.6g}") for key in shown if (value := metrics.get(key))}
-            for variant, metrics in variants.items()
-        }
-        for case, variants in medians(results).items()
-    }
+def _write_metrics(name: str, results: list[Result]) -> None:
+    """A file for each case and variant, since `dvc metrics show` gives each file a row."""
+    (METRICS / name).mkdir(parents=True, exist_ok=True)
+    for case, variants in medians(results).items():
+        for variant, metrics in variants.items():
+            known = {key: value for key in HEADLINE if (value := metrics.get(key)) is not None}
+            rounded = {key: float(f"{value:.6g}") for key, value in known.items()}
+            write_json(METRICS / name / f"{case}.{variant}.json", rounded)
 
 
 def _write_plots(name: str, results: list[Result]) -> None:

@@ -9,7 +9,16 @@ from it2cfnn.experiments.fingerprints import PACKAGE
 
 LOADER = "it2cfnn.experiments.tracking.served"
 # The package's own code travels with the model. Its name is left out: no index has it.
-LIBRARIES = ("charset-normalizer", "mlflow", "numpy", "pandas", "pydantic", "scikit-learn", "scipy")
+LIBRARIES = (
+    "charset-normalizer",
+    "mlflow",
+    "numpy",
+    "pandas",
+    "pydantic",
+    "rich",
+    "scikit-learn",
+    "scipy",
+)
 
 
 def save_mlflow_model(folder: Path, model_file: Path, columns: list[str], target: str) -> None:

@@ -7,6 +7,7 @@ from mlflow.exceptions import MlflowException
 
 from it2cfnn.errors import InputError
 from it2cfnn.formats.frames import predict_table
+from it2cfnn.formats.layout import TableLayout
 from it2cfnn.formats.model_file import load
 
 
@@ -19,7 +20,7 @@ class ServedModel:
 
     def predict(self, table: pd.DataFrame, params: dict[str, Any] | None = None) -> pd.DataFrame:
         try:
-            _refuse_missing(table)
+            _refuse_missing(table, getattr(self.model, "layout_", None))
             return _with_nulls(self._answers(table))
         except InputError as error:
             # The server passes on the message of this exception only.
@@ -29,7 +30,11 @@ class ServedModel:
         answers = predict_table(self.model, table)
         if answers.isna().all(axis=None):
             plan = getattr(self.model, "plan_", None)
-            need = f"at least {plan.history + 1} consecutive rows" if plan else "complete rows"
+            need = (
+                f"at least {plan.history + 1} consecutive rows"
+                if plan
+                else "text values seen in training"
+            )
             raise InputError(f"No row can be predicted. Send {need}.")
         return answers
 
@@ -39,8 +44,10 @@ def _load_pyfunc(path: str) -> ServedModel:
     return ServedModel(load(path))
 
 
-def _refuse_missing(table: pd.DataFrame) -> None:
-    missing = table.isna() | table.isin([float("inf"), float("-inf")])
+def _refuse_missing(table: pd.DataFrame, layout: TableLayout | None) -> None:
+    codes = pd.Series(["inf", "-inf", *(layout.missing if layout else ())])
+    numbers = pd.to_numeric(codes, errors="coerce").dropna()
+    missing = table.isna() | table.isin([*codes, *numbers, ""])
     for name in table.columns[missing.any()]:
         row = int(missing[name].to_numpy().argmax()) + 1
         raise InputError(

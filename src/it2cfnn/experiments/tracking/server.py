@@ -14,12 +14,12 @@ from contextlib import closing, contextmanager, suppress
 from urllib.parse import quote
 
 from it2cfnn.errors import InputError
-from it2cfnn.experiments.tracking.store import OFFLINE, without_password
+from it2cfnn.experiments.tracking.store import ERRORS_VIEW, OFFLINE, without_password
 
 HOST = "127.0.0.1"
 USUAL_PORT = 5000
 START_SECONDS = 120
-RUNS_VIEW = "workflowType=machine_learning"
+RUNS_VIEW = f"workflowType=machine_learning&viewStateShareKey={ERRORS_VIEW}"
 
 
 def runs_page(address: str, experiment: str) -> str:

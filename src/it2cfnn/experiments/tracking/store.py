@@ -1,5 +1,6 @@
 """Open the MLflow store: `mlflow.db` in the workspace, unless MLFLOW_TRACKING_URI names another."""
 
+import json
 import logging
 import os
 import re
@@ -23,6 +24,16 @@ ARTIFACTS = "mlruns/it2cfnn"
 OFFLINE = {"MLFLOW_DISABLE_TELEMETRY": "true", "MLFLOW_MODEL_CATALOG_URI": ""}
 # MLflow's own defaults wait for minutes on a server that is down.
 PATIENCE = {"MLFLOW_HTTP_REQUEST_MAX_RETRIES": "2", "MLFLOW_HTTP_REQUEST_TIMEOUT": "30"}
+# A saved view of the runs table, whose usual columns show no metric at all.
+ERRORS_VIEW = "errors"
+VIEW_TAG = f"mlflow.sharedViewState.{ERRORS_VIEW}"
+_SHOWN = ("test_rmse", "validation_rmse", "train_rmse", "n_rules", "n_parameters")
+_COLUMNS = [*(f"metrics.`{name}`" for name in _SHOWN), "attributes.`Experiment Name`"]
+_EXPERIMENT_TAGS = {
+    VIEW_TAG: json.dumps({"selectedColumns": _COLUMNS}),
+    # Without this the UI opens on its view for language models, which shows no runs.
+    "mlflow.experimentKind": "custom_model_development",
+}
 _PATH_COLUMNS = [
     ("experiments", "artifact_location"),
     ("runs", "artifact_uri"),
@@ -92,11 +103,11 @@ def experiment_id(client: "MlflowClient", benchmark: str) -> str:
     if experiment is None:
         database = database_file(client.tracking_uri)
         location = database and (database.resolve().parent / ARTIFACTS / benchmark).as_uri()
-        # Without this tag the UI opens on its view for language models, which shows no runs.
-        kind = {"mlflow.experimentKind": "custom_model_development"}
-        return client.create_experiment(benchmark, location, kind)
+        return client.create_experiment(benchmark, location, _EXPERIMENT_TAGS)
     if experiment.lifecycle_stage == "deleted":
         client.restore_experiment(experiment.experiment_id)
+    if VIEW_TAG not in experiment.tags:
+        client.set_experiment_tag(experiment.experiment_id, VIEW_TAG, _EXPERIMENT_TAGS[VIEW_TAG])
     return experiment.experiment_id
 
 

@@ -8,6 +8,7 @@ from contextlib import suppress
 from it2cfnn.errors import InputError
 from it2cfnn.experiments.tracking import server
 from it2cfnn.experiments.tracking.store import (
+    VIEW_TAG,
     database_file,
     open_store,
     store_errors,
@@ -36,12 +37,12 @@ def show_ui(port: int | None) -> None:
 
 
 def _experiments(uri: str) -> list[str]:
-    """The ids of the experiments, oldest first, without MLflow's empty default one."""
+    """The ids of our experiments, oldest first. A shared store has others' too."""
     database = database_file(uri)
     if database is None or database.is_file():
         with store_errors():
             found = open_store(uri).search_experiments(order_by=["creation_time ASC"])
-        if ids := [each.experiment_id for each in found if each.name != "Default"]:
+        if ids := [each.experiment_id for each in found if VIEW_TAG in each.tags]:
             return ids
     raise InputError(
         f"There are no runs in {without_password(uri)}. Run `dvc repro` in the workspace first."
