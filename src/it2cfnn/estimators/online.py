@@ -107,7 +107,7 @@ def _updated(
     calibration, drift = _watched(output, learner, inputs, predicted, y - predicted)
     rules, usage, history = learner.scaling.to_user(learner.rules), output.usage, output.history
     is_due = learner.rows_seen % _ROWS_PER_USAGE == 0 and not learner.is_at_rest
-    if events or is_due or learner.scaling is not scaling:
+    if is_due or "birth" in events or "removal" in events or learner.scaling is not scaling:
         known, weights = learner.known_inputs()
         usage = Usage.of(rules, known, learner.scaling.x_scale, weights)
     rmse = learner.scaling.y_scale * learner.usual_variance**0.5

@@ -106,7 +106,7 @@ def review(learner: Learner, settings: Settings) -> list[str]:
     else:
         reanchor(learner)
     # The gap grows with the work of a review, so that the cost per row stays the same.
-    gap = max(SHORTEST_GAP, len(sample) // _ROWS_PER_GAP)
+    gap = max(SHORTEST_GAP, SHORTEST_GAP // 2 + len(sample) // _ROWS_PER_GAP)
     if not found and n_recent >= WINDOW_ROWS:
         gap = min(max(gap, 2 * learner.review_gap), _LONGEST_GAP)
     learner.review_gap, learner.review_at = gap, learner.rows_seen + gap
