@@ -17,7 +17,7 @@ LARGEST_SQUARE = 1e280
 # exp(-exp(8) / 2) is already 0 in double precision, and exp(-100) adds nothing to a sum.
 LARGEST_LOG_POWER = 8.0
 SMALLEST_LOG_POWER = -100.0
-_BLOCK_CELLS = 16_384
+_BLOCK_CELLS = 65_536
 
 
 class Layers(NamedTuple):
@@ -64,7 +64,7 @@ def forward(rules: Rules, columns: Array) -> Layers:
     consequents = rules.outputs[:, None]
     if rules.slopes is not None:
         consequents = (rules.slopes[:, None, :] @ offsets)[:, 0] + consequents
-    output = (strength * consequents).sum(axis=0)
+    output = np.einsum("ij,ij->j", strength, consequents)
     if rules.base_slopes is not None:
         output += rules.base_slopes @ columns + rules.base_intercept
     return Layers(offsets, features, log_squares, powers, bounds, strength, consequents, output)
