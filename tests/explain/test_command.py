@@ -96,6 +96,13 @@ def test_the_page_never_replaces_an_input(source):
     assert Path(source).read_bytes() == before
 
 
+def test_an_empty_column_is_named():
+    _, (X, _) = saved("plain")
+    X.assign(load=np.nan).to_csv("rows.csv", index=False)
+    with pytest.raises(InputError, match="'load'"):
+        explain("--data", "rows.csv")
+
+
 def test_a_series_too_short_for_its_lags_is_refused():
     _, data = saved("log-diff")
     pd.concat(data, axis=1)[:2].to_csv("rows.csv")

@@ -13,8 +13,8 @@ from it2cfnn.formats.columns import counted
 
 COVERAGE = 0.9
 _TRANSFORMS = {
-    "diff": "Base and rules give the change since the step before.",
-    "log-diff": "Base and rules give the change of the logarithm since the step before.",
+    "diff": "Base, rules and held-out RMSE concern the change since the step before.",
+    "log-diff": "Base, rules and held-out RMSE concern the step-to-step change of the logarithm.",
 }
 
 

@@ -12,6 +12,9 @@ from it2cfnn.formats.predictions import Rows, read_rows
 def table_data(model: Model, table: pd.DataFrame) -> tuple[Data, list[str]]:
     """The rows as `fit` would take them, and notices. A regressor's targets may be absent."""
     rows = read_rows(model, table)
+    for name, values in (*rows.X.items(), *(() if rows.y is None else rows.y.items())):
+        if values.isna().all():
+            raise InputError(f"The column {name!r} has no usable value. Fill it in.")
     if rows.y is not None:
         return _series(rows, rows.y), rows.notices
     table, notices = table.rename(columns=str), list(rows.notices)
