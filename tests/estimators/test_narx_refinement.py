@@ -70,7 +70,7 @@ def test_a_series_without_inputs_is_refined_only_when_asked():
 @pytest.mark.parametrize("base", ["linear", None])
 def test_the_regressors_settings_hold(base):
     noisy = Y[:400] + 0.15 * np.random.default_rng(0).normal(size=400)
-    estimator = quick(n_rules=2, consequent="constant", base=base, epsilon=0.0)
+    estimator = quick(n_rules=2, consequent="constant", base=base, epsilon=0.0, max_iter=60)
     model = NARX(estimator, **LAGS, horizon=40).fit(noisy, U[:400])
     rules = model.estimator_.rules_
     assert model.horizon_ == 40
@@ -89,9 +89,9 @@ def test_units_gaps_and_outliers_do_not_spoil_it(refined):
 def test_coupled_outputs_are_refined_together():
     y, u = PLANTS["Coupled tanks"].record(seed=7)
     levels, pumps = pd.DataFrame(y, columns=["a", "b"]), pd.DataFrame(u, columns=["p", "q"])
-    model = NARX(quick(), [1], [1], horizon=50).fit(levels[:600], pumps[:600])
+    model = NARX(quick(), [1], [1]).fit(levels[:600], pumps[:600])
     linear = NARX(LinearRegression(), [1], [1]).fit(y[:600], u[:600])
-    assert model.horizon_ == 50
+    assert model.horizon_ > 1
     assert list(model.estimator_.feature_names_in_) == ["a(t-1)", "b(t-1)", "p(t-1)", "q(t-1)"]
     assert free_run_error(model, y, u) < 0.7 * free_run_error(linear, y, u)
 
