@@ -13,6 +13,7 @@ from scipy.special import ndtri
 from it2cfnn.errors import InputError
 from it2cfnn.estimators.reach import Reach
 from it2cfnn.network.rules import Array
+from it2cfnn.training.noise import SMALLEST_VARIANCE
 from it2cfnn.training.sample import Sample
 
 _MOST_SCORES = 1000
@@ -65,9 +66,10 @@ def calibrate(
     inputs = checked.columns.T
     predicted_range = np.quantile(predicted, [0.005, 0.995])
     thinness = _thinness(reach, reach.distance(inputs))
-    errors = np.abs(residuals) / thinness
+    # An exact fit is trusted only as far as the trainer resolves it.
+    errors = np.abs(residuals).clip(SMALLEST_VARIANCE**0.5) / thinness
     # The offset keeps a few lucky, tiny residuals from steering the fit of the logarithm.
-    logs = np.log(errors + 0.3 * np.median(errors) + 1e-14)
+    logs = np.log(errors + 0.3 * np.median(errors))
     coefficients, left_out = _ridge(_terms(reach, predicted_range, inputs, predicted), logs)
     log_size_range = np.quantile(left_out, [0.01, 0.99])
     scores = _weighted_order(errors / np.exp(left_out.clip(*log_size_range)), checked.weights)
