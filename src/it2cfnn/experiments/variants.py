@@ -1,5 +1,7 @@
 """From a variant in `params.yaml` to an estimator."""
 
+from typing import Any
+
 from it2cfnn.errors import InputError
 from it2cfnn.estimators.regressor import IT2CFNNRegressor
 from it2cfnn.experiments.params import Variant
@@ -9,7 +11,7 @@ FORGETTING_FACTORS = [1.0, 0.995, 0.98, 0.95, 0.9, 0.85, 0.8, 0.7]
 
 def build_estimator(variant: Variant, seed: int) -> IT2CFNNRegressor:
     """The variant's unfitted regressor. An online variant's factor is chosen in training."""
-    settings = variant.settings | {"random_state": seed}
+    settings: dict[str, Any] = {**variant.settings, "random_state": seed}
     if variant.online:
         settings.pop("forgetting", None)
     make = IT2CFNNRegressor.paper if variant.preset == "paper" else IT2CFNNRegressor
