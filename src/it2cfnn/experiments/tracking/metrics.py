@@ -5,20 +5,13 @@ import time
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
+from it2cfnn.training.history import COLUMNS
+
 if TYPE_CHECKING:
     from mlflow import MlflowClient
 
-DIAGNOSTICS = (
-    "cost",
-    "damping",
-    "gradient_norm",
-    "step_norm",
-    "gain_ratio",
-    "accepted",
-    "condition",
-    "rank",
-)
 PROGRESS = ("n_rules", "train_rmse", "validation_rmse")
+DIAGNOSTICS = [name for name in COLUMNS if name not in ("iteration", "phase", "group", *PROGRESS)]
 
 
 def log_metrics(client: "MlflowClient", run_id: str, metrics: Mapping[str, float | None]) -> None:
