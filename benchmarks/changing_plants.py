@@ -58,6 +58,7 @@ CHANGES = {
     "Sensor offset": static(2, wave, lambda a, b: wave(a, b) + 1, 0.1),
     "Gain reverses": static(2, wave, lambda a, b: -0.7 * wave(a, b), 0.05),
     "Another surface": static(2, wave, lambda a, b: np.cos(1.5 * b) * a, 0.1),
+    "A ripple is added": static(2, wave, lambda a, b: wave(a, b) + np.sin(2 * b) * a / 2, 0.1),
     "A bump appears": static(
         2, wave, lambda a, b: wave(a, b) + 1.5 * np.exp(-2 * ((a - 0.5) ** 2 + b**2)), 0.05
     ),

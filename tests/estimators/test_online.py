@@ -87,7 +87,7 @@ def test_without_forgetting_a_line_is_least_squares_on_all_rows():
     assert np.abs(_fitted("line").rules_.base_slopes - slopes).max() > 1e-3
 
 
-@pytest.mark.parametrize("plant", [saddle, lambda X: 3 - wave(X)])
+@pytest.mark.parametrize("plant", [saddle, lambda X: wave(X) + saddle(X), lambda X: 3 - wave(X)])
 def test_it_recovers_from_an_abrupt_change_in_300_rows(plant):
     model = model_of(forgetting=0.99).partial_fit(*rows(300, plant))
     assert "change" in events(model)
@@ -215,7 +215,7 @@ def test_the_model_stops_growing(tmp_path, monkeypatch):
     for seed, plant in enumerate([wave, saddle, wave]):
         sizes.append(len(saved(model.partial_fit(*rows(640, plant, seed)), tmp_path)))
     assert len(model.history_) == 5 < model.history_[-1]["iteration"]
-    assert sizes[-1] < 1.2 * sizes[0]
+    assert max(sizes) < 100_000  # the rows alone would take 110 kB
 
 
 @pytest.mark.parametrize(

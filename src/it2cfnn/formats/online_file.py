@@ -68,7 +68,7 @@ class StoredLearner(Section):
             raise ValueError("the rows that the learner remembers are inconsistent")
 
     def restored(self, **shared: Any) -> Learner:
-        rows = {
+        rows: dict[str, Any] = {
             "window": Window(**dict(self.window)),
             "landmarks": Landmarks(**dict(self.landmarks)),
         }

@@ -36,18 +36,18 @@ SHORTEST_GAP = 16
 _ROWS_PER_GAP = 8
 _LONGEST_GAP = 512
 _FEWEST_ROWS = 24
-_PLACEMENTS = 12
+_PLACEMENTS = 20
 _LOG_NARROWNESS = (-0.5, 1.2)
-_STEPS = 4
+_STEPS = 5
 # The share of each parameter that the rows are taken to determine.
-_DETERMINED = 0.7
+_DETERMINED = 0.9
 # A change must gain this much log-likelihood for each parameter that it frees, and this much more.
 _PRICE = 0.5
 _LEAST_GAIN = 4.0
 # Its gain must also be as widely spread as equal gains on the square of this many rows.
 _SIGNIFICANT = 2.2
 # Per row; 0.5 would be all of the error.
-_PAYS_WELL = 0.25
+_PAYS_WELL = 0.35
 
 
 @dataclass(frozen=True)

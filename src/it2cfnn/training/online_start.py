@@ -20,7 +20,7 @@ from it2cfnn.training.sample import Sample, Scaling, standardize
 from it2cfnn.training.settings import Settings
 
 # Up to this many rows a new model is a straight line, or one wide rule, refitted from nothing.
-INFANT_ROWS = 32
+_INFANT_ROWS = 32
 # Standard units are renewed when the typical recent row lies this many of them out.
 _OUTGROWN = 8.0
 _RECENT_ROWS = 64
@@ -54,7 +54,7 @@ def from_nothing(x: Array, target: float, settings: Settings) -> Learner:
     sample, scaling = standardize(x[None], np.array([target]), None)
     rules = _first_rules(settings.architecture(0, len(x)), sample, settings.epsilon)
     learner = _learner(rules, scaling, settings.loss == "robust", 1.0)
-    return replace(learner, review_at=INFANT_ROWS)
+    return replace(learner, review_at=_INFANT_ROWS)
 
 
 def _dof(is_robust: bool) -> float:
@@ -124,6 +124,6 @@ def renew_units(learner: Learner, epsilon: float) -> None:
     rules = learner.rules
     if is_young(learner):
         learner.weight_unit = float(learner.window.weights.mean())
-        if learner.rows_seen <= INFANT_ROWS:
+        if learner.rows_seen <= _INFANT_ROWS:
             rules = _first_rules(Architecture.of(rules), sample, epsilon)
     restart(learner, rules)
