@@ -33,7 +33,9 @@ from it2cfnn.estimators.narx_records import (
     is_several,
     paired,
     plan_for,
+    pooled_design,
     read_records,
+    require_rows,
 )
 from it2cfnn.training.free_run_data import Series
 
@@ -100,9 +102,9 @@ class NARX(BaseEstimator):
     def fit(self, y: Any, X: Any = None) -> Self:
         """Learn from one recording, or from a list of them."""
         outputs, inputs, plan = _describe(self, y, X)
-        design = _enough(_pooled(plan, read_records(y, X, outputs, inputs)), plan)
+        design = require_rows(pooled_design(plan, read_records(y, X, outputs, inputs)), plan)
         estimator = inner.unfitted_copy(self.estimator, len(outputs.names))
-        estimator.fit(*_training_pair(estimator, design, plan, outputs, inputs))
+        estimator.fit(*inner.training_pair(estimator, design, plan, outputs, inputs))
         adopt(self, estimator, y, X)
         return self
 
@@ -125,11 +127,11 @@ class NARX(BaseEstimator):
         records = read_records(y, X, outputs, inputs)
         if started and not is_several(y):
             records = [self._tail.followed_by(records[0])]
-        design = _pooled(plan, records)
+        design = pooled_design(plan, records)
         if len(design.rows) and self.__sklearn_is_fitted__() and inner.is_ours(estimator):
             inner.update(estimator, design.inputs, design.targets)
         elif len(design.rows):
-            estimator.partial_fit(*_training_pair(estimator, design, plan, outputs, inputs))
+            estimator.partial_fit(*inner.training_pair(estimator, design, plan, outputs, inputs))
         if not started:
             self._begin(estimator, described, y, X)
         self._remember(records[-1], design)
@@ -265,7 +267,7 @@ def adopt(narx: NARX, fitted_estimator: Any, y: Any, X: Any = None) -> NARX:
     """Finish `narx` round a regressor that is already fitted on the design rows of `y` and `X`."""
     outputs, inputs, plan = described = _describe(narx, y, X)
     records = read_records(y, X, outputs, inputs)
-    design = _enough(_pooled(plan, records), plan)
+    design = require_rows(pooled_design(plan, records), plan)
     estimator, horizon, growth = fitted_estimator, 1, None
     if inner.is_ours(estimator):
         series = Series(*design, feedback_of(plan, len(outputs.names)))
@@ -306,34 +308,3 @@ def _describe(narx: NARX, y: Any, X: Any) -> tuple[Columns, Columns, LagPlan]:
         first_x = as_row(first_x)
     outputs, inputs = Columns.of(first_y, "y"), Columns.of(first_x, "X")
     return outputs, inputs, plan_for(narx.y_lags, narx.x_lags, narx.transform, outputs, inputs)
-
-
-def _pooled(plan: LagPlan, records: list[Record]) -> Design:
-    """The rows of all recordings, numbered so that no two recordings' rows are consecutive."""
-    designs, offset = [], 0
-    for record in records:
-        design = plan.design(*record)
-        designs.append(design._replace(rows=design.rows + offset))
-        offset += len(record.y) + 1
-    return Design(*(np.concatenate(parts) for parts in zip(*designs, strict=True)))
-
-
-def _enough(pooled: Design, plan: LagPlan) -> Design:
-    if len(pooled.rows) < 2:
-        raise InputError(
-            f"The history is too short: the lags reach back {plan.history} rows, which leaves "
-            f"{len(pooled.rows)} complete rows to learn from. Give more rows, or shorter lags."
-        )
-    return pooled
-
-
-def _training_pair(
-    estimator: Any, design: Design, plan: LagPlan, outputs: Columns, inputs: Columns
-) -> tuple[Any, Any]:
-    """Our regressor gets names for its rules. Others get arrays, on which they run faster."""
-    single = len(outputs.names) == 1
-    if not inner.is_ours(estimator):
-        return design.inputs, design.targets[:, 0] if single else design.targets
-    features = inner.labelled(design.inputs, plan.feature_names(outputs.names, inputs.names))
-    targets = inner.labelled(design.targets, plan.target_names(outputs.names))
-    return features, targets.iloc[:, 0] if single else targets

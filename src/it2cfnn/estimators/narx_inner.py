@@ -12,7 +12,8 @@ from sklearn.utils import get_tags
 from it2cfnn.errors import InputError
 from it2cfnn.estimators.fitted import with_rules
 from it2cfnn.estimators.intervals import check_coverage
-from it2cfnn.estimators.lags import Array
+from it2cfnn.estimators.lags import Array, Design, LagPlan
+from it2cfnn.estimators.narx_records import Columns
 from it2cfnn.estimators.regressor import IT2CFNNRegressor
 from it2cfnn.estimators.settings import check_settings
 from it2cfnn.estimators.stages import seed_from
@@ -44,6 +45,18 @@ def labelled(values: Array, names: Sequence[str]) -> Any:
     import pandas as pd
 
     return pd.DataFrame(values, columns=list(names), copy=False)
+
+
+def training_pair(
+    estimator: Any, design: Design, plan: LagPlan, outputs: Columns, inputs: Columns
+) -> tuple[Any, Any]:
+    """Our regressor gets names for its rules. Others get arrays, on which they run faster."""
+    single = len(outputs.names) == 1
+    if not is_ours(estimator):
+        return design.inputs, design.targets[:, 0] if single else design.targets
+    features = labelled(design.inputs, plan.feature_names(outputs.names, inputs.names))
+    targets = labelled(design.targets, plan.target_names(outputs.names))
+    return features, targets.iloc[:, 0] if single else targets
 
 
 def as_fitted(estimator: Any, features: Array) -> Any:

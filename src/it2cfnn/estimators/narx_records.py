@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from it2cfnn.errors import InputError
-from it2cfnn.estimators.lags import Array, LagPlan
+from it2cfnn.estimators.lags import Array, Design, LagPlan
 
 
 class Record(NamedTuple):
@@ -107,6 +107,25 @@ def read_records(y: Any, X: Any, outputs: Columns, inputs: Columns) -> list[Reco
             )
         records.append(Record(levels, drive))
     return records
+
+
+def pooled_design(plan: LagPlan, records: list[Record]) -> Design:
+    """The rows of all recordings, numbered so that no two recordings' rows are consecutive."""
+    designs, offset = [], 0
+    for record in records:
+        design = plan.design(*record)
+        designs.append(design._replace(rows=design.rows + offset))
+        offset += len(record.y) + 1
+    return Design(*(np.concatenate(parts) for parts in zip(*designs, strict=True)))
+
+
+def require_rows(pooled: Design, plan: LagPlan) -> Design:
+    if len(pooled.rows) < 2:
+        raise InputError(
+            f"The history is too short: the lags reach back {plan.history} rows, which leaves "
+            f"{len(pooled.rows)} complete rows to learn from. Give more rows, or shorter lags."
+        )
+    return pooled
 
 
 def plan_for(
