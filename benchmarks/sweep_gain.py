@@ -70,6 +70,11 @@ def measure(name: str) -> Gain:
     return Gain(winner, *(errors_by_seed(name, benchmark, v) for v in ("paper", "tuned")))
 
 
+def training_rows(name: str) -> int:
+    benchmark = load_params().benchmark(name)
+    return len(load_case(name, benchmark, benchmark.main_case, SEEDS[0]).train.rows)
+
+
 def change(ratio: float) -> str:
     return f"{ratio - 1:+.0%}".replace("-", "−")
 
@@ -100,7 +105,10 @@ def main(names: list[str]) -> None:
         shutil.copy(PARAMS_FILE, workspace)
         shutil.copytree(RAW, f"{workspace}/{RAW}")
         with chdir(workspace):
-            gains = dict(zip(wanted, on_all_cores(measure, wanted), strict=True))
+            # The longest first, so that the cores end together.
+            queue = sorted(wanted, key=training_rows, reverse=True)
+            measured = dict(zip(queue, on_all_cores(measure, queue), strict=True))
+    gains = {name: measured[name] for name in wanted}
     if names:
         print(report(gains))
     else:

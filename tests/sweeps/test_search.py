@@ -83,13 +83,26 @@ def test_the_objective_is_forward_cross_validation_in_levels(workspace):
     sweep(1)
     train, errors = main_case().train, []
     assert len(train.rows) == 126
-    for start in (63, 84, 105):
+    for start in (90, 102, 114):
         model = IT2CFNNRegressor.paper(2, max_iter=18, random_state=0)
         model.fit(train.inputs[:start], train.targets[:start])
-        block = slice(start, start + 21)
+        block = slice(start, start + 12)
         levels = train.y[train.rows[block] - 1] * np.exp(model.predict(train.inputs[block]))
         errors.append(np.sqrt(np.mean((levels - train.actual[block]) ** 2)))
     assert trials()[0].value == pytest.approx(np.mean(errors))
+
+
+def test_an_online_variant_learns_from_each_row_after_predicting_it(workspace):
+    edit_params("auto: {", "auto: {online: true, forgetting: 0.9, n_rules: 1, ")
+    sweep(1, variant="auto")
+    train, errors = main_case().train, []
+    settings = {"max_iter": 3, "max_rules": 1, "loss": "squared", "forgetting": 0.9}
+    model = IT2CFNNRegressor(1, random_state=0, **settings)
+    model.fit(train.inputs[:91], train.targets[:91])
+    for x, y in zip(train.inputs[91:103, None], train.targets[91:103, None], strict=True):
+        errors.append(model.predict(x) - y)
+        model.partial_fit(x, y)
+    assert trials()[0].intermediate_values[1] == pytest.approx(np.sqrt(np.mean(np.square(errors))))
 
 
 def test_each_row_of_a_table_is_scored_once_by_a_fit_without_it(workspace):

@@ -14,6 +14,9 @@ from it2cfnn.experiments.variants import build_estimator, forgetting_factors
 from it2cfnn.training.history import Record
 
 FOLDS = 3
+# A series' fold scores one such part. Fits on much less than the whole would see a narrower range
+# than the final model does, and the sweep would reward luck outside that range.
+SERIES_PARTS = 10
 
 
 @dataclass(frozen=True)
@@ -50,9 +53,9 @@ Outcome = FoldScore | Failure
 
 
 def cut_folds(train: Part, plan: LagPlan | None) -> list[Fold]:
-    """A series is scored on blocks of its second half, each after a fit on the rows before it."""
+    """A series is scored on its last blocks, each after a fit on the rows before it."""
     if plan:
-        splitter = TimeSeriesSplit(FOLDS, test_size=len(train.rows) // (2 * FOLDS))
+        splitter = TimeSeriesSplit(FOLDS, test_size=len(train.rows) // SERIES_PARTS)
     else:
         splitter = KFold(FOLDS, shuffle=True, random_state=0)
     return [
