@@ -93,6 +93,8 @@ stages:
       - data/evaluation
     outs:
       - docs/report.md: {cache: false, persist: true}
+      # Not in git, so a clone runs this stage even if dvc.lock and the page are committed.
+      - data/report.txt: {cache: false}
 
   # DVC skips and restores stages without running them, so none of them talks to MLflow.
   # This one runs every time, and logs what the store lacks.

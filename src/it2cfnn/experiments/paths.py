@@ -16,6 +16,7 @@ EVALUATION = Path("data/evaluation")
 METRICS = Path("data/metrics")
 PLOTS = Path("data/plots")
 REPORT = Path("docs/report.md")
+REPORT_TEXT = Path("data/report.txt")
 PAGE = Path("data/report.html")
 
 

@@ -2,7 +2,7 @@
 
 from it2cfnn.experiments.data.origins import read_origin
 from it2cfnn.experiments.params import load_params
-from it2cfnn.experiments.paths import REPORT
+from it2cfnn.experiments.paths import REPORT, REPORT_TEXT
 from it2cfnn.experiments.report import Section, as_markdown, as_text, section_for
 from it2cfnn.experiments.results import read_results
 from it2cfnn.formats.atomic import write_whole
@@ -16,4 +16,5 @@ def run() -> None:
         else:
             sections.append(section_for(name, benchmark, read_results(name)))
     write_whole(REPORT, as_markdown(sections))
-    print(as_text(sections))
+    write_whole(REPORT_TEXT, text := as_text(sections))
+    print(text)
