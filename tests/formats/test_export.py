@@ -40,6 +40,7 @@ RNG = np.random.default_rng(0)
 X = RNG.uniform(-2, 2, (90, 4))
 Y = np.sin(2 * X[:, 0]) * X[:, 1] + X[:, 2] + 0.05 * RNG.normal(size=90)
 LINE = X @ [1.0, -2.0, 0.5, 0.0] + 0.05 * RNG.normal(size=90)
+BOWL = np.square(X[:, 0]) + 0.05 * X[:, 1]
 LEVELS = (
     10 + np.column_stack([np.sin(0.4 * np.arange(90)), 0.1 * np.cumsum(X[:, 0])]) + 0.1 * X[:, 2:]
 )
@@ -65,7 +66,7 @@ REGRESSORS = {
     "type_1": lambda: IT2CFNNRegressor(2, epsilon=0, consequent="constant", **QUICK).fit(X, Y),
     "no_base": lambda: IT2CFNNRegressor(1, base=None, **QUICK).fit(X[:, :1], Y),
     "no_rules": lambda: IT2CFNNRegressor().partial_fit(X[:20], LINE[:20]),
-    "two_outputs": lambda: IT2CFNNRegressor().partial_fit(X, np.column_stack([LINE, Y])),
+    "two_outputs": lambda: IT2CFNNRegressor().partial_fit(X, np.column_stack([LINE, BOWL])),
     "updated": lambda: IT2CFNNRegressor(1, **QUICK).fit(X[:50], Y[:50]).partial_fit(X, Y + 1),
     "extreme": with_extreme_shapes,
     "hostile": with_hostile_names,
