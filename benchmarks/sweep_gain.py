@@ -93,7 +93,10 @@ def report(gains: dict[str, Gain]) -> str:
     means = [geometric_mean(each) for each in zip(*(g.ratios for g in gains.values()), strict=True)]
     rows.append(["**Geometric mean**", "", "", "", *(f"**{change(mean)}**" for mean in means)])
     verdict = "met" if means[0] <= 1 - TARGET else "**missed**"
-    goal = f"The target, at least {TARGET:.0%} below the published settings, is {verdict}."
+    goal = (
+        f"In geometric mean the error is {means[0]:.3f} × that of the published settings. "
+        f"The target, at most {1 - TARGET} ×, is {verdict}."
+    )
     return f"{markdown_table(HEADER, rows)}\n\n{goal}"
 
 

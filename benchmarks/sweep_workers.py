@@ -48,6 +48,7 @@ def timed_sweep(workers: int) -> Timing:
 
 
 def main() -> None:
+    optuna.logging.set_verbosity(optuna.logging.WARNING)
     one, two = timed_sweep(1), timed_sweep(2)
     rows = [
         [
