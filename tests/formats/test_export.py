@@ -66,7 +66,7 @@ REGRESSORS = {
     "type_1": lambda: IT2CFNNRegressor(2, epsilon=0, consequent="constant", **QUICK).fit(X, Y),
     "no_base": lambda: IT2CFNNRegressor(1, base=None, **QUICK).fit(X[:, :1], Y),
     "no_rules": lambda: IT2CFNNRegressor().partial_fit(X[:20], LINE[:20]),
-    "two_outputs": lambda: IT2CFNNRegressor().partial_fit(X, np.column_stack([LINE, BOWL])),
+    "two_outputs": lambda: IT2CFNNRegressor().partial_fit(X[:, :3], np.column_stack([LINE, BOWL])),
     "updated": lambda: IT2CFNNRegressor(1, **QUICK).fit(X[:50], Y[:50]).partial_fit(X, Y + 1),
     "extreme": with_extreme_shapes,
     "hostile": with_hostile_names,
