@@ -29,8 +29,10 @@ _RESTART_WORK = 1.5e10
 _FEWEST_HELD_OUT = 150
 _MOST_WORK = 1.5e11
 _RETUNE_STEPS = 24
-# In standard errors. The robust loss must lead by this much to replace the squared one.
-_CLEAR_LEAD = 2.0
+# The robust loss must lead by this many standard errors, and by twice as many unless it also
+# brings the median error down to this share.
+_LEAD = 2.0
+_LARGE_GAIN = 0.75
 
 
 @dataclass
@@ -106,7 +108,9 @@ class Search:
             noise = _fitted_noise(ROBUST_DOF, fit.objective(rows).residuals(fit.theta))
             fits.append(self._retuned(replace(fit, noise=noise), rows))
         retuned = Contest(squared.folds, fits)
-        if _lead(retuned, squared) < _CLEAR_LEAD:
+        typical = [np.median(np.abs(contest.errors)) for contest in (retuned, squared)]
+        needed = _LEAD if typical[0] < _LARGE_GAIN * typical[1] else 2 * _LEAD
+        if _lead(retuned, squared) < needed:
             return squared
         # Outliers may have shaped the rules themselves, so begin again without them.
         fresh = self._starts(squared.folds, ROBUST_DOF)
