@@ -49,13 +49,12 @@ def fitted_output(
     rng = np.random.default_rng(0)
     few = sample.at_most(SEARCH_ROWS, rng)
     reach = Reach.of(few.columns.T, sample.columns.min(axis=1), sample.columns.max(axis=1), rng)
-    predicted = predict(fit.rules, checked.columns.T)
     rules, rows = scaling.to_user(fit.rules), scaling.x_mean + few.columns.T * scaling.x_scale
     return FittedOutput(
         rules=rules,
         usage=Usage.of(rules, rows, scaling.x_scale, few.weights),
         scaling=scaling,
-        calibration=calibrate(reach, checked, predicted, trained.expected_errors, _stake(few)),
+        calibration=_calibrated(trained, sample, reach, _stake(few), rng),
         loss="robust" if is_robust else "squared",
         validation_rmse=scaling.y_scale * checked.rms(trained.errors),
         stop_reason=fit.stop_reason.value,
@@ -80,13 +79,27 @@ def with_rules(output: FittedOutput, rules: Rules, X: Array, y: Array) -> Fitted
         output,
         rules=rules,
         usage=Usage.of(rules, X, scaling.x_scale),
-        calibration=calibrate(old.reach, rows, predicted, residuals, old.stake),
+        calibration=calibrate(old.reach, rows, predicted, residuals, len(rows), old.stake),
         validation_rmse=scaling.y_scale * rows.rms(residuals),
         learner=after_fit(
             scaling.to_standard(rules), rows, scaling, residuals, output.learner.is_robust, 1.0
         ),
         drift=None,
     )
+
+
+def _calibrated(
+    trained: Trained, sample: Sample, reach: Reach, stake: float, rng: np.random.Generator
+) -> Calibration:
+    count = len(trained.held_out)
+    others = rng.permutation(np.delete(np.arange(len(sample)), trained.held_out))[:SEARCH_ROWS]
+    rows = sample.take(np.concatenate([trained.held_out, others]))
+    predicted = predict(trained.fit.rules, rows.columns.T)
+    errors, unseen = np.abs(predicted - rows.target), np.abs(trained.expected_errors)
+    # Training errors are raised to the level of the out-of-sample ones.
+    errors *= np.median(unseen) / (np.median(errors[:count]) or 1.0)
+    errors[:count] = unseen
+    return calibrate(reach, rows, predicted, errors, count, stake)
 
 
 def _stake(sample: Sample) -> float:

@@ -14,7 +14,7 @@ from it2cfnn.errors import InputError
 from it2cfnn.estimators.reach import Reach
 from it2cfnn.network.rules import Array
 from it2cfnn.training.noise import SMALLEST_VARIANCE
-from it2cfnn.training.sample import Sample
+from it2cfnn.training.sample import Sample, fenced
 
 _MOST_SCORES = 1000
 # Ridge weights tried for the size model, per row. The largest leaves a constant size.
@@ -60,19 +60,29 @@ class Calibration:
 
 
 def calibrate(
-    reach: Reach, checked: Sample, predicted: Array, residuals: Array, stake: float
+    reach: Reach, rows: Sample, predicted: Array, residuals: Array, n_checked: int, stake: float
 ) -> Calibration:
-    """`residuals` are out-of-sample errors on the rows `checked`."""
-    inputs = checked.columns.T
+    """The first `n_checked` residuals are out of sample, and alone set the quantiles.
+
+    The others only help to show where errors are large.
+    """
+    inputs = rows.columns.T
     predicted_range = np.quantile(predicted, [0.005, 0.995])
     thinness = _thinness(reach, reach.distance(inputs))
     # An exact fit is trusted only as far as the trainer resolves it.
     errors = np.abs(residuals).clip(SMALLEST_VARIANCE**0.5) / thinness
     # The offset keeps a few lucky, tiny residuals from steering the fit of the logarithm.
     logs = np.log(errors + 0.3 * np.median(errors))
-    coefficients, left_out = _ridge(_terms(reach, predicted_range, inputs, predicted), logs)
+    terms = _terms(reach, predicted_range, inputs, predicted)
+    first = terms @ _ridge(terms, logs)[0]
+    # It also flattens the fit. One scoring step of a gamma regression undoes that.
+    relative = errors / np.exp(first)
+    coefficients, left_out = _ridge(
+        terms, first + (relative / fenced(relative).mean()).clip(max=4) - 1
+    )
     log_size_range = np.quantile(left_out, [0.01, 0.99])
-    scores = _weighted_order(errors / np.exp(left_out.clip(*log_size_range)), checked.weights)
+    ratios, weights = errors / np.exp(left_out.clip(*log_size_range)), rows.weights[:n_checked]
+    scores = _weighted_order(ratios[:n_checked], weights / weights.mean())
     return Calibration(reach, predicted_range, coefficients, log_size_range, scores, stake)
 
 
