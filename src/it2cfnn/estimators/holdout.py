@@ -1,11 +1,10 @@
 """Score a model on rows that it was not fitted on, beside a linear model and no change."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
-from sklearn.base import clone
-from sklearn.linear_model import LinearRegression
+from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin, clone
 
 from it2cfnn.estimators.lags import Array, LagPlan
 from it2cfnn.estimators.narx import NARX
@@ -35,15 +34,18 @@ class Score:
         return [name for name, error in rivals.items() if not self.model < (1 - MARGIN) * error]
 
 
-class _Linear(LinearRegression):
-    """Least squares on inputs of one scale, so that none is lost as numerically negligible."""
+class LeastSquares(MultiOutputMixin, RegressorMixin, BaseEstimator):
+    """A linear model without input checks, which would take seconds over a long free run."""
 
-    def fit(self, X: Any, y: Any) -> "_Linear":
-        X = np.asarray(X, dtype=float)
-        scale = np.where(np.ptp(X, axis=0) > 0, X.std(axis=0), 1.0)
-        super().fit(X / scale, y)
-        self.coef_: Array = self.coef_ / scale
+    def fit(self, X: Array, y: Array) -> Self:
+        # Scaled, so that a column of small numbers is not taken for rounding error.
+        centre, scale = X.mean(axis=0), np.where(np.ptp(X, axis=0) > 0, X.std(axis=0), 1.0)
+        self.coef_ = (np.linalg.lstsq((X - centre) / scale, y - y.mean(axis=0))[0].T / scale).T
+        self.intercept_ = y.mean(axis=0) - centre @ self.coef_
         return self
+
+    def predict(self, X: Array) -> Array:
+        return X @ self.coef_ + self.intercept_
 
 
 def score_regression(model: Any, X: Any, y: Any, seed: int) -> list[Score]:
@@ -55,7 +57,7 @@ def score_regression(model: Any, X: Any, y: Any, seed: int) -> list[Score]:
     inputs, targets = X.to_numpy(), y.to_numpy()
     predictions = [
         clone(model).fit(X.iloc[train], y.iloc[train].squeeze(axis=1)).predict(X.iloc[test]),
-        _Linear().fit(inputs[train], targets[train]).predict(inputs[test]),
+        LeastSquares().fit(inputs[train], targets[train]).predict(inputs[test]),
         np.tile(targets[train].mean(axis=0), (len(test), 1)),
     ]
     return _scores(y.columns, "at random", targets[test], predictions)
@@ -67,7 +69,7 @@ def score_series(model: NARX, plan: LagPlan, y: Any, X: Any) -> list[Score]:
     if len(usable) < FEWEST_ROWS:
         return []
     test = usable[-round(HELD_OUT * len(usable)) :]
-    rivals = [clone(model), clone(model).set_params(estimator=_Linear(), horizon=1)]
+    rivals = [clone(model), clone(model).set_params(estimator=LeastSquares(), horizon=1)]
     for rival in rivals:
         rival.fit(y[: test[0]], None if X is None else X[: test[0]])
     latest = y.ffill().bfill().to_numpy()

@@ -1,12 +1,12 @@
 """Score a trained model on a case, beside what simple predictors reach on the same rows."""
 
 from copy import deepcopy
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from sklearn.base import BaseEstimator, RegressorMixin
 
+from it2cfnn.estimators.holdout import LeastSquares
 from it2cfnn.estimators.lags import Array
 from it2cfnn.estimators.narx import NARX
 from it2cfnn.estimators.narx_forecast import DivergedError
@@ -15,20 +15,6 @@ from it2cfnn.experiments.data.cases import Case, Part
 from it2cfnn.experiments.fitting import Fit, Model, around, regressor_of
 from it2cfnn.experiments.results import COVERAGE, Metrics
 from it2cfnn.experiments.variants import forgetting_factors
-
-
-class _LeastSquares(RegressorMixin, BaseEstimator):
-    """A linear model without input checks, which would take seconds over a long free run."""
-
-    def fit(self, X: Array, y: Array) -> Self:
-        # Scaled, so that a column of small numbers is not taken for rounding error.
-        centre, scale = X.mean(axis=0), np.where(np.ptp(X, axis=0) > 0, X.std(axis=0), 1.0)
-        self.coef_ = np.linalg.lstsq((X - centre) / scale, y - y.mean())[0] / scale
-        self.intercept_ = y.mean() - centre @ self.coef_
-        return self
-
-    def predict(self, X: Array) -> Array:
-        return X @ self.coef_ + self.intercept_
 
 
 def score(
@@ -63,7 +49,7 @@ def score(
 def baselines(case: Case) -> Metrics:
     """Test errors that depend on the case alone: least squares, no change and the floor."""
     test = case.test
-    linear = _LeastSquares().fit(case.train.inputs, case.train.targets)
+    linear = LeastSquares().fit(case.train.inputs, case.train.targets)
     metrics: Metrics = {"linear_rmse": _rmse(case, case.levels(linear.predict(test.inputs), test))}
     if case.plan:
         latest = 1 if case.plan.transform else min(case.plan.y_lags)
