@@ -18,8 +18,8 @@ _TRIAL_STEPS = 10
 _SETTLING_STEPS = 24
 # Growth ends after this many additions in a row that do not raise the evidence.
 _PATIENCE = 2
-# A larger network must win by this much log evidence.
-_MARGIN = 3.0
+# Each further rule must gain this much log evidence.
+_MARGIN = 7.0
 # See `step_work`. Growth on large problems ends here.
 _MOST_WORK = 6e11
 

@@ -23,7 +23,7 @@ _STEPS_PER_ESTIMATE = 4
 # Laplace's approximation counts one of the many equivalent optima (orders of rules, signs and
 # rotations of features), so it charges too much for size and stops growth early. This much is
 # given back for each well-determined parameter.
-_REBATE = 0.35
+_REBATE = 0.5
 
 
 @dataclass(frozen=True)

@@ -16,8 +16,8 @@ _INTERCEPT_PRECISION = 0.1
 _DELTA_PRECISION = 25.0
 _REDUCTION_PRECISION = 25.0
 # Sets start near Gaussian, a belief worth this many well-determined shapes.
-_BETA_PRECISION = 100.0
-_BETA_CONFIDENCE = 20.0
+_BETA_PRECISION = 300.0
+_BETA_CONFIDENCE = 40.0
 # Without a floor, rules drift towards huge consequents that cancel, which extrapolate badly.
 _WEAKEST_CONSEQUENT = 0.7
 # Far from the rules only the base is left, so under them it is held near the best straight line.
