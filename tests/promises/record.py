@@ -1,0 +1,131 @@
+"""What is promised, and the command that records it: `python -m tests.promises.record`.
+
+It only ever adds: new public names, and the fixtures of a format version that has none yet.
+"""
+
+import dataclasses
+import inspect
+import json
+from importlib import import_module
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import typer
+
+import it2cfnn
+from it2cfnn import NARX, IT2CFNNRegressor
+from it2cfnn.cli.app import app
+from it2cfnn.experiments import params
+from it2cfnn.experiments.tracking.models import LOADER
+from it2cfnn.explain import figures
+from it2cfnn.formats.frames import prepare
+from it2cfnn.formats.model_file import FORMAT_VERSION
+from it2cfnn.network.rules import Rules
+from it2cfnn.training.history import COLUMNS
+from tests.networks import hill_data
+
+HERE = Path(__file__).parent
+NAMES = HERE / "names.txt"
+
+
+def examples():
+    """A small model of each kind, fitted to made-up rows."""
+    X, y = hill_data(48)
+    X, y = X.round(2), y.round(2)
+    table = pd.DataFrame({"flow": X[:, 0], "grade": np.where(X[:, 1] > 0, "high", "low"), "y": y})
+    data = prepare(table, ["y"], series=False)
+
+    def quick(n_rules=1):
+        return IT2CFNNRegressor(n_rules, max_rules=1, max_iter=2, forgetting=0.99, random_state=0)
+
+    from_file = quick().fit(data.X, data.y["y"])
+    from_file.layout_ = data.layout
+    level = pd.Series(np.exp(0.1 * y.cumsum()), name="level")
+    return {
+        "paper": IT2CFNNRegressor.paper(2, max_iter=8, random_state=0).fit(X, y),
+        "two_outputs": quick("auto").fit(X, np.c_[y, X[:, 0]]),
+        "from_file": from_file,
+        "online": quick().fit(X[:30], y[:30]).partial_fit(X[30:], y[30:]),
+        "series": NARX(quick(), [1], [0], "log-diff", horizon=1).fit(level, table[["flow"]]),
+    }
+
+
+def answers(model):
+    """What a loaded model must go on saying."""
+    X = np.array([[-1.5, 1.0], [0.25, 0.0], [1.0, 1.0], [6.0, 0.0]])
+    if isinstance(model, NARX):
+        y, u = np.array([1.0, 1.1, 1.3, 1.2]), X[:, :1]
+        found = {
+            "predict": model.predict(y, u)[2:],
+            "forecast": model.forecast(4, X_future=u),
+            "band": model.forecast_interval(4, X_future=u),
+        }
+    else:
+        names = getattr(model, "feature_names_in_", None)
+        X = X if names is None else pd.DataFrame(X, columns=names)
+        found = {
+            "predict": model.predict(X),
+            "interval": model.predict_interval(X),
+            "out_of_reach": model.out_of_reach(X),
+            "n_iter": model.n_iter_,
+        }
+    found["importances"] = model.feature_importances_
+    return {name: np.array(value, dtype=float).tolist() for name, value in found.items()}
+
+
+def public_names():
+    """One line for each name, argument, flag and key. Arguments carry their position."""
+    names = {f"history_[{column}]" for column in COLUMNS}
+    # Stored MLflow models name the function that loads them.
+    names |= _with_arguments(f"{LOADER}._load_pyfunc", import_module(LOADER)._load_pyfunc)
+    for module in (it2cfnn, figures):
+        for name in module.__all__:
+            names |= _with_arguments(f"{module.__name__}.{name}", getattr(module, name))
+    models = examples()
+    for model in (models["from_file"], models["series"]):
+        kind = type(model)
+        inherited = {n for base in kind.__mro__[1:] for n in dir(base)}
+        for name in set(dir(model)) - inherited:
+            if not name.startswith(("_", "set_")):
+                names |= _with_arguments(f"{kind.__name__}.{name}", getattr(model, name))
+    of_rules = {field.name for field in dataclasses.fields(Rules)} | {
+        Rules.n_parameters_eq21.fget.__name__
+    }
+    names |= {f"rules_.{name}" for name in of_rules}
+    for name, command in typer.main.get_command(app).commands.items():
+        names |= {f"$ it2cfnn {name} {flag}" for option in command.params for flag in option.opts}
+    for block in _blocks(params.Block):
+        names |= {f"params.yaml {block.__name__}.{key}" for key in block.model_fields}
+    return names
+
+
+def _blocks(block):
+    return [found for child in block.__subclasses__() for found in (child, *_blocks(child))]
+
+
+def _with_arguments(name, value):
+    if not (inspect.isroutine(value) or inspect.isclass(value)):
+        return {name}
+    arguments = set()
+    for position, argument in enumerate(inspect.signature(value).parameters.values()):
+        place = "*" if argument.kind == argument.KEYWORD_ONLY else position
+        optional = "" if argument.default is argument.empty else "="
+        arguments.add(f"{name}({place}: {argument.name}{optional})")
+    return {name, *arguments}
+
+
+def recorded_names():
+    return set(NAMES.read_text("utf-8").splitlines()) if NAMES.exists() else set()
+
+
+def main():
+    NAMES.write_text("\n".join(sorted(recorded_names() | public_names())) + "\n", "utf-8")
+    if not (folder := HERE / f"format_{FORMAT_VERSION}").exists():
+        for name, model in examples().items():
+            model.save(folder / f"{name}.model.json")
+            (folder / f"{name}.answers.json").write_text(json.dumps(answers(model)) + "\n")
+
+
+if __name__ == "__main__":
+    main()
