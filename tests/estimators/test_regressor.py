@@ -58,7 +58,10 @@ def test_the_same_seed_gives_the_same_model_whatever_the_jobs_or_row_order():
     "change", [{"n_rules": 2}, {"epsilon": 0.4}, {"lambda0": 1e3}, {"eta": 1.1}]
 )
 def test_the_papers_four_settings_act_in_both_solvers(solver, change):
-    before, after = (quick(solver=solver, max_iter=3 if solver == "joint" else 12, **extra).fit(X, Y) for extra in ({}, change))
+    before, after = (
+        quick(solver=solver, max_iter=3 if solver == "joint" else 12, **extra).fit(X, Y)
+        for extra in ({}, change)
+    )
     assert rmse(before.predict(NEW), after.predict(NEW)) > 1e-6
 
 

@@ -80,7 +80,8 @@ class _Calibration(Section):
         self.reach.expect(low=(n,), high=(n,), whitening=(n, n), anchors=(n_anchors, n))
 
     def restored(self) -> Calibration:
-        return Calibration(**dict(self, reach=Reach(**dict(self.reach))))
+        parts: dict[str, Any] = dict(self, reach=Reach(**dict(self.reach)))
+        return Calibration(**parts)
 
 
 class _Usage(Section):

@@ -60,7 +60,8 @@ class Contest:
         return np.repeat(scales, [len(fold.held_out) for fold in self.folds])
 
     def lead_over(self, other: "Contest", power: int) -> float:
-        """By how many standard errors its mean |error|^power is lower, on the same rows."""
-        weights = self.folds[0].sample.weights[self.rows]
-        gains = weights * (np.abs(other.errors) ** power - np.abs(self.errors) ** power)
+        """By how many standard errors its mean |error|^power is lower, on the rows both have."""
+        count = min(len(self.rows), len(other.rows))
+        ours, theirs = (np.abs(contest.errors[:count]) ** power for contest in (self, other))
+        gains = self.folds[0].sample.weights[self.rows[:count]] * (theirs - ours)
         return float(gains.mean() * len(gains) ** 0.5 / (gains.std() + 1e-300))

@@ -20,8 +20,8 @@ _SETTLING_STEPS = 24
 _PATIENCE = 2
 # Each further rule must gain this much log evidence.
 _MARGIN = 7.0
-# See `step_work`. Growth on large problems ends here.
-_MOST_WORK = 6e11
+# See `step_work`. Growth ends at this much for each row, counting at least 300.
+_WORK_PER_ROW = 2e8
 
 _score = attrgetter("score")
 
@@ -78,6 +78,10 @@ class Growth:
     workshop: Workshop
     work: float = 0.0
 
+    @property
+    def _budget(self) -> float:
+        return _WORK_PER_ROW * max(len(self.sample), 300)
+
     def run(self, dof: float) -> Fit:
         line = linear_fit(self.sample, self.settings, dof)
         if self.settings.n_rules != "auto":
@@ -108,7 +112,7 @@ class Growth:
         return best
 
     def _pruned(self, fit: Fit) -> Fit:
-        while fit.architecture.n_rules > 1 and self.work < _MOST_WORK:
+        while fit.architecture.n_rules > 1 and self.work < self._budget:
             smaller = self._removed(fit)
             if preferred(fit, smaller) is fit:
                 break
@@ -134,7 +138,7 @@ class Growth:
             return True
         steps = _CANDIDATES * _TRIAL_STEPS + _SETTLING_STEPS
         work = self.work + steps * step_work(larger.size, len(self.sample))
-        return larger.size <= MOST_PARAMETERS and work < _MOST_WORK
+        return larger.size <= MOST_PARAMETERS and work < self._budget
 
     def _added(self, fit: Fit) -> Fit:
         n_rules, settings = fit.architecture.n_rules + 1, self.settings
@@ -159,7 +163,7 @@ class Growth:
             before = fit
             fit = tune(fit, self.sample, self.settings, _SETTLING_STEPS, "grow")
             self._spend(fit, len(fit.history) - len(before.history))
-            if fit.noise.variance > 0.5 * before.noise.variance or self.work > _MOST_WORK:
+            if fit.noise.variance > 0.5 * before.noise.variance or self.work > self._budget:
                 break
         return fit
 

@@ -65,7 +65,7 @@ def _extreme_among(points: Array, target: Array) -> np.ndarray:
     return reach.clip(0)
 
 
-def _neighbour_offsets(points: Array, row: int, k: int) -> Array:
+def _neighbour_offsets(points: Array, row: int | np.integer, k: int) -> Array:
     offsets = np.delete(points, row, axis=0) - points[row]
     return offsets[np.argsort(np.square(offsets).sum(axis=1), kind="stable")[:k]]
 

@@ -21,13 +21,14 @@ _BETA_CONFIDENCE = 40.0
 # Without a floor, rules drift towards huge consequents that cancel, which extrapolate badly.
 _WEAKEST_CONSEQUENT = 0.7
 # Far from the rules only the base is left, so under them it is held near the best straight line.
-_TREND_PRECISION = 100.0
+_TREND_PRECISION = 300.0
 _WEAKEST_BASE = 1e-2
 _WEAKEST_TRANSFORM = 1e-3
 _STRONGEST = 1e12
-# Each input's variance is drawn, with the weight of half a parameter, to 3% of all inputs'.
+# Each input's variance is drawn, with the weight of half a parameter, to this share of the
+# inputs' mean variance over their number: the more inputs, the fewer are expected to matter.
 _SHARED_WEIGHT = 0.5
-_SHARED_VARIANCE = 0.03
+_SHARED_VARIANCE = 0.15
 
 
 @dataclass(frozen=True)
@@ -111,5 +112,5 @@ def _shared(squares: Array, counts: Array, weakest: float) -> Array:
 
 
 def _by_input(squares: Array, counts: Array, weakest: float) -> Array:
-    pull = _SHARED_WEIGHT * _SHARED_VARIANCE / _shared(squares, counts, 0.0)
+    pull = _SHARED_WEIGHT * _SHARED_VARIANCE / len(squares) / _shared(squares, counts, 0.0)
     return ((counts + _SHARED_WEIGHT) / (squares + pull)).clip(weakest, _STRONGEST)

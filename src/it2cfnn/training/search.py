@@ -27,12 +27,15 @@ _JUDGED_ROWS = 15_000
 # but no start begins after the larger amount.
 _RESTART_WORK = 1.5e10
 _FEWEST_HELD_OUT = 150
-_MOST_WORK = 1.5e11
+_LAST_START_WORK = 6e10
+_RETUNE_WORK = 1.5e11
 _RETUNE_STEPS = 24
 # The robust loss must lead by this many standard errors, and by twice as many unless it also
 # brings the median error down to this share.
 _LEAD = 2.0
 _LARGE_GAIN = 0.75
+# Errors whose spread is this many times their median size hint at outliers. A Gaussian has 1.5.
+_WILD = 4.5
 
 
 @dataclass
@@ -72,7 +75,7 @@ class Search:
         fits: list[Fit] = []
         work, held_out = 0.0, 0
         for fold in folds:
-            if work > _MOST_WORK or (work > _RESTART_WORK and held_out >= _FEWEST_HELD_OUT):
+            if work > _LAST_START_WORK or (work > _RESTART_WORK and held_out >= _FEWEST_HELD_OUT):
                 break
             fit, spent = self._one_start(self._few(fold), dof)
             if len(rows := fold.train) > SEARCH_ROWS:
@@ -92,7 +95,7 @@ class Search:
         return fit, len(fit.history) * step_work(fit.architecture.size, len(rows))
 
     def _retuned(self, fit: Fit, rows: Sample) -> Fit:
-        steps = min(affordable_steps(fit, rows, _MOST_WORK), _RETUNE_STEPS)
+        steps = min(affordable_steps(fit, rows, _RETUNE_WORK), _RETUNE_STEPS)
         return tune(replace(fit, damping=None), rows, self.settings, steps, "grow")
 
     def _with_best_loss(self, squared: Contest) -> Contest:
@@ -108,14 +111,13 @@ class Search:
             noise = _fitted_noise(ROBUST_DOF, fit.objective(rows).residuals(fit.theta))
             fits.append(self._retuned(replace(fit, noise=noise), rows))
         retuned = Contest(squared.folds, fits)
-        typical = [np.median(np.abs(contest.errors)) for contest in (retuned, squared)]
-        needed = _LEAD if typical[0] < _LARGE_GAIN * typical[1] else 2 * _LEAD
-        if _lead(retuned, squared) < needed:
+        is_wild = np.std(retuned.errors) > _WILD * np.median(np.abs(retuned.errors))
+        if not (is_wild or _clearly_better(retuned, squared)):
             return squared
         # Outliers may have shaped the rules themselves, so begin again without them.
         fresh = self._starts(squared.folds, ROBUST_DOF)
-        old = Contest(fresh.folds, fits[: len(fresh.fits)])
-        return fresh if _lead(fresh, old) > 1 else retuned
+        robust = fresh if _lead(fresh, retuned) > 1 else retuned
+        return robust if _clearly_better(robust, squared) else squared
 
 
 def knn_fit(rows: Sample, settings: Settings, dof: float, rng: np.random.Generator) -> Fit:
@@ -127,6 +129,11 @@ def knn_fit(rows: Sample, settings: Settings, dof: float, rng: np.random.Generat
 def _lead(first: Contest, second: Contest) -> float:
     """Squared errors are what users score, but outliers drown them, so absolute ones count too."""
     return (first.lead_over(second, 1) + first.lead_over(second, 2)) / 2
+
+
+def _clearly_better(robust: Contest, squared: Contest) -> bool:
+    ours, theirs = (np.median(np.abs(contest.errors)) for contest in (robust, squared))
+    return _lead(robust, squared) > (_LEAD if ours < _LARGE_GAIN * theirs else 2 * _LEAD)
 
 
 def _fitted_noise(dof: float, residuals: Array) -> Noise:
