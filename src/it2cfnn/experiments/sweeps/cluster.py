@@ -12,8 +12,8 @@ from importlib.metadata import version
 from it2cfnn import __version__
 from it2cfnn.errors import InputError
 from it2cfnn.experiments.sweeps.folds import FoldJob, Outcome, score_fold
-from it2cfnn.experiments.sweeps.storage import CONNECT_SECONDS
 from it2cfnn.experiments.sweeps.workers import POLL_SECONDS, WORKERS_DIED
+from it2cfnn.experiments.tracking.store import CONNECT_SECONDS
 
 NO_WORKER_SECONDS = 120
 _INSTALL = f"Install it2cfnn {__version__} for the scheduler and every worker."

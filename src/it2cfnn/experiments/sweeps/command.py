@@ -17,14 +17,14 @@ from it2cfnn.experiments.sweeps.apply import TUNED, apply_winner
 from it2cfnn.experiments.sweeps.cluster import Cluster
 from it2cfnn.experiments.sweeps.plan import Sweep, plan_sweep
 from it2cfnn.experiments.sweeps.progress import Progress
-from it2cfnn.experiments.sweeps.runs import SweepRuns, connect
+from it2cfnn.experiments.sweeps.runs import SweepRuns
 from it2cfnn.experiments.sweeps.search import search
 from it2cfnn.experiments.sweeps.storage import claim, open_storage
 from it2cfnn.experiments.sweeps.study import Study
 from it2cfnn.experiments.sweeps.summary import summary
 from it2cfnn.experiments.sweeps.trials import Finished, ranked
 from it2cfnn.experiments.sweeps.workers import Processes, ThisProcess, Workers
-from it2cfnn.experiments.tracking.store import without_password
+from it2cfnn.experiments.tracking.store import open_store, store_errors, without_password
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
@@ -56,7 +56,8 @@ def _run(request: Request) -> None:
     address = parse_address(request.storage or DEFAULT_STORAGE)
     sweeps, failures = _plan(load_params(), request), []
     with open_storage(address) as storage, closing(_workers(request)) as workers:
-        client = connect()
+        with store_errors():
+            client = open_store()
         for sweep in sweeps:
             with claim(address, sweep.study_name):
                 trials = _complete_study(sweep, request.trials, storage, workers, client)

@@ -6,16 +6,13 @@ import tempfile
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from sqlalchemy import NullPool, create_engine
-
 from it2cfnn.experiments.sweeps.plan import Sweep
-from it2cfnn.experiments.sweeps.storage import CONNECT_SECONDS
 from it2cfnn.experiments.sweeps.study import Study
 from it2cfnn.experiments.sweeps.trials import Finished, pareto_front, ranked
 from it2cfnn.experiments.tracking.metrics import log_history, log_metrics
 from it2cfnn.experiments.tracking.provenance import code_tags
 from it2cfnn.experiments.tracking.runs import stored_runs
-from it2cfnn.experiments.tracking.store import experiment_id, open_store, store_errors, tracking_uri
+from it2cfnn.experiments.tracking.store import experiment_id, store_errors
 from it2cfnn.training.history import COLUMNS, Record
 
 if TYPE_CHECKING:
@@ -23,15 +20,6 @@ if TYPE_CHECKING:
 
 PARENT = "mlflow.parentRunId"
 _STATUS = {"complete": "FINISHED", "pruned": "KILLED", "failed": "FAILED"}
-
-
-@store_errors()
-def connect() -> "MlflowClient":
-    if (uri := tracking_uri()).startswith("postgresql"):
-        # MLflow itself would try a database that is down for minutes.
-        patience = {"connect_timeout": CONNECT_SECONDS}
-        create_engine(uri, poolclass=NullPool, connect_args=patience).connect().close()
-    return open_store()
 
 
 class SweepRuns:

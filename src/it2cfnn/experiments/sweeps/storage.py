@@ -15,8 +15,8 @@ from sqlalchemy.exc import DBAPIError, SQLAlchemyError
 
 from it2cfnn.errors import InputError
 from it2cfnn.experiments.sweeps.address import Address
+from it2cfnn.experiments.tracking.store import CONNECT_SECONDS
 
-CONNECT_SECONDS = 5
 # Long enough for the locks of a command that was just killed to be let go.
 _CLAIM_SECONDS = 2
 _SETUP_SECONDS = 60

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from mlflow import MlflowClient
 
 SQLITE = "sqlite:///"
+CONNECT_SECONDS = 5
 # Beside the database. The second name tells our paths from others' when the folder has moved.
 ARTIFACTS = "mlruns/it2cfnn"
 OFFLINE = {"MLFLOW_DISABLE_TELEMETRY": "true", "MLFLOW_MODEL_CATALOG_URI": ""}
@@ -69,6 +70,12 @@ def open_store(uri: str | None = None) -> "MlflowClient":
     logging.getLogger("mlflow").setLevel(logging.ERROR)
     uri = uri or tracking_uri()
     database = database_file(uri)
+    if uri.startswith("postgresql"):
+        from sqlalchemy import NullPool, create_engine
+
+        # MLflow itself would try a database that is down for minutes.
+        patience = {"connect_timeout": CONNECT_SECONDS}
+        create_engine(uri, poolclass=NullPool, connect_args=patience).connect().close()
     if database is None:
         return mlflow.MlflowClient(uri, uri)
     artifacts = database.resolve().parent / ARTIFACTS
