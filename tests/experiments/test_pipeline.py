@@ -18,6 +18,7 @@ import numpy as np
 import pytest
 
 from it2cfnn import load
+from it2cfnn.experiments.params import load_params
 from it2cfnn.experiments.tracking.server import HOST, choose_port
 from tests.experiments.workspaces import copy_project, install, plant_table, run
 
@@ -151,6 +152,11 @@ def test_an_edited_file_or_edited_code_reruns_what_depends_on_it(work, copied, t
     assert "data/raw/plant/origin.json" in str(changed["preprocess@plant"])
     assert "data/plan/code/train.txt" in str(changed["train@synthetic"])
     assert "preprocess@synthetic" not in changed
+
+
+def test_a_sweep_runs_beside_the_installed_package(work, copied):
+    run(["it2cfnn", "sweep", "plant", "--trials", "2", "--apply"], copied, work.env)
+    assert "tuned" in load_params(copied / "params.yaml").benchmark("plant").variants
 
 
 def test_a_mistake_stops_the_pipeline_before_any_work(work, copied):

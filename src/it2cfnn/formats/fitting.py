@@ -166,6 +166,9 @@ def describe_scores(scores: list[holdout.Score]) -> str:
         table.append([name, *(f"{e:.4g}" if np.isfinite(e) else "diverged" for e in errors)])
         if unbeaten := score.unbeaten():
             verdicts.append(f"{name}: the model does not beat {' or '.join(unbeaten)}.")
+    lost = {score.mode for score in scores if score.unbeaten()}
+    if lost == {"one step"} and scores[-1].mode == "free run":
+        verdicts.append("If you will only predict one step ahead, try --horizon 1.")
     width = max(len(row[0]) for row in table)
     lines = [row[0].ljust(width) + "".join(cell.rjust(12) for cell in row[1:]) for row in table]
     return "\n".join([f"Held-out RMSE on {title}:", *lines, *verdicts])
