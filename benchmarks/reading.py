@@ -13,7 +13,7 @@ from benchmarks.publish import machine, markdown_table, publish
 from it2cfnn import read_table
 
 ROWS = 1_000_000
-REPEATS = 3
+REPEATS = 5
 DAY_FIRST = "%d/%m/%Y %H:%M"
 
 Reader = Callable[[Path], pd.DataFrame]
@@ -52,15 +52,15 @@ def cases(table: pd.DataFrame, path: Path) -> Iterator[tuple[str, pd.DataFrame, 
     yield "Parquet with times and text", table, pd.read_parquet
 
 
-def processor_seconds(read: Reader, path: Path, expected: pd.DataFrame) -> float:
-    """The least processor time of a few runs, over all threads. Checks what was read."""
-    seconds = []
+def seconds(read: Reader, path: Path, expected: pd.DataFrame) -> np.ndarray:
+    """The least elapsed time and processor time of a few runs. Checks what was read."""
+    runs = []
     for _ in range(REPEATS):
-        start = time.process_time()
+        start = np.array([time.perf_counter(), time.process_time()])
         table = read(path)
-        seconds.append(time.process_time() - start)
+        runs.append([time.perf_counter(), time.process_time()] - start)
     pd.testing.assert_frame_equal(table, expected, check_dtype=False)
-    return min(seconds)
+    return np.min(runs, axis=0)
 
 
 def main() -> None:
@@ -68,9 +68,11 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "table"
         for name, expected, pandas in cases(make_table(), path):
-            ours, theirs = (processor_seconds(r, path, expected) for r in (read_table, pandas))
-            rows.append([name, f"{ours:.2f} s", f"{theirs:.2f} s", f"{ours / theirs:.2f}"])
-    table = markdown_table(["File of 1,000,000 rows", "`read_table`", "pandas", "Ratio"], rows)
+            ours, theirs = (seconds(read, path, expected) for read in (read_table, pandas))
+            ratios = [f"{ratio:.2f}" for ratio in ours / theirs]
+            rows.append([name, f"{ours[0]:.2f} s", f"{theirs[0]:.2f} s", *ratios])
+    header = ["File of 1,000,000 rows", "`read_table`", "pandas", "Ratio", "In processor time"]
+    table = markdown_table(header, rows)
     publish("tables.md", "reading", f"{table}\n\nOn {machine()}, pandas {pd.__version__}.")
 
 

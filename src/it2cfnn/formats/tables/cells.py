@@ -1,5 +1,6 @@
 """Quick operations on a column of text cells in Arrow."""
 
+from concurrent.futures import ThreadPoolExecutor
 from typing import TypeAlias
 
 import numpy as np
@@ -50,7 +51,10 @@ def cast_or_none(cells: Cells, to: pa.DataType) -> pa.ChunkedArray | None:
     """Arrow is slow to fail on many cells, so a few go first and the rest in chunks."""
     try:
         cells[:HEAD].cast(to)
-        return pa.chunked_array([chunk.cast(to) for chunk in cells.chunks], to)
+        if cells.num_chunks < 2:
+            return cells.cast(to)
+        with ThreadPoolExecutor(pa.cpu_count()) as threads:
+            return pa.chunked_array(list(threads.map(lambda part: part.cast(to), cells.chunks)), to)
     except pa.ArrowInvalid:
         return None
 

@@ -43,7 +43,8 @@ def read_delimited(data: bytes, reading: Reading) -> pd.DataFrame:
         rows = [_regroup(row, line, shape) for row, line in zip(rows, lines, strict=True)]
     outline = _align_names(find_outline(rows, shape, reading), rows, lines, separator)
     body = _tidy(memoryview(data)[offsets[outline.start] :], separator, lines)
-    return build_table(_split_body(body, outline, separator, reading), outline, reading)
+    columns = _split_body(body, b'"' in data, outline, separator, reading)
+    return build_table(columns, outline, reading)
 
 
 def _top_lines(data: bytes, header: int) -> tuple[list[str], list[int]]:
@@ -123,7 +124,9 @@ def _squeeze_spaces(text: np.ndarray) -> np.ndarray:
     return text[~space] if space.any() else text
 
 
-def _split_body(body: pa.Buffer, outline: Outline, separator: str, reading: Reading) -> list[Cells]:
+def _split_body(
+    body: pa.Buffer, has_quotes: bool, outline: Outline, separator: str, reading: Reading
+) -> list[Cells]:
     """Every cell as text. Arrow splits the rows of the usual width; the odd ones are added here."""
     width = outline.shape.width
     if not body.size:
@@ -135,18 +138,19 @@ def _split_body(body: pa.Buffer, outline: Outline, separator: str, reading: Read
         return "skip"
 
     names = [str(place) for place in range(width)]
-    try:
-        table = csv.read_csv(
+
+    def split(careful: bool) -> pa.Table:
+        return csv.read_csv(
             body,
             # Arrow numbers the odd rows only when it reads on one thread.
             csv.ReadOptions(
-                column_names=names, use_threads=False, block_size=max(1 << 20, 100 * width)
+                column_names=names, use_threads=not careful, block_size=max(1 << 20, 100 * width)
             ),
             csv.ParseOptions(
                 delimiter=separator,
-                newlines_in_values=True,
+                newlines_in_values=careful or has_quotes,
                 ignore_empty_lines=width > 1,
-                invalid_row_handler=set_aside,
+                invalid_row_handler=set_aside if careful else None,
             ),
             csv.ConvertOptions(
                 column_types=dict.fromkeys(names, pa.string()),
@@ -155,6 +159,12 @@ def _split_body(body: pa.Buffer, outline: Outline, separator: str, reading: Read
                 check_utf8=False,
             ),
         )
+
+    try:
+        try:
+            table = split(careful=False)
+        except pa.ArrowInvalid:
+            table = split(careful=True)
     except pa.ArrowInvalid as error:
         raise InputError(
             "The file has no data rows, a huge row, or a quote that never closes. Correct it."
