@@ -17,42 +17,23 @@ Html = Annotated[
 ]
 
 
+@reading.with_flags
 def explain(
-    model: reading.Model,
-    data: Data = None,
-    html: Html = None,
-    missing: reading.Missing = None,
-    separator: reading.Separator = None,
-    decimal: reading.Decimal = None,
-    dates: reading.Dates = None,
-    header: reading.Header = None,
-    encoding: reading.Encoding = None,
-    sheet: reading.Sheet = None,
+    flags: reading.Flags, model: reading.Model, data: Data = None, html: Html = None
 ) -> None:
     """Show a model's rules as IF-THEN text, in your column names and units."""
-    from it2cfnn import load, read_table
+    from it2cfnn import load
     from it2cfnn.explain.findings import findings
     from it2cfnn.explain.observed import Data as Rows
     from it2cfnn.explain.tables import table_data
     from it2cfnn.explain.text import summary_of
     from it2cfnn.formats.atomic import write_whole
-    from it2cfnn.formats.predictions import missing_codes
 
     _protect(html, model, data)
     fitted = load(model)
     rows: Rows = ()
     if data is not None:
-        table = read_table(
-            data,
-            missing=reading.split_codes(missing) + missing_codes(fitted),
-            separator=separator,
-            decimal=decimal,
-            dates=dates,
-            header=header,
-            encoding=encoding,
-            sheet=sheet,
-        )
-        rows, notices = table_data(fitted, table)
+        rows, notices = table_data(fitted, flags.read(data, fitted))
         reading.tell(notices)
     found = findings(fitted, rows)
     reading.emit(summary_of(found) + "\n")

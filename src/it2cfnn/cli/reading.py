@@ -56,7 +56,7 @@ class Flags:
         from it2cfnn.formats.tables import read_table
 
         options = asdict(self)
-        options["missing"] = split_codes(self.missing) + missing_codes(model)
+        options["missing"] = _split_codes(self.missing) + missing_codes(model)
         return read_table(file, **options)
 
 
@@ -74,7 +74,7 @@ def with_flags(command: Callable[..., None]) -> Callable[..., None]:
     return gathered
 
 
-def split_codes(texts: list[str] | None) -> list[str]:
+def _split_codes(texts: list[str] | None) -> list[str]:
     """`--missing` may be repeated, or hold several codes with commas between them."""
     for text in texts or ():
         if re.fullmatch(r"-?\d+,\d+", text):
