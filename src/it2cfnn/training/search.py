@@ -46,14 +46,14 @@ class Search:
     workshop: Workshop
 
     def contest(self, folds: list[Fold]) -> Contest:
-        dof = ROBUST_DOF if self.settings.loss == "robust" else inf
-        contest = self._starts(folds, dof)
+        contest = self._starts(folds, self.settings.first_dof)
         is_solved = any(map(is_exact, contest.fits))
         if self.settings.loss == "auto" and not is_solved and _has_heavy_tails(contest.errors):
             contest = self._with_best_loss(contest)
         if self.settings.n_rules == "auto" and self.settings.base is not None:
             dof = contest.fits[0].noise.dof
-            lines = [linear_fit(self._few(fold), self.settings, dof) for fold in contest.folds]
+            samples = (fold.train.at_most(SEARCH_ROWS, self.rng) for fold in contest.folds)
+            lines = [linear_fit(rows, self.settings, dof) for rows in samples]
             linear = Contest(contest.folds, lines)
             if _lead(contest, linear) <= 0:
                 return linear
@@ -68,17 +68,15 @@ class Search:
         best = reduce(preferred, [fit for fit in fits if fit.architecture.n_rules] or fits)
         return Growth(few, self.settings, self.rng, self.workshop).resume(best)
 
-    def _few(self, fold: Fold) -> Sample:
-        return fold.train.at_most(SEARCH_ROWS, self.rng)
-
     def _starts(self, folds: list[Fold], dof: float) -> Contest:
         fits: list[Fit] = []
         work, held_out = 0.0, 0
         for fold in folds:
             if work > _LAST_START_WORK or (work > _RESTART_WORK and held_out >= _FEWEST_HELD_OUT):
                 break
-            fit, spent = self._one_start(self._few(fold), dof)
-            if len(rows := fold.train) > SEARCH_ROWS:
+            rows = fold.train
+            fit, spent = self._one_start(rows.at_most(SEARCH_ROWS, self.rng), dof)
+            if len(rows) > SEARCH_ROWS:
                 fit = self._retuned(fit, rows.at_most(_JUDGED_ROWS, self.rng))
             fits.append(fit)
             work, held_out = work + spent, held_out + len(fold.held_out)

@@ -2,9 +2,11 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from math import inf
 from typing import Any, Literal
 
 from it2cfnn.network.architecture import Architecture
+from it2cfnn.training.noise import ROBUST_DOF
 
 # A grown rule looks along at most this many directions. More were no more accurate on tables of
 # up to 13 inputs, cost n² parameters a rule, and are harder to read.
@@ -36,6 +38,11 @@ class Settings:
     eta: float
     max_iter: int
     tol: float
+
+    @property
+    def first_dof(self) -> float:
+        """The noise model to begin with. Under the loss "auto" the search may change it."""
+        return ROBUST_DOF if self.loss == "robust" else inf
 
     def architecture(self, n_rules: int, n_inputs: int) -> Architecture:
         n_features = n_inputs if self.init == "knn" else min(n_inputs, MOST_FEATURES)

@@ -1,7 +1,6 @@
 """The one way from rows to a trained network: `start`, then `refine`."""
 
 from dataclasses import dataclass, replace
-from math import inf
 
 import numpy as np
 
@@ -9,7 +8,6 @@ from it2cfnn.network.rules import Array
 from it2cfnn.training.folds import Fold, make_folds
 from it2cfnn.training.hierarchical import fit_hierarchically
 from it2cfnn.training.joint import Fit, affordable_steps, solve_linear, tune
-from it2cfnn.training.noise import ROBUST_DOF
 from it2cfnn.training.proposals import without_idle_parts
 from it2cfnn.training.sample import Sample
 from it2cfnn.training.search import Search, knn_fit
@@ -50,8 +48,7 @@ def start(sample: Sample, settings: Settings, seed: int, workshop: Workshop) -> 
 
     validation = folds[0]
     if settings.init == "knn":
-        dof = ROBUST_DOF if settings.loss == "robust" else inf
-        fit = knn_fit(validation.train, settings, dof, rng)
+        fit = knn_fit(validation.train, settings, settings.first_dof, rng)
     else:
         fit = start(validation.train, replace(settings, solver="joint"), seed, workshop).fit
     scales = np.full(len(validation.held_out), fit.noise.variance**0.5)
