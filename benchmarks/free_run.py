@@ -14,13 +14,13 @@ from sklearn.linear_model import LinearRegression
 from threadpoolctl import threadpool_limits
 
 from benchmarks.plants import PLANTS
-from benchmarks.publish import machine, markdown_table, publish
+from benchmarks.publish import SHARED, machine, markdown_table, publish
 from it2cfnn import NARX, IT2CFNNRegressor, read_table
 from it2cfnn.estimators.narx import adopt
 from it2cfnn.estimators.narx_forecast import DivergedError
 
 PAGE = "forecasting.md"
-EXCHANGER = Path(__file__).resolve().parents[2] / "shared" / "practice" / "exchanger.csv"
+EXCHANGER = SHARED / "practice" / "exchanger.csv"
 BAND_STEPS = (slice(1, 10), slice(10, 50), slice(50, 100))
 
 

@@ -1,11 +1,13 @@
 """Coverage and width of 90% intervals: `python -m benchmarks.intervals`."""
 
+from statistics import geometric_mean
+
 import numpy as np
 from sklearn.ensemble import HistGradientBoostingRegressor
 from threadpoolctl import threadpool_limits
 
 from benchmarks.publish import markdown_table, publish
-from benchmarks.tables import benchmark_split, geometric_mean, split, tables
+from benchmarks.tables import benchmark_split, split, tables
 from it2cfnn import IT2CFNNRegressor
 
 SEEDS = range(5)

@@ -7,6 +7,7 @@ import sys
 import time
 import warnings
 from collections import defaultdict
+from statistics import geometric_mean
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +15,7 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.publish import machine, markdown_table, publish
 from benchmarks.rivals import RIVALS, standardised, stored_numbers
-from benchmarks.tables import benchmark_split, geometric_mean, rmse, split, tables
+from benchmarks.tables import benchmark_split, rmse, split, tables
 from it2cfnn import IT2CFNNRegressor
 
 SEEDS = range(5)

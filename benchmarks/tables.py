@@ -41,7 +41,3 @@ def benchmark_split(name, case, seed):
 
 def rmse(predicted, target):
     return float(np.sqrt(np.mean(np.square(predicted - target))))
-
-
-def geometric_mean(values):
-    return float(np.exp(np.mean(np.log(values))))
