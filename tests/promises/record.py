@@ -27,6 +27,13 @@ from tests.networks import hill_data
 
 HERE = Path(__file__).parent
 NAMES = HERE / "names.txt"
+# What released notebooks import, and the function by which stored MLflow models are loaded.
+IMPORTED = {
+    "it2cfnn.experiments.data.generated": ["synthetic_function", "synthetic_points"],
+    "it2cfnn.experiments.stages": ["run_stage"],
+    "it2cfnn.experiments.sweeps.command": ["Request", "run_sweeps"],
+    LOADER: ["_load_pyfunc"],
+}
 
 
 def examples():
@@ -77,11 +84,10 @@ def answers(model):
 def public_names():
     """One line for each name, argument, flag and key. Arguments carry their position."""
     names = {f"history_[{column}]" for column in COLUMNS}
-    # Stored MLflow models name the function that loads them.
-    names |= _with_arguments(f"{LOADER}._load_pyfunc", import_module(LOADER)._load_pyfunc)
-    for module in (it2cfnn, figures):
-        for name in module.__all__:
-            names |= _with_arguments(f"{module.__name__}.{name}", getattr(module, name))
+    exported = {module.__name__: module.__all__ for module in (it2cfnn, figures)}
+    for module, members in (exported | IMPORTED).items():
+        for name in members:
+            names |= _with_arguments(f"{module}.{name}", getattr(import_module(module), name))
     models = examples()
     for model in (models["from_file"], models["series"]):
         kind = type(model)
@@ -93,7 +99,9 @@ def public_names():
         Rules.n_parameters_eq21.fget.__name__
     }
     names |= {f"rules_.{name}" for name in of_rules}
-    for name, command in typer.main.get_command(app).commands.items():
+    program = typer.main.get_command(app)
+    names |= {f"$ it2cfnn {flag}" for option in program.params for flag in option.opts}
+    for name, command in program.commands.items():
         names |= {f"$ it2cfnn {name} {flag}" for option in command.params for flag in option.opts}
     for block in _blocks(params.Block):
         names |= {f"params.yaml {block.__name__}.{key}" for key in block.model_fields}

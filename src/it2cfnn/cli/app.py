@@ -2,9 +2,11 @@
 
 import sys
 import warnings
+from typing import Annotated
 
 import typer
 
+from it2cfnn import __version__
 from it2cfnn.cli import explain, export, fit, forecast, new, predict, stage, sweep, ui
 from it2cfnn.errors import InputError
 
@@ -23,6 +25,22 @@ app.command()(new.new)
 app.command()(sweep.sweep)
 app.command()(ui.ui)
 app.command(hidden=True)(stage.stage)
+
+
+def _show_version(is_asked: bool) -> None:
+    if is_asked:
+        print(f"it2cfnn {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", help="Show the version.", callback=_show_version, is_eager=True),
+    ] = False,
+) -> None:
+    """Options that stand before any command."""
 
 
 def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
