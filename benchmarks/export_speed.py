@@ -15,7 +15,7 @@ import onnxruntime
 
 from benchmarks.publish import machine, markdown_table, publish
 from it2cfnn import IT2CFNNRegressor
-from it2cfnn.formats.export import export
+from it2cfnn.export import export
 
 ROWS = 50_000
 LOOP = """#include "model.h"

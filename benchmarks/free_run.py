@@ -17,7 +17,7 @@ from benchmarks.plants import PLANTS
 from benchmarks.publish import SHARED, machine, markdown_table, publish
 from it2cfnn import NARX, IT2CFNNRegressor, read_table
 from it2cfnn.estimators.narx import adopt
-from it2cfnn.estimators.narx_forecast import DivergedError
+from it2cfnn.series.forecast import DivergedError
 
 PAGE = "forecasting.md"
 EXCHANGER = SHARED / "practice" / "exchanger.csv"

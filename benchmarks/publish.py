@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from it2cfnn.formats.atomic import write_whole
+from it2cfnn.files import write_whole
 
 DOCS = Path(__file__).resolve().parents[1] / "docs"
 # Third-party tables, which the project does not hold; docs/performance.md lists them.

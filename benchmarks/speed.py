@@ -21,8 +21,8 @@ from it2cfnn.network.forward import forward
 from it2cfnn.network.jacobian import jacobian
 from it2cfnn.solver.damping import GainRatioDamping
 from it2cfnn.solver.levenberg_marquardt import minimize
-from it2cfnn.training.knn_start import blank_rules
 from it2cfnn.training.objective import Objective
+from it2cfnn.training.paper.knn_start import blank_rules
 from it2cfnn.training.sample import Sample
 
 ROWS = 10_000

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from it2cfnn.estimators.narx import NARX
     from it2cfnn.estimators.regressor import IT2CFNNRegressor
-    from it2cfnn.formats.model_file import load
-    from it2cfnn.formats.tables import read_table
+    from it2cfnn.model.file import load
+    from it2cfnn.tables.read import read_table
 
 __all__ = ["NARX", "IT2CFNNRegressor", "load", "read_table"]
 __version__ = "0.2.0"
@@ -16,8 +16,8 @@ __version__ = "0.2.0"
 _HOMES = {
     "IT2CFNNRegressor": "estimators.regressor",
     "NARX": "estimators.narx",
-    "load": "formats.model_file",
-    "read_table": "formats.tables",
+    "load": "model.file",
+    "read_table": "tables.read",
 }
 
 

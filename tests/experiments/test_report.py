@@ -1,5 +1,5 @@
 from it2cfnn.experiments.params import Benchmark
-from it2cfnn.experiments.report import FREE_RUN, ONLINE, as_markdown, as_text, section_for
+from it2cfnn.experiments.reporting.report import FREE_RUN, ONLINE, as_markdown, as_text, section_for
 from it2cfnn.experiments.results import Result
 
 

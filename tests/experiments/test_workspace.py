@@ -39,6 +39,6 @@ def test_a_stage_depends_on_the_code_that_it_imports_and_no_other():
         fingerprint(f"it2cfnn.experiments.stages.{stage}") for stage in ("train", "preprocess")
     )
     assert "solver/levenberg_marquardt.py" in train
-    assert "formats/tables/delimited.py" in preprocess
+    assert "tables/formats/delimited.py" in preprocess
     assert "cli/" not in train
     assert "tracking/" not in train

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from it2cfnn import NARX, IT2CFNNRegressor
-from it2cfnn.estimators.fitted import with_rules
+from it2cfnn.model.fitted import with_rules
 from it2cfnn.network.rules import Rules
 
 AWKWARD = ["<script>alert(1)</script>", "cost $a^$ & more", "温度\x1b[2J\n[bold]"]

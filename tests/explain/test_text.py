@@ -8,7 +8,7 @@ from sklearn.linear_model import Ridge
 
 from it2cfnn import NARX, IT2CFNNRegressor, load
 from it2cfnn.errors import InputError
-from it2cfnn.explain.spelling import number_within, short_names
+from it2cfnn.explain.formatting import number_within, short_names
 from tests.explain.models import KINDS, fitted, quick, series, table, with_these_rules
 
 

@@ -19,9 +19,9 @@ from it2cfnn.cli.app import app
 from it2cfnn.experiments import params
 from it2cfnn.experiments.tracking.models import LOADER
 from it2cfnn.explain import figures
-from it2cfnn.formats.frames import prepare
-from it2cfnn.formats.model_file import FORMAT_VERSION
+from it2cfnn.model.file import FORMAT_VERSION
 from it2cfnn.network.rules import Rules
+from it2cfnn.tables.frames import prepare
 from it2cfnn.training.history import COLUMNS
 from tests.networks import hill_data
 

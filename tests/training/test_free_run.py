@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 from it2cfnn.network.rules import Rules
-from it2cfnn.training.free_run_data import Series
-from it2cfnn.training.free_run_descent import Candidate
-from it2cfnn.training.free_run_judge import Entry, scores
-from it2cfnn.training.free_run_loop import Feedback
-from it2cfnn.training.free_run_objective import FreeRunObjective, Misfit, System
+from it2cfnn.series.simulation import Feedback
+from it2cfnn.training.free_run.candidate import Candidate
+from it2cfnn.training.free_run.objective import FreeRunObjective, Misfit, System
+from it2cfnn.training.free_run.runs import Series
+from it2cfnn.training.free_run.validation import Entry, scores
 
 
 def random_rules(rng, n_rules, n):

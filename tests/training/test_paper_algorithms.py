@@ -6,7 +6,7 @@ import pytest
 from it2cfnn import IT2CFNNRegressor
 from it2cfnn.estimators.stages import fit_from, initial_state
 from it2cfnn.network.architecture import Architecture
-from it2cfnn.training.knn_start import knn_start
+from it2cfnn.training.paper.knn_start import knn_start
 from it2cfnn.training.sample import Sample
 from tests.networks import hill, hill_data, rmse
 

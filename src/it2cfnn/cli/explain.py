@@ -23,11 +23,11 @@ def explain(
 ) -> None:
     """Show a model's rules as IF-THEN text, in your column names and units."""
     from it2cfnn import load
-    from it2cfnn.explain.findings import findings
     from it2cfnn.explain.observed import Data as Rows
-    from it2cfnn.explain.tables import table_data
+    from it2cfnn.explain.report import findings
     from it2cfnn.explain.text import summary_of
-    from it2cfnn.formats.atomic import write_whole
+    from it2cfnn.files import write_whole
+    from it2cfnn.workflows.explaining import table_data
 
     _protect(html, model, data)
     fitted = load(model)

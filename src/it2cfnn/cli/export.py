@@ -16,8 +16,8 @@ Output = Annotated[
 
 def export(model: reading.Model, to: To, output: Output) -> None:
     """Write a model as C or ONNX. NAME.c defines NAME_predict(x, y)."""
+    from it2cfnn import export as formats
     from it2cfnn import load
-    from it2cfnn.formats import export as formats
 
     fitted = load(model)
     if output.exists() and output.samefile(model):

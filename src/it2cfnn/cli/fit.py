@@ -64,7 +64,7 @@ def fit(
     if output.is_dir() or (output.exists() and output.samefile(Path(file).expanduser())):
         raise InputError(f"{output} is a folder or the data file. Name a new file with -o.")
 
-    from it2cfnn.formats.fitting import Request, describe_scores, plan_job
+    from it2cfnn.workflows.fitting import Request, describe_scores, plan_job
 
     request = Request(
         target, inputs or (), lags, input_lags or (), rules, transform, horizon, time, seed

@@ -20,8 +20,8 @@ def forecast(
 ) -> None:
     """Write CSV with the steps after the last known output. Later rows give the future inputs."""
     from it2cfnn import load
-    from it2cfnn.formats.csv_output import as_csv
-    from it2cfnn.formats.forecasts import forecast_rows
+    from it2cfnn.tables.csv_output import as_csv
+    from it2cfnn.workflows.forecasts import forecast_rows
 
     fitted = load(model)
     answers = forecast_rows(fitted, flags.read(file, fitted), steps, interval)

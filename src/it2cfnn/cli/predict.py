@@ -12,8 +12,8 @@ def predict(
 ) -> None:
     """Write CSV with one prediction for each row; for a series, one step ahead."""
     from it2cfnn import load
-    from it2cfnn.formats.csv_output import as_csv
-    from it2cfnn.formats.predictions import predict_and_report
+    from it2cfnn.tables.csv_output import as_csv
+    from it2cfnn.workflows.predictions import predict_and_report
 
     fitted = load(model)
     answers = predict_and_report(fitted, flags.read(file, fitted), interval)

@@ -52,8 +52,8 @@ class Flags:
 
     def read(self, file: str, model: Any = None) -> Any:
         """The table in `file`. A model adds the missing-value codes of its training file."""
-        from it2cfnn.formats.predictions import missing_codes
-        from it2cfnn.formats.tables import read_table
+        from it2cfnn.tables.read import read_table
+        from it2cfnn.workflows.predictions import missing_codes
 
         options = asdict(self)
         options["missing"] = _split_codes(self.missing) + missing_codes(model)

@@ -11,22 +11,15 @@ from sklearn.utils.validation import check_is_fitted
 
 from it2cfnn.errors import InputError
 from it2cfnn.estimators import narx_inner as inner
-from it2cfnn.estimators.lags import Array, Design, LagPlan
-from it2cfnn.estimators.narx_bands import (
-    UNIT_COVERAGE,
-    Growth,
-    measured_growth,
-    simulated_growth,
-    units_along,
-)
-from it2cfnn.estimators.narx_forecast import (
+from it2cfnn.series.forecast import (
     bounds_around,
     feedback_of,
     read_past,
     run_from,
     start_from,
 )
-from it2cfnn.estimators.narx_records import (
+from it2cfnn.series.lags import Array, Design, LagPlan
+from it2cfnn.series.recordings import (
     Columns,
     Record,
     as_row,
@@ -37,7 +30,14 @@ from it2cfnn.estimators.narx_records import (
     read_records,
     require_rows,
 )
-from it2cfnn.training.free_run_data import Series
+from it2cfnn.training.free_run.runs import Series
+from it2cfnn.uncertainty.bands import (
+    UNIT_COVERAGE,
+    Growth,
+    measured_growth,
+    simulated_growth,
+    units_along,
+)
 
 
 class NARX(BaseEstimator):
@@ -184,7 +184,7 @@ class NARX(BaseEstimator):
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a model file, which `it2cfnn.load` reads."""
-        from it2cfnn.formats.model_file import save
+        from it2cfnn.model.file import save
 
         save(self, path)
 

@@ -10,18 +10,18 @@ from sklearn.multioutput import MultiOutputRegressor
 from sklearn.utils import get_tags
 
 from it2cfnn.errors import InputError
-from it2cfnn.estimators.fitted import with_rules
-from it2cfnn.estimators.intervals import check_coverage
-from it2cfnn.estimators.lags import Array, Design, LagPlan
-from it2cfnn.estimators.narx_records import Columns
 from it2cfnn.estimators.regressor import IT2CFNNRegressor
 from it2cfnn.estimators.settings import check_settings
 from it2cfnn.estimators.stages import seed_from
-from it2cfnn.estimators.workshop import open_workshop
-from it2cfnn.training.free_run import Refinement, refine
-from it2cfnn.training.free_run_data import Series
-from it2cfnn.training.free_run_loop import Predictor
-from it2cfnn.training.free_run_objective import network_predictor
+from it2cfnn.model.fitted import with_rules
+from it2cfnn.series.lags import Array, Design, LagPlan
+from it2cfnn.series.recordings import Columns
+from it2cfnn.series.simulation import Predictor
+from it2cfnn.training.execution import open_workshop
+from it2cfnn.training.free_run.objective import network_predictor
+from it2cfnn.training.free_run.refine import Refinement, refine
+from it2cfnn.training.free_run.runs import Series
+from it2cfnn.uncertainty.intervals import check_coverage
 
 
 def is_ours(estimator: Any) -> bool:

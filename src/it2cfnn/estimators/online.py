@@ -7,20 +7,20 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from it2cfnn.errors import InputError
-from it2cfnn.estimators.fitted import FittedOutput
-from it2cfnn.estimators.intervals import Calibration
-from it2cfnn.estimators.online_intervals import Drift, uniform_calibration, widened
 from it2cfnn.estimators.rows import Rows, checked_rows
 from it2cfnn.estimators.settings import check_settings, check_size
 from it2cfnn.estimators.stages import all_or_nothing
-from it2cfnn.estimators.usage import Usage
-from it2cfnn.estimators.workshop import one_blas_thread
+from it2cfnn.model.activity import Usage
+from it2cfnn.model.fitted import FittedOutput
 from it2cfnn.network.rules import Array
+from it2cfnn.training.execution import one_blas_thread
 from it2cfnn.training.history import COLUMNS, Record
-from it2cfnn.training.online import learn
-from it2cfnn.training.online_start import from_nothing, is_young
-from it2cfnn.training.online_state import Learner
+from it2cfnn.training.online.start import from_nothing, is_young
+from it2cfnn.training.online.state import Learner
+from it2cfnn.training.online.update import learn
 from it2cfnn.training.settings import Settings
+from it2cfnn.uncertainty.drift import Drift, uniform_calibration, widened
+from it2cfnn.uncertainty.intervals import Calibration
 
 if TYPE_CHECKING:
     from it2cfnn.estimators.regressor import IT2CFNNRegressor

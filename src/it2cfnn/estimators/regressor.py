@@ -9,13 +9,13 @@ from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin
 from sklearn.exceptions import NotFittedError
 
 from it2cfnn.errors import InputError
-from it2cfnn.estimators.fitted import FittedOutput
-from it2cfnn.estimators.intervals import check_coverage
 from it2cfnn.estimators.online import partial_fit
 from it2cfnn.estimators.rows import checked_inputs
 from it2cfnn.estimators.stages import fit_from
+from it2cfnn.model.fitted import FittedOutput
 from it2cfnn.network import forward
 from it2cfnn.network.rules import Array
+from it2cfnn.uncertainty.intervals import check_coverage
 
 
 def _per_output(read: Callable[[FittedOutput], Any], doc: str) -> Any:
@@ -192,7 +192,7 @@ class IT2CFNNRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a model file, which `it2cfnn.load` reads."""
-        from it2cfnn.formats.model_file import save
+        from it2cfnn.model.file import save
 
         save(self, path)
 

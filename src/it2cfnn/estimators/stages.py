@@ -8,17 +8,17 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from sklearn.utils import check_random_state
 
-from it2cfnn.estimators.fitted import fitted_output
 from it2cfnn.estimators.rows import checked_rows
 from it2cfnn.estimators.settings import check_settings, check_size
-from it2cfnn.estimators.workshop import open_workshop
+from it2cfnn.model.fitted import fitted_output
 from it2cfnn.network.architecture import Architecture
 from it2cfnn.solver.records import StopReason
+from it2cfnn.training.batch.trainer import Trained, refine, start
+from it2cfnn.training.execution import open_workshop
 from it2cfnn.training.joint import Fit
 from it2cfnn.training.noise import Noise
 from it2cfnn.training.prior import Prior
 from it2cfnn.training.sample import standardize
-from it2cfnn.training.trainer import Trained, refine, start
 
 if TYPE_CHECKING:
     from it2cfnn.estimators.regressor import IT2CFNNRegressor

@@ -12,7 +12,7 @@ from it2cfnn.experiments import online
 from it2cfnn.experiments.data.cases import Case, Part
 from it2cfnn.experiments.params import Variant
 from it2cfnn.experiments.variants import build_estimator, forgetting_factors
-from it2cfnn.formats.layout import TableLayout
+from it2cfnn.tables.layout import TableLayout
 
 Model = IT2CFNNRegressor | NARX
 

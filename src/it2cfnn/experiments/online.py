@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 from sklearn.base import clone
 
-from it2cfnn.estimators.lags import Array
 from it2cfnn.estimators.regressor import IT2CFNNRegressor
 from it2cfnn.experiments.data.cases import Part
+from it2cfnn.series.lags import Array
 
 MOST_TRIAL_ROWS = 300
 INITIAL_VARIANCE = 1e4

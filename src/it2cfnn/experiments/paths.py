@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from it2cfnn.errors import InputError
-from it2cfnn.formats.atomic import write_whole
+from it2cfnn.files import write_whole
 
 PLAN = Path("data/plan")
 RAW = Path("data/raw")

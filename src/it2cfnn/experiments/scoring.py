@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from it2cfnn.estimators.holdout import LeastSquares
-from it2cfnn.estimators.lags import Array
 from it2cfnn.estimators.narx import NARX
-from it2cfnn.estimators.narx_forecast import DivergedError
+from it2cfnn.evaluation.holdout import LeastSquares
 from it2cfnn.experiments import online
 from it2cfnn.experiments.data.cases import Case, Part
 from it2cfnn.experiments.fitting import Fit, Model, around, regressor_of
 from it2cfnn.experiments.results import COVERAGE, Metrics
 from it2cfnn.experiments.variants import forgetting_factors
+from it2cfnn.series.forecast import DivergedError
+from it2cfnn.series.lags import Array
 
 
 def score(

@@ -5,7 +5,7 @@ import subprocess
 from pathlib import Path
 
 from it2cfnn.errors import InputError
-from it2cfnn.formats.atomic import write_whole
+from it2cfnn.files import write_whole
 
 DEFINITION = ("dvc.yaml", "params.yaml")
 # pyproject.toml copies these from the repository's root into the wheel.

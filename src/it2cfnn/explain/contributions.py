@@ -7,11 +7,11 @@ import pandas as pd
 from scipy.special import exprel
 
 from it2cfnn.estimators.narx import NARX
-from it2cfnn.estimators.narx_records import is_several, paired
 from it2cfnn.explain.observed import Data, observe
-from it2cfnn.explain.subject import Model, Output, Subject, subject_of, subjects
+from it2cfnn.explain.outputs import Model, Output, Subject, subject_of, subjects
 from it2cfnn.network import forward
 from it2cfnn.network.rules import Array, Rules
+from it2cfnn.series.recordings import is_several, paired
 
 
 def contributions(model: Model, data: Data, output: Output | None) -> pd.DataFrame:

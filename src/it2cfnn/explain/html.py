@@ -14,7 +14,7 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from matplotlib.figure import Figure
 
 from it2cfnn import __version__
-from it2cfnn.explain.spelling import pieces
+from it2cfnn.explain.formatting import pieces
 
 _TEMPLATES = Path(__file__).with_name("templates")
 # Text stays text, so the browser's fonts draw names in any script. The salt makes ids repeatable.

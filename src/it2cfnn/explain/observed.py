@@ -8,10 +8,10 @@ import pandas as pd
 
 from it2cfnn.errors import InputError
 from it2cfnn.estimators.narx import NARX
-from it2cfnn.estimators.narx_records import is_several, read_records
 from it2cfnn.estimators.rows import checked_inputs
-from it2cfnn.explain.subject import Model, Subject, subjects
+from it2cfnn.explain.outputs import Model, Subject, subjects
 from it2cfnn.network.rules import Array
+from it2cfnn.series.recordings import is_several, read_records
 
 Data = tuple[Any, ...]
 

@@ -8,14 +8,14 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from it2cfnn.estimators.narx import NARX
-from it2cfnn.estimators.usage import COVERING_STRENGTH
 from it2cfnn.explain import figures
-from it2cfnn.explain.findings import COVERAGE, Findings
+from it2cfnn.explain.formatting import number, percent, printable
 from it2cfnn.explain.html import Picture, page_style, picture, render
 from it2cfnn.explain.observed import Data, observe
-from it2cfnn.explain.reading import Condition, Rule, base_phrase, read_rules
-from it2cfnn.explain.spelling import number, percent, printable
-from it2cfnn.explain.subject import Model, Subject
+from it2cfnn.explain.outputs import Model, Subject
+from it2cfnn.explain.phrases import Condition, Rule, base_phrase, read_rules
+from it2cfnn.explain.report import COVERAGE, Findings
+from it2cfnn.model.activity import COVERING_STRENGTH
 from it2cfnn.training.history import Record
 
 _TEMPLATE = Path(__file__).with_name("templates") / "model.html"

@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 from rich.cells import cell_len
 
-from it2cfnn.estimators.usage import COVERING_STRENGTH
-from it2cfnn.explain.findings import Findings, findings
+from it2cfnn.explain.formatting import folded, number, percent, short_names
 from it2cfnn.explain.observed import Data
-from it2cfnn.explain.reading import Condition, Rule, base_phrase, importance_phrase, read_rules
-from it2cfnn.explain.spelling import folded, number, percent, short_names
-from it2cfnn.explain.subject import Model
+from it2cfnn.explain.outputs import Model
+from it2cfnn.explain.phrases import Condition, Rule, base_phrase, importance_phrase, read_rules
+from it2cfnn.explain.report import Findings, findings
+from it2cfnn.model.activity import COVERING_STRENGTH
 
 COLUMNS, LINES = 100, 50
 _LONGEST_NAME = 30

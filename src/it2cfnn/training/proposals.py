@@ -7,7 +7,7 @@ import numpy as np
 from it2cfnn.network.forward import contributions
 from it2cfnn.network.rules import Array
 from it2cfnn.training.joint import Fit, solve_linear
-from it2cfnn.training.knn_start import blank_rules
+from it2cfnn.training.paper.knn_start import blank_rules
 from it2cfnn.training.sample import Sample
 
 # Random placements tried for each proposal. Each costs one small linear fit.

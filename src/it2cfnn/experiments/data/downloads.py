@@ -13,7 +13,7 @@ import zipfile
 from dataclasses import dataclass
 from pathlib import Path
 
-from it2cfnn.formats.atomic import write_whole
+from it2cfnn.files import write_whole
 
 MIRROR_VARIABLE = "IT2CFNN_DATA_MIRROR"
 ATTEMPTS = 3

@@ -6,12 +6,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from it2cfnn.errors import InputError
-from it2cfnn.estimators.lags import Array, LagPlan
 from it2cfnn.experiments.data.cases import Case, Part
 from it2cfnn.experiments.data.floor import noise_floor
 from it2cfnn.experiments.data.origins import fetch
 from it2cfnn.experiments.data.sources import Source, read_sources
 from it2cfnn.experiments.params import Benchmark, Protocol, RowRanges, suggestion
+from it2cfnn.series.lags import Array, LagPlan
 
 Positions = NDArray[np.intp]
 

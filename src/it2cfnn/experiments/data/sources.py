@@ -60,8 +60,8 @@ def _verified_files(name: str) -> list[bytes]:
 
 
 def _own_file(name: str, benchmark: Benchmark) -> Source:
-    from it2cfnn.formats.frames import prepare
-    from it2cfnn.formats.tables import read_table
+    from it2cfnn.tables.frames import prepare
+    from it2cfnn.tables.read import read_table
 
     series = benchmark.protocol(benchmark.main_case).lags is not None
     try:

@@ -4,7 +4,7 @@ from it2cfnn.experiments import stages
 from it2cfnn.experiments.fingerprints import fingerprint
 from it2cfnn.experiments.params import Benchmark, Params, load_params
 from it2cfnn.experiments.paths import PLAN, write_json
-from it2cfnn.formats.atomic import write_whole
+from it2cfnn.files import write_whole
 
 
 def run() -> None:

@@ -10,8 +10,8 @@ from it2cfnn.experiments.params import load_params
 from it2cfnn.experiments.paths import METRICS, PLOTS, read_json, write_json
 from it2cfnn.experiments.results import Result, account_path, medians, model_path, save_results
 from it2cfnn.experiments.scoring import baselines, score
-from it2cfnn.formats.atomic import write_whole
-from it2cfnn.formats.model_file import load
+from it2cfnn.files import write_whole
+from it2cfnn.model.file import load
 
 MOST_PLOTTED_ROWS = 1000
 # What DVC shows. MLflow has every metric.

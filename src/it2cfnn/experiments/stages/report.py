@@ -3,9 +3,9 @@
 from it2cfnn.experiments.data.origins import read_origin
 from it2cfnn.experiments.params import load_params
 from it2cfnn.experiments.paths import REPORT, REPORT_TEXT
-from it2cfnn.experiments.report import Section, as_markdown, as_text, section_for
+from it2cfnn.experiments.reporting.report import Section, as_markdown, as_text, section_for
 from it2cfnn.experiments.results import read_results
-from it2cfnn.formats.atomic import write_whole
+from it2cfnn.files import write_whole
 
 
 def run() -> None:

@@ -13,15 +13,15 @@ from it2cfnn.experiments.data.origins import fetch
 from it2cfnn.experiments.data.prepare import load_case
 from it2cfnn.experiments.params import Params, load_params, suggestion
 from it2cfnn.experiments.sweeps.address import DEFAULT_STORAGE, parse_address
-from it2cfnn.experiments.sweeps.apply import TUNED, apply_winner
 from it2cfnn.experiments.sweeps.cluster import Cluster
+from it2cfnn.experiments.sweeps.outputs.apply import TUNED, apply_winner
+from it2cfnn.experiments.sweeps.outputs.progress import Progress
+from it2cfnn.experiments.sweeps.outputs.runs import SweepRuns
+from it2cfnn.experiments.sweeps.outputs.summary import summary
 from it2cfnn.experiments.sweeps.plan import Sweep, plan_sweep
-from it2cfnn.experiments.sweeps.progress import Progress
-from it2cfnn.experiments.sweeps.runs import SweepRuns
 from it2cfnn.experiments.sweeps.search import search
 from it2cfnn.experiments.sweeps.storage import claim, open_storage
 from it2cfnn.experiments.sweeps.study import Study
-from it2cfnn.experiments.sweeps.summary import summary
 from it2cfnn.experiments.sweeps.trials import Finished, ranked
 from it2cfnn.experiments.sweeps.workers import Processes, ThisProcess, Workers
 from it2cfnn.experiments.tracking.store import open_store, store_errors, without_password

@@ -6,11 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 from sklearn.model_selection import KFold, TimeSeriesSplit
 
-from it2cfnn.estimators.lags import LagPlan
 from it2cfnn.experiments import online
 from it2cfnn.experiments.data.cases import Part
 from it2cfnn.experiments.params import Variant
 from it2cfnn.experiments.variants import build_estimator, forgetting_factors
+from it2cfnn.series.lags import LagPlan
 from it2cfnn.training.history import Record
 
 FOLDS = 3

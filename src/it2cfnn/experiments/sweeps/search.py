@@ -1,9 +1,9 @@
 """The loop of a sweep: start trials, pass their folds to the workers, and record what returns."""
 
 from it2cfnn.experiments.sweeps.interrupts import interrupt_deferred
+from it2cfnn.experiments.sweeps.outputs.progress import Progress
+from it2cfnn.experiments.sweeps.outputs.runs import SweepRuns
 from it2cfnn.experiments.sweeps.plan import Sweep
-from it2cfnn.experiments.sweeps.progress import Progress
-from it2cfnn.experiments.sweeps.runs import SweepRuns
 from it2cfnn.experiments.sweeps.study import Running, Study
 from it2cfnn.experiments.sweeps.workers import Workers
 

@@ -6,9 +6,9 @@ import pandas as pd
 from mlflow.exceptions import MlflowException
 
 from it2cfnn.errors import InputError
-from it2cfnn.formats.frames import predict_table
-from it2cfnn.formats.layout import TableLayout
-from it2cfnn.formats.model_file import load
+from it2cfnn.model.file import load
+from it2cfnn.tables.frames import predict_table
+from it2cfnn.tables.layout import TableLayout
 
 
 class ServedModel:

@@ -11,7 +11,7 @@ from it2cfnn.errors import InputError
 from it2cfnn.estimators.narx import NARX
 from it2cfnn.explain.figures import style
 from it2cfnn.explain.observed import observe, predicted_band
-from it2cfnn.explain.subject import Model, Output, subject_of
+from it2cfnn.explain.outputs import Model, Output, subject_of
 from it2cfnn.network.forward import firing
 from it2cfnn.network.rules import Array
 

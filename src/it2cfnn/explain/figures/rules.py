@@ -9,16 +9,16 @@ from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 
 from it2cfnn.errors import InputError
-from it2cfnn.estimators.usage import COVERING_STRENGTH
 from it2cfnn.explain.figures import style
-from it2cfnn.explain.findings import usage_on
+from it2cfnn.explain.formatting import fold, percent, short_names
 from it2cfnn.explain.observed import Observed, observe
-from it2cfnn.explain.reading import read_rules
-from it2cfnn.explain.spelling import fold, percent, short_names
-from it2cfnn.explain.subject import Model, Output, Subject, position_of, subject_of
-from it2cfnn.formats.columns import counted
+from it2cfnn.explain.outputs import Model, Output, Subject, position_of, subject_of
+from it2cfnn.explain.phrases import read_rules
+from it2cfnn.explain.report import usage_on
+from it2cfnn.model.activity import COVERING_STRENGTH
 from it2cfnn.network.forward import firing
 from it2cfnn.network.rules import Array
+from it2cfnn.tables.columns import counted
 
 OUTLINE_STRENGTH = 0.5
 _GRID = 161

@@ -8,7 +8,7 @@ from matplotlib.ticker import MaxNLocator
 
 from it2cfnn.errors import InputError
 from it2cfnn.explain.figures import style
-from it2cfnn.explain.subject import Model, Output, subject_of
+from it2cfnn.explain.outputs import Model, Output, subject_of
 from it2cfnn.training.history import Record
 
 _LABELS = {

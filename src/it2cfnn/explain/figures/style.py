@@ -4,7 +4,7 @@ from typing import Any
 
 from matplotlib.axes import Axes
 
-from it2cfnn.explain.spelling import printable, short_names
+from it2cfnn.explain.formatting import printable, short_names
 
 # Okabe and Ito's colours for colour-blind readers, then three of Paul Tol's. Rules also carry
 # their numbers, so colour never stands alone.

@@ -1,0 +1,1 @@
+"""The benchmarks' results as text, Markdown and a page."""

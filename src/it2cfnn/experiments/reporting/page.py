@@ -1,0 +1,88 @@
+"""The page of all benchmarks: their tables, figures and rules. Figures show the first seed."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from it2cfnn.experiments.data.cases import read_cases
+from it2cfnn.experiments.params import Benchmark
+from it2cfnn.experiments.reporting import page_figures as draw
+from it2cfnn.experiments.reporting.page_noise import mackey_glass_pictures, synthetic_pictures
+from it2cfnn.experiments.reporting.published import PUBLISHED
+from it2cfnn.experiments.reporting.report import LEGEND, section_for
+from it2cfnn.experiments.results import Metrics, Result, medians, model_path, read_results
+from it2cfnn.explain.formatting import number, percent
+from it2cfnn.explain.html import page_style, render
+from it2cfnn.model.file import load
+
+_TEMPLATE = Path(__file__).with_name("templates") / "benchmarks.html"
+
+
+def benchmarks_page(benchmarks: dict[str, Benchmark]) -> str:
+    results = {name: read_results(name) for name in benchmarks}
+    with page_style():
+        sections = [_section(name, benchmarks[name], results[name]) for name in benchmarks]
+        panels = [_sizes(name, benchmarks[name], results[name]) for name in benchmarks]
+        sizes = draw.error_against_size(list(filter(None, panels))) if any(panels) else None
+    return render(_TEMPLATE, title="Benchmarks", legend=LEGEND, sizes=sizes, sections=sections)
+
+
+def _section(name: str, benchmark: Benchmark, results: list[Result]) -> dict[str, Any]:
+    report = section_for(name, benchmark, results)
+    section = {"name": name, "tables": report.tables, "notes": report.notes, "pictures": []}
+    if not results:
+        return section | {"notes": ["Skipped: its data cannot be had."], "summary": None}
+    variant = _shown_variant(benchmark)
+    first = [result for result in results if result.seed == benchmark.seeds[0]]
+    main = [r for r in first if (r.case, r.variant) == (benchmark.main_case, variant)]
+    pictures = [draw.prediction(result) for result in main]
+    if name == "synthetic" and not benchmark.file:
+        pictures += synthetic_pictures(benchmark, first, read_cases(name))
+    if name == "mackey_glass" and not benchmark.file:
+        pictures += mackey_glass_pictures(benchmark, results, variant)
+    caption = f"Size and 90% intervals (case {benchmark.main_case})"
+    sizes = _size_rows(medians(results).get(benchmark.main_case, {}))
+    return section | {
+        "tables": report.tables | {caption: sizes},
+        "pictures": pictures,
+        "variant": variant,
+        "summary": load(model_path(name, main[0].fit)).summary() if main else None,
+    }
+
+
+def _shown_variant(benchmark: Benchmark) -> str:
+    """Chosen by name and never by its test error."""
+    return "default" if "default" in benchmark.variants else next(iter(benchmark.variants))
+
+
+def _size_rows(scores: dict[str, Metrics]) -> list[list[str]]:
+    columns: dict[str, tuple[str, Callable[[float], str]]] = {
+        "rules": ("n_rules", "{:g}".format),
+        "parameters": ("n_parameters", "{:g}".format),
+        "coverage": ("interval_coverage", percent),
+        "mean width": ("interval_width", number),
+    }
+    rows = [["variant", *columns]]
+    for variant, metrics in scores.items():
+        cells = [(metrics.get(key), written) for key, written in columns.values()]
+        rows.append([variant, *("" if value is None else write(value) for value, write in cells)])
+    return rows
+
+
+def _sizes(name: str, benchmark: Benchmark, results: list[Result]) -> draw.SizePanel | None:
+    case = benchmark.main_case
+    scores = medians(result for result in results if not result.online).get(case)
+    if not scores:
+        return None
+    first = next(iter(scores.values()))
+    references = {
+        "linear": first.get("linear_rmse"),
+        "no change": first.get("no_change_rmse"),
+        "published": None if benchmark.file else PUBLISHED.get(name, {}).get(case),
+    }
+    points = {
+        variant: (size, error)
+        for variant, metrics in scores.items()
+        if (size := metrics["n_parameters"]) and (error := metrics["test_rmse"]) is not None
+    }
+    return draw.SizePanel(f"{name}: {case}", points, {k: v for k, v in references.items() if v})

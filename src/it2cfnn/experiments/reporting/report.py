@@ -1,0 +1,131 @@
+"""The results as tables, for a terminal and for a Markdown page."""
+
+import textwrap
+from dataclasses import dataclass, field
+
+from it2cfnn.experiments.params import Benchmark
+from it2cfnn.experiments.reporting.published import PUBLISHED
+from it2cfnn.experiments.results import Metrics, Result, medians
+
+Scores = dict[str, dict[str, Metrics]]
+Cells = dict[str, dict[str, float | None]]
+
+WIDTH = 96
+LEGEND = (
+    "Each figure is a test RMSE, and the median over the benchmark's seeds. `published` is the "
+    "paper's figure, `no change` repeats the latest lag, `linear` is least squares on the same "
+    "inputs, and `floor` is the lowest error that any predictor can expect from the noisy lags."
+)
+ONE_STEP = "Test rows"
+FREE_RUN = "Free run: all test rows simulated on the model's own outputs"
+ONLINE = "Online, a different protocol: each test row is predicted, then learned from"
+_REFERENCES = {"no change": "no_change_rmse", "linear": "linear_rmse", "floor": "floor_rmse"}
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    # Rows of text, the header first, by caption.
+    tables: dict[str, list[list[str]]] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+
+
+def section_for(name: str, benchmark: Benchmark, results: list[Result]) -> Section:
+    frozen = medians(result for result in results if not result.online)
+    online = medians(result for result in results if result.online)
+    published = {} if benchmark.file else PUBLISHED.get(name, {})
+    series = any(result.series for result in results)
+    tables = {
+        "One step ahead" if series else ONE_STEP: _cells(frozen, published, _REFERENCES),
+        FREE_RUN: _cells(frozen, {}, {"linear": "linear_free_run_rmse"}, "free_run_rmse"),
+        ONLINE: _online_cells(online, published),
+    }
+    shown = {caption: _rows(cells) for caption, cells in tables.items() if any(cells.values())}
+    return Section(name, shown, _notes(frozen, published))
+
+
+def as_markdown(sections: list[Section]) -> str:
+    blocks = ["# Report", f"`dvc repro` writes this page. {LEGEND}"]
+    for section in sections:
+        blocks.append(f"## {section.title}")
+        for caption, (header, *rows) in section.tables.items():
+            lines = [header, ["---"] + ["---:"] * (len(header) - 1), *rows]
+            blocks += [f"{caption}:", "\n".join(f"| {' | '.join(line)} |" for line in lines)]
+        blocks += section.notes
+    return "\n\n".join(blocks) + "\n"
+
+
+def as_text(sections: list[Section]) -> str:
+    blocks = []
+    for section in sections:
+        for caption, rows in section.tables.items():
+            blocks.append("\n".join([f"{section.title}. {caption}", *_aligned(rows)]))
+        blocks += [textwrap.fill(f"{section.title}. {note}", WIDTH) for note in section.notes]
+    return "\n\n".join([*blocks, textwrap.fill(LEGEND, WIDTH), ""])
+
+
+def _cells(
+    scores: Scores,
+    published: dict[str, float],
+    references: dict[str, str],
+    metric: str = "test_rmse",
+) -> Cells:
+    cells: Cells = {}
+    for case, variants in scores.items():
+        row = {name: metrics[metric] for name, metrics in variants.items() if metric in metrics}
+        if case in published:
+            row["published"] = published[case]
+        first = next(iter(variants.values()))
+        # A variant may bear the name of a reference column.
+        for title, key in references.items():
+            if key in first:
+                row[f"{title} model" if title in variants else title] = first[key]
+        cells[case] = row
+    return cells
+
+
+def _online_cells(scores: Scores, published: dict[str, float]) -> Cells:
+    references = {"its factor": "forgetting", "RLS": "rls_rmse", "RLS factor": "rls_forgetting"}
+    return _cells(scores, published, references | {"no change": "no_change_rmse"})
+
+
+def _rows(cells: Cells) -> list[list[str]]:
+    titles = list(dict.fromkeys(title for row in cells.values() for title in row))
+    last = ["published", "no change", "linear", "floor"]
+    titles.sort(key=lambda title: last.index(title) if title in last else -1)
+    body = [
+        [case, *(_number(row[title]) if title in row else "" for title in titles)]
+        for case, row in cells.items()
+    ]
+    return [["case", *titles], *body]
+
+
+def _number(value: float | None) -> str:
+    if value is None:
+        return "diverged"
+    return f"{value:.3g}" if abs(value) < 0.01 else f"{value:.4g}"
+
+
+def _aligned(rows: list[list[str]]) -> list[str]:
+    first, *rest = (max(map(len, column)) for column in zip(*rows, strict=True))
+    return [
+        "  ".join(["", row[0].ljust(first), *map(str.rjust, row[1:], rest)]).rstrip()
+        for row in rows
+    ]
+
+
+def _notes(scores: Scores, published: dict[str, float]) -> list[str]:
+    """What the table shows about the published figures, in words."""
+    notes = []
+    paper = {c: v["paper"] for c, v in scores.items() if "paper" in v and c in published}
+    ratios = [(metrics["test_rmse"] or 0.0) / published[case] for case, metrics in paper.items()]
+    if short := [ratio for ratio in ratios if ratio > 1]:
+        span = " to ".join(dict.fromkeys(f"{ratio:.2f}" for ratio in (min(short), max(short))))
+        notes.append(
+            f"The published algorithm (`paper`) falls short of the published figure in "
+            f"{len(short)} of {len(ratios)} cases, with {span} times the error."
+        )
+    floors = {case: next(iter(v.values())).get("floor_rmse") for case, v in scores.items()}
+    if below := [c for c, floor in floors.items() if floor and published.get(c, floor) < floor]:
+        notes.append(f"{len(below)} of the published figures lie below the floor.")
+    return notes

@@ -1,0 +1,132 @@
+"""Mirror a study in MLflow: one parent run, and a child for each finished trial."""
+
+import csv
+import io
+import tempfile
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from it2cfnn.experiments.sweeps.plan import Sweep
+from it2cfnn.experiments.sweeps.study import Study
+from it2cfnn.experiments.sweeps.trials import Finished, pareto_front, ranked
+from it2cfnn.experiments.tracking.metrics import log_history, log_metrics
+from it2cfnn.experiments.tracking.provenance import code_tags
+from it2cfnn.experiments.tracking.runs import stored_runs
+from it2cfnn.experiments.tracking.store import experiment_id, store_errors
+from it2cfnn.training.history import COLUMNS, Record
+
+if TYPE_CHECKING:
+    from mlflow import MlflowClient
+
+PARENT = "mlflow.parentRunId"
+_STATUS = {"complete": "FINISHED", "pruned": "KILLED", "failed": "FAILED"}
+
+
+class SweepRuns:
+    """A resumed sweep continues its parent run, and adds the children that the store lacks."""
+
+    @store_errors()
+    def __init__(self, client: "MlflowClient", sweep: Sweep, study: Study) -> None:
+        self._client, self._sweep, self._study = client, sweep, study
+        self._experiment = experiment_id(client, sweep.benchmark)
+        self._tags = code_tags() | {
+            "benchmark": sweep.benchmark,
+            "case": sweep.case,
+            "variant": sweep.variant_name,
+            "seed": str(sweep.seed),
+            "study": sweep.study_name,
+        }
+        self._parent = self._parent_run()
+
+    @store_errors()
+    def catch_up(self, trials: list[Finished]) -> None:
+        logged = set()
+        condition = f"tags.`{PARENT}` = '{self._parent}'"
+        for run in list(stored_runs(self._client, self._sweep.benchmark, condition)):
+            if run.info.status == "RUNNING":  # cut off while it was being logged
+                self._client.delete_run(run.info.run_id)
+            else:
+                logged.add(run.data.tags.get("trial"))
+        for trial in trials:
+            if str(trial.number) not in logged:
+                self.log_trial(trial, histories=[])
+
+    @store_errors()
+    def log_trial(self, trial: Finished, histories: list[list[Record]]) -> None:
+        """`histories` holds every iteration of each fold, which the study does not keep."""
+        client = self._client
+        own = {"state": trial.state, "stop_reason": trial.stop_reason, "failure": trial.failure}
+        tags = self._tags | {PARENT: self._parent, "trial": str(trial.number)}
+        tags |= {name: value for name, value in own.items() if value}
+        name = f"trial {trial.number}"
+        run_id = client.create_run(self._experiment, tags=tags, run_name=name).info.run_id
+        self._log_params(run_id, self._sweep.fixed | trial.settings)
+        folds = {f"fold{fold}_rmse": rmse for fold, rmse in enumerate(trial.fold_rmse, start=1)}
+        log_metrics(client, run_id, folds | _objectives(trial))
+        log_history(client, run_id, _with_gaps(trial.history))
+        if any(histories):
+            client.log_text(run_id, _as_csv(histories), "solver_history.csv")
+        client.set_terminated(run_id, _STATUS[trial.state])
+
+    @store_errors()
+    def finish(self, trials: list[Finished]) -> None:
+        from it2cfnn.experiments.sweeps.outputs.figures import draw_figures
+
+        metrics: dict[str, Any] = {"trials": len(trials)}
+        metrics |= {f"trials_{state}": sum(t.state == state for t in trials) for state in _STATUS}
+        for best in ranked(trials)[:1]:
+            found = _objectives(best) | best.settings | {"trial": best.number}
+            metrics |= {f"best_{name}": value for name, value in found.items() if value != "auto"}
+        # Metrics and not parameters, which could not change when the sweep is extended.
+        log_metrics(self._client, self._parent, metrics)
+        if self._sweep.pareto:
+            front = [
+                {"trial": t.number} | _objectives(t) | t.settings for t in pareto_front(trials)
+            ]
+            self._client.log_dict(self._parent, {"front": front}, "pareto_front.json")
+        if ranked(trials):
+            with tempfile.TemporaryDirectory() as folder:
+                draw_figures(self._sweep, trials, Path(folder))
+                self._client.log_artifacts(self._parent, folder, "figures")
+        self._client.set_terminated(self._parent, "FINISHED" if ranked(trials) else "FAILED")
+
+    @store_errors()
+    def abandon(self) -> None:
+        self._client.set_terminated(self._parent, "KILLED")
+
+    def _parent_run(self) -> str:
+        sweep, key = self._sweep, self._study.key
+        run = next(stored_runs(self._client, sweep.benchmark, f"tags.study_key = '{key}'"), None)
+        if run is None:
+            tags, name = self._tags | {"study_key": key}, f"sweep {sweep.study_name}"
+            run = self._client.create_run(self._experiment, tags=tags, run_name=name)
+        self._client.update_run(run.info.run_id, status="RUNNING")
+        ranges = {f"{name}_range": ends for name, ends in sweep.identity["search space"].items()}
+        self._log_params(run.info.run_id, sweep.fixed | ranges | {"folds": len(sweep.folds)})
+        return run.info.run_id
+
+    def _log_params(self, run_id: str, params: dict[str, Any]) -> None:
+        from mlflow.entities import Param
+
+        self._client.log_batch(run_id, params=[Param(k, str(v)) for k, v in params.items()])
+
+
+def _objectives(trial: Finished) -> dict[str, Any]:
+    """A pruned trial has no `cv_rmse`: its few folds cannot be compared with all of another's."""
+    rmse = trial.rmse if trial.state == "complete" else None
+    return {"cv_rmse": rmse, "n_parameters": trial.n_parameters}
+
+
+def _with_gaps(thinned: list[Record]) -> list[Record]:
+    """Empty records in place of those left out, so that each is charted at its own iteration."""
+    kept = {record["iteration"]: record for record in thinned}
+    return [kept.get(step, {"group": None}) for step in range(1, max(kept, default=0) + 1)]
+
+
+def _as_csv(histories: list[list[Record]]) -> str:
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(["fold", *COLUMNS])
+    for fold, history in enumerate(histories, start=1):
+        writer.writerows([fold, *map(record.get, COLUMNS)] for record in history)
+    return text.getvalue()

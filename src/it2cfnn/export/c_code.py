@@ -1,0 +1,80 @@
+"""A model as one C99 file and its header."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from it2cfnn.errors import InputError
+from it2cfnn.export import c_text
+from it2cfnn.export.deployed import Deployed
+from it2cfnn.files import write_whole
+from it2cfnn.network import forward
+
+_MARK = "/* Written by it2cfnn export."
+# What C does not allow, or reads as something else, between the quotes of an #include.
+_NOT_INCLUDABLE = re.compile(r"""["'\\]|\?\?""")
+
+
+def write_c(model: Deployed, path: Path) -> list[Path]:
+    source, header = _paths(path)
+    # No escaping for HTML: every piece of users' text goes through `c_text` instead.
+    templates = Environment(
+        loader=PackageLoader(__package__),
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        keep_trailing_newline=True,
+    )
+    templates.filters |= {
+        piece.__name__: piece
+        for piece in (c_text.quoted, c_text.constants, c_text.number, c_text.braced)
+    }
+    values = _values(model, header)
+    source_text = templates.get_template("model.c.jinja").render(values)
+    write_whole(header, templates.get_template("model.h.jinja").render(values))
+    write_whole(source, source_text)
+    return [source, header]
+
+
+def _paths(path: Path) -> tuple[Path, Path]:
+    if path.is_dir() or path.suffix not in ("", ".c", ".h"):
+        raise InputError(f"{str(path)!r} cannot be a C file. Give a name such as model.c.")
+    source, header = path.with_suffix(".c"), path.with_suffix(".h")
+    name = header.name
+    if _NOT_INCLUDABLE.search(name) or not name.isprintable() or name.lower() == "math.h":
+        raise InputError(f"C cannot safely include {name!r}. Give a name such as model.c.")
+    if source.is_dir():
+        raise InputError(f"{source} is a folder. Choose another name.")
+    # Only the files that were not asked for by name are protected.
+    for other in {source, header} - {path}:
+        if other.exists() and not _is_ours(other):
+            raise InputError(f"The export would overwrite {other}. Move it, or use another name.")
+    return source, header
+
+
+def _is_ours(path: Path) -> bool:
+    try:
+        with path.open("rb") as file:
+            return file.read(len(_MARK)) == _MARK.encode()
+    except OSError:
+        return False
+
+
+def _values(model: Deployed, header: Path) -> dict[str, Any]:
+    stem = c_text.word(header.stem)
+    prefix = stem if stem[:1].isalpha() else f"model_{stem}".rstrip("_")
+    with_rules = [rules for rules in model.networks if rules.n_rules]
+    return {
+        "mark": _MARK,
+        "header": header.name,
+        "name": prefix,
+        "NAME": prefix.upper(),
+        "model": model,
+        "series": model.series,
+        "n_features": with_rules[0].n_features if with_rules else 0,
+        "has_slopes": any(rules.slopes is not None for rules in with_rules),
+        "has_base": any(rules.base_slopes is not None for rules in model.networks),
+        "limits": forward,
+    }

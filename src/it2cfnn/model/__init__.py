@@ -1,0 +1,1 @@
+"""What a fit produces, as plain data, and its versioned file."""

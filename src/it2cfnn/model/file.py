@@ -1,0 +1,85 @@
+"""Model files: versioned JSON, checked on load. docs/model-files.md describes the format."""
+
+import hashlib
+import json
+import os
+from pathlib import Path
+from typing import Any
+
+from pydantic import Field, ValidationError
+
+from it2cfnn.errors import InputError
+from it2cfnn.estimators.narx import NARX
+from it2cfnn.estimators.regressor import IT2CFNNRegressor
+from it2cfnn.files import write_whole
+from it2cfnn.model.sections import Section
+from it2cfnn.model.stored_regressor import StoredRegressor
+from it2cfnn.model.stored_series import StoredNarx
+from it2cfnn.tables.layout import TableLayout
+
+FORMAT = "it2cfnn"
+# Any change to what is stored needs a new version, a migration here, and fixtures in the tests.
+FORMAT_VERSION = 1
+
+
+class _Body(Section):
+    model: StoredRegressor | StoredNarx = Field(discriminator="kind")
+    layout: TableLayout | None
+
+
+def save(model: IT2CFNNRegressor | NARX, path: str | os.PathLike[str]) -> None:
+    stored = StoredNarx.of(model) if isinstance(model, NARX) else StoredRegressor.of(model)
+    body = _Body(model=stored, layout=getattr(model, "layout_", None)).model_dump(mode="json")
+    head = {"format": FORMAT, "version": FORMAT_VERSION, "sha256": _checksum(body)}
+    write_whole(path, json.dumps(head | body, separators=(",", ":"), allow_nan=False) + "\n")
+
+
+def load(path: str | os.PathLike[str]) -> Any:
+    """Read the `IT2CFNNRegressor` or `NARX` that `save` wrote. No code in the file is run."""
+    document = _read(Path(path))
+    body = {name: document.get(name) for name in _Body.model_fields}
+    try:
+        checked = _Body.model_validate(body)
+    except ValidationError as error:
+        first = error.errors()[0]
+        raise _damaged(path, f"{'.'.join(map(str, first['loc']))}: {first['msg']}") from None
+    if document.get("sha256") != _checksum(body):
+        raise _damaged(path, "its contents do not match its checksum")
+    model = checked.model.restored()
+    if checked.layout is not None:
+        model.layout_ = checked.layout
+    return model
+
+
+def _read(path: Path) -> dict[str, Any]:
+    try:
+        document = json.loads(path.read_bytes())
+    except OSError as error:
+        raise InputError(f"Cannot read the model file {path}: {error.strerror}.") from error
+    except (ValueError, RecursionError):
+        raise InputError(
+            f"{path} is not a model file, or is damaged: it is not complete JSON. "
+            "Give a file that `save` or `it2cfnn fit` wrote."
+        ) from None
+    if not isinstance(document, dict) or document.get("format") != FORMAT:
+        raise InputError(
+            f"{path} is not an it2cfnn model file. Give a file that `save` or `it2cfnn fit` wrote."
+        )
+    version = document.get("version")
+    if type(version) is not int or version < 1:
+        raise _damaged(path, f"its format version is {version!r}")
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"{path} has format version {version}, newer than the {FORMAT_VERSION} that this "
+            "release reads. Upgrade it2cfnn."
+        )
+    return document
+
+
+def _checksum(body: dict[str, Any]) -> str:
+    """Of the values, not the bytes, so that reformatting or changed line ends do no harm."""
+    return hashlib.sha256(json.dumps(body, sort_keys=True).encode()).hexdigest()
+
+
+def _damaged(path: str | os.PathLike[str], cause: str) -> InputError:
+    return InputError(f"The model file {path} is damaged: {cause}. Restore it, or fit again.")

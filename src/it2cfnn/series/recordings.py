@@ -1,0 +1,198 @@
+"""Check what users hand to NARX, and bring it into one shape."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from it2cfnn.errors import InputError
+from it2cfnn.series.lags import Array, Design, LagPlan
+
+
+class Record(NamedTuple):
+    """One recording: outputs and inputs, both (row, column), with NaN in gaps."""
+
+    y: Array
+    X: Array
+
+    def last(self, n_rows: int) -> "Record":
+        start = max(len(self.y) - n_rows, 0)
+        return Record(self.y[start:].copy(), self.X[start:].copy())
+
+    def followed_by(self, later: "Record") -> "Record":
+        return Record(np.concatenate([self.y, later.y]), np.concatenate([self.X, later.X]))
+
+
+class Columns(NamedTuple):
+    """The columns of y or of X. Names that we made up are not held against a later table."""
+
+    names: list[str]
+    named: bool
+
+    @classmethod
+    def of(cls, values: Any, label: str) -> "Columns":
+        if values is None:
+            return cls([], named=False)
+        names = _names(values)
+        if names is not None:
+            return cls(names, named=True)
+        width = _numbers(values, label).shape[1]
+        stem = label.lower()
+        return cls([stem] if width == 1 else [f"{stem}{i}" for i in range(width)], named=False)
+
+    def read(self, values: Any, label: str) -> Array:
+        """`values` as (row, column) numbers, matched by name where both sides have names."""
+        if _is_labelled_row(values, self.names):
+            values = as_row(values)
+        given = _names(values)
+        if self.named and given is not None and given != self.names:
+            missing = [name for name in self.names if name not in given]
+            if missing:
+                raise InputError(
+                    f"{label} lacks the column {missing[0]!r}; it has {given}. "
+                    f"Give the columns the model was fitted on: {self.names}."
+                )
+            values = values[self.names]
+        array = _numbers(values, label)
+        width = len(self.names)
+        if array.shape == (width, 1) and np.ndim(values) == 1:
+            array = array.T  # One row of several columns.
+        if array.shape[1] != width:
+            raise InputError(
+                f"{label} has {array.shape[1]} columns, but the model uses {width}. "
+                f"Give {self.names}."
+            )
+        if np.isinf(array).any():
+            name = self.names[np.isinf(array).any(axis=0).argmax()]
+            raise InputError(f"{label} holds infinity in {name!r}. Mark gaps with NaN.")
+        return array
+
+
+def as_row(values: Any) -> Any:
+    """One value for each column, as a table of one row."""
+    return values.to_frame().T if hasattr(values, "to_frame") else np.atleast_2d(values)
+
+
+def is_several(y: Any) -> bool:
+    """Whether `y` is a list of recordings, rather than of numbers."""
+    return isinstance(y, list | tuple) and len(y) > 0 and np.ndim(y[0]) > 0
+
+
+def paired(y: Any, X: Any) -> list[tuple[Any, Any]]:
+    """The outputs and inputs of each recording, as given."""
+    if y is None:
+        raise InputError("y is None. Give the recorded outputs.")
+    if not is_several(y):
+        return [(y, X)]
+    if X is None:
+        return [(outputs, None) for outputs in y]
+    if not isinstance(X, list | tuple) or len(X) != len(y):
+        raise InputError(f"y is a list of {len(y)} recordings. Give X as a list of as many.")
+    return list(zip(y, X, strict=True))
+
+
+def read_records(y: Any, X: Any, outputs: Columns, inputs: Columns) -> list[Record]:
+    if X is None and inputs.names:
+        raise InputError(f"The model uses the inputs {inputs.names}. Give them as X.")
+    if X is not None and not inputs.names:
+        raise InputError("The model was fitted without inputs. Leave X out.")
+    records = []
+    for given_y, given_x in paired(y, X):
+        levels = outputs.read(given_y, "y")
+        drive = np.empty((len(levels), 0)) if X is None else inputs.read(given_x, "X")
+        if len(drive) != len(levels):
+            raise InputError(
+                f"y has {len(levels)} rows and X has {len(drive)}. Give both for the same times."
+            )
+        records.append(Record(levels, drive))
+    return records
+
+
+def pooled_design(plan: LagPlan, records: list[Record]) -> Design:
+    """The rows of all recordings, numbered so that no two recordings' rows are consecutive."""
+    designs, offset = [], 0
+    for record in records:
+        design = plan.design(*record)
+        designs.append(design._replace(rows=design.rows + offset))
+        offset += len(record.y) + 1
+    return Design(*(np.concatenate(parts) for parts in zip(*designs, strict=True)))
+
+
+def require_rows(pooled: Design, plan: LagPlan) -> Design:
+    if len(pooled.rows) < 2:
+        raise InputError(
+            f"The history is too short: the lags reach back {plan.history} rows, which leaves "
+            f"{len(pooled.rows)} complete rows to learn from. Give more rows, or shorter lags."
+        )
+    return pooled
+
+
+def plan_for(
+    y_lags: Any, x_lags: Any, transform: str | None, outputs: Columns, inputs: Columns
+) -> LagPlan:
+    """The plan that NARX's settings describe for these columns."""
+    repeated = [name for name, n in Counter(outputs.names + inputs.names).items() if n > 1]
+    if repeated:
+        raise InputError(
+            f"Two columns of y and X are called {repeated[0]!r}. Rename or drop one of them."
+        )
+    if not outputs.names:
+        raise InputError("y has no columns. Give at least one output.")
+    if x_lags is None:
+        return LagPlan(y_lags, (y_lags,) * len(inputs.names), transform)
+    return LagPlan(y_lags, _lags_per_input(x_lags, inputs.names), transform)
+
+
+def _lags_per_input(x_lags: Any, names: Sequence[str]) -> tuple[Any, ...]:
+    if isinstance(x_lags, str) or not isinstance(x_lags, Iterable):
+        raise InputError(f"x_lags is {x_lags!r}. List every lag, such as [1, 2, 3].")
+    listed = list(x_lags)
+    if listed and not names:
+        raise InputError("x_lags is set, but there are no inputs. Give X, or leave x_lags out.")
+    if isinstance(x_lags, Mapping):
+        if set(listed) != set(names):
+            raise InputError(
+                f"x_lags names {listed}, but the inputs are {list(names)}. "
+                "Give lags for each input, and [] for one to leave out."
+            )
+        return tuple(x_lags[name] for name in names)
+    if not any(isinstance(lags, Iterable) and not isinstance(lags, str) for lags in listed):
+        return (listed,) * len(names)
+    if len(listed) != len(names):
+        raise InputError(
+            f"x_lags has {len(listed)} lists, but X has {len(names)} columns. "
+            "Give one list per column, or one list for all."
+        )
+    return tuple(listed)
+
+
+def _is_labelled_row(values: Any, names: Sequence[str]) -> bool:
+    """Such as `frame.iloc[t]`."""
+    return hasattr(values, "to_frame") and all(name in values.index for name in names)
+
+
+def _names(values: Any) -> list[str] | None:
+    names: list[Any] = (
+        list(values.columns) if hasattr(values, "columns") else [getattr(values, "name", None)]
+    )
+    return names if all(isinstance(name, str) for name in names) else None
+
+
+def _numbers(values: Any, label: str) -> Array:
+    try:
+        array = np.asarray(values)
+        if array.dtype.kind in "cmM":
+            raise TypeError(f"its type is {array.dtype}")
+        if array.dtype == object and hasattr(values, "to_numpy"):
+            array = values.to_numpy(dtype=float, na_value=np.nan)
+        array = array.astype(float, copy=False)
+    except (TypeError, ValueError) as error:
+        raise InputError(
+            f"{label} is not a table of real numbers ({error}). Drop or encode other columns."
+        ) from error
+    if array.ndim > 2:
+        raise InputError(
+            f"{label} has {array.ndim} dimensions. Give rows by columns, or a list of recordings."
+        )
+    return array if array.ndim == 2 else array.reshape(-1, 1)

@@ -1,0 +1,246 @@
+"""Put the rows of a series on a regular grid of times, so that a lag is a fixed distance."""
+
+import re
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from it2cfnn.errors import InputError
+from it2cfnn.tables.columns import (
+    counted,
+    find_column,
+    holds_numbers,
+    holds_times,
+    listed,
+    name_key,
+)
+from it2cfnn.tables.layout import TimeStep
+
+DAY = 86_400.0
+MONTH = 365.25 * DAY / 12
+# A longer run of absent business days is a gap.
+LONGEST_HOLIDAY = 2
+# A mistyped year must not fill the memory with empty rows.
+LONGEST_GAP, MOST_GAP_ROWS = 10_000, 5_000_000
+
+_TIME_NAME = re.compile(
+    r"(t|ts|k|time|timestamp|datetime|date|epoch|year|day|week|month|hours?|minutes?|sec|seconds?"
+    r"|sample|step|period|zeit|datum|temps|tiempo|fecha)([ _]?[(\[].*|[ _](s|ms|sec|min|h))?"
+)
+_FILE_ORDER = "--time none takes the rows as they stand"
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """Each row's place on the grid; -1 for a row that has none."""
+
+    slots: np.ndarray
+    step: TimeStep | None = None
+    times: pd.Series | None = None
+
+    def spread(self, rows: pd.DataFrame) -> pd.DataFrame:
+        """The rows in time order, with a row of NaN for every absent time."""
+        placed = self.slots >= 0
+        grid = pd.RangeIndex(self.slots.max(initial=-1) + 1)
+        return rows[placed].set_axis(self.slots[placed]).reindex(grid)
+
+    def gather(self, grid: np.ndarray) -> np.ndarray:
+        """Values on the grid, back in the table's own order."""
+        return np.where(self.slots[:, None] >= 0, grid[self.slots], np.nan)
+
+
+def counts_rows(column: pd.Series) -> bool:
+    """Whether the column is just 0, 1, 2, ... or 1, 2, 3, ..., in either direction."""
+    if not holds_numbers(column) or len(column) < 5:
+        return False
+    values = column.to_numpy(dtype=float, na_value=np.nan)
+    rising = values if values[0] < values[-1] else values[::-1]
+    return rising[0] in (0, 1) and np.array_equal(rising, rising[0] + np.arange(len(rising)))
+
+
+def find_time(table: pd.DataFrame, named: str | None, taken: list[str]) -> list[str]:
+    """The column that orders the rows, with its time-of-day column if that is separate."""
+    free = [name for name in table.columns if name not in taken]
+    dates = [name for name in free if table[name].dtype.kind == "M"]
+    clocks = [name for name in free if table[name].dtype.kind == "m"]
+    if named is None:
+        found = dates or clocks or [name for name in free if _is_numeric_time(table[name])]
+    elif name_key(named) == "none":
+        found = []
+    else:
+        found = [find_column(table.columns, named)]
+    if found and found[0] in dates and clocks and table[found[0]].dropna().duplicated().any():
+        return [found[0], clocks[0]]
+    return found[:1]
+
+
+def _is_numeric_time(column: pd.Series) -> bool:
+    if not holds_numbers(column) or not _TIME_NAME.fullmatch(name_key(column.name)):
+        return False
+    moves = np.sign(column.dropna().astype(float).diff().dropna())
+    return bool(abs(moves.mean()) > 0.9) if len(moves) else False
+
+
+def read_times(table: pd.DataFrame, names: list[str]) -> pd.Series:
+    first, *clock = (_as_times(table[find_column(table.columns, name)]) for name in names)
+    return (first + clock[0] if clock else first).reset_index(drop=True).rename(first.name)
+
+
+def _as_times(column: pd.Series) -> pd.Series:
+    if holds_times(column) or holds_numbers(column):
+        return column
+    try:
+        return pd.to_datetime(column, format="ISO8601", utc=True).dt.tz_localize(None)
+    except (ValueError, TypeError) as error:
+        raise InputError(
+            f"Column {column.name!r} holds {listed(column.dropna()[:1])}, which is not a time. "
+            f"Write times like 2024-01-31 18:00; {_FILE_ORDER}."
+        ) from error
+
+
+def place_rows(
+    table: pd.DataFrame, time: list[str], notices: list[str], step: TimeStep | None = None
+) -> Timeline:
+    """Order the rows by `time`, and report repeated and absent times."""
+    if not time:
+        return _file_order(table, notices)
+    times = read_times(table, time)
+    moments = _as_moments(times)
+    order = _ordered_rows(moments, times, notices)
+    slots = np.full(len(table), -1)
+    slots[order] = 0
+    if not len(order):
+        raise InputError(f"Column {times.name!r} holds no times. Fill it in, or remove it.")
+    if step and (step.unit == "number") == holds_times(times):
+        step = None
+    if len(order) > 1:
+        step = step or _usual_step(moments[order], times.dtype.kind)
+        strides = _strides(moments[order], step, notices)
+        _report_gaps(strides, times.iloc[order], notices)
+        longest = min(LONGEST_GAP, MOST_GAP_ROWS // max(1, int(np.sum(strides > 1))))
+        slots[order[1:]] = np.cumsum(np.minimum(strides, max(2, longest)))
+    return Timeline(slots, step, times)
+
+
+def _file_order(table: pd.DataFrame, notices: list[str]) -> Timeline:
+    # With no times to tell, an empty row inside the file may be a lost reading.
+    empty = pd.Series(table.attrs.get("after_empty_rows", {}), dtype=int)
+    breaks = empty.reindex(table.index, fill_value=0).to_numpy()
+    if breaks.any():
+        notices.append(f"Took {counted(breaks.sum(), 'empty row')} as missing readings.")
+    return Timeline(np.arange(len(table)) + np.cumsum(breaks))
+
+
+def _as_moments(times: pd.Series) -> np.ndarray:
+    """Times as floats: seconds, or the column's own numbers."""
+    if times.dtype.kind == "M":
+        return (times - pd.Timestamp(0, tz=times.dt.tz)).dt.total_seconds().to_numpy()
+    if times.dtype.kind != "m":
+        values = times.to_numpy(dtype=float, na_value=np.nan)
+        return np.where(np.isfinite(values), values, np.nan)
+    seconds = times.dt.total_seconds().to_numpy(copy=True)
+    known = ~np.isnan(seconds)
+    if known.any() and seconds[known].max() <= DAY:
+        # A time of day with no date starts again at midnight, whichever way the file runs.
+        moves = np.diff(seconds[known])
+        way = -1 if np.sum(moves % DAY > DAY / 2) > len(moves) / 2 else 1
+        seconds[known] = way * np.concatenate([[0], np.cumsum(way * moves % DAY)])
+    return seconds
+
+
+def _ordered_rows(moments: np.ndarray, times: pd.Series, notices: list[str]) -> np.ndarray:
+    """The positions of the rows to keep, oldest first."""
+    known = np.flatnonzero(~np.isnan(moments))
+    if len(known) < len(moments):
+        notices.append(f"Left out {counted(len(moments) - len(known), 'row')} with no time.")
+    moves = np.diff(moments[known])
+    if (moves < 0).any():
+        how = "newest first" if (moves <= 0).all() else "out of order"
+        notices.append(f"The rows were {how}; they were put in time order.")
+    order = known[np.argsort(moments[known], kind="stable")]
+    repeated = np.diff(moments[order], prepend=-np.inf) == 0
+    if repeated.any():
+        report = (
+            f"Found {counted(repeated.sum(), 'row')} with a repeated time, "
+            f"first at {times.iloc[order[repeated][0]]}"
+        )
+        if repeated.sum() > max(3, len(order) / 4):
+            raise InputError(f"{report}. Keep one series to a file; {_FILE_ORDER}.")
+        notices.append(f"{report}; only the first row of each time is used.")
+    return order[~repeated]
+
+
+def _usual_step(moments: np.ndarray, kind: str) -> TimeStep:
+    usual = float(np.quantile(np.diff(moments), 0.5, method="lower"))
+    if kind not in "mM":
+        return TimeStep(unit="number", size=float(f"{usual:.9g}"))
+    months = round(usual / MONTH)
+    if kind == "M" and months and abs(usual - months * MONTH) < 2 * DAY:
+        return TimeStep(unit="month", size=months)
+    if kind == "M" and round(usual / DAY, 1) == 1 and moments[-1] - moments[0] >= 13 * DAY:
+        # Day 0 of the epoch was a Thursday.
+        rows = np.bincount((_days(moments).astype(int) + 3) % 7, minlength=7)
+        week = "".join("1" if count > rows.max() / 10 else "0" for count in rows)
+        if "0" in week:
+            return TimeStep(unit="business day", size=1, week=week)
+    return TimeStep(unit="second", size=max(round(usual, 6), 1e-9))
+
+
+def _days(moments: np.ndarray) -> np.ndarray:
+    """Calendar days, counted from the first row so that a clock change moves none of them."""
+    days = moments[0] // DAY + np.rint((moments - moments[0]) / DAY)
+    return days.astype(np.int64).astype("datetime64[D]")
+
+
+def _strides(moments: np.ndarray, step: TimeStep, notices: list[str]) -> np.ndarray:
+    """How many steps lie between each row and the next."""
+    if step.unit == "business day":
+        days = _days(moments)
+        exact = np.busday_count(days[:-1], days[1:], weekmask=step.week).astype(float)
+        holidays = (exact > 1) & (exact <= 1 + LONGEST_HOLIDAY)
+        if holidays.any():
+            absent = counted(int((exact[holidays] - 1).sum()), "absent day")
+            notices.append(f"The rows are business days; took {absent} as holidays, not gaps.")
+        exact[holidays] = 1
+    else:
+        exact = np.diff(moments) / (step.size * (MONTH if step.unit == "month" else 1))
+    if np.mean(np.abs(exact - 1) > 0.5) > 0.25:
+        notices.append(
+            f"Many rows are not one step ({step.size:g} {step.unit}) apart, as lags assume."
+        )
+    return np.clip(np.rint(exact), 1, 2**40).astype(np.int64)
+
+
+def _report_gaps(strides: np.ndarray, times: pd.Series, notices: list[str]) -> None:
+    gaps = np.flatnonzero(strides > 1)
+    if len(gaps):
+        notices.append(
+            f"Found {counted(len(gaps), 'gap')} in time "
+            f"({counted((strides[gaps] - 1).sum(), 'absent row')}), first after "
+            f"{times.iloc[gaps[0]]}. Lags do not bridge gaps."
+        )
+
+
+def tidy_times(times: pd.Series) -> pd.Series:
+    """Whole numbers as integers, as the file most likely wrote them."""
+    whole = times.dtype.kind == "f" and times.abs().max() < 2**53 and not (times % 1).any()
+    return times.astype("Int64") if whole else times
+
+
+def times_after(last: Any, step: TimeStep, count: int) -> pd.Index:
+    """The `count` times that follow `last`."""
+    ahead = np.arange(1, count + 1)
+    if step.unit == "number":
+        return pd.Index(np.round(last + ahead * step.size, 9))
+    if step.unit == "second":
+        return last + pd.to_timedelta(ahead * step.size, unit="s")
+    start = pd.Timestamp(last)
+    if step.unit == "business day":
+        day = pd.offsets.CustomBusinessDay(weekmask=step.week)
+        return pd.date_range(start + day, periods=count, freq=day)
+    months = ahead * int(step.size)
+    if start.is_month_end:
+        return pd.Index([start + pd.offsets.MonthEnd(n) for n in months])
+    return pd.Index([start + pd.DateOffset(months=int(n)) for n in months])

@@ -1,0 +1,1 @@
+"""Users' files in, columns to numbers, and CSV out."""

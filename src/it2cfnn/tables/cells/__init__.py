@@ -1,0 +1,1 @@
+"""From columns of text cells to numbers, times and missing values."""

@@ -1,0 +1,151 @@
+"""Find columns by name, and turn them into the numbers that a model takes."""
+
+import difflib
+import unicodedata
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+import pandas as pd
+from pandas.api.types import is_bool_dtype, is_numeric_dtype
+
+from it2cfnn.errors import InputError
+from it2cfnn.tables.layout import TableLayout
+
+MAX_LEVELS = 12
+
+
+def name_key(name: object) -> str:
+    """What two spellings of one name share: not case, spacing, underscores or Unicode form."""
+    return " ".join(unicodedata.normalize("NFKC", str(name)).casefold().replace("_", " ").split())
+
+
+def listed(names: Iterable[object], limit: int = 12) -> str:
+    """Names for a one-line message, quoted so that control characters are shown, not obeyed."""
+    shown = [repr(str(name)[:60]) for name in names]
+    more = f" and {len(shown) - limit} more" if len(shown) > limit else ""
+    return ", ".join(shown[:limit]) + more
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def find_column(columns: Iterable[object], wanted: str) -> str:
+    """The column that `wanted` names. An exact match wins over one in another case."""
+    names = [str(name) for name in columns]
+    matches = [name for name in names if name == wanted.strip()] or [
+        name for name in names if name_key(name) == name_key(wanted)
+    ]
+    if len(matches) == 1:
+        return matches[0]
+    if matches:
+        raise InputError(f"{wanted!r} could be any of {listed(matches)}. Spell it exactly.")
+    raise InputError(f"There is no column {wanted!r}. {_suggestion(names, wanted)}")
+
+
+def _suggestion(names: list[str], wanted: str) -> str:
+    keys, key = {name_key(name): name for name in names}, name_key(wanted)
+    near = difflib.get_close_matches(key, keys, n=3)
+    near += [other for other in keys if len(key) > 1 and key in other and other not in near]
+    if near:
+        return f"Did you mean {listed((keys[other] for other in near), 5)}?"
+    return f"The columns are {listed(names, 30)}."
+
+
+def find_columns(columns: Iterable[object], wanted: Sequence[str]) -> list[str]:
+    names = list(columns)
+    return list(dict.fromkeys(find_column(names, name) for name in wanted))
+
+
+def holds_numbers(column: pd.Series) -> bool:
+    return is_numeric_dtype(column) or is_bool_dtype(column)
+
+
+def holds_times(column: pd.Series) -> bool:
+    return column.dtype.kind in "mM"
+
+
+def as_numbers(column: pd.Series, missing: Sequence[str] = ()) -> np.ndarray:
+    """The column as floats, with NaN for missing cells, missing codes and infinities."""
+    if holds_times(column):
+        raise InputError(f"Column {column.name!r} holds times, not numbers. Choose another.")
+    numbers = pd.to_numeric(column, errors="coerce")
+    text = column[numbers.isna() & column.notna()]
+    text = text[~text.isin(missing)]
+    if len(text):
+        raise InputError(
+            f"Column {column.name!r} must hold numbers but has {listed(text[:1])}. "
+            "Correct it, or pass it to --missing if it marks a missing value."
+        )
+    values = numbers.to_numpy(dtype=float, na_value=np.nan)
+    codes = pd.to_numeric(pd.Series(missing, dtype=object), errors="coerce").to_numpy(float)
+    return np.where(np.isinf(values) | np.isin(values, codes), np.nan, values)
+
+
+def _level_key(value: object) -> str:
+    # A file that happens to hold only the levels "1" and "2" is read as numbers.
+    whole = isinstance(value, float) and value.is_integer()
+    return name_key(f"{value:.0f}" if whole else value).rstrip(".")
+
+
+def find_levels(column: pd.Series) -> list[str]:
+    """The distinct values of a text column, each in its commonest spelling."""
+    spellings: dict[str, str] = {}
+    for value in column.value_counts().loc[lambda counts: counts > 0].index:
+        spellings.setdefault(_level_key(value), str(value).strip())
+    return [spellings[key] for key in sorted(spellings)]
+
+
+def encode_inputs(table: pd.DataFrame, layout: TableLayout, notices: list[str]) -> pd.DataFrame:
+    """The model's inputs, row for row. A missing cell or an unknown level gives NaN."""
+    encoded: dict[str, np.ndarray] = {}
+    for name in layout.inputs:
+        column = table[find_column(table.columns, name)]
+        if name in layout.levels:
+            encoded |= _one_hot(column, name, layout, notices)
+        else:
+            encoded[name] = as_numbers(column, layout.missing)
+    return pd.DataFrame(encoded, index=pd.RangeIndex(len(table)))
+
+
+def encode_targets(table: pd.DataFrame, layout: TableLayout) -> pd.DataFrame:
+    return pd.DataFrame(
+        {
+            name: as_numbers(table[find_column(table.columns, name)], layout.missing)
+            for name in layout.targets
+        }
+    )
+
+
+def _one_hot(
+    column: pd.Series, name: str, layout: TableLayout, notices: list[str]
+) -> dict[str, np.ndarray]:
+    levels = layout.levels[name]
+    places = {_level_key(level): float(place) for place, level in enumerate(levels)}
+    codes, values = pd.factorize(column)
+    # The last entry serves the code -1, which marks a missing cell.
+    place = np.array([*(places.get(_level_key(value), np.nan) for value in values), np.nan])[codes]
+    if unknown := [value for value in values if _level_key(value) not in places]:
+        notices.append(
+            f"Column {name!r} holds {listed(unknown, 3)}, which the model never saw; "
+            f"it knows {listed(levels)}."
+        )
+    return {
+        feature: np.where(np.isnan(place), np.nan, place == levels.index(level))
+        for feature, level in layout.indicators(name).items()
+    }
+
+
+def suspect_code(values: np.ndarray) -> float | None:
+    """A repeated extreme such as -200 or 9999 that lies far from every other value."""
+    distinct, counts = np.unique(values[~np.isnan(values)], return_counts=True)
+    if len(distinct) < 10:
+        return None
+    for end, rest in ((0, distinct[1:]), (-1, distinct[:-1])):
+        code = distinct[end]
+        nines = abs(code) >= 99 and set(f"{abs(code):g}") <= set("9.")
+        round_negative = code <= -99 and code % 100 == 0 and counts[end] > 2
+        apart = np.abs(rest - code).min() > 3 * np.percentile(np.diff(rest), 99)
+        if apart and (nines or round_negative):
+            return float(code)
+    return None

@@ -1,0 +1,130 @@
+"""Read files whose columns are already typed: Parquet, MATLAB and NumPy."""
+
+import io
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from it2cfnn.errors import InputError
+from it2cfnn.tables.cells.values import finish, type_columns
+from it2cfnn.tables.columns import listed, name_key
+from it2cfnn.tables.formats.names import unique_names
+from it2cfnn.tables.reading import Reading, check_shape
+
+
+@contextmanager
+def _refusing(remedy: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError:
+        raise
+    except Exception as error:  # these libraries raise a dozen kinds for a damaged file
+        raise InputError(remedy) from error
+
+
+def read_parquet(data: bytes, reading: Reading) -> pd.DataFrame:
+    from pyarrow import parquet
+
+    with _refusing("The Parquet file is damaged or cut short. Save it again."):
+        file = parquet.ParquetFile(pa.BufferReader(data))
+        check_shape(file.metadata.num_rows, file.metadata.num_columns)
+        frame = file.read().to_pandas(date_as_object=False)
+    if any(frame.index.names) or frame.index.dtype.kind in "mM":
+        frame = frame.reset_index(allow_duplicates=True)
+    frame = frame.reset_index(drop=True)
+    names = [" ".join(map(str, n)) if isinstance(n, tuple) else str(n) for n in frame.columns]
+    # Numbers kept as text in such a file were written by a program.
+    reading.separator = ","
+    return _typed_table(names, [column for _, column in frame.items()], reading)
+
+
+def read_npy(data: bytes, reading: Reading) -> pd.DataFrame:
+    with _refusing("The NumPy file is damaged or holds Python objects. Save an array of numbers."):
+        loaded = np.load(io.BytesIO(data), allow_pickle=False)
+        variables = {"": loaded} if isinstance(loaded, np.ndarray) else dict(loaded)
+    return _from_variables(variables, reading)
+
+
+def read_mat(data: bytes, reading: Reading) -> pd.DataFrame:
+    from scipy.io import loadmat
+
+    if data.startswith(b"MATLAB 7.3"):
+        raise InputError("MATLAB 7.3 files cannot be read. Save it with save(..., '-v7').")
+    with _refusing("The .mat file is damaged or cut short. Save it again with save(..., '-v7')."):
+        loaded = loadmat(io.BytesIO(data), simplify_cells=True)
+    return _from_variables(dict(_numeric_variables(loaded)), reading)
+
+
+def _numeric_variables(fields: dict, prefix: str = "") -> Iterator[tuple[str, np.ndarray]]:
+    for name, value in fields.items():
+        if name.startswith("__"):
+            continue
+        if isinstance(value, dict):
+            yield from _numeric_variables(value, f"{prefix}{name}.")
+        elif isinstance(value, np.ndarray) and value.dtype.kind in "fiubc":
+            yield prefix + name, value
+
+
+def _from_variables(variables: dict[str, np.ndarray], reading: Reading) -> pd.DataFrame:
+    """Variables of one length, side by side. A matrix `x` gives the columns x1, x2, ..."""
+    variables = {name: np.squeeze(array) for name, array in variables.items() if array.size > 1}
+    if reading.sheet is not None:
+        wanted = name_key(reading.sheet)
+        chosen = {n: a for n, a in variables.items() if f"{name_key(n)}.".startswith(f"{wanted}.")}
+        if not chosen:
+            raise InputError(f"There is no variable {reading.sheet!r}, only {listed(variables)}.")
+        variables = chosen
+    if not variables:
+        raise InputError("The file holds no array of numbers. Save a matrix, or export a CSV file.")
+    variables = {name: _upright(name, array, reading) for name, array in variables.items()}
+    if len({len(array) for array in variables.values()}) > 1:
+        sizes = listed(f"{name} ({len(array)} rows)" for name, array in variables.items())
+        raise InputError(f"The variables differ in length: {sizes}. Name one with --sheet.")
+    names: list[str] = []
+    columns = []
+    for name, array in variables.items():
+        if array.dtype.names:
+            parts = {field: array[field] for field in array.dtype.names}
+        elif array.ndim == 1:
+            parts = {name: array}
+        else:
+            parts = {f"{name or 'column'}{i}": part for i, part in enumerate(array.T, 1)}
+        names += parts
+        columns += [_as_series(part) for part in parts.values()]
+    return _typed_table(names, columns, reading)
+
+
+def _upright(name: str, array: np.ndarray, reading: Reading) -> np.ndarray:
+    label = f"The array {name!r}" if name else "The array"
+    if array.ndim > (1 if array.dtype.names else 2):
+        raise InputError(f"{label} has shape {array.shape}. Save it as rows by columns.")
+    if array.ndim == 2 and len(array) <= 20 and array.shape[1] >= 10 * len(array):
+        reading.doubts.append(f"{label} has shape {array.shape}; each row was taken as a column.")
+        array = array.T
+    check_shape(len(array), array.size // len(array))
+    return array
+
+
+def _as_series(array: np.ndarray) -> pd.Series:
+    if array.dtype.kind in "cV" or array.ndim > 1:
+        raise InputError("The file holds complex or nested values. Save real numbers.")
+    if array.dtype.kind == "S":
+        array = np.char.decode(array, errors="replace")
+    return pd.Series(array.astype(array.dtype.newbyteorder("=")))
+
+
+def _typed_table(names: list[str], columns: list[pd.Series], reading: Reading) -> pd.DataFrame:
+    if not columns or not len(columns[0]):
+        raise InputError("The file has no data rows. Check that it was saved whole.")
+    named = dict(zip(unique_names(names, reading), columns, strict=True))
+    text = {
+        name: pa.chunked_array([pa.array(column.astype("str"))]).cast(pa.string())
+        for name, column in named.items()
+        if column.dtype.kind not in "fiubmM"
+    }
+    typed = type_columns(text, reading)
+    typed |= {n: finish(n, column, reading) for n, column in named.items() if n not in typed}
+    return pd.DataFrame({name: typed[name] for name in named})

@@ -1,0 +1,1 @@
+"""Training on the one-step errors of all rows at once."""

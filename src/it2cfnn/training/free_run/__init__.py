@@ -1,0 +1,1 @@
+"""Training on the errors of a model's own simulations."""

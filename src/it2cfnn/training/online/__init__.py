@@ -1,0 +1,1 @@
+"""Training on one row at a time."""

@@ -1,0 +1,1 @@
+"""Intervals, forecast bands, and the domain of the training rows."""

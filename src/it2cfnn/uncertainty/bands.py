@@ -1,0 +1,92 @@
+"""Forecast bands: how a free run's error grows, in units of the one-step interval along it."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+from scipy.special import ndtri
+
+from it2cfnn.series.simulation import Array, Feedback, Predictor, run_free
+from it2cfnn.training.free_run.runs import Series
+
+# The unit of error is the half-width of the one-step interval with this coverage.
+UNIT_COVERAGE = 0.9
+COVERAGES = np.array([0.5, 0.8, 0.9, 0.95, 0.99])
+_LONGEST_RUN = 256
+_MEASURED_ROWS = 50_000
+_SIMULATED_RUNS = 400
+
+
+@dataclass(frozen=True, eq=False)
+class Growth:
+    """Quantiles of |error| / unit, (step, coverage, output), at some `steps` of a run."""
+
+    steps: Array
+    quantiles: Array
+
+    def factors(self, n_steps: int, coverage: float, differenced: bool) -> Array:
+        """(step, output) for steps 1 to `n_steps`."""
+        # Against the normal quantile the table is nearly a straight line through 0.
+        known, wanted = _normal_half_width(COVERAGES), _normal_half_width(coverage)
+        steps, columns = np.arange(1, n_steps + 1), []
+        for table in self.quantiles.transpose(2, 0, 1):
+            at_steps = np.array([np.interp(wanted, known, row / known) * wanted for row in table])
+            beyond = (steps / self.steps[-1]).clip(1) ** self._late_power(at_steps, differenced)
+            columns.append(np.interp(steps, self.steps, at_steps) * beyond)
+        return np.column_stack(columns)
+
+    def _late_power(self, at_steps: Array, differenced: bool) -> float:
+        """Errors go on growing as they last did. Summed changes grow at least as a random walk."""
+        least = 0.5 if differenced else 0.0
+        earlier = np.interp(self.steps[-1] / 4, self.steps, at_steps)
+        if not 0 < earlier < at_steps[-1]:
+            return least
+        return float(np.clip(np.log(at_steps[-1] / earlier) / np.log(4), least, 1.0))
+
+
+def units_along(half_width: Predictor, visited: Array) -> Array:
+    """The RMS so far of the one-step half-widths at `visited`, which is (step, run, feature).
+
+    So bands are wider on runs through noisy or thin data, and follow `partial_fit`.
+    """
+    widths = half_width(visited.reshape(-1, visited.shape[2])).reshape(*visited.shape[:2], -1)
+    counts = np.arange(1, len(visited) + 1)[:, None, None]
+    return np.sqrt(np.cumsum(np.square(widths), axis=0) / counts)
+
+
+def measured_growth(
+    series: Series, predict: Predictor, half_width: Predictor, bounds: Array, optimism: Array
+) -> Growth:
+    """From free runs through the training rows, whose errors are raised by `optimism`."""
+    at, real = series.windows(int(np.clip(len(series) // 4, 1, _LONGEST_RUN)), _MEASURED_ROWS)
+    predictions, visited = run_free(predict, series.features[at], series.feedback, *bounds)
+    errors = optimism * series.feedback.accumulated(predictions - series.targets[at])
+    return _tabulated(errors, units_along(half_width, visited), real > 0)
+
+
+def simulated_growth(
+    visited: Array, feedback: Feedback, predict: Predictor, half_width: Predictor, bounds: Array
+) -> Growth:
+    """From disturbed repeats of one run, (step, feature), for a model with no training rows."""
+    path, rng = visited[:_LONGEST_RUN, None], np.random.default_rng(0)
+    spreads = iter(half_width(path[:, 0]) / _normal_half_width(UNIT_COVERAGE))
+
+    def disturbed(rows: Array) -> Array:
+        return predict(rows) + next(spreads) * rng.normal(size=(len(rows), feedback.n_outputs))
+
+    repeats = run_free(disturbed, path.repeat(_SIMULATED_RUNS, axis=1), feedback, *bounds)[0]
+    errors = feedback.accumulated(repeats - predict(path[:, 0])[:, None])
+    return _tabulated(errors, units_along(half_width, path), np.ones(errors.shape[:2], dtype=bool))
+
+
+def _tabulated(errors: Array, units: Array, real: np.ndarray) -> Growth:
+    """Neighbouring steps are pooled, in ever longer spans, to steady the quantiles."""
+    ratios = np.abs(errors) / np.maximum(units, 1e-150)
+    edges = np.unique(np.r_[0, np.geomspace(1, len(errors), 16).round().astype(int)])
+    spans = [slice(*edge) for edge in pairwise(edges)]
+    quantiles = [np.quantile(ratios[span][real[span]], COVERAGES, axis=0) for span in spans]
+    return Growth((edges[:-1] + edges[1:] + 1) / 2, np.array(quantiles))
+
+
+def _normal_half_width(coverage: float | Array) -> Array:
+    return ndtri((1 + coverage) / 2)

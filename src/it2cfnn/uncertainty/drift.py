@@ -1,0 +1,75 @@
+"""Keep prediction intervals and the reach in step with a stream."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from it2cfnn.network.rules import Array
+from it2cfnn.uncertainty.domain import Reach
+from it2cfnn.uncertainty.intervals import Calibration
+
+_MOST_SCORES = 500
+_MOST_ANCHORS = 128
+# The level of the errors follows about the last 1/this rows.
+_RATE = 0.05
+# A lone error counts as at most this many times the level. Two large ones in a row are believed.
+_LARGEST_JUMP = 5.0
+_SMALLEST_LEVEL = 1e-12
+# A row becomes an anchor of the reach beyond this share of its limit.
+_NOVEL = 0.8
+
+
+@dataclass(frozen=True, eq=False)
+class Drift:
+    """Predict-then-update scores, as a level that moves fast and a shape that moves slowly."""
+
+    level: float  # the mean score of late
+    latest: float
+    ratios: Array  # each score over the level before it, oldest first
+
+    @classmethod
+    def of(cls, scores: Array) -> "Drift":
+        level = max(float(scores.clip(max=_LARGEST_JUMP * scores.mean()).mean()), _SMALLEST_LEVEL)
+        # Shuffled, so that they give way to new scores without bias.
+        count = min(len(scores), _MOST_SCORES)
+        spaced = scores[np.linspace(0, len(scores) - 1, count).round().astype(int)]
+        return cls(level, level, np.random.default_rng(0).permutation(spaced) / level)
+
+    def after(self, score: float) -> "Drift":
+        believed = min(score, max(_LARGEST_JUMP * self.level, self.latest))
+        rate = max(_RATE, 1 / (len(self.ratios) + 1))
+        level = max(self.level + rate * (believed - self.level), _SMALLEST_LEVEL)
+        ratio = min(score / self.level, 1e3)
+        return Drift(level, score, np.concatenate([self.ratios[1 - _MOST_SCORES :], [ratio]]))
+
+    @property
+    def scores(self) -> Array:
+        return self.level * np.sort(self.ratios)
+
+
+def uniform_calibration(inputs: Array, drift: Drift) -> Calibration:
+    """For new standard units, in which nothing is known of how the error varies with `inputs`."""
+    reach = Reach.of(inputs, inputs.min(axis=0), inputs.max(axis=0), np.random.default_rng(0))
+    coefficients = np.zeros(2 * inputs.shape[1] + 3)
+    return Calibration(reach, np.zeros(2), coefficients, np.zeros(2), drift.scores, stake=1.0)
+
+
+def widened(reach: Reach, inputs: Array, distance: float) -> Reach:
+    """`reach` after one more row, which lies `distance` from its nearest anchor."""
+    if ((inputs < reach.low) | (inputs > reach.high)).any():
+        low, high = np.minimum(reach.low, inputs), np.maximum(reach.high, inputs)
+        reach = replace(reach, low=low, high=high)
+    if distance <= _NOVEL * reach.limit:
+        return reach
+    anchors = np.vstack([reach.anchors, inputs @ reach.whitening])
+    if len(anchors) > _MOST_ANCHORS:
+        anchors = np.delete(anchors, _most_redundant(anchors), axis=0)
+    return replace(reach, anchors=anchors)
+
+
+def _most_redundant(anchors: Array) -> int:
+    """Of the older half, the anchor nearest to another."""
+    older = anchors[: len(anchors) // 2]
+    gaps = np.square(older[:, None] - anchors).sum(axis=2)
+    np.fill_diagonal(gaps, np.inf)
+    return int(gaps.min(axis=1).argmin())

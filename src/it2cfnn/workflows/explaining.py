@@ -1,0 +1,38 @@
+"""A user's table as the data to explain a model on."""
+
+import pandas as pd
+
+from it2cfnn.errors import InputError
+from it2cfnn.explain.observed import Data
+from it2cfnn.explain.outputs import Model
+from it2cfnn.tables.columns import encode_targets, name_key
+from it2cfnn.workflows.predictions import Rows, read_rows
+
+
+def table_data(model: Model, table: pd.DataFrame) -> tuple[Data, list[str]]:
+    """The rows as `fit` would take them, and notices. A regressor's targets may be absent."""
+    rows = read_rows(model, table)
+    for name, values in (*rows.X.items(), *(() if rows.y is None else rows.y.items())):
+        if values.isna().all():
+            raise InputError(f"The column {name!r} has no usable value. Fill it in.")
+    if rows.y is not None:
+        return _series(rows, rows.y), rows.notices
+    table, notices = table.rename(columns=str), list(rows.notices)
+    complete = rows.X.notna().all(axis=1).to_numpy()
+    if not complete.any():
+        raise InputError("No row has a usable value for every input. Give another file.")
+    if not complete.all():
+        notices.append(
+            f"Left out {(~complete).sum():,} of {len(table):,} rows: they lack an input."
+        )
+    names = getattr(model, "feature_names_in_", range(model.n_features_in_))
+    X = rows.X[complete].set_axis(list(names), axis=1)
+    if set(map(name_key, rows.layout.targets)) <= set(map(name_key, table.columns)):
+        return (X, encode_targets(table, rows.layout)[complete]), notices
+    return (X,), [*notices, "The file does not have the target, so there are no errors to show."]
+
+
+def _series(rows: Rows, y: pd.DataFrame) -> Data:
+    if rows.line is not None and rows.line.times is not None:
+        y = y.set_axis(pd.Index(rows.line.spread(rows.line.times.to_frame()).iloc[:, 0]))
+    return y, rows.X if rows.layout.inputs else None

@@ -1,0 +1,174 @@
+"""Fit a model to a user's table, from settings as they are typed in a shell."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from it2cfnn.errors import InputError
+from it2cfnn.estimators.narx import NARX
+from it2cfnn.estimators.regressor import IT2CFNNRegressor
+from it2cfnn.estimators.settings import check_settings
+from it2cfnn.evaluation import holdout
+from it2cfnn.series.lags import LagPlan
+from it2cfnn.tables.columns import counted, find_column, listed, name_key
+from it2cfnn.tables.frames import Prepared, prepare
+from it2cfnn.tables.layout import TableLayout
+
+MOST_LAGS = 1000
+
+
+@dataclass(frozen=True)
+class Request:
+    """The options of `it2cfnn fit`. Lists of names and of lags are separated by commas."""
+
+    targets: Sequence[str]
+    inputs: Sequence[str] = ()
+    lags: str | None = None
+    input_lags: Sequence[str] = ()
+    rules: int | None = None
+    transform: str | None = None
+    horizon: int | None = None
+    time: str | None = None
+    seed: int = 0
+
+
+@dataclass(frozen=True)
+class Job:
+    """An unfitted model and its data. Only a series has a plan of lags."""
+
+    model: Any
+    data: Prepared
+    plan: LagPlan | None
+    seed: int
+
+    def score(self) -> list[holdout.Score]:
+        if self.plan is None:
+            return holdout.score_regression(self.model, self.data.X, self.data.y, self.seed)
+        return holdout.score_series(self.model, self.plan, self.data.y, self.data.X)
+
+    def fit(self) -> Any:
+        """The model, fitted on all rows. It remembers how to read such a table."""
+        if self.plan is None:
+            regressors = [self.model.fit(self.data.X, self.data.y.squeeze(axis=1))]
+        else:
+            regressors = [self.model.fit(self.data.y, self.data.X).estimator_, self.model.estimator]
+        for regressor in regressors:
+            # A model that is loaded and refitted later should not inherit the progress bar.
+            regressor.verbose = False
+        self.model.layout_ = self.data.layout
+        return self.model
+
+
+def plan_job(table: pd.DataFrame, request: Request, *, verbose: bool = False) -> Job:
+    rules: Any = "auto" if request.rules is None else request.rules
+    regressor = IT2CFNNRegressor(n_rules=rules, random_state=request.seed, verbose=verbose)
+    check_settings(regressor)
+    targets, inputs = (_split_names(table, texts) for texts in (request.targets, request.inputs))
+    if request.lags is not None or request.input_lags:
+        return _series_job(table, request, regressor, targets, inputs)
+    for option in ("transform", "horizon", "time"):
+        if getattr(request, option) is not None:
+            raise InputError(f"--{option} applies to a series. Give --lags too, such as 1,2.")
+    return Job(regressor, prepare(table, targets, inputs or None, series=False), None, request.seed)
+
+
+def _series_job(
+    table: pd.DataFrame, request: Request, regressor: Any, targets: list[str], inputs: list[str]
+) -> Job:
+    y_lags = () if request.lags is None else _parse_lags(request.lags, "--lags", lowest=1)
+    by_column = _parse_input_lags(table, request.input_lags)
+    shared = by_column.pop(None, None)
+    # Other columns join a series only when asked for, since a forecast needs their future.
+    chosen = [*inputs, *by_column] if inputs or shared is None else None
+    data = prepare(table, targets, chosen, series=True, time=request.time)
+    if request.input_lags and data.X is None:
+        raise InputError("--input-lags is given, but no column can serve as an input. Drop it.")
+    if chosen == [] and len(table.columns) > len(targets) + len(data.layout.time):
+        data.notices.append("Only the target's past is used; --inputs adds other columns.")
+    x_lags = _lags_by_feature(data.layout, by_column, shared or y_lags)
+    plan = LagPlan(y_lags, x_lags, request.transform)
+    usable = len(plan.design(data.y, data.X).rows)
+    reach = f"The lags reach back {counted(plan.history, 'row')}"
+    left = f"which leaves {counted(usable, 'row')} to learn from."
+    if usable < 2:
+        raise InputError(
+            f"{reach}, {left} The series is too short, or has too many gaps: use shorter lags, "
+            "or --time none if the rows are evenly spaced."
+        )
+    data.notices.append(f"{reach}, {left}")
+    horizon = request.horizon or "auto"
+    model = NARX(regressor, y_lags, x_lags or None, request.transform, horizon)
+    return Job(model, data, plan, request.seed)
+
+
+def _split_names(table: pd.DataFrame, texts: Sequence[str]) -> list[str]:
+    """Split on commas, except those inside the name of a column, such as "Flow, l/s"."""
+    known, names = set(map(name_key, table.columns)), []
+    for text in texts:
+        parts = text.split(",")
+        while parts:
+            fits = (n for n in range(len(parts), 1, -1) if name_key(",".join(parts[:n])) in known)
+            length = next(fits, 1)
+            names.append(",".join(parts[:length]))
+            parts = parts[length:]
+    return [name for name in names if name.strip()]
+
+
+def _parse_lags(text: str, flag: str, lowest: int) -> tuple[int, ...]:
+    lags: set[int] = set()
+    for part in text.strip(", ").split(","):
+        found = re.fullmatch(r"\s*([0-9]{1,7})\s*(?:(?:-|\.\.)\s*([0-9]{1,7})\s*)?", part)
+        span = range(int(found[1]), int(found[2] or found[1]) + 1) if found else range(0)
+        if not span or span[0] < lowest or len(lags) + len(span) > MOST_LAGS:
+            raise InputError(
+                f"{flag} is {text!r}. List at most {MOST_LAGS:,} whole numbers from {lowest}, "
+                "such as 1,2,24 or 1-5."
+            )
+        lags.update(span)
+    return tuple(sorted(lags))
+
+
+def _parse_input_lags(table: pd.DataFrame, texts: Sequence[str]) -> dict[Any, tuple[int, ...]]:
+    """Lags by column; under None, those for every other input."""
+    parsed: dict[str | None, tuple[int, ...]] = {}
+    for text in texts:
+        name, _, lags = text.rpartition("=")
+        column = find_column(table.columns, name) if name else None
+        both = {*parsed.get(column, ()), *_parse_lags(lags, "--input-lags", lowest=0)}
+        parsed[column] = tuple(sorted(both))
+    return parsed
+
+
+def _lags_by_feature(
+    layout: TableLayout, by_column: dict[str, tuple[int, ...]], shared: tuple[int, ...]
+) -> tuple[tuple[int, ...], ...]:
+    if not shared and (bare := [name for name in layout.inputs if name not in by_column]):
+        raise InputError(f"No lags are given for {listed(bare)}. Add them with --input-lags.")
+    return tuple(by_column.get(n, shared) for n in layout.inputs for _ in layout.features(n))
+
+
+def describe_scores(scores: list[holdout.Score]) -> str:
+    """A small table of held-out errors, and where the model is not worth its rules."""
+    if not scores:
+        return f"With under {holdout.FEWEST_ROWS} rows none can be held out: the error is unknown."
+    series = scores[0].mode != "at random"
+    rows = counted(scores[0].rows, "row")
+    title = f"the last {rows}" if series else f"{rows} drawn at random (no change is the mean)"
+    table = [["", "this model", "linear", "no change"]]
+    verdicts = []
+    for score in scores:
+        name = repr(score.target)[1:-1] + (f", {score.mode}" if series else "")
+        errors = (score.model, score.linear, score.no_change)
+        table.append([name, *(f"{e:.4g}" if np.isfinite(e) else "diverged" for e in errors)])
+        if unbeaten := score.unbeaten():
+            verdicts.append(f"{name}: the model does not beat {' or '.join(unbeaten)}.")
+    lost = {score.mode for score in scores if score.unbeaten()}
+    if lost == {"one step"} and scores[-1].mode == "free run":
+        verdicts.append("If you will only predict one step ahead, try --horizon 1.")
+    width = max(len(row[0]) for row in table)
+    lines = [row[0].ljust(width) + "".join(cell.rjust(12) for cell in row[1:]) for row in table]
+    return "\n".join([f"Held-out RMSE on {title}:", *lines, *verdicts])

@@ -1,0 +1,142 @@
+"""Apply a fitted model to a user's table, row for row."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from it2cfnn.errors import InputError
+from it2cfnn.series import timeline
+from it2cfnn.tables import columns
+from it2cfnn.tables.columns import counted, name_key
+from it2cfnn.tables.layout import TableLayout
+
+
+@dataclass(frozen=True)
+class Rows:
+    """A table as a model reads it. Only a series has `y` and `line`, and is put in time order."""
+
+    layout: TableLayout
+    X: pd.DataFrame
+    notices: list[str]
+    y: pd.DataFrame | None = None
+    line: timeline.Timeline | None = None
+
+
+@dataclass(frozen=True)
+class Answers:
+    table: pd.DataFrame
+    notices: list[str]
+
+
+def is_series_model(model: Any) -> bool:
+    return hasattr(model, "forecast")
+
+
+def missing_codes(model: Any) -> list[str]:
+    """The codes for a missing value that the model's training file had."""
+    layout = getattr(model, "layout_", None)
+    return layout.missing if layout else []
+
+
+def read_rows(model: Any, table: pd.DataFrame) -> Rows:
+    table = table.rename(columns=str)
+    layout = getattr(model, "layout_", None) or _layout_from_names(model, table)
+    notices = list(table.attrs.get("notices", ()))
+    X = columns.encode_inputs(table, layout, notices)
+    if not is_series_model(model):
+        return Rows(layout, X, notices)
+    y, time = columns.encode_targets(table, layout), layout.time
+    if not set(map(name_key, time)) <= set(map(name_key, table.columns)):
+        time = timeline.find_time(table, None, layout.targets + layout.inputs)
+        order = f"ordered by {time[0]!r}" if time else "taken as oldest first, evenly spaced"
+        notices.append(f"There is no column {layout.time[-1]!r}: the rows are {order}.")
+    line = timeline.place_rows(table, time, notices, layout.step if time == layout.time else None)
+    return Rows(layout, line.spread(X), notices, line.spread(y), line)
+
+
+def _layout_from_names(model: Any, table: pd.DataFrame) -> TableLayout:
+    """For a model that was fitted in Python, not from a file."""
+    if is_series_model(model):
+        targets, inputs = list(model.output_names_), list(model.input_names_)
+        if targets == ["y"] and not inputs and len(table.columns) == 1:
+            targets = list(table.columns)
+        time = timeline.find_time(table, None, targets + inputs)
+        return TableLayout(targets=targets, inputs=inputs, time=time)
+    names = getattr(model, "feature_names_in_", None)
+    inputs = _by_position(table, model.n_features_in_) if names is None else list(names)
+    count = np.size(model.n_rules_)
+    unnamed = [f"prediction{n + 1}" for n in range(count)] if count > 1 else ["prediction"]
+    return TableLayout(targets=model.target_names_ or unnamed, inputs=inputs)
+
+
+def _by_position(table: pd.DataFrame, count: int) -> list[str]:
+    names = [name for name in table.columns if columns.holds_numbers(table[name])]
+    if len(names) != count:
+        raise InputError(
+            f"The model was fitted on {counted(count, 'unnamed input')} but the table has "
+            f"{counted(len(names), 'numeric column')}. Give just the inputs, in training order."
+        )
+    return names
+
+
+def predict_rows(model: Any, rows: Rows, coverage: float | None = None) -> pd.DataFrame:
+    """One row of answers for each row of the table, in the table's order."""
+    if rows.line is not None:
+        data = (rows.y, rows.X if rows.layout.inputs else None)
+        parts = [rows.line.gather(part) for part in _ask(model, data, coverage)]
+        return label_answers(parts, rows.layout.targets)
+    complete = rows.X.notna().all(axis=1).to_numpy()
+    filled = np.full((1 if coverage is None else 3, len(rows.X), len(rows.layout.targets)), np.nan)
+    if complete.any():
+        filled[:, complete] = _ask(model, (_named(model, rows.X[complete].to_numpy()),), coverage)
+    return label_answers(list(filled), rows.layout.targets)
+
+
+def predict_and_report(model: Any, table: pd.DataFrame, coverage: float | None = None) -> Answers:
+    """Predictions for a person: beside a series' times, with notices on doubtful rows."""
+    rows = read_rows(model, table)
+    answers, notices = predict_rows(model, rows, coverage), list(rows.notices)
+    if blank := int(answers.isna().any(axis=1).sum()):
+        cause = "the history that the lags need" if rows.line else "a usable value for an input"
+        notices.append(
+            f"No prediction for {blank:,} of {counted(len(answers), 'row')}: they lack {cause}."
+        )
+    notices += _reach_notices(model, rows)
+    if rows.line is not None and rows.line.times is not None:
+        times = timeline.tidy_times(rows.line.times)
+        answers.insert(0, times.name, times, allow_duplicates=True)
+    return Answers(answers, notices)
+
+
+def _reach_notices(model: Any, rows: Rows) -> list[str]:
+    inputs = rows.X.to_numpy(dtype=float)
+    if rows.y is not None and rows.line is not None:
+        inputs = model.plan_.features(model.plan_.transformed(rows.y), inputs)
+        inputs, model = inputs[rows.line.slots[rows.line.slots >= 0]], model.estimator_
+    inputs = inputs[np.isfinite(inputs).all(axis=1)]
+    if not len(inputs) or not hasattr(model, "out_of_reach"):
+        return []
+    outside = int(np.count_nonzero(model.out_of_reach(_named(model, inputs))))
+    return [
+        f"Outside the training data's reach: {outside:,} of {counted(len(inputs), 'row')}."
+        + (" Trust their predictions less." if outside else "")
+    ]
+
+
+def _named(model: Any, inputs: np.ndarray) -> Any:
+    names = getattr(model, "feature_names_in_", None)
+    return inputs if names is None else pd.DataFrame(inputs, columns=names)
+
+
+def _ask(model: Any, data: tuple[Any, ...], coverage: float | None) -> list[np.ndarray]:
+    """The prediction and, if asked for, both ends of its interval: each (rows, outputs)."""
+    ends = () if coverage is None else model.predict_interval(*data, coverage=coverage)
+    return [np.reshape(part, (len(data[0]), -1)) for part in (model.predict(*data), *ends)]
+
+
+def label_answers(parts: list[np.ndarray], targets: list[str]) -> pd.DataFrame:
+    suffixes = ("", "_low", "_high")[: len(parts)]
+    names = [f"{target}{suffix}" for target in targets for suffix in suffixes]
+    return pd.DataFrame(np.stack(parts, axis=2).reshape(-1, len(names)), columns=names)

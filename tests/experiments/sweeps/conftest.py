@@ -1,0 +1,32 @@
+import shutil
+
+import pytest
+
+from it2cfnn.experiments.sweeps.outputs import figures
+from it2cfnn.experiments.tracking.store import open_store
+from tests.experiments.sweeps.support import PARAMS
+from tests.experiments.workspaces import plant_table
+
+
+@pytest.fixture(scope="session")
+def empty_store(tmp_path_factory):
+    """MLflow takes seconds to create its tables."""
+    path = tmp_path_factory.mktemp("store") / "mlflow.db"
+    open_store(f"sqlite:///{path}").search_experiments()
+    return path
+
+
+@pytest.fixture
+def workspace_with_figures(tmp_path, monkeypatch, empty_store):
+    monkeypatch.chdir(tmp_path)
+    shutil.copy(empty_store, tmp_path)
+    plant_table().to_csv("plant.csv", index=False)
+    (tmp_path / "params.yaml").write_text(PARAMS)
+    return tmp_path
+
+
+@pytest.fixture
+def workspace(workspace_with_figures, monkeypatch):
+    """Drawing takes longer than a small sweep."""
+    monkeypatch.setattr(figures, "draw_figures", lambda *_: None)
+    return workspace_with_figures
