@@ -12,7 +12,7 @@ from typing import NamedTuple
 from benchmarks.publish import markdown_table, publish
 from it2cfnn.experiments.data.origins import fetch
 from it2cfnn.experiments.data.prepare import prepare_cases
-from it2cfnn.experiments.fitting import Fit, initialise, plan_fits, train
+from it2cfnn.experiments.fitting import TrainingJob, initialise, plan_jobs, train
 from it2cfnn.experiments.parallel import on_all_cores
 from it2cfnn.experiments.params import Benchmark, load_params
 from it2cfnn.experiments.results import Metrics, median_metrics
@@ -66,14 +66,14 @@ HEADER = (
 )
 
 
-def fit_and_score(fit: Fit) -> list[Metrics]:
+def fit_and_score(fit: TrainingJob) -> list[Metrics]:
     model, account = train(fit, initialise(fit))
     return [score(fit, case, model, account)[0] | baselines(case) for case in fit.cases]
 
 
 def measure(name: str, benchmark: Benchmark) -> list[list[str]]:
     cases = prepare_cases(name, benchmark.model_copy(update={"seeds": SEEDS}))
-    fits = plan_fits(cases, {k: v for k, v in benchmark.variants.items() if k in VARIANTS})
+    fits = plan_jobs(cases, {k: v for k, v in benchmark.variants.items() if k in VARIANTS})
     runs = defaultdict(list)
     for fit, scores in zip(fits, on_all_cores(fit_and_score, fits), strict=True):
         for case, metrics in zip(fit.cases, scores, strict=True):

@@ -16,7 +16,7 @@ from threadpoolctl import threadpool_limits
 from benchmarks.plants import PLANTS
 from benchmarks.publish import SHARED, machine, markdown_table, publish
 from it2cfnn import NARX, IT2CFNNRegressor, read_table
-from it2cfnn.estimators.narx import adopt
+from it2cfnn.estimators.narx import fit_around
 from it2cfnn.series.forecast import DivergedError
 
 PAGE = "forecasting.md"
@@ -66,7 +66,7 @@ def measure(case: Case, seed: int) -> Result:
     linear = case.narx(LinearRegression()).fit(*case.training)
     started = time.process_time()
     unrefined = case.narx(IT2CFNNRegressor(random_state=seed), horizon=1).fit(*case.training)
-    refined = adopt(case.narx(unrefined.estimator), unrefined.estimator_, *case.training)
+    refined = fit_around(case.narx(unrefined.estimator), unrefined.estimator_, *case.training)
     seconds = time.process_time() - started
     return Result(
         *map(case.free_run, (linear, unrefined, refined)),
@@ -135,7 +135,7 @@ def publish_exchanger(case: Case, results: list[Result]) -> None:
 
 
 def publish_plants(results: dict[str, list[Result]], n_seeds: int) -> None:
-    header = ["Plant", "Free run, `horizon=1`", "Free run", "One step", "Rules", "Fit (s)"]
+    header = ["Plant", "Free run, `horizon=1`", "Free run", "One step", "Rules", "TrainingJob (s)"]
     rows = [
         [
             name,

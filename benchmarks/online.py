@@ -16,7 +16,7 @@ import pandas as pd
 from benchmarks.changing_plants import BEFORE, CHANGES, NOISE_CHANGES, Stream
 from benchmarks.publish import machine, markdown_table, publish
 from it2cfnn import IT2CFNNRegressor
-from it2cfnn.experiments.online import rmse
+from it2cfnn.arrays import rms
 
 SEEDS = range(3)
 FORGETTING = 0.99
@@ -64,7 +64,7 @@ def ratios(stream: Stream, recovered: IT2CFNNRegressor, seed: int) -> list[float
     (X, y), end = stream, BEFORE + RECOVERY_ROWS
     fresh = IT2CFNNRegressor(random_state=seed).fit(X[BEFORE:end], y[BEFORE:end])
     line = RecursiveLeastSquares(X.shape[1]).partial_fit(X[:end], y[:end])
-    errors = [rmse(model.predict(X[end:]) - y[end:]) for model in (recovered, line, fresh)]
+    errors = [rms(model.predict(X[end:]) - y[end:]) for model in (recovered, line, fresh)]
     return [errors[0] / errors[2], errors[1] / errors[2]]
 
 
@@ -140,7 +140,7 @@ def memory() -> None:
     model = five_rules(*five_inputs(rng, chunk))
     for seen in range(chunk, 1_000_001, chunk):
         X, y = five_inputs(rng, chunk, (-1.0) ** ((seen - 1) // 50_000))
-        error = rmse(model.predict(X) - y)
+        error = rms(model.predict(X) - y)
         model.partial_fit(X, y)
         if seen in (10_000, 100_000, 500_000, 1_000_000):
             with tempfile.TemporaryDirectory() as folder:

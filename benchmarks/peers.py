@@ -83,7 +83,14 @@ def main():
         for name, found in results.items()
     ]
     on_tables = [found for name, found in results.items() if name not in SERIES]
-    header = ["Model", "Tables", "Our error ÷ its", "Numbers stored", "Fit, total s", "µs a row"]
+    header = [
+        "Model",
+        "Tables",
+        "Our error ÷ its",
+        "Numbers stored",
+        "TrainingJob, total s",
+        "µs a row",
+    ]
     parts = [
         markdown_table(["Test RMSE", *MODELS], errors),
         markdown_table(header, [summary(on_tables, name) for name in MODELS]),

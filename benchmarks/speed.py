@@ -22,7 +22,6 @@ from it2cfnn.network.jacobian import jacobian
 from it2cfnn.solver.damping import GainRatioDamping
 from it2cfnn.solver.levenberg_marquardt import minimize
 from it2cfnn.training.objective import Objective
-from it2cfnn.training.paper.knn_start import blank_rules
 from it2cfnn.training.sample import Sample
 
 ROWS = 10_000
@@ -52,7 +51,7 @@ def random_problem(n_inputs, n_rules, n_features):
     sample = Sample(np.ascontiguousarray((X.T - 0.5) / X.std()), y / y.std(), np.ones(ROWS))
     architecture = Architecture(n_rules, n_features, n_inputs, True, True)
     rules = replace(
-        blank_rules(architecture, 0.1),
+        architecture.blank_rules(0.1),
         centers=rng.normal(size=(n_rules, n_inputs)),
         transforms=rng.normal(size=(n_rules, n_features, n_inputs)) / n_inputs,
         outputs=rng.normal(size=n_rules),
@@ -139,7 +138,7 @@ def ratios():
 
 def main():
     # First, because a child process begins with its parent's peak memory.
-    header = ["Rows", "Inputs", "Fit, s", "Peak memory, MB", "Rules", "Test RMSE"]
+    header = ["Rows", "Inputs", "TrainingJob, s", "Peak memory, MB", "Rules", "Test RMSE"]
     whole_fits = markdown_table(header, fits())
     parts = [markdown_table(["Ratio", "Measured", "Target"], ratios()), whole_fits]
     publish("performance.md", "speed", "\n\n".join([*parts, f"Measured on: {machine()}."]))

@@ -16,7 +16,7 @@ from typing import NamedTuple
 from benchmarks.publish import markdown_table, publish
 from it2cfnn.experiments.data.origins import fetch
 from it2cfnn.experiments.data.prepare import load_case
-from it2cfnn.experiments.fitting import Fit, initialise, train
+from it2cfnn.experiments.fitting import TrainingJob, initialise, train
 from it2cfnn.experiments.parallel import on_all_cores
 from it2cfnn.experiments.params import PARAMS_FILE, Benchmark, load_params
 from it2cfnn.experiments.paths import RAW
@@ -52,7 +52,7 @@ def errors_by_seed(name: str, benchmark: Benchmark, variant: str) -> list[float]
     errors = []
     for seed in SEEDS:
         case = load_case(name, benchmark, benchmark.main_case, seed)
-        fit = Fit(variant, benchmark.variants[variant], [case])
+        fit = TrainingJob(variant, benchmark.variants[variant], [case])
         errors.append(score(fit, case, *train(fit, initialise(fit)))[0]["test_rmse"])
     return errors
 

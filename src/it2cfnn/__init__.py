@@ -4,9 +4,9 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from it2cfnn.estimators.loading import load
     from it2cfnn.estimators.narx import NARX
     from it2cfnn.estimators.regressor import IT2CFNNRegressor
-    from it2cfnn.model.file import load
     from it2cfnn.tables.read import read_table
 
 __all__ = ["NARX", "IT2CFNNRegressor", "load", "read_table"]
@@ -16,7 +16,7 @@ __version__ = "0.2.0"
 _HOMES = {
     "IT2CFNNRegressor": "estimators.regressor",
     "NARX": "estimators.narx",
-    "load": "model.file",
+    "load": "estimators.loading",
     "read_table": "tables.read",
 }
 

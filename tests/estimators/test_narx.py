@@ -8,7 +8,7 @@ from sklearn.svm import SVR
 
 from it2cfnn import NARX
 from it2cfnn.errors import InputError
-from it2cfnn.estimators.narx import adopt
+from it2cfnn.estimators.narx import fit_around
 
 
 def linear_plant(n=200, seed=0, noise=0.0):
@@ -90,7 +90,7 @@ def test_adopting_equals_fitting():
     y, u = linear_plant(noise=0.1)
     fitted = arx().fit(y, u)
     design = fitted.plan_.design(y, u)
-    adopted = adopt(arx(), LinearRegression().fit(design.inputs, design.targets[:, 0]), y, u)
+    adopted = fit_around(arx(), LinearRegression().fit(design.inputs, design.targets[:, 0]), y, u)
     np.testing.assert_array_equal(adopted.forecast(3), fitted.forecast(3))
 
 
@@ -129,7 +129,7 @@ def test_what_a_forecast_lacks_is_named(arguments, cause):
         ({}, pd.Series(Y, name="a"), pd.Series(U, name="a"), "called 'a'"),
         ({"x_lags": [[1], [2]]}, Y, U, "2 lists"),
         ({"x_lags": {"flow": [1]}}, Y, U, "flow"),
-        ({"horizon": 0}, Y, U, "horizon is 0"),
+        ({"horizon": 0}, Y, U, "horizon must be"),
     ],
 )
 def test_bad_training_data_is_named(settings, y, X, cause):

@@ -36,7 +36,7 @@ def test_single_rows_and_a_save_midway_change_nothing(fitted_rows, tmp_path):
         by_row.forecast_interval(20, X_future=U[200:]),
         whole.forecast_interval(20, X_future=U[200:]),
     )
-    assert len(by_row._tail.y) == 2
+    assert len(by_row.fitted_.tail.y) == 2
 
 
 def test_the_model_and_its_bands_follow_a_change():

@@ -5,7 +5,7 @@ from sklearn.linear_model import LinearRegression
 
 from benchmarks.plants import PLANTS
 from it2cfnn import NARX, IT2CFNNRegressor
-from it2cfnn.estimators.narx import adopt
+from it2cfnn.estimators.narx import fit_around
 
 Y, U = PLANTS["Saturating valve"].record(seed=7)
 LAGS = {"y_lags": [1, 2], "x_lags": [6, 7]}
@@ -27,7 +27,7 @@ def one_step():
 
 @pytest.fixture(scope="module")
 def refined(one_step):
-    return adopt(NARX(quick(), **LAGS), one_step.estimator_, Y[:600], U[:600])
+    return fit_around(NARX(quick(), **LAGS), one_step.estimator_, Y[:600], U[:600])
 
 
 def test_refinement_beats_the_one_step_fit_and_the_linear_model(one_step, refined):

@@ -7,7 +7,7 @@ from it2cfnn import IT2CFNNRegressor
 from it2cfnn.experiments import online
 from it2cfnn.experiments.data.cases import Part
 from it2cfnn.experiments.data.prepare import load_case
-from it2cfnn.experiments.fitting import initialise, plan_fits, train
+from it2cfnn.experiments.fitting import initialise, plan_jobs, train
 from it2cfnn.experiments.params import load_params
 from it2cfnn.experiments.scoring import score
 from tests.experiments.workspaces import ROOT
@@ -54,6 +54,6 @@ def test_online_reaches_the_published_box_jenkins_figure(shared, tmp_path, monke
     params = load_params(ROOT / "params.yaml")
     furnace, google = params.benchmark("box_jenkins"), params.benchmark("google")
     variants = {"online": furnace.variants["online"]}
-    (fit,) = plan_fits([load_case("box_jenkins", furnace, "one_step", seed=0)], variants)
+    (fit,) = plan_jobs([load_case("box_jenkins", furnace, "one_step", seed=0)], variants)
     assert score(fit, fit.case, *train(fit, initialise(fit)))[0]["test_rmse"] <= 0.0301
-    assert plan_fits([load_case("google", google, "in_sample", seed=0)], variants) == []
+    assert plan_jobs([load_case("google", google, "in_sample", seed=0)], variants) == []

@@ -13,7 +13,7 @@ from it2cfnn.experiments.data.prepare import load_case
 from it2cfnn.experiments.params import Benchmark
 from it2cfnn.experiments.results import model_path, read_results
 from it2cfnn.experiments.tracking.served import ServedModel
-from it2cfnn.tables.frames import predict_table
+from it2cfnn.workflows.predictions import predict_table
 from tests.experiments.workspaces import plant_table, run_stages
 
 SERIES = "file: own.csv, target: heat, inputs: [flow], lags: [1, 2], horizon: 1"

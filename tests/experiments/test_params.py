@@ -53,7 +53,7 @@ def test_the_shipped_file_has_every_benchmark_and_variant(checked):
         (poland("split: {train: [0, 9], tset: [10, 19]}"), "Did you mean 'test'?"),
         (poland("split: {train: [9, 0], test: [10, 19]}"), "split.train cannot be [9, 0]"),
         (poland("cases: {a: {lags: [0]}}"), "cases.a.lags cannot be 0"),
-        (poland("cases: {a: {train_nois: 1}}"), "Did you mean 'train_noise'?"),
+        (poland("cases: {a: {train_nois: 1}}"), "Did you mean 'train_noise'"),
         (poland("cases: {a: {train_noise: -1}}"), "train_noise cannot be -1"),
         (poland("transform: log"), "transform cannot be 'log'"),
         (poland("variants: {paper: {n_rule: 2}}"), "paper.n_rule is an unknown key. Did you"),

@@ -9,7 +9,7 @@ from it2cfnn.errors import InputError
 from it2cfnn.experiments.data import generated
 from it2cfnn.experiments.data.cases import read_cases, save_cases
 from it2cfnn.experiments.data.prepare import load_case, prepare_cases
-from it2cfnn.experiments.fitting import plan_fits
+from it2cfnn.experiments.fitting import plan_jobs
 from it2cfnn.experiments.params import Benchmark, Variant, load_params
 from it2cfnn.experiments.scoring import baselines
 
@@ -73,7 +73,7 @@ def test_cases_with_the_same_training_rows_share_a_fit_after_a_round_trip():
     save_cases("mackey_glass", prepared)
     cases = read_cases("mackey_glass")
     assert [(c.checksum, c.plan) for c in cases] == [(c.checksum, c.plan) for c in prepared]
-    fits = plan_fits(cases, {"default": Variant()})
+    fits = plan_jobs(cases, {"default": Variant()})
     assert [len(fit.cases) for fit in fits] == [1, 3, 3, 3, 1, 1, 1]
 
 

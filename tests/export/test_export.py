@@ -50,8 +50,8 @@ def with_extreme_shapes():
     model = IT2CFNNRegressor.paper(2, **QUICK).fit(X, Y)
     shapes = {"beta": np.tile([0.23, 5.0, 1.0, 2.0], (2, 1))}
     shapes["delta"] = np.tile([0.05, 4.9, -0.9, 0.0], (2, 1))
-    output = model._outputs[0]
-    model._outputs = [replace(output, rules=replace(output.rules, **shapes))]
+    (output,) = model.fitted_.outputs
+    model.fitted_.outputs[0] = replace(output, rules=replace(output.rules, **shapes))
     return model
 
 
@@ -99,8 +99,8 @@ def series(kind):
 
 def probes(model):
     """Ordinary rows, rule centres, rows a hair from them, and rows far from every rule."""
-    scaling, rng = model._outputs[0].scaling, np.random.default_rng(1)
-    centers = np.vstack([output.rules.centers for output in model._outputs])
+    scaling, rng = model.fitted_.outputs[0].scaling, np.random.default_rng(1)
+    centers = np.vstack([output.rules.centers for output in model.fitted_.outputs])
     spread = np.vstack([size * rng.normal(size=(20, centers.shape[1])) for size in (1, 30, 1e6)])
     rows = [scaling.x_mean + scaling.x_scale * spread, centers, centers * (1 + 1e-12)]
     return np.vstack([*rows, np.full_like(spread[:1], 1e200)])
@@ -160,7 +160,11 @@ def test_the_kinds_are_what_they_claim():
 @pytest.mark.parametrize("kind", REGRESSORS)
 def test_c_matches_python(kind, tmp_path):
     model = regressor(kind)
-    predict, rows, width = in_c(model, tmp_path).model_predict, probes(model), len(model._outputs)
+    predict, rows, width = (
+        in_c(model, tmp_path).model_predict,
+        probes(model),
+        len(model.fitted_.outputs),
+    )
     assert_close(c_predictions(predict, rows, width), predicted(model, rows))
     rows[:, -1] = np.nan
     assert np.isnan(c_predictions(predict, rows, width)).all()

@@ -39,7 +39,7 @@ def test_a_loaded_model_gives_the_same_answers(model, tmp_path):
         ("y_lags", [1, 2], "checksum"),
         ("x_lags", [[0, 2]], "each input"),
         ("target_range", [0.0], "shape"),
-        ("growth", {"steps": [1.0], "quantiles": []}, "shape"),
+        ("error_growth", {"steps": [1.0], "quantiles": []}, "shape"),
     ],
 )
 def test_damage_is_named(model, tmp_path, key, value, cause):
@@ -53,6 +53,6 @@ def test_damage_is_named(model, tmp_path, key, value, cause):
 
 
 def test_a_foreign_regressor_is_refused_by_name(tmp_path):
-    with pytest.raises(InputError, match="round Ridge"):
+    with pytest.raises(InputError, match="Ridge has no model file"):
         NARX(Ridge()).fit(Y).save(tmp_path / "m.json")
     assert not list(tmp_path.iterdir())

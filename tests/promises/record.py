@@ -1,6 +1,7 @@
 """What is promised, and the command that records it: `python -m tests.promises.record`.
 
-It only ever adds: new public names, and the fixtures of a format version that has none yet.
+It only ever adds: new public names, and the fixtures of a format version that has none yet. Until
+a version is released, remove its folder to record it again.
 """
 
 import dataclasses
@@ -19,7 +20,7 @@ from it2cfnn.cli.app import app
 from it2cfnn.experiments import params
 from it2cfnn.experiments.tracking.models import LOADER
 from it2cfnn.explain import figures
-from it2cfnn.model.file import FORMAT_VERSION
+from it2cfnn.model.file.migrations import FORMAT_VERSION
 from it2cfnn.network.rules import Rules
 from it2cfnn.tables.frames import prepare
 from it2cfnn.training.history import COLUMNS
@@ -91,7 +92,7 @@ def public_names():
     models = examples()
     for model in (models["from_file"], models["series"]):
         kind = type(model)
-        inherited = {n for base in kind.__mro__[1:] for n in dir(base)}
+        inherited = {n for base in kind.__mro__ if not _is_ours(base) for n in dir(base)}
         for name in set(dir(model)) - inherited:
             if not name.startswith(("_", "set_")):
                 names |= _with_arguments(f"{kind.__name__}.{name}", getattr(model, name))
@@ -106,6 +107,10 @@ def public_names():
     for block in _blocks(params.Block):
         names |= {f"params.yaml {block.__name__}.{key}" for key in block.model_fields}
     return names
+
+
+def _is_ours(kind):
+    return kind.__module__.startswith("it2cfnn")
 
 
 def _blocks(block):

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from it2cfnn import load
-from it2cfnn.model.file import FORMAT_VERSION
+from it2cfnn.model.file.migrations import FORMAT_VERSION
 from tests.promises.record import HERE, answers, examples, public_names, recorded_names
 
 KINDS = ["paper", "two_outputs", "from_file", "online", "series"]

@@ -58,7 +58,7 @@ def test_the_iteration_limit_is_a_stop_reason():
 
 def test_fixed_rate_damping_follows_equation_37():
     descent = Descent(rosenbrock(), START, FixedRateDamping(1e-2, 4.0))
-    steps = [descent.step() for _ in range(20)]
+    steps = list(descent.run(20))
     ratios = np.diff(np.log([step.damping for step in steps])) / np.log(4)
     assert {step.accepted for step in steps} == {True, False}
     assert ratios == pytest.approx([-1 if step.accepted else 1 for step in steps[:-1]])

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 from it2cfnn.network.rules import Rules
-from it2cfnn.series.simulation import Feedback
+from it2cfnn.series.simulation import Feedback, LaggedRows
 from it2cfnn.training.free_run.candidate import Candidate
 from it2cfnn.training.free_run.objective import FreeRunObjective, Misfit, System
-from it2cfnn.training.free_run.runs import Series
-from it2cfnn.training.free_run.validation import Entry, scores
+from it2cfnn.training.free_run.runs import cut_runs
+from it2cfnn.training.free_run.validation import Validated, scores
 
 
 def random_rules(rng, n_rules, n):
@@ -28,7 +28,7 @@ def random_rules(rng, n_rules, n):
 def random_series(rng, feedback, rows):
     n = len(feedback.column_lags) + 1
     targets = rng.normal(size=(len(rows), feedback.n_outputs))
-    return Series(rng.normal(size=(len(rows), n)), targets, rows, feedback)
+    return LaggedRows(rng.normal(size=(len(rows), n)), targets, rows, feedback)
 
 
 @pytest.mark.parametrize(
@@ -41,7 +41,7 @@ def test_the_gradient_matches_central_differences(feedback):
     n = series.features.shape[1]
     networks = [random_rules(rng, 1 + output, n) for output in range(feedback.n_outputs)]
     candidate = Candidate.of(networks, System((), feedback, np.full(feedback.n_outputs, 0.3)))
-    runs = series.cut(8, 40, rng.uniform(size=25))
+    runs = cut_runs(series, 8, 40, rng.uniform(size=25))
     misfits = [Misfit(candidate.system, part) for part in (runs, runs.single_steps(3))]
     objective, theta = FreeRunObjective(misfits, *candidate.prior()), candidate.theta + 0.01
     steps = 1e-6 * np.eye(len(theta))
@@ -53,7 +53,7 @@ def test_runs_stay_within_a_stretch_and_count_each_row_once():
     series = random_series(np.random.default_rng(0), Feedback((1,), 1), np.r_[0:50, 52:60, 70:130])
     at, real = series.windows(20, 500)
     assert (np.diff(series.rows[at], axis=0)[real[1:] > 0] == 1).all()
-    weights = series.cut(20, 500, np.ones(len(series))).weights
+    weights = cut_runs(series, 20, 500, np.ones(len(series))).weights
     np.testing.assert_allclose(np.bincount(at.ravel(), weights.ravel()), np.ones(len(series)))
 
 
@@ -65,9 +65,9 @@ def test_the_radius_of_a_base_is_its_largest_pole():
 
 def test_a_low_error_does_not_save_a_model_that_runs_away_elsewhere():
     path = np.sin(np.arange(100.0))[:, None]
-    field = [
-        Entry(None, 0, np.array([0.01]), path + 5),
-        Entry(None, 1, np.array([0.02]), path),
-        Entry(None, 2, np.array([0.03]), path + 0.01),
+    entries = [
+        Validated(None, 0, np.array([0.01]), path + 5),
+        Validated(None, 1, np.array([0.02]), path),
+        Validated(None, 2, np.array([0.03]), path + 0.01),
     ]
-    assert np.argsort(scores(field)).tolist() == [1, 2, 0]
+    assert np.argsort(scores(entries)).tolist() == [1, 2, 0]

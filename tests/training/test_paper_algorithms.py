@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from it2cfnn import IT2CFNNRegressor
-from it2cfnn.estimators.stages import fit_from, initial_state
+from it2cfnn.estimators.regressor import fit_from, initial_state
 from it2cfnn.network.architecture import Architecture
 from it2cfnn.training.paper.knn_start import knn_start
 from it2cfnn.training.sample import Sample

@@ -12,8 +12,9 @@ from it2cfnn import NARX, IT2CFNNRegressor, read_table
 from it2cfnn.errors import InputError
 from it2cfnn.tables.columns import find_column
 from it2cfnn.tables.csv_output import as_csv
-from it2cfnn.tables.frames import predict_table, prepare
+from it2cfnn.tables.frames import prepare
 from it2cfnn.workflows.forecasts import forecast_rows
+from it2cfnn.workflows.predictions import predict_table
 
 NAN = np.nan
 

@@ -8,34 +8,37 @@ import typer
 from it2cfnn.cli import reading
 from it2cfnn.errors import InputError
 
-Data = Annotated[
+DataOption = Annotated[
     str | None,
     typer.Option(help="Measure shares, importance and errors on this table.", metavar="FILE"),
 ]
-Html = Annotated[
+HtmlOption = Annotated[
     str | None, typer.Option(help="Also write a self-contained page with figures.", metavar="OUT")
 ]
 
 
 @reading.with_flags
 def explain(
-    flags: reading.Flags, model: reading.Model, data: Data = None, html: Html = None
+    flags: reading.Flags,
+    model: reading.ModelArgument,
+    data: DataOption = None,
+    html: HtmlOption = None,
 ) -> None:
     """Show a model's rules as IF-THEN text, in your column names and units."""
     from it2cfnn import load
-    from it2cfnn.explain.observed import Data as Rows
-    from it2cfnn.explain.report import findings
+    from it2cfnn.explain.observed import FitArguments
+    from it2cfnn.explain.report import output_reports
     from it2cfnn.explain.text import summary_of
     from it2cfnn.files import write_whole
     from it2cfnn.workflows.explaining import table_data
 
     _protect(html, model, data)
     fitted = load(model)
-    rows: Rows = ()
+    rows: FitArguments = ()
     if data is not None:
         rows, notices = table_data(fitted, flags.read(data, fitted))
         reading.tell(notices)
-    found = findings(fitted, rows)
+    found = output_reports(fitted, rows)
     reading.emit(summary_of(found) + "\n")
     if html is not None:
         from it2cfnn.explain.page import model_page

@@ -8,13 +8,13 @@ import typer
 from it2cfnn.cli import reading
 from it2cfnn.errors import InputError
 
-To = Annotated[str, typer.Option(help="C99 with its header, or ONNX.", metavar="c|onnx")]
-Output = Annotated[
+ToOption = Annotated[str, typer.Option(help="C99 with its header, or ONNX.", metavar="c|onnx")]
+OutputOption = Annotated[
     Path, typer.Option("--output", "-o", help="Such as model.c or model.onnx.", metavar="OUT")
 ]
 
 
-def export(model: reading.Model, to: To, output: Output) -> None:
+def export(model: reading.ModelArgument, to: ToOption, output: OutputOption) -> None:
     """Write a model as C or ONNX. NAME.c defines NAME_predict(x, y)."""
     from it2cfnn import export as formats
     from it2cfnn import load

@@ -12,7 +12,7 @@ from it2cfnn.errors import InputError
 @reading.with_flags
 def fit(
     flags: reading.Flags,
-    file: reading.File,
+    file: reading.FileArgument,
     target: Annotated[
         list[str], Option(metavar="COL", help="The column to predict, or several: A,B.")
     ],
@@ -29,7 +29,8 @@ def fit(
     lags: Annotated[
         str | None,
         Option(
-            metavar="1,2", help="Model a series from these past rows of the target: 1,2,24 or 1-5."
+            metavar="1,2",
+            help="ModelArgument a series from these past rows of the target: 1,2,24 or 1-5.",
         ),
     ] = None,
     input_lags: Annotated[
@@ -43,7 +44,7 @@ def fit(
         int | None, Option(metavar="N", help="The number of rules. Default: chosen from the data.")
     ] = None,
     transform: Annotated[
-        str | None, Option(metavar="diff|log-diff", help="Model the changes of a series.")
+        str | None, Option(metavar="diff|log-diff", help="ModelArgument the changes of a series.")
     ] = None,
     horizon: Annotated[
         int | None,
@@ -64,12 +65,12 @@ def fit(
     if output.is_dir() or (output.exists() and output.samefile(Path(file).expanduser())):
         raise InputError(f"{output} is a folder or the data file. Name a new file with -o.")
 
-    from it2cfnn.workflows.fitting import Request, describe_scores, plan_job
+    from it2cfnn.workflows.fitting import FitOptions, describe_scores, plan_job
 
-    request = Request(
+    options = FitOptions(
         target, inputs or (), lags, input_lags or (), rules, transform, horizon, time, seed
     )
-    job = plan_job(table, request, verbose=True)
+    job = plan_job(table, options, verbose=True)
     reading.tell([*job.data.notices, "Fitting with a fifth of the rows held out ..."])
     reading.emit(describe_scores(job.score()) + "\n")
     reading.tell(["Fitting on all rows ..."])

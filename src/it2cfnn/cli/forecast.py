@@ -10,8 +10,8 @@ from it2cfnn.cli import reading
 @reading.with_flags
 def forecast(
     flags: reading.Flags,
-    model: reading.Model,
-    file: reading.File,
+    model: reading.ModelArgument,
+    file: reading.FileArgument,
     steps: Annotated[
         int | None,
         Option(metavar="N", help="How far to run. Default: the rows after the last known output."),

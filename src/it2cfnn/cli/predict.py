@@ -6,8 +6,8 @@ from it2cfnn.cli import reading
 @reading.with_flags
 def predict(
     flags: reading.Flags,
-    model: reading.Model,
-    file: reading.File,
+    model: reading.ModelArgument,
+    file: reading.FileArgument,
     interval: reading.Interval = None,
 ) -> None:
     """Write CSV with one prediction for each row; for a series, one step ahead."""

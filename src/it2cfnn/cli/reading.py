@@ -23,8 +23,10 @@ def _check_coverage(coverage: float | None) -> float | None:
     return coverage
 
 
-File = Annotated[str, typer.Argument(help="CSV, TSV, spaced text, xlsx, Parquet, .mat or .npy.")]
-Model = Annotated[str, typer.Argument(help="A saved model.")]
+FileArgument = Annotated[
+    str, typer.Argument(help="CSV, TSV, spaced text, xlsx, Parquet, .mat or .npy.")
+]
+ModelArgument = Annotated[str, typer.Argument(help="A saved model.")]
 Interval = Annotated[
     float | None,
     typer.Option(help="Add an interval with this coverage, such as 0.9.", callback=_check_coverage),

@@ -1,76 +1,84 @@
 """A model of a time series or a plant: any regressor on lagged outputs and inputs."""
 
 import os
-from collections.abc import Callable
-from numbers import Integral
+from copy import copy
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
-from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
+from it2cfnn.arrays import Array
 from it2cfnn.errors import InputError
-from it2cfnn.estimators import narx_inner as inner
-from it2cfnn.series.forecast import (
-    bounds_around,
-    feedback_of,
-    read_past,
-    run_from,
-    start_from,
-)
-from it2cfnn.series.lags import Array, Design, LagPlan
-from it2cfnn.series.recordings import (
-    Columns,
-    Record,
-    as_row,
-    is_several,
-    paired,
-    plan_for,
-    pooled_design,
-    read_records,
-    require_rows,
-)
-from it2cfnn.training.free_run.runs import Series
-from it2cfnn.uncertainty.bands import (
-    UNIT_COVERAGE,
-    Growth,
-    measured_growth,
-    simulated_growth,
-    units_along,
-)
+from it2cfnn.estimators.base import Estimator, all_or_nothing
+from it2cfnn.estimators.one_step import predictor, training_pair, unfitted_copy
+from it2cfnn.estimators.regressor import IT2CFNNRegressor
+from it2cfnn.explain.contributions import contributions
+from it2cfnn.explain.text import summary
+from it2cfnn.model.file.document import write_model
+from it2cfnn.model.file.regressor import StoredRegressor
+from it2cfnn.model.file.series import StoredNarx
+from it2cfnn.model.fitted import fitted_model
+from it2cfnn.model.refinement import for_free_runs
+from it2cfnn.model.series import FittedSeries
+from it2cfnn.model.streaming import after_rows
+from it2cfnn.series.lag_settings import resolve_lags
+from it2cfnn.series.lags import LagPlan
+from it2cfnn.series.recordings import Recordings, is_several, paired, read_recordings
+from it2cfnn.series.simulation import Predictor
+from it2cfnn.training.settings import COUNT, check_settings, one_of
+from it2cfnn.uncertainty.bands import UNIT_COVERAGE
+from it2cfnn.uncertainty.intervals import check_coverage
 
 
-class NARX(BaseEstimator):
+class NARX(Estimator[FittedSeries]):
     """Predict outputs from their own past and from past inputs.
+
+    `y` and `X` have one row per time step, with NaN in gaps. Lists of them are separate
+    recordings. Results are arrays, one-dimensional where `y` is.
 
     Parameters
     ----------
     estimator : scikit-learn regressor, default ``IT2CFNNRegressor()``
-        It is cloned; the fitted copy is ``estimator_``.
-    y_lags : list of int
+        The one-step predictor. It is cloned.
+    y_lags : list of int, default (1, 2)
         Lags of every output, from 1.
     x_lags : list of int, list of lists or dict, default ``y_lags``
         Lags of the inputs, from 0: one list for all, or one per column, in order or by name.
-    transform : None, "diff" or "log-diff"
+    transform : {None, "diff", "log-diff"}, default None
         Model the changes of the outputs. Predictions are always levels.
-    horizon : "auto" or int
+    horizon : "auto" or int, default "auto"
         Length of the free runs on which an ``IT2CFNNRegressor`` is refined and selected.
-        "auto" refines where there are inputs; 1 keeps the one-step fit. After `fit`,
-        ``horizon_`` is the length used, or 1 if the one-step fit was kept.
+        "auto" refines where there are inputs; 1 keeps the one-step fit.
 
-    `y` and `X` have one row per time step, with NaN in gaps. Lists of them are separate
-    recordings. Results are arrays, one-dimensional where `y` is.
+    Attributes
+    ----------
+    estimator_ : regressor
+        The fitted copy of `estimator`.
+    plan_ : LagPlan
+        The lags and the transform in use.
+    horizon_ : int
+        The length of the free runs that were used, or 1 if the one-step fit was kept.
+    output_names_, input_names_ : list of str
+        The columns of y and of X.
+    feature_importances_ : ndarray
+        Those of `estimator_`, one for each lagged value.
+    fitted_ : FittedSeries
+        All but `estimator_` as plain data, whose fields may change between releases.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from it2cfnn import NARX
+    >>> valve, level = np.random.default_rng(0).uniform(0, 2, 200), np.zeros(200)
+    >>> for t in range(1, 200):
+    ...     level[t] = 0.8 * level[t - 1] + valve[t - 1]
+    >>> model = NARX(y_lags=[1], x_lags=[1]).fit(level, valve)
+    >>> model.forecast(60, X_future=np.ones(60))[-1:].round(1)
+    array([5.])
     """
 
     estimator_: Any
-    plan_: LagPlan
-    horizon_: int
-    _outputs: Columns
-    _inputs: Columns
-    _flat: bool
-    _tail: Record
-    _range: Array  # lowest and highest target seen, (2, output)
-    _growth: Growth | None
 
     def __init__(
         self,
@@ -87,80 +95,134 @@ class NARX(BaseEstimator):
         self.horizon = horizon
 
     @property
+    def plan_(self) -> LagPlan:
+        return self._fitted.plan
+
+    @property
+    def horizon_(self) -> int:
+        return self._fitted.horizon
+
+    @property
     def output_names_(self) -> list[str]:
-        return list(self._outputs.names)
+        return list(self._fitted.outputs.names)
 
     @property
     def input_names_(self) -> list[str]:
-        return list(self._inputs.names)
+        return list(self._fitted.inputs.names)
 
     @property
     def feature_importances_(self) -> Array:
-        """The estimator's, one for each lagged value."""
         return self.estimator_.feature_importances_
 
     def fit(self, y: Any, X: Any = None) -> Self:
-        """Learn from one recording, or from a list of them."""
-        outputs, inputs, plan = _describe(self, y, X)
-        design = require_rows(pooled_design(plan, read_records(y, X, outputs, inputs)), plan)
-        estimator = inner.unfitted_copy(self.estimator, len(outputs.names))
-        estimator.fit(*inner.training_pair(estimator, design, plan, outputs, inputs))
-        adopt(self, estimator, y, X)
+        """Learn from one recording, or from a list of them.
+
+        Parameters
+        ----------
+        y : array-like of shape (n_steps,) or (n_steps, n_outputs), or a list of them
+            The outputs, oldest first.
+        X : array-like of shape (n_steps, n_inputs), or a list of them, optional
+            The inputs at the same times.
+
+        Returns
+        -------
+        self
+            The fitted model.
+        """
+        fit_around(self, None, y, X)
         return self
 
     def partial_fit(self, y: Any, X: Any = None) -> Self:
         """Learn from the rows that follow those already seen, even from a single one.
 
-        A row of NaN marks a break in the stream. A list holds recordings that stand alone.
+        Parameters
+        ----------
+        y, X
+            As for `fit`. A row of NaN marks a break in the stream. A list holds recordings that
+            stand alone.
+
+        Returns
+        -------
+        self
+            The updated model.
         """
-        started = hasattr(self, "_tail")
-        described = (self._outputs, self._inputs, self.plan_) if started else _describe(self, y, X)
-        outputs, inputs, plan = described
-        estimator = (
-            self.estimator_ if started else inner.unfitted_copy(self.estimator, len(outputs.names))
-        )
+        if hasattr(self, "_fitted"):
+            series, estimator = self._fitted, self.estimator_
+            data = series.read(y, X)
+        else:
+            data, series = _begin(self, y, X)
+            estimator = unfitted_copy(self.estimator, len(data.outputs.names))
         if not hasattr(estimator, "partial_fit"):
             raise InputError(
                 f"{type(estimator).__name__} cannot learn row by row. Call fit, or use an "
                 "estimator that has partial_fit."
             )
-        records = read_records(y, X, outputs, inputs)
-        if started and not is_several(y):
-            records = [self._tail.followed_by(records[0])]
-        design = pooled_design(plan, records)
-        if len(design.rows) and self.__sklearn_is_fitted__() and inner.is_ours(estimator):
-            inner.update(estimator, design.inputs, design.targets)
+        if not is_several(y):
+            data = data._replace(each=[series.tail.followed_by(data.each[0])])
+        design = data.design(series.plan)
+        if self.__sklearn_is_fitted__() and isinstance(estimator, IT2CFNNRegressor):
+            # Labelling and checking a row would cost more than learning from it.
+            weights, settings = np.ones(len(design.rows)), check_settings(estimator)
+            estimator.fitted_ = after_rows(estimator.fitted_, *design[:2], weights, settings)
         elif len(design.rows):
-            estimator.partial_fit(*inner.training_pair(estimator, design, plan, outputs, inputs))
-        if not started:
-            self._begin(estimator, described, y, X)
-        self._remember(records[-1], design)
+            estimator.partial_fit(*training_pair(estimator, design, series))
+        self.estimator_, self.fitted_ = estimator, series.after(data.each[-1], design.targets)
         return self
 
     def predict(self, y: Any, X: Any = None) -> Any:
-        """One step ahead, aligned with `y`; NaN where a lagged value is missing."""
-        check_is_fitted(self)
-        return self._one_step(y, X, inner.predictor(self.estimator_))
+        """Predict each row from the measured rows before it.
+
+        Parameters
+        ----------
+        y, X
+            As for `fit`.
+
+        Returns
+        -------
+        ndarray, or a list of them
+            Aligned with `y`, and NaN where a lagged value is missing.
+        """
+        return self._one_step(y, X, self._predictor())
 
     def predict_interval(self, y: Any, X: Any = None, coverage: float = 0.9) -> tuple[Any, Any]:
-        """Bounds round `predict` that the next output falls between with probability `coverage`."""
-        check_is_fitted(self)
-        middle, half = (
-            inner.predictor(self.estimator_),
-            inner.half_widths(self.estimator_, coverage),
-        )
+        """Give bounds round `predict` that the next output falls between.
+
+        Parameters
+        ----------
+        y, X
+            As for `fit`.
+        coverage : float, default 0.9
+            The probability that it does.
+
+        Returns
+        -------
+        low, high : ndarray, or lists of them
+            Each shaped like the result of `predict`.
+        """
+        middle, half = self._predictor(), self._half_widths(coverage)
         low = self._one_step(y, X, lambda rows: middle(rows) - half(rows))
         return low, self._one_step(y, X, lambda rows: middle(rows) + half(rows))
 
     def forecast(
         self, steps: int, y_past: Any = None, X_past: Any = None, X_future: Any = None
     ) -> Array:
-        """Run `steps` steps on the model's own outputs.
+        """Run on the model's own outputs.
 
-        `y_past` and `X_past` end just before the first step; without them the run continues
-        the last rows learned from. `X_future` begins at the first step.
+        Parameters
+        ----------
+        steps : int
+            How far to run.
+        y_past, X_past : array-like, optional
+            The rows that end just before the first step. By default, the last rows learned from.
+        X_future : array-like, optional
+            The inputs from the first step on.
+
+        Returns
+        -------
+        ndarray of shape (steps,) or (steps, n_outputs)
+            The levels of the outputs.
         """
-        levels, _ = self._run(steps, y_past, X_past, X_future)
+        levels, _ = self.fitted_.run(self._predictor(True), steps, y_past, X_past, X_future)
         return self._shaped_like(y_past, levels)
 
     def forecast_interval(
@@ -171,140 +233,119 @@ class NARX(BaseEstimator):
         X_future: Any = None,
         coverage: float = 0.9,
     ) -> tuple[Array, Array]:
-        """A band round `forecast` that widens with the horizon. `coverage` is for each step."""
-        check_is_fitted(self)
-        one_step = inner.half_widths(self.estimator_, coverage)
-        levels, visited = self._run(steps, y_past, X_past, X_future)
-        half = self._spread(visited, coverage)
-        half[0] = one_step(visited[:1])[0]
-        half = np.maximum.accumulate(half, axis=0)
-        middle = self.plan_.to_additive(levels)
-        low, high = self.plan_.from_additive(middle - half), self.plan_.from_additive(middle + half)
+        """Give a band round `forecast` that widens with the steps ahead.
+
+        Parameters
+        ----------
+        steps, y_past, X_past, X_future
+            As for `forecast`.
+        coverage : float, default 0.9
+            The probability that the output lies in the band, at each step by itself.
+
+        Returns
+        -------
+        low, high : ndarray
+            Each shaped like the result of `forecast`.
+        """
+        series, predict, first = self.fitted_, self._predictor(True), self._half_widths(coverage)
+        levels, visited = series.run(predict, steps, y_past, X_past, X_future)
+        half = series.spread(visited, predict, self._half_widths(UNIT_COVERAGE), coverage)
+        half[0] = first(visited[:1])[0]
+        half, middle = np.maximum.accumulate(half, axis=0), series.plan.to_additive(levels)
+        low, high = (series.plan.from_additive(middle + sign * half) for sign in (-1, 1))
         return self._shaped_like(y_past, low), self._shaped_like(y_past, high)
 
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write a model file, which `it2cfnn.load` reads."""
-        from it2cfnn.model.file import save
-
-        save(self, path)
-
-    def __sklearn_is_fitted__(self) -> bool:
-        """`partial_fit` may so far have seen only the history of its first row."""
-        return hasattr(self, "_range") and len(self._range) > 0
-
-    def _begin(
-        self, estimator: Any, described: tuple[Columns, Columns, LagPlan], y: Any, X: Any
-    ) -> None:
-        self._outputs, self._inputs, self.plan_ = described
-        self.estimator_, self.horizon_, self._growth = estimator, 1, None
-        self._flat = np.ndim(paired(y, X)[0][0]) < 2
-        self._range = np.empty((0, len(self._outputs.names)))
-        # It described the table of an earlier fit.
-        self.__dict__.pop("layout_", None)
-
-    def _remember(self, latest: Record, design: Design) -> None:
-        self._tail = latest.last(self.plan_.history)
-        seen = np.concatenate([self._range, design.targets])
-        if len(seen):
-            self._range = np.array([seen.min(axis=0), seen.max(axis=0)])
-
-    def _spread(self, visited: Array, coverage: float) -> Array:
-        """The half-width that each step of a run would need by itself, (step, output)."""
-        unit = inner.half_widths(self.estimator_, UNIT_COVERAGE)
-        feedback = feedback_of(self.plan_, len(self._outputs.names))
-        growth = self._growth or simulated_growth(
-            visited,
-            feedback,
-            inner.step_predictor(self.estimator_),
-            unit,
-            bounds_around(self._range),
-        )
-        factors = growth.factors(len(visited), coverage, feedback.differenced)
-        return factors * units_along(unit, visited[:, None])[:, 0]
-
     def summary(self) -> str:
-        """The rules as IF-THEN text, in your column names and units."""
-        from it2cfnn.explain.text import summary
+        """Write the rules as IF-THEN text, in your column names and units.
 
+        Returns
+        -------
+        str
+            Text that shows as itself at a prompt and in a notebook.
+        """
         return summary(self)
 
     def explain(self, y: Any, X: Any = None, output: int | str | None = None) -> Any:
-        """A DataFrame of contributions, each row of which sums to `predict(y, X)`."""
-        from it2cfnn.explain.contributions import series_contributions
+        """Split each one-step prediction into what the base and each rule contribute.
 
-        return series_contributions(self, y, X, output)
+        Parameters
+        ----------
+        y, X
+            As for `fit`.
+        output : int or str, optional
+            One output, by position or by name. By default all are given.
 
-    def _one_step(self, y: Any, X: Any, predict: Callable[[Array], Array]) -> Any:
-        records = read_records(y, X, self._outputs, self._inputs)
-        results = []
-        for record, (given, _) in zip(records, paired(y, X), strict=True):
-            features = self.plan_.features(self.plan_.transformed(record.y), record.X)
-            rows = np.flatnonzero(np.isfinite(features).all(axis=1))
-            rows = rows[rows >= self.plan_.history]
-            levels = np.full(record.y.shape, np.nan)
-            if len(rows):
-                levels[rows] = self.plan_.restore(predict(features[rows]), record.y, rows)
-            results.append(self._shaped_like(given, levels))
+        Returns
+        -------
+        DataFrame, or a list of them
+            A row sums to that of ``predict(y, X)``.
+        """
+        tables = [contributions(self, recording, output) for recording in paired(y, X)]
+        return tables if is_several(y) else tables[0]
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a model file, which `it2cfnn.load` reads.
+
+        Parameters
+        ----------
+        path : str or path
+            The file. It is replaced whole or not at all.
+        """
+        fitted = fitted_model(self, "has no model file, though joblib can store it")
+        stored = StoredNarx.of(self.fitted_, self, StoredRegressor.of(fitted, self.estimator_))
+        write_model(path, stored, getattr(self, "layout_", None))
+
+    def __sklearn_is_fitted__(self) -> bool:
+        """`partial_fit` may so far have seen only the history of its first row."""
+        return super().__sklearn_is_fitted__() and len(self._fitted.target_range) > 0
+
+    def _predictor(self, in_a_loop: bool = False) -> Predictor:
+        check_is_fitted(self)
+        return predictor(self.estimator_, in_a_loop)
+
+    def _half_widths(self, coverage: float) -> Predictor:
+        check_coverage(coverage)
+        return partial(fitted_model(self, "gives no intervals").half_widths, coverage=coverage)
+
+    def _one_step(self, y: Any, X: Any, predict: Predictor) -> Any:
+        series = self.fitted_
+        results = [
+            self._shaped_like(given, series.one_step(recording, predict))
+            for recording, (given, _) in zip(series.read(y, X).each, paired(y, X), strict=True)
+        ]
         return results if is_several(y) else results[0]
 
-    def _run(self, steps: int, y_past: Any, X_past: Any, X_future: Any) -> tuple[Array, Array]:
-        check_is_fitted(self)
-        if y_past is not None:
-            past = read_past(self.plan_, self._outputs, self._inputs, y_past, X_past)
-        elif X_past is None:
-            past = self._tail
-        else:
-            raise InputError("X_past is given without y_past. Give both, or neither.")
-        start = start_from(self.plan_, self._outputs, self._inputs, past, X_future, steps)
-        return run_from(start, self.plan_, inner.step_predictor(self.estimator_), self._range)
-
     def _shaped_like(self, y: Any, levels: Array) -> Array:
-        flat = self._flat if y is None else np.ndim(y) < 2
+        flat = self.fitted_.flat if y is None else np.ndim(y) < 2
         return levels[:, 0] if flat and levels.shape[1] == 1 else levels
 
 
-def adopt(narx: NARX, fitted_estimator: Any, y: Any, X: Any = None) -> NARX:
-    """Finish `narx` round a regressor that is already fitted on the design rows of `y` and `X`."""
-    outputs, inputs, plan = described = _describe(narx, y, X)
-    records = read_records(y, X, outputs, inputs)
-    design = require_rows(pooled_design(plan, records), plan)
-    estimator, horizon, growth = fitted_estimator, 1, None
-    if inner.is_ours(estimator):
-        series = Series(*design, feedback_of(plan, len(outputs.names)))
-        estimator, horizon, growth = _for_free_runs(estimator, series, _horizon(narx.horizon, plan))
-    narx._begin(estimator, described, y, X)
-    narx._remember(records[-1], design)
-    narx.horizon_, narx._growth = horizon, growth
+def fit_around(narx: NARX, regressor: Any, y: Any, X: Any = None) -> NARX:
+    """Fit `narx`. A `regressor` that is given has been fitted on the same lagged rows already."""
+    with all_or_nothing(narx, anew=True):
+        data, series = _begin(narx, y, X)
+        design = data.design(series.plan)
+        if len(design.rows) < 2:
+            raise InputError(
+                f"The history is too short: the lags reach back {series.plan.history} rows, which "
+                f"leaves {len(design.rows)} complete rows to learn from. "
+                "Give more rows, or shorter lags."
+            )
+        if regressor is None:
+            regressor = unfitted_copy(narx.estimator, len(data.outputs.names))
+            regressor.fit(*training_pair(regressor, design, series))
+        regressor, series = copy(regressor), series.after(data.each[-1], design.targets)
+        if isinstance(regressor, IT2CFNNRegressor):
+            rows, settings = series.plan.lagged_rows(design), check_settings(regressor)
+            regressor.fitted_, series = for_free_runs(
+                regressor.fitted_, series, rows, narx.horizon, settings
+            )
+        narx.estimator_, narx.fitted_ = regressor, series
     return narx
 
 
-def _horizon(setting: Any, plan: LagPlan) -> int | None:
-    """None leaves the choice to the refinement. With nothing fed back, all horizons are alike."""
-    if not plan.y_lags and not plan.transform:
-        return 1
-    if setting == "auto":
-        return None if any(plan.x_lags) else 1
-    return int(setting)
-
-
-def _for_free_runs(estimator: Any, series: Series, horizon: int | None) -> tuple[Any, int, Growth]:
-    """The regressor to keep, the horizon that it was refined on, and how its errors grow."""
-    found = None
-    if horizon != 1:
-        estimator, found = inner.refined(estimator, series, horizon)
-    optimism = inner.optimism(estimator, series).clip(found.optimism if found else 1.0)
-    predict, unit = inner.step_predictor(estimator), inner.half_widths(estimator, UNIT_COVERAGE)
-    growth = measured_growth(series, predict, unit, bounds_around(series.targets), optimism)
-    return estimator, found.horizon if found else 1, growth
-
-
-def _describe(narx: NARX, y: Any, X: Any) -> tuple[Columns, Columns, LagPlan]:
-    horizon = narx.horizon
-    whole = isinstance(horizon, Integral) and not isinstance(horizon, bool)
-    if horizon != "auto" and not (whole and int(horizon) >= 1):
-        raise InputError(f"horizon is {horizon!r}. Use 'auto', or a whole number from 1.")
-    first_y, first_x = paired(y, X)[0]
-    if np.size(first_y) == 1 and np.ndim(first_x) == 1 and np.size(first_x) > 1:
-        first_x = as_row(first_x)
-    outputs, inputs = Columns.of(first_y, "y"), Columns.of(first_x, "X")
-    return outputs, inputs, plan_for(narx.y_lags, narx.x_lags, narx.transform, outputs, inputs)
+def _begin(narx: NARX, y: Any, X: Any) -> tuple[Recordings, FittedSeries]:
+    (one_of("auto") | COUNT).check("horizon", narx.horizon)
+    data = read_recordings(y, X)
+    plan = resolve_lags(narx.y_lags, narx.x_lags, narx.transform, data.inputs.names)
+    return data, FittedSeries.before(data, plan)

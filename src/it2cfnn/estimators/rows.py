@@ -1,20 +1,19 @@
 """Turn the user's X, y and weights into checked arrays."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+from sklearn.base import BaseEstimator
 from sklearn.utils.validation import _check_sample_weight, check_array, validate_data
 
+from it2cfnn.arrays import Array
 from it2cfnn.errors import InputError
-from it2cfnn.network.rules import Array
-
-if TYPE_CHECKING:
-    from it2cfnn.estimators.regressor import IT2CFNNRegressor
+from it2cfnn.series.recordings import column_names
 
 
 @dataclass(frozen=True)
-class Rows:
+class TrainingRows:
     X: Array
     targets: Array  # (rows, outputs)
     weights: Array | None
@@ -22,7 +21,7 @@ class Rows:
     flat: bool  # y had one axis, and so will predictions
 
 
-def checked_inputs(estimator: "IT2CFNNRegressor", X: Any, reset: bool = False) -> Array:
+def checked_inputs(estimator: BaseEstimator, X: Any, reset: bool = False) -> Array:
     names = getattr(estimator, "feature_names_in_", None)
     if names is None:
         is_named_alike = type(X) is np.ndarray
@@ -39,13 +38,12 @@ def checked_inputs(estimator: "IT2CFNNRegressor", X: Any, reset: bool = False) -
 
 
 def checked_rows(
-    estimator: "IT2CFNNRegressor", X: Any, y: Any, sample_weight: Any, reset: bool = True
-) -> Rows:
+    estimator: BaseEstimator, X: Any, y: Any, sample_weight: Any, reset: bool = True
+) -> TrainingRows:
     if y is None:
         raise InputError("IT2CFNNRegressor requires y to be passed, but the target y is None.")
     X = checked_inputs(estimator, X, reset)
-    labels: list[Any] = list(y.columns) if hasattr(y, "columns") else [getattr(y, "name", None)]
-    names = labels if all(isinstance(label, str) for label in labels) else None
+    names = column_names(y)
     if (ready := _doubles(y)) is not None:
         y = ready
     else:
@@ -59,7 +57,7 @@ def checked_rows(
         sample_weight = _check_sample_weight(
             sample_weight, X, dtype=np.float64, ensure_non_negative=True
         )
-    return Rows(X, targets, sample_weight, names, flat=y.ndim == 1)
+    return TrainingRows(X, targets, sample_weight, names, flat=y.ndim == 1)
 
 
 def _doubles(values: Any) -> Array | None:

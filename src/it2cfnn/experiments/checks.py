@@ -4,10 +4,11 @@ from pathlib import Path
 
 from it2cfnn.errors import InputError
 from it2cfnn.estimators.regressor import IT2CFNNRegressor
-from it2cfnn.estimators.settings import check_settings
 from it2cfnn.experiments.data import pins
-from it2cfnn.experiments.params import Benchmark, Params, Variant, suggestion
+from it2cfnn.experiments.params import Benchmark, Params, Variant
 from it2cfnn.experiments.variants import build_estimator, forgetting_factors
+from it2cfnn.text import suggestion
+from it2cfnn.training.settings import check_settings
 
 
 def check_params(params: Params) -> None:

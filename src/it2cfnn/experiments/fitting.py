@@ -5,20 +5,19 @@ from typing import Any
 
 import pandas as pd
 
-from it2cfnn.estimators.narx import NARX, adopt
-from it2cfnn.estimators.regressor import IT2CFNNRegressor
-from it2cfnn.estimators.stages import fit_from, initial_state
+from it2cfnn.estimators.narx import NARX, fit_around
+from it2cfnn.estimators.regressor import IT2CFNNRegressor, fit_from, initial_state
 from it2cfnn.experiments import online
 from it2cfnn.experiments.data.cases import Case, Part
 from it2cfnn.experiments.params import Variant
 from it2cfnn.experiments.variants import build_estimator, forgetting_factors
 from it2cfnn.tables.layout import TableLayout
 
-Model = IT2CFNNRegressor | NARX
+TrainedModel = IT2CFNNRegressor | NARX
 
 
 @dataclass(frozen=True)
-class Fit:
+class TrainingJob:
     """One model to train, and the cases that share its training rows."""
 
     variant_name: str
@@ -34,22 +33,22 @@ class Fit:
         return f"{self.case.name}.{self.variant_name}.{self.case.seed}"
 
 
-def plan_fits(cases: list[Case], variants: dict[str, Variant]) -> list[Fit]:
-    fits: dict[tuple[str, str], Fit] = {}
+def plan_jobs(cases: list[Case], variants: dict[str, Variant]) -> list[TrainingJob]:
+    fits: dict[tuple[str, str], TrainingJob] = {}
     for case in cases:
         key = case.training_key
         for name, variant in variants.items():
             # Predicting a row before learning from it means nothing once it has been learned.
             if not (variant.online and case.in_sample):
-                fits.setdefault((key, name), Fit(name, variant)).cases.append(case)
+                fits.setdefault((key, name), TrainingJob(name, variant)).cases.append(case)
     return list(fits.values())
 
 
-def initialise(fit: Fit) -> dict[str, Any]:
+def initialise(fit: TrainingJob) -> dict[str, Any]:
     return initial_state(build_estimator(fit.variant, fit.case.seed), *_labelled_rows(fit.case))
 
 
-def train(fit: Fit, state: dict[str, Any]) -> tuple[Model, dict[str, Any]]:
+def train(fit: TrainingJob, state: dict[str, Any]) -> tuple[TrainedModel, dict[str, Any]]:
     """The model, in the data's own units, and a JSON-able account of its training."""
     case = fit.case
     X, y = _labelled_rows(case)
@@ -73,20 +72,20 @@ def train(fit: Fit, state: dict[str, Any]) -> tuple[Model, dict[str, Any]]:
     return model, account
 
 
-def around(estimator: Any, case: Case, horizon: int | str) -> Model:
+def around(estimator: Any, case: Case, horizon: int | str) -> TrainedModel:
     """A regressor fitted on the case's rows, with the lags and the layout to use it on raw data."""
     model = estimator
     if plan := case.plan:
         x_lags = [list(lags) for lags in plan.x_lags] or None
         unfitted = type(estimator)(**estimator.get_params())
         narx = NARX(unfitted, list(plan.y_lags), x_lags, plan.transform, horizon)
-        model = adopt(narx, estimator, *labelled_record(case, case.train))
+        model = fit_around(narx, estimator, *labelled_record(case, case.train))
     if case.layout:
         model.layout_ = TableLayout(**case.layout)
     return model
 
 
-def regressor_of(model: Model) -> IT2CFNNRegressor:
+def regressor_of(model: TrainedModel) -> IT2CFNNRegressor:
     return model.estimator_ if isinstance(model, NARX) else model
 
 

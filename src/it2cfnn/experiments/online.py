@@ -6,16 +6,12 @@ import numpy as np
 import pandas as pd
 from sklearn.base import clone
 
+from it2cfnn.arrays import Array, rms
 from it2cfnn.estimators.regressor import IT2CFNNRegressor
+from it2cfnn.evaluation.baselines import recursive_predictions
 from it2cfnn.experiments.data.cases import Part
-from it2cfnn.series.lags import Array
 
 MOST_TRIAL_ROWS = 300
-INITIAL_VARIANCE = 1e4
-
-
-def rmse(errors: Array) -> float:
-    return float(np.sqrt(np.mean(np.square(errors))))
 
 
 def predict_then_update(
@@ -43,38 +39,22 @@ def choose_forgetting(
     for factor in factors:
         candidate = deepcopy(early).set_params(forgetting=factor)
         predicted = predict_then_update(candidate, train.inputs[cut:], train.targets[cut:])[0]
-        errors[factor] = rmse(predicted - train.targets[cut:])
+        errors[factor] = rms(predicted - train.targets[cut:])
     return min(errors.items(), key=lambda pair: pair[1])
 
 
 def recursive_least_squares(train: Part, test: Part, factors: list[float]) -> tuple[float, Array]:
     """A linear model under the same protocol: its chosen factor, and its test predictions."""
-    centre, spread = train.inputs.mean(axis=0), train.inputs.std(axis=0)
-    scaled = (np.vstack([train.inputs, test.inputs]) - centre) / np.where(spread > 0, spread, 1.0)
-    rows = np.column_stack([scaled, np.ones(len(scaled))])
     cut, count = _trial_start(train), len(train.targets)
 
     def trial_error(factor: float) -> float:
-        errors = _recursion(rows[:count], train.targets, factor) - train.targets
-        return rmse(errors[cut:])
+        errors = recursive_predictions(train.inputs, train.targets, factor, count) - train.targets
+        return rms(errors[cut:])
 
     factor = min(factors, key=trial_error)
-    return factor, _recursion(rows, np.concatenate([train.targets, test.targets]), factor)[count:]
+    X, y = np.vstack([train.inputs, test.inputs]), np.concatenate([train.targets, test.targets])
+    return factor, recursive_predictions(X, y, factor, count)[count:]
 
 
 def _trial_start(train: Part) -> int:
     return len(train.targets) - min(len(train.targets) // 2, MOST_TRIAL_ROWS)
-
-
-def _recursion(rows: Array, targets: Array, forgetting: float) -> Array:
-    """One-step predictions of exponentially weighted least squares."""
-    size = rows.shape[1]
-    # The information form, with a prior that does not fade: a constant column cannot blow it up.
-    prior = np.eye(size) / INITIAL_VARIANCE
-    information, weights = np.zeros((size, size)), np.zeros(size)
-    predicted = np.empty(len(rows))
-    for step, (row, target) in enumerate(zip(rows, targets, strict=True)):
-        predicted[step] = row @ weights
-        information = forgetting * information + np.outer(row, row)
-        weights += np.linalg.solve(information + prior, row) * (target - predicted[step])
-    return predicted

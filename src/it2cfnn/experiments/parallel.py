@@ -9,11 +9,11 @@ from typing import TypeVar
 from joblib import cpu_count
 from threadpoolctl import threadpool_limits
 
-Job = TypeVar("Job")
-Outcome = TypeVar("Outcome")
+Work = TypeVar("Work")
+Done = TypeVar("Done")
 
 
-def on_all_cores(function: Callable[[Job], Outcome], jobs: Sequence[Job]) -> Iterator[Outcome]:
+def on_all_cores(function: Callable[[Work], Done], jobs: Sequence[Work]) -> Iterator[Done]:
     """Like `map`. Each job has one BLAS thread, so results do not depend on the core count."""
     workers = min(cpu_count(), len(jobs))
     if workers < 2:

@@ -1,6 +1,5 @@
 """The shape of `params.yaml`, and reading it with every mistake named."""
 
-import difflib
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -18,6 +17,7 @@ from pydantic import (
 from ruamel.yaml import YAML, YAMLError
 
 from it2cfnn.errors import InputError
+from it2cfnn.text import suggestion
 
 PARAMS_FILE = Path("params.yaml")
 
@@ -55,11 +55,11 @@ Distinct = AfterValidator(_distinct)
 Ordered = AfterValidator(_ordered)
 Named = (BeforeValidator(_blank_blocks_filled), Field(min_length=1))
 InputLags = Annotated[list[Natural], Distinct]
-Noise = Annotated[float, Field(ge=0, strict=True)]
+NoiseLevel = Annotated[float, Field(ge=0, strict=True)]
 Share = Annotated[float, Field(gt=0, lt=1, strict=True)]
 Epsilon = Annotated[float, Field(ge=0, lt=1)]
-Damping = Annotated[float, Field(gt=0)]
-Rate = Annotated[float, Field(gt=1)]
+DampingValue = Annotated[float, Field(gt=0)]
+DampingRate = Annotated[float, Field(gt=1)]
 
 
 class Block(BaseModel):
@@ -95,8 +95,8 @@ class Protocol(Block):
     transform: Literal["diff", "log-diff"] | None = None
     horizon: Literal["auto"] | Positive = "auto"
     split: Share | Annotated[StrictInt, Field(ge=2)] | RowRanges = 0.8
-    train_noise: Noise = 0.0
-    test_noise: Noise = 0.0
+    train_noise: NoiseLevel = 0.0
+    test_noise: NoiseLevel = 0.0
     noise_on: Literal["series", "targets"] = "series"
 
 
@@ -175,8 +175,8 @@ class SweepRanges(Block):
 
     n_rules: Annotated[tuple[Positive, Positive], Ordered] = (1, 10)
     epsilon: Annotated[tuple[Epsilon, Epsilon], Ordered] = (0.0, 0.5)
-    lambda0: Annotated[tuple[Damping, Damping], Ordered] = (1e-4, 100.0)
-    eta: Annotated[tuple[Rate, Rate], Ordered] = (1.001, 11.0)
+    lambda0: Annotated[tuple[DampingValue, DampingValue], Ordered] = (1e-4, 100.0)
+    eta: Annotated[tuple[DampingRate, DampingRate], Ordered] = (1.001, 11.0)
 
 
 class Params(Block):
@@ -209,12 +209,6 @@ def load_params(path: Path = PARAMS_FILE) -> Params:
         return Params.model_validate(content)
     except ValidationError as error:
         raise InputError(f"{path}: {_describe(error, content)}") from error
-
-
-def suggestion(word: str, known: list[str]) -> str:
-    """The remedy for a name that is not among the `known` ones."""
-    near = difflib.get_close_matches(word, known, n=1)
-    return f"Did you mean {near[0]!r}?" if near else f"Use one of {', '.join(known)}."
 
 
 def _describe(error: ValidationError, content: Any) -> str:

@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
+from it2cfnn.arrays import Array
 from it2cfnn.experiments.paths import EVALUATION, MODELS, read_json, write_json
 from it2cfnn.files import write_whole
-from it2cfnn.series.lags import Array
 
 Metrics = dict[str, float | None]
 

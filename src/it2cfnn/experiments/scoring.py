@@ -6,19 +6,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from it2cfnn.arrays import Array, rms
 from it2cfnn.estimators.narx import NARX
-from it2cfnn.evaluation.holdout import LeastSquares
+from it2cfnn.evaluation.baselines import LinearModel
+from it2cfnn.evaluation.scores import free_run
 from it2cfnn.experiments import online
 from it2cfnn.experiments.data.cases import Case, Part
-from it2cfnn.experiments.fitting import Fit, Model, around, regressor_of
+from it2cfnn.experiments.fitting import TrainedModel, TrainingJob, regressor_of
 from it2cfnn.experiments.results import COVERAGE, Metrics
 from it2cfnn.experiments.variants import forgetting_factors
-from it2cfnn.series.forecast import DivergedError
-from it2cfnn.series.lags import Array
+from it2cfnn.series.recordings import Recording
+from it2cfnn.series.simulation import Predictor
 
 
 def score(
-    fit: Fit, case: Case, model: Model, account: dict[str, Any]
+    fit: TrainingJob, case: Case, model: TrainedModel, account: dict[str, Any]
 ) -> tuple[Metrics, dict[str, Any]]:
     """The metrics of one run, and its predictions of the test rows."""
     regressor, test = regressor_of(model), case.test
@@ -41,7 +43,7 @@ def score(
     if fit.variant.online:
         metrics |= {"forgetting": regressor.forgetting} | _recursive_baseline(fit, case)
     elif isinstance(model, NARX):
-        metrics["free_run_rmse"] = free_run_rmse(model, case)
+        metrics["free_run_rmse"] = free_run_rmse(regressor.fitted_.step_predictor, case)
     columns = {"actual": test.actual, "predicted": predicted, "low": low, "high": high}
     return metrics, {"row": test.start + test.rows, **columns}
 
@@ -49,45 +51,37 @@ def score(
 def baselines(case: Case) -> Metrics:
     """Test errors that depend on the case alone: least squares, no change and the floor."""
     test = case.test
-    linear = LeastSquares().fit(case.train.inputs, case.train.targets)
-    metrics: Metrics = {"linear_rmse": _rmse(case, case.levels(linear.predict(test.inputs), test))}
+    linear = LinearModel.fit(case.train.inputs, case.train.targets[:, None])
+    metrics: Metrics = {
+        "linear_rmse": _rmse(case, case.levels(linear.predict(test.inputs)[:, 0], test))
+    }
     if case.plan:
         latest = 1 if case.plan.transform else min(case.plan.y_lags)
         metrics["no_change_rmse"] = _rmse(case, test.y[test.rows - latest])
-        metrics["linear_free_run_rmse"] = free_run_rmse(around(linear, case, horizon=1), case)
+        metrics["linear_free_run_rmse"] = free_run_rmse(linear.predict, case)
     if case.floor is not None:
         metrics["floor_rmse"] = case.floor / case.error_unit
     return metrics
 
 
-def free_run_rmse(model: NARX, case: Case) -> float | None:
-    """The error of simulating the test rows on the model's own outputs; None if that diverges.
-
-    The run starts from measured values once, and again only after a gap in the record.
-    """
-    test = case.test
-    X = test.X if case.inputs else None
-    simulated = []
-    for stretch in np.split(test.rows, np.flatnonzero(np.diff(test.rows) > 1) + 1):
-        past = slice(stretch[0] - model.plan_.history, stretch[0])
-        drive = (None, None) if X is None else (X[past], X[stretch])
-        try:
-            simulated.append(model.forecast(len(stretch), test.y[past], *drive))
-        except DivergedError:
-            return None
-    return _rmse(case, np.concatenate(simulated))
+def free_run_rmse(predict: Predictor, case: Case) -> float | None:
+    """The error of simulating the test rows on the model's own outputs; None if that diverges."""
+    assert case.plan is not None
+    test, targets = case.test, case.train.targets[:, None]
+    levels = free_run(predict, case.plan, Recording(test.y[:, None], test.X), test.rows, targets)
+    return _rmse(case, levels[:, 0]) if np.isfinite(levels).all() else None
 
 
 def _training_errors(case: Case, fitted: Array, account: dict[str, Any]) -> Metrics:
     train = case.train
     errors = (case.levels(fitted, train) - train.actual) / case.error_unit
-    train_rmse = online.rmse(errors)
+    train_rmse = rms(errors)
     validation_rmse = account["validation_rmse"]
     if validation_rmse is not None:
         validation_rmse /= case.error_unit
         if case.plan and case.plan.transform == "log-diff":
             # The regressor's own error is a relative one.
-            validation_rmse *= online.rmse(train.actual)
+            validation_rmse *= rms(train.actual)
     return {
         "train_rmse": train_rmse,
         "train_mae": float(np.mean(np.abs(errors))),
@@ -95,7 +89,7 @@ def _training_errors(case: Case, fitted: Array, account: dict[str, Any]) -> Metr
     }
 
 
-def _recursive_baseline(fit: Fit, case: Case) -> Metrics:
+def _recursive_baseline(fit: TrainingJob, case: Case) -> Metrics:
     factors = forgetting_factors(fit.variant)
     factor, predicted = online.recursive_least_squares(case.train, case.test, factors)
     return {"rls_rmse": _rmse(case, case.levels(predicted, case.test)), "rls_forgetting": factor}
@@ -106,4 +100,4 @@ def _labelled(case: Case, part: Part) -> pd.DataFrame:
 
 
 def _rmse(case: Case, predicted: Array) -> float:
-    return online.rmse(predicted - case.test.actual) / case.error_unit
+    return rms(predicted - case.test.actual) / case.error_unit

@@ -1,39 +1,31 @@
 """Each prediction as a sum of parts: the base, and one for each rule."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 from scipy.special import exprel
 
-from it2cfnn.estimators.narx import NARX
-from it2cfnn.explain.observed import Data, observe
-from it2cfnn.explain.outputs import Model, Output, Subject, subject_of, subjects
+from it2cfnn.arrays import Array
+from it2cfnn.explain.observed import FitArguments, observe
+from it2cfnn.explain.outputs import Model, NamedOutput, OutputChoice, named_output, named_outputs
 from it2cfnn.network import forward
-from it2cfnn.network.rules import Array, Rules
-from it2cfnn.series.recordings import is_several, paired
+from it2cfnn.network.rules import Rules
 
 
-def contributions(model: Model, data: Data, output: Output | None) -> pd.DataFrame:
-    chosen = subjects(model) if output is None else [subject_of(model, output)]
-    tables = [_table(model, subject, data) for subject in chosen]
+def contributions(model: Model, data: FitArguments, output: OutputChoice | None) -> pd.DataFrame:
+    chosen = named_outputs(model) if output is None else [named_output(model, output)]
+    tables = [_table(model, named, data) for named in chosen]
     if len(tables) == 1:
         return tables[0]
     return pd.concat(tables, axis=1, keys=[each.name for each in chosen], names=["output", "part"])
 
 
-def series_contributions(model: NARX, y: Any, X: Any, output: Output | None) -> Any:
-    tables = [contributions(model, recording, output) for recording in paired(y, X)]
-    return tables if is_several(y) else tables[0]
-
-
-def _table(model: Model, subject: Subject, data: Data) -> pd.DataFrame:
-    seen = observe(model, subject, data)
+def _table(model: Model, named: NamedOutput, data: FitArguments) -> pd.DataFrame:
+    seen = observe(model, named, data)
     known = seen.complete
-    parts = _parts(subject.rules, seen.inputs[known])
-    if subject.transform:
+    parts = _parts(named.rules, seen.inputs[known])
+    if named.transform:
         previous = seen.actual[np.flatnonzero(known) - 1]
-        if subject.transform == "log-diff":
+        if named.transform == "log-diff":
             # The level changes by previous·(exp(s) - 1), which each part shares as it does s.
             gain = previous * exprel(sum(parts.values()))
             parts = {name: gain * part for name, part in parts.items()}

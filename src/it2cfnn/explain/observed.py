@@ -6,14 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from it2cfnn.arrays import Array
 from it2cfnn.errors import InputError
-from it2cfnn.estimators.narx import NARX
-from it2cfnn.estimators.rows import checked_inputs
-from it2cfnn.explain.outputs import Model, Subject, subjects
-from it2cfnn.network.rules import Array
-from it2cfnn.series.recordings import is_several, read_records
+from it2cfnn.explain.outputs import Model, NamedOutput, named_outputs
+from it2cfnn.series.recordings import Columns, is_several
 
-Data = tuple[Any, ...]
+FitArguments = tuple[Any, ...]
 
 
 @dataclass(frozen=True)
@@ -30,32 +28,32 @@ class Observed:
         return np.asarray(np.isfinite(self.inputs).all(axis=1))
 
 
-def observe(model: Model, subject: Subject, data: Data) -> Observed:
+def observe(model: Model, named: NamedOutput, data: FitArguments) -> Observed:
     if len(data) not in (1, 2):
-        order = "y and perhaps X" if isinstance(model, NARX) else "X and perhaps y"
+        order = "y and perhaps X" if named.series else "X and perhaps y"
         raise InputError(f"Give the data as `fit` takes it, {order}, and the rest by keyword.")
     first, second = data[0], data[1] if len(data) == 2 else None
-    if isinstance(model, NARX):
+    if series := named.series:
         if is_several(first):
             raise InputError("y is a list of recordings. Give one at a time.")
-        (record,) = read_records(first, second, model._outputs, model._inputs)
-        actual, target = record.y, model.plan_.transformed(record.y)
-        inputs = model.plan_.features(target, record.X)
-        inputs[: model.plan_.history] = np.nan
+        (recording,) = series.read(first, second).each
+        actual, target = recording.y, series.plan.transformed(recording.y)
+        inputs = series.plan.one_step_features(*recording)
     else:
-        inputs = checked_inputs(model, first)
-        actual = target = _targets(second, len(inputs), [each.name for each in subjects(model)])
+        inputs = Columns(named.inputs, hasattr(model, "feature_names_in_")).read(first, "X")
+        actual = target = _targets(
+            second, len(inputs), [each.name for each in named_outputs(model)]
+        )
     labelled = isinstance(first, pd.DataFrame | pd.Series)
     index = first.index if labelled else pd.RangeIndex(len(inputs))
-    return Observed(inputs, actual[:, subject.position], target[:, subject.position], index)
+    return Observed(inputs, actual[:, named.position], target[:, named.position], index)
 
 
-def predicted_band(model: Model, subject: Subject, data: Data, coverage: float) -> Array:
+def predicted_band(model: Model, named: NamedOutput, data: FitArguments, coverage: float) -> Array:
     """The prediction, and the low and high ends of its interval: (3, rows)."""
-    given = data if isinstance(model, NARX) else data[:1]
-    asked: Any = model
-    parts = (asked.predict(*given), *asked.predict_interval(*given, coverage=coverage))
-    return np.array([np.reshape(part, (len(part), -1))[:, subject.position] for part in parts])
+    given = data if named.series else data[:1]
+    parts = (model.predict(*given), *model.predict_interval(*given, coverage=coverage))
+    return np.array([np.reshape(part, (len(part), -1))[:, named.position] for part in parts])
 
 
 def _targets(y: Any, n_rows: int, names: list[str]) -> Array:

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from it2cfnn.arrays import Array
 from it2cfnn.explain.formatting import listing, longest_that_fits, number, number_within, percent
 from it2cfnn.model.fitted import FittedOutput
 from it2cfnn.network.forward import membership_powers
-from it2cfnn.network.rules import Array
 
 # Of β². At 1/2 a set comes to a point, and at 1 it is a Gaussian.
 _PEAKED_BELOW, _FLAT_FROM = 0.7, 1.5
@@ -191,7 +191,7 @@ def _conditions(fitted: FittedOutput, names: list[str], i: int) -> list[Conditio
     rules, scaling = fitted.rules, fitted.scaling
     center, conditions = rules.centers[i], []
     # Its rows are the principal axes of the standardised training inputs, at their lengths.
-    axes = np.linalg.pinv(fitted.calibration.reach.whitening)
+    axes = np.linalg.pinv(fitted.calibration.domain.whitening)
     for row, beta, delta in zip(rules.transforms[i], rules.beta[i], rules.delta[i], strict=True):
         standard = row * scaling.x_scale
         if np.abs(standard).max() < 1e-100:

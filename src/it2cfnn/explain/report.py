@@ -6,10 +6,10 @@ import numpy as np
 
 from it2cfnn.errors import InputError
 from it2cfnn.explain.formatting import number, percent
-from it2cfnn.explain.observed import Data, Observed, observe, predicted_band
-from it2cfnn.explain.outputs import Model, Subject, subjects
-from it2cfnn.model.activity import Usage
-from it2cfnn.tables.columns import counted
+from it2cfnn.explain.observed import FitArguments, Observed, observe, predicted_band
+from it2cfnn.explain.outputs import Model, NamedOutput, named_outputs
+from it2cfnn.model.activity import Activity
+from it2cfnn.text import counted
 
 COVERAGE = 0.9
 _TRANSFORMS = {
@@ -19,7 +19,7 @@ _TRANSFORMS = {
 
 
 @dataclass(frozen=True)
-class Trial:
+class DataErrors:
     """How the model does on the rows given. Without their targets there are no errors."""
 
     n_rows: int
@@ -37,14 +37,14 @@ class Trial:
 
 
 @dataclass(frozen=True)
-class Findings:
-    subject: Subject
-    usage: Usage
-    trial: Trial | None
+class OutputReport:
+    named: NamedOutput
+    activity: Activity
+    errors: DataErrors | None
 
     @property
     def headline(self) -> str:
-        rules, error = self.subject.rules, number(self.subject.fitted.validation_rmse)
+        rules, error = self.named.rules, number(self.named.fitted.validation_rmse)
         parts = [counted(rules.n_rules, "rule")] * bool(rules.n_rules)
         parts = ["a linear base"] * (rules.base_slopes is not None) + parts
         size = f"{counted(rules.n_inputs, 'input')}, {counted(rules.n_parameters, 'parameter')}"
@@ -52,33 +52,33 @@ class Findings:
 
     @property
     def remarks(self) -> list[str]:
-        remarks = [_TRANSFORMS[self.subject.transform]] if self.subject.transform else []
-        if not self.subject.rules.n_rules:
+        remarks = [_TRANSFORMS[self.named.transform]] if self.named.transform else []
+        if not self.named.rules.n_rules:
             remarks.append("There are no rules: none improved on the straight line.")
         return remarks
 
 
-def findings(model: Model, data: Data = ()) -> list[Findings]:
+def output_reports(model: Model, data: FitArguments = ()) -> list[OutputReport]:
     if not data:
-        return [Findings(subject, subject.fitted.usage, None) for subject in subjects(model)]
-    return [_on_rows(model, subject, data) for subject in subjects(model)]
+        return [OutputReport(named, named.fitted.activity, None) for named in named_outputs(model)]
+    return [_on_rows(model, named, data) for named in named_outputs(model)]
 
 
-def usage_on(subject: Subject, seen: Observed) -> Usage:
+def activity_on(named: NamedOutput, seen: Observed) -> Activity:
     if not seen.complete.any():
         raise InputError("No row has every value that the model needs. Give more rows.")
-    return Usage.of(subject.rules, seen.inputs[seen.complete], subject.fitted.scaling.x_scale)
+    return Activity.of(named.rules, seen.inputs[seen.complete], named.fitted.scaling.x_scale)
 
 
-def _on_rows(model: Model, subject: Subject, data: Data) -> Findings:
-    seen, fitted = observe(model, subject, data), subject.fitted
-    usage, inputs = usage_on(subject, seen), seen.inputs[seen.complete]
+def _on_rows(model: Model, named: NamedOutput, data: FitArguments) -> OutputReport:
+    seen, fitted = observe(model, named, data), named.fitted
+    activity, inputs = activity_on(named, seen), seen.inputs[seen.complete]
     counts = len(inputs), int(fitted.out_of_reach(inputs).sum())
     scored = seen.complete & np.isfinite(seen.actual)
     if not scored.any():
-        return Findings(subject, usage, Trial(*counts))
+        return OutputReport(named, activity, DataErrors(*counts))
     actual = seen.actual[scored]
-    predicted, low, high = predicted_band(model, subject, data, COVERAGE)[:, scored]
+    predicted, low, high = predicted_band(model, named, data, COVERAGE)[:, scored]
     rmse = np.sqrt(np.mean(np.square(predicted - actual)))
     held = np.mean((low <= actual) & (actual <= high))
-    return Findings(subject, usage, Trial(*counts, float(rmse), float(held)))
+    return OutputReport(named, activity, DataErrors(*counts, float(rmse), float(held)))

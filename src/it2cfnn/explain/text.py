@@ -8,10 +8,10 @@ from typing import NamedTuple
 from rich.cells import cell_len
 
 from it2cfnn.explain.formatting import folded, number, percent, short_names
-from it2cfnn.explain.observed import Data
+from it2cfnn.explain.observed import FitArguments
 from it2cfnn.explain.outputs import Model
 from it2cfnn.explain.phrases import Condition, Rule, base_phrase, importance_phrase, read_rules
-from it2cfnn.explain.report import Findings, findings
+from it2cfnn.explain.report import OutputReport, output_reports
 from it2cfnn.model.activity import COVERING_STRENGTH
 
 COLUMNS, LINES = 100, 50
@@ -51,13 +51,13 @@ _DETAILS = [
 ]
 
 
-def summary(model: Model, data: Data = ()) -> Summary:
-    return summary_of(findings(model, data))
+def summary(model: Model, data: FitArguments = ()) -> Summary:
+    return summary_of(output_reports(model, data))
 
 
-def summary_of(outputs: list[Findings]) -> Summary:
+def summary_of(outputs: list[OutputReport]) -> Summary:
     """No rule is ever left out, so over a dozen of them run past one screen."""
-    has_rules = any(output.subject.rules.n_rules for output in outputs)
+    has_rules = any(output.named.rules.n_rules for output in outputs)
     legend = textwrap.wrap(_LEGEND, COLUMNS) if has_rules else []
     for detail in _DETAILS:
         blocks = [*(_output_lines(output, detail) for output in outputs), legend]
@@ -67,21 +67,21 @@ def summary_of(outputs: list[Findings]) -> Summary:
     return Summary(text)
 
 
-def _output_lines(output: Findings, detail: _Detail) -> list[str]:
-    subject, usage = output.subject, output.usage
-    names = short_names(subject.inputs, _LONGEST_NAME)
-    (target,) = short_names([subject.target], _LONGEST_NAME)
+def _output_lines(output: OutputReport, detail: _Detail) -> list[str]:
+    named, activity = output.named, output.activity
+    names = short_names(named.inputs, _LONGEST_NAME)
+    (target,) = short_names([named.target], _LONGEST_NAME)
     lines = textwrap.wrap(f"{target} = {output.headline}", COLUMNS - cell_len(target) + len(target))
     lines += output.remarks
-    if output.trial:
-        lines.append(_line("Data", output.trial.sentence))
-    importances = partial(importance_phrase, usage.importances, names)
+    if output.errors:
+        lines.append(_line("Data", output.errors.sentence))
+    importances = partial(importance_phrase, activity.importances, names)
     lines += _paragraph("Importance:", importances, detail.head_lines)
-    if subject.rules.base_slopes is not None:
-        base = partial(base_phrase, subject.fitted, names)
+    if named.rules.base_slopes is not None:
+        base = partial(base_phrase, named.fitted, names)
         lines += [""] * detail.roomy + _paragraph("Base", base, detail.head_lines)
-    for i, rule in enumerate(read_rules(subject.fitted, names)):
-        lines += _heading(rule, usage.shares[i], usage.effects[i], detail)
+    for i, rule in enumerate(read_rules(named.fitted, names)):
+        lines += _heading(rule, activity.shares[i], activity.effects[i], detail)
         lines += _condition_lines(rule, detail)
         lines += _paragraph("  THEN   add", rule.consequent_phrase, detail.rule_lines)
     return lines

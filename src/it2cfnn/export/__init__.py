@@ -4,15 +4,21 @@ import os
 from pathlib import Path
 from typing import Any
 
+from sklearn.exceptions import NotFittedError
+
 from it2cfnn.errors import InputError
 from it2cfnn.export.c_code import write_c
-from it2cfnn.export.deployed import Deployed
+from it2cfnn.model.fitted import fitted_model
 
 
 def export(model: Any, to: str, path: str | os.PathLike[str]) -> list[Path]:
     """Write `model` in the format `to`. Returns the files written."""
+    try:
+        fitted = fitted_model(model, "cannot be exported")
+    except NotFittedError as error:
+        raise InputError(str(error)) from None
     if to == "c":
-        return write_c(Deployed.of(model), Path(path))
+        return write_c(fitted, Path(path))
     if to != "onnx":
         raise InputError(f"A model cannot be exported to {to!r}. Choose c or onnx.")
     try:
@@ -21,4 +27,4 @@ def export(model: Any, to: str, path: str | os.PathLike[str]) -> list[Path]:
         raise InputError(
             f"Export to ONNX needs the package {error.name}. Install it with: pip install onnx"
         ) from error
-    return write_onnx(Deployed.of(model), Path(path))
+    return write_onnx(fitted, Path(path))

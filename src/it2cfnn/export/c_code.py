@@ -8,8 +8,8 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from it2cfnn.errors import InputError
 from it2cfnn.export import c_text
-from it2cfnn.export.deployed import Deployed
 from it2cfnn.files import write_whole
+from it2cfnn.model.fitted import FittedModel
 from it2cfnn.network import forward
 
 _MARK = "/* Written by it2cfnn export."
@@ -17,7 +17,7 @@ _MARK = "/* Written by it2cfnn export."
 _NOT_INCLUDABLE = re.compile(r"""["'\\]|\?\?""")
 
 
-def write_c(model: Deployed, path: Path) -> list[Path]:
+def write_c(model: FittedModel, path: Path) -> list[Path]:
     source, header = _paths(path)
     # No escaping for HTML: every piece of users' text goes through `c_text` instead.
     templates = Environment(
@@ -62,7 +62,7 @@ def _is_ours(path: Path) -> bool:
         return False
 
 
-def _values(model: Deployed, header: Path) -> dict[str, Any]:
+def _values(model: FittedModel, header: Path) -> dict[str, Any]:
     stem = c_text.word(header.stem)
     prefix = stem if stem[:1].isalpha() else f"model_{stem}".rstrip("_")
     with_rules = [rules for rules in model.networks if rules.n_rules]

@@ -9,8 +9,9 @@ from numpy.typing import ArrayLike
 from onnx import TensorProto, helper, numpy_helper
 
 from it2cfnn import __version__
-from it2cfnn.export.deployed import Deployed, Lagging
 from it2cfnn.files import write_whole
+from it2cfnn.model.fitted import FittedModel
+from it2cfnn.model.series import FittedSeries
 from it2cfnn.network import forward
 from it2cfnn.network.rules import Rules
 
@@ -42,11 +43,13 @@ class _Graph:
         return name
 
 
-def write_onnx(model: Deployed, path: Path) -> list[Path]:
+def write_onnx(model: FittedModel, path: Path) -> list[Path]:
     graph = _Graph()
     if series := model.series:
-        columns = {"y": series.outputs} | ({"X": series.inputs} if series.inputs else {})
-        result, targets = _one_step(graph, model, series), series.outputs
+        columns = {"y": series.outputs.names} | (
+            {"X": series.inputs.names} if series.inputs.names else {}
+        )
+        result, targets = _one_step(graph, model, series), series.outputs.names
     else:
         columns = {"X": model.features}
         result, targets = _networks(graph, model, "X"), model.targets
@@ -70,7 +73,7 @@ def _table(name: str, columns: list[str]) -> Any:
     return helper.make_tensor_value_info(name, TensorProto.DOUBLE, ["rows", len(columns)])
 
 
-def _networks(graph: _Graph, model: Deployed, x: str) -> str:
+def _networks(graph: _Graph, model: FittedModel, x: str) -> str:
     return graph("Concat", *(_network(graph, rules, x) for rules in model.networks), axis=1)
 
 
@@ -105,14 +108,14 @@ def _firing(graph: _Graph, rules: Rules, offsets: str) -> str:
     return graph("Add", lower, graph("Mul", graph("Sub", upper, lower), rules.alpha[:, None, None]))
 
 
-def _one_step(graph: _Graph, model: Deployed, series: Lagging) -> str:
+def _one_step(graph: _Graph, model: FittedModel, series: FittedSeries) -> str:
     """`NARX.predict`: from a whole recording to a prediction for each of its rows."""
     plan = series.plan
     levels = signal = graph("Log", "y") if plan.transform == "log-diff" else "y"
     if plan.transform:
         previous = _delayed(graph, levels, 1)
         signal = graph("Sub", levels, previous)
-    sources = [(signal, column, plan.y_lags) for column in range(len(series.outputs))]
+    sources = [(signal, column, plan.y_lags) for column in range(len(series.outputs.names))]
     sources += [("X", column, lags) for column, lags in enumerate(plan.x_lags)]
     features = [
         _delayed(graph, graph("Gather", table, [column], axis=1), lag)

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from it2cfnn.arrays import Array
 from it2cfnn.network.forward import contributions, firing, predict
-from it2cfnn.network.rules import Array, Rules
+from it2cfnn.network.rules import Rules
 
 # A rule covers the rows on which it fires at least this strongly.
 COVERING_STRENGTH = 0.1
@@ -13,7 +14,7 @@ _MOST_ROWS = 2000
 
 
 @dataclass(frozen=True, eq=False)
-class Usage:
+class Activity:
     """Each field is a mean over rows, so those of two batches combine by a weighted mean."""
 
     shares: Array  # (R,) of the rows that each rule covers
@@ -22,7 +23,7 @@ class Usage:
     sensitivities: Array
 
     @classmethod
-    def of(cls, rules: Rules, X: Array, x_scale: Array, weights: Array | None = None) -> "Usage":
+    def of(cls, rules: Rules, X: Array, x_scale: Array, weights: Array | None = None) -> "Activity":
         """`rules`, X and the inputs' standard deviations `x_scale` are in the user's units."""
         weights = np.ones(len(X)) if weights is None else weights
         if len(X) > _MOST_ROWS:

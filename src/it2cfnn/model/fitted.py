@@ -1,107 +1,113 @@
-"""Everything that a regressor knows about one of its outputs."""
+"""What a fit produces. Estimators hold it; saving, explaining and exporting read it."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from it2cfnn.model.activity import Usage
-from it2cfnn.network.forward import predict
-from it2cfnn.network.rules import Array, Rules
-from it2cfnn.training.batch.restarts import SEARCH_ROWS
-from it2cfnn.training.batch.trainer import Trained
-from it2cfnn.training.history import Record, in_user_units
-from it2cfnn.training.online.start import after_fit
+from it2cfnn.arrays import Array
+from it2cfnn.errors import InputError
+from it2cfnn.model.activity import Activity
+from it2cfnn.model.series import FittedSeries
+from it2cfnn.network.forward import network_predictor, predict
+from it2cfnn.network.rules import Rules
+from it2cfnn.network.scaling import Scaling
+from it2cfnn.series.simulation import Predictor
+from it2cfnn.text import numbered, position_of
+from it2cfnn.training.history import HistoryRow
 from it2cfnn.training.online.state import Learner
-from it2cfnn.training.sample import Sample, Scaling, fenced
-from it2cfnn.uncertainty.domain import Reach
 from it2cfnn.uncertainty.drift import Drift
-from it2cfnn.uncertainty.intervals import Calibration, calibrate
+from it2cfnn.uncertainty.intervals import Calibration, check_coverage
 
 
 @dataclass(frozen=True, eq=False)
 class FittedOutput:
+    """One network, and all that is known of it."""
+
     rules: Rules  # in the user's units
     scaling: Scaling
     calibration: Calibration
-    usage: Usage  # of these rules: replace the two together
-    loss: str
+    activity: Activity  # of these rules: replace the two together
     validation_rmse: float
     stop_reason: str
-    history: list[Record]
+    history: list[HistoryRow]
     learner: Learner  # where `partial_fit` goes on from; it has these rules in standard units
     drift: Drift | None = None  # set by `partial_fit`
 
-    def half_width(self, X: Array, predicted: Array, coverage: float) -> Array:
+    @property
+    def loss(self) -> str:
+        return "robust" if self.learner.is_robust else "squared"
+
+    def half_width(self, X: Array, coverage: float) -> Array:
         inputs, scale = self.scaling.inputs(X), self.scaling.y_scale
-        return scale * self.calibration.half_width(inputs, predicted / scale, coverage)
+        return scale * self.calibration.half_width(inputs, predict(self.rules, X) / scale, coverage)
 
     def out_of_reach(self, X: Array) -> np.ndarray:
-        constant = self.scaling.x_scale == 0
-        moved = ~np.isclose(X[:, constant], self.scaling.x_mean[constant], rtol=1e-9, atol=0)
-        return self.calibration.reach.excludes(self.scaling.inputs(X)) | moved.any(axis=1)
+        return self.calibration.domain.excludes(self.scaling.inputs(X)) | self.scaling.moves(X)
 
 
-def fitted_output(
-    trained: Trained, sample: Sample, scaling: Scaling, total_weight: float
-) -> FittedOutput:
-    fit, checked = trained.fit, sample.take(trained.held_out)
-    is_robust, unit = fit.noise.dof != np.inf, total_weight / len(sample)
-    rng = np.random.default_rng(0)
-    few = sample.at_most(SEARCH_ROWS, rng)
-    reach = Reach.of(few.columns.T, sample.columns.min(axis=1), sample.columns.max(axis=1), rng)
-    rules, rows = scaling.to_user(fit.rules), scaling.x_mean + few.columns.T * scaling.x_scale
-    return FittedOutput(
-        rules=rules,
-        usage=Usage.of(rules, rows, scaling.x_scale, few.weights),
-        scaling=scaling,
-        calibration=_calibrated(trained, sample, reach, _stake(few), rng),
-        loss="robust" if is_robust else "squared",
-        validation_rmse=scaling.y_scale * checked.rms(trained.errors),
-        stop_reason=fit.stop_reason.value,
-        history=in_user_units(fit.history, scaling.y_scale),
-        learner=after_fit(fit.rules, sample, scaling, trained.expected_errors, is_robust, unit),
-    )
+@dataclass(frozen=True, eq=False)
+class FittedModel:
+    """A network for each output. Methods take (row, input) numbers and give (row, output)."""
+
+    outputs: list[FittedOutput]
+    # As the user gave them, or None.
+    input_names: list[str] | None
+    target_names: list[str] | None
+    flat: bool  # y had one axis, and so have predictions
+    # Only in what `fitted_model` gives for a NARX. The networks' inputs are then lagged values.
+    series: FittedSeries | None = None
+
+    @property
+    def networks(self) -> list[Rules]:
+        return [output.rules for output in self.outputs]
+
+    @property
+    def features(self) -> list[str]:
+        """What to call each input of the networks."""
+        if series := self.series:
+            return series.plan.feature_names(series.outputs.names, series.inputs.names)
+        return self.input_names or numbered("x", self.networks[0].n_inputs)
+
+    @property
+    def targets(self) -> list[str]:
+        """What to call each network's result: an output or, in a series, perhaps its change."""
+        return (
+            self.series.plan.target_names(self.output_names) if self.series else self.output_names
+        )
+
+    @property
+    def output_names(self) -> list[str]:
+        if self.series:
+            return self.series.outputs.names
+        return self.target_names or numbered("y", len(self.outputs))
+
+    @property
+    def step_predictor(self) -> Predictor:
+        """`predict` for a loop of few rows."""
+        return network_predictor(self.networks)
+
+    def position(self, output: int | str) -> int:
+        return position_of(output, self.output_names, "output")
+
+    def predict(self, X: Array) -> Array:
+        return np.column_stack([predict(rules, X) for rules in self.networks])
+
+    def half_widths(self, X: Array, coverage: float) -> Array:
+        check_coverage(coverage)
+        return np.column_stack([output.half_width(X, coverage) for output in self.outputs])
+
+    def out_of_reach(self, X: Array) -> np.ndarray:
+        return np.any([output.out_of_reach(X) for output in self.outputs], axis=0)
 
 
-def with_rules(output: FittedOutput, rules: Rules, X: Array, y: Array) -> FittedOutput:
-    """`output` with other rules, in the user's units, trained on the same rows X and y.
-
-    Their out-of-sample errors are taken to exceed their training errors by as much as those of
-    the old rules did.
-    """
-    scaling, old = output.scaling, output.calibration
-    rows = Sample(scaling.inputs(X).T, y / scaling.y_scale, np.ones(len(y)))
-    old_rmse = rows.rms(predict(output.rules, X) - y)
-    optimism = max(1.0, output.validation_rmse / old_rmse) if old_rmse else 1.0
-    predicted = predict(rules, X) / scaling.y_scale
-    residuals = optimism * (predicted - rows.target)
-    return replace(
-        output,
-        rules=rules,
-        usage=Usage.of(rules, X, scaling.x_scale),
-        calibration=calibrate(old.reach, rows, predicted, residuals, len(rows), old.stake),
-        validation_rmse=scaling.y_scale * rows.rms(residuals),
-        learner=after_fit(
-            scaling.to_standard(rules), rows, scaling, residuals, output.learner.is_robust, 1.0
-        ),
-        drift=None,
-    )
-
-
-def _calibrated(
-    trained: Trained, sample: Sample, reach: Reach, stake: float, rng: np.random.Generator
-) -> Calibration:
-    count = len(trained.held_out)
-    others = rng.permutation(np.delete(np.arange(len(sample)), trained.held_out))[:SEARCH_ROWS]
-    rows = sample.take(np.concatenate([trained.held_out, others]))
-    predicted = predict(trained.fit.rules, rows.columns.T)
-    errors, unseen = np.abs(predicted - rows.target), np.abs(trained.expected_errors)
-    # Training errors are raised to the level of the out-of-sample ones.
-    errors *= np.median(unseen) / (np.median(errors[:count]) or 1.0)
-    errors[:count] = unseen
-    return calibrate(reach, rows, predicted, errors, count, stake)
-
-
-def _stake(sample: Sample) -> float:
-    design, target = np.column_stack([np.ones(len(sample)), *sample.columns]), fenced(sample.target)
-    return sample.rms(design @ np.linalg.lstsq(design, target)[0] - target)
+def fitted_model(estimator: Any, lack: str) -> FittedModel:
+    """The fitted data of a regressor or a NARX. `lack` says what any other estimator lacks."""
+    series = None
+    if hasattr(type(estimator), "fitted_") and isinstance(estimator.fitted_, FittedSeries):
+        series, estimator = estimator.fitted_, estimator.estimator_
+    if not hasattr(type(estimator), "fitted_"):
+        raise InputError(
+            f"{type(estimator).__name__} {lack}. Use IT2CFNNRegressor, alone or in a NARX."
+        )
+    return replace(estimator.fitted_, series=series)

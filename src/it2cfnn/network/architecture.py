@@ -6,12 +6,15 @@ from math import prod
 
 import numpy as np
 
-from it2cfnn.network.rules import Array, Rules
+from it2cfnn.arrays import Array
+from it2cfnn.network.rules import Rules
 
 # β² - δ² stays above this, so that every set decays.
 SMALLEST_EXPONENT = 0.05
 # Keeps the slope of a flat-topped set's edge within what Gauss-Newton can follow.
 LARGEST_BETA = 5.0
+# The paper's starting v1 and v2, which weigh the upper and the lower firing alike.
+EVEN_REDUCTION = 0.5
 
 # The six groups of Algorithm 2, in its order, by their first and last part.
 _GROUPS = {
@@ -47,7 +50,8 @@ class Architecture:
             "centers": (r, n),
             "outputs": (r,),
             "slopes": (r, n if self.has_slopes else 0),
-            "base": (1 + n if self.has_base else 0,),  # the intercept, then the slopes
+            "intercept": (int(self.has_base),),
+            "base": (n if self.has_base else 0,),
             "beta": (r, f),
             "delta": (r, f),
             "reduction": (r, 2),  # v1 and v2 of equation 18
@@ -83,7 +87,7 @@ class Architecture:
         if rules.slopes is not None:
             parts["slopes"][:] = rules.slopes
         if rules.base_slopes is not None:
-            parts["base"][:] = [rules.base_intercept, *rules.base_slopes]
+            parts["intercept"][:], parts["base"][:] = rules.base_intercept, rules.base_slopes
         # Scaled so that α = 1/2 gives the paper's starting weights, v1 = v2 = 1/2.
         parts["reduction"][:] = np.sqrt(np.column_stack([rules.alpha, 1 - rules.alpha]) / 2)
         return theta
@@ -100,9 +104,16 @@ class Architecture:
             alpha=weights[:, 0] / (weights[:, 0] + weights[:, 1]),
             outputs=parts["outputs"],
             slopes=parts["slopes"] if self.has_slopes else None,
-            base_intercept=float(parts["base"][0]) if self.has_base else 0.0,
-            base_slopes=parts["base"][1:] if self.has_base else None,
+            base_intercept=float(parts["intercept"][0]) if self.has_base else 0.0,
+            base_slopes=parts["base"] if self.has_base else None,
         )
+
+    def blank_rules(self, epsilon: float) -> Rules:
+        """Rules of Gaussian shape with uncertainty `epsilon`, α = 1/2, and all else 0."""
+        theta = np.zeros(self.size)
+        parts = self.split(theta)
+        parts["beta"][:], parts["delta"][:], parts["reduction"][:] = 1.0, epsilon, EVEN_REDUCTION
+        return self.unpack(theta)
 
     def project(self, theta: Array) -> Array:
         """A copy of `theta` with its shapes moved to the nearest sets that decay."""

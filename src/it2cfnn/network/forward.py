@@ -4,12 +4,13 @@ Arrays are shaped (rule, feature, row) and rows go through in blocks that fit th
 cache. Functions that take `columns` want the inputs transposed: (n, rows).
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from it2cfnn.network.rules import Array, Rules
+from it2cfnn.arrays import Array, row_blocks
+from it2cfnn.network.rules import Rules
 
 # z² is held in this range so that its logarithm is finite at a centre and far from it.
 SMALLEST_SQUARE = 1e-280
@@ -17,6 +18,10 @@ LARGEST_SQUARE = 1e280
 # exp(-exp(8) / 2) is already 0 in double precision, and exp(-100) adds nothing to a sum.
 LARGEST_LOG_POWER = 8.0
 SMALLEST_LOG_POWER = -100.0
+# Firing below this counts as none. Its products would be subnormal numbers, which are slow.
+NEGLIGIBLE_FIRING = 1e-30
+# Rows of a Jacobian, and cells of a forward pass, that still fit the processor's cache.
+BLOCK_ROWS = 1024
 _BLOCK_CELLS = 65_536
 
 
@@ -70,12 +75,6 @@ def forward(rules: Rules, columns: Array) -> Layers:
     return Layers(offsets, features, log_squares, powers, bounds, strength, consequents, output)
 
 
-def row_blocks(n_rows: int, size: int) -> Iterator[slice]:
-    """Slices of near-equal length, at most `size`, that cover the rows."""
-    count = -(-n_rows // size)
-    return (slice(i * n_rows // count, (i + 1) * n_rows // count) for i in range(count))
-
-
 def _forward_blocks(rules: Rules, X: Array) -> Iterator[tuple[slice, Layers]]:
     size = max(512, _BLOCK_CELLS // max(1, rules.n_rules * rules.n_features))
     for block in row_blocks(len(X), size):
@@ -106,3 +105,10 @@ def contributions(rules: Rules, X: Array) -> Array:
     for block, layers in _forward_blocks(rules, X):
         terms[block] = (layers.strength * layers.consequents).T
     return terms
+
+
+def network_predictor(networks: Sequence[Rules]) -> Callable[[Array], Array]:
+    """(row, input) to (row, network), without the blocks that would slow a free run's steps."""
+    if len(networks) == 1:
+        return lambda rows: forward(networks[0], rows.T).output[:, None]
+    return lambda rows: np.array([forward(rules, rows.T).output for rules in networks]).T

@@ -2,12 +2,11 @@
 
 import numpy as np
 
+from it2cfnn.arrays import Array
 from it2cfnn.network.architecture import Architecture
-from it2cfnn.network.forward import Layers
-from it2cfnn.network.rules import Array, Rules
+from it2cfnn.network.forward import NEGLIGIBLE_FIRING, Layers
+from it2cfnn.network.rules import Rules
 
-# Firing below this counts as none. Its products would be subnormal numbers, which are slow.
-_NEGLIGIBLE_FIRING = 1e-30
 # Softens 1/z so that the slope at z = 0 is 0, the symmetric limit even for a peaked set.
 _SOFTENING = 1e-40
 
@@ -33,7 +32,7 @@ def jacobian(
     v = parts["reduction"]
     total = np.square(v).sum(axis=1)
     shares = (np.square(v) / total[:, None]).T[::-1, :, None]  # 1 - α, α
-    bounds = layers.bounds * (layers.bounds > _NEGLIGIBLE_FIRING)
+    bounds = layers.bounds * (layers.bounds > NEGLIGIBLE_FIRING)
     bounds *= scale
     by_alpha = (bounds[1] - bounds[0]) * layers.consequents
     alpha_by_v = v[:, ::-1] * (2 * v[:, 0] * v[:, 1] / total**2)[:, None] * (1.0, -1.0)
@@ -44,8 +43,8 @@ def jacobian(
     if architecture.has_slopes:
         np.multiply(layers.offsets, strength[:, None, :], out=by["slopes"])
     if architecture.has_base:
-        by["base"][0] = scale
-        np.multiply(columns, scale, out=by["base"][1:])
+        by["intercept"][0] = scale
+        np.multiply(columns, scale, out=by["base"])
 
     # A power is exp(a ± b), with a = β² ln z² and b = δ² |ln z²|. The chain rule's -1/2 (of the
     # membership) and 2 (of each square) leave only a sign, which is put in here.

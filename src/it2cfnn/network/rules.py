@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-Array = NDArray[np.float64]
+from it2cfnn.arrays import Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,15 +51,16 @@ class Rules:
 
     def select(self, kept: NDArray[np.intp] | NDArray[np.bool_]) -> "Rules":
         """The same base with only the rules that `kept` indexes."""
-        chosen = {name: array[kept] for name, array in self._per_rule().items()}
+        chosen = {name: array[kept] for name, array in _per_rule(self).items()}
         return replace(self, **chosen)  # type: ignore[arg-type]
 
     def extended(self, more: "Rules") -> "Rules":
         """The same base with the rules of `more` appended."""
-        added = more._per_rule()
-        joined = {name: np.concatenate([a, added[name]]) for name, a in self._per_rule().items()}
+        added = _per_rule(more)
+        joined = {name: np.concatenate([a, added[name]]) for name, a in _per_rule(self).items()}
         return replace(self, **joined)  # type: ignore[arg-type]
 
-    def _per_rule(self) -> dict[str, Array]:
-        names = ("centers", "transforms", "beta", "delta", "alpha", "outputs", "slopes")
-        return {name: array for name in names if (array := getattr(self, name)) is not None}
+
+def _per_rule(rules: Rules) -> dict[str, Array]:
+    names = ("centers", "transforms", "beta", "delta", "alpha", "outputs", "slopes")
+    return {name: array for name in names if (array := getattr(rules, name)) is not None}

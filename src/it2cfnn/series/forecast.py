@@ -5,10 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from it2cfnn.arrays import Array
 from it2cfnn.errors import InputError
-from it2cfnn.series.lags import Array, LagPlan
-from it2cfnn.series.recordings import Columns, Record
-from it2cfnn.series.simulation import Feedback, Predictor, run_free
+from it2cfnn.series.lags import LagPlan
+from it2cfnn.series.recordings import Columns, Recording
+from it2cfnn.series.simulation import Predictor, run_free
 
 MOST_STEPS = 10_000_000
 # A run has diverged once it is this many times the width of all known values outside them.
@@ -26,11 +27,9 @@ class Start(NamedTuple):
     level: Array
 
 
-def feedback_of(plan: LagPlan, n_outputs: int) -> Feedback:
-    return Feedback(plan.y_lags, n_outputs, differenced=plan.transform is not None)
-
-
-def read_past(plan: LagPlan, outputs: Columns, inputs: Columns, y_past: Any, X_past: Any) -> Record:
+def read_past(
+    plan: LagPlan, outputs: Columns, inputs: Columns, y_past: Any, X_past: Any
+) -> Recording:
     """The last `plan.history` rows. Older rows that no lag reaches may be absent."""
     levels = outputs.read(y_past, "y_past")
     if X_past is not None and not inputs.names:
@@ -50,11 +49,11 @@ def read_past(plan: LagPlan, outputs: Columns, inputs: Columns, y_past: Any, X_p
             f"y_past has {len(levels)} rows and X_past has {len(drive)}. "
             "Give both for the same times."
         )
-    return Record(_ending(levels, plan.history), _ending(drive, plan.history))
+    return Recording(_ending(levels, plan.history), _ending(drive, plan.history))
 
 
 def start_from(
-    plan: LagPlan, outputs: Columns, inputs: Columns, past: Record, X_future: Any, steps: Any
+    plan: LagPlan, outputs: Columns, inputs: Columns, past: Recording, X_future: Any, steps: Any
 ) -> Start:
     if (
         isinstance(steps, bool)
@@ -97,7 +96,7 @@ def run_from(
 ) -> tuple[Array, Array]:
     """The levels (step, output) of a free run, and the rows of features that it visited."""
     n_outputs = len(start.level)
-    feedback = feedback_of(plan, n_outputs)
+    feedback = plan.feedback(n_outputs)
     lagged = start.features[0, : len(feedback.column_lags)].reshape(n_outputs, -1).T
     low, high = bounds_around(np.concatenate([trained_range, lagged]))
     predictions, visited = run_free(predict, start.features[:, None], feedback, low, high)

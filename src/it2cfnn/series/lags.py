@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from it2cfnn.arrays import Array
 from it2cfnn.errors import InputError
-
-Array = NDArray[np.float64]
+from it2cfnn.series.simulation import Feedback, LaggedRows
 
 TRANSFORMS = (None, "diff", "log-diff")
 LONGEST_LAG = 1_000_000
@@ -63,12 +63,24 @@ class LagPlan:
         """Rows needed before the first target."""
         return max(self.y_history, self.x_history)
 
+    def feedback(self, n_outputs: int) -> Feedback:
+        return Feedback(self.y_lags, n_outputs, differenced=self.transform is not None)
+
+    def lagged_rows(self, design: Design) -> LaggedRows:
+        return LaggedRows(*design, self.feedback(design.targets.shape[1]))
+
     def design(self, y: ArrayLike, X: ArrayLike | None = None) -> Design:
         """Lagged inputs and transformed targets. A row that lacks a value is left out."""
         signal = self.transformed(y)
         inputs = self.features(signal, X)
         rows = np.flatnonzero(np.isfinite(inputs).all(axis=1) & np.isfinite(signal).all(axis=1))
         return Design(inputs[rows], signal[rows], rows)
+
+    def one_step_features(self, y: ArrayLike, X: ArrayLike | None = None) -> Array:
+        """What predicts each row of a recording. The first rows, which lack history, are NaN."""
+        features = self.features(self.transformed(y), X)
+        features[: self.history] = np.nan
+        return features
 
     def transformed(self, y: ArrayLike) -> Array:
         """The signal that the model predicts, aligned with `y`."""

@@ -1,27 +1,29 @@
 """Check what users hand to NARX, and bring it into one shape."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from it2cfnn.arrays import Array
 from it2cfnn.errors import InputError
-from it2cfnn.series.lags import Array, Design, LagPlan
+from it2cfnn.series.lags import Design, LagPlan
+from it2cfnn.text import numbered
 
 
-class Record(NamedTuple):
+class Recording(NamedTuple):
     """One recording: outputs and inputs, both (row, column), with NaN in gaps."""
 
     y: Array
     X: Array
 
-    def last(self, n_rows: int) -> "Record":
+    def last(self, n_rows: int) -> "Recording":
         start = max(len(self.y) - n_rows, 0)
-        return Record(self.y[start:].copy(), self.X[start:].copy())
+        return Recording(self.y[start:].copy(), self.X[start:].copy())
 
-    def followed_by(self, later: "Record") -> "Record":
-        return Record(np.concatenate([self.y, later.y]), np.concatenate([self.X, later.X]))
+    def followed_by(self, later: "Recording") -> "Recording":
+        return Recording(np.concatenate([self.y, later.y]), np.concatenate([self.X, later.X]))
 
 
 class Columns(NamedTuple):
@@ -34,18 +36,16 @@ class Columns(NamedTuple):
     def of(cls, values: Any, label: str) -> "Columns":
         if values is None:
             return cls([], named=False)
-        names = _names(values)
+        names = column_names(values)
         if names is not None:
             return cls(names, named=True)
-        width = _numbers(values, label).shape[1]
-        stem = label.lower()
-        return cls([stem] if width == 1 else [f"{stem}{i}" for i in range(width)], named=False)
+        return cls(numbered(label.lower(), _numbers(values, label).shape[1]), named=False)
 
     def read(self, values: Any, label: str) -> Array:
         """`values` as (row, column) numbers, matched by name where both sides have names."""
         if _is_labelled_row(values, self.names):
             values = as_row(values)
-        given = _names(values)
+        given = column_names(values)
         if self.named and given is not None and given != self.names:
             missing = [name for name in self.names if name not in given]
             if missing:
@@ -92,46 +92,48 @@ def paired(y: Any, X: Any) -> list[tuple[Any, Any]]:
     return list(zip(y, X, strict=True))
 
 
-def read_records(y: Any, X: Any, outputs: Columns, inputs: Columns) -> list[Record]:
+class Recordings(NamedTuple):
+    """All that one call was given."""
+
+    outputs: Columns
+    inputs: Columns
+    each: list[Recording]
+    flat: bool  # the first y had one axis
+
+    def design(self, plan: LagPlan) -> Design:
+        """The rows of all recordings, numbered so that no two recordings' rows are consecutive."""
+        designs, offset = [], 0
+        for recording in self.each:
+            design = plan.design(*recording)
+            designs.append(design._replace(rows=design.rows + offset))
+            offset += len(recording.y) + 1
+        return Design(*(np.concatenate(parts) for parts in zip(*designs, strict=True)))
+
+
+def read_recordings(y: Any, X: Any, known: tuple[Columns, Columns] | None = None) -> Recordings:
+    """Check y and X against a model's `known` outputs and inputs, or take theirs from the first."""
+    pairs = paired(y, X)
+    outputs, inputs = known or _columns_of(*pairs[0])
     if X is None and inputs.names:
         raise InputError(f"The model uses the inputs {inputs.names}. Give them as X.")
     if X is not None and not inputs.names:
         raise InputError("The model was fitted without inputs. Leave X out.")
-    records = []
-    for given_y, given_x in paired(y, X):
+    each = []
+    for given_y, given_x in pairs:
         levels = outputs.read(given_y, "y")
         drive = np.empty((len(levels), 0)) if X is None else inputs.read(given_x, "X")
         if len(drive) != len(levels):
             raise InputError(
                 f"y has {len(levels)} rows and X has {len(drive)}. Give both for the same times."
             )
-        records.append(Record(levels, drive))
-    return records
+        each.append(Recording(levels, drive))
+    return Recordings(outputs, inputs, each, flat=np.ndim(pairs[0][0]) < 2)
 
 
-def pooled_design(plan: LagPlan, records: list[Record]) -> Design:
-    """The rows of all recordings, numbered so that no two recordings' rows are consecutive."""
-    designs, offset = [], 0
-    for record in records:
-        design = plan.design(*record)
-        designs.append(design._replace(rows=design.rows + offset))
-        offset += len(record.y) + 1
-    return Design(*(np.concatenate(parts) for parts in zip(*designs, strict=True)))
-
-
-def require_rows(pooled: Design, plan: LagPlan) -> Design:
-    if len(pooled.rows) < 2:
-        raise InputError(
-            f"The history is too short: the lags reach back {plan.history} rows, which leaves "
-            f"{len(pooled.rows)} complete rows to learn from. Give more rows, or shorter lags."
-        )
-    return pooled
-
-
-def plan_for(
-    y_lags: Any, x_lags: Any, transform: str | None, outputs: Columns, inputs: Columns
-) -> LagPlan:
-    """The plan that NARX's settings describe for these columns."""
+def _columns_of(y: Any, X: Any) -> tuple[Columns, Columns]:
+    if np.size(y) == 1 and np.ndim(X) == 1 and np.size(X) > 1:
+        X = as_row(X)
+    outputs, inputs = Columns.of(y, "y"), Columns.of(X, "X")
     repeated = [name for name, n in Counter(outputs.names + inputs.names).items() if n > 1]
     if repeated:
         raise InputError(
@@ -139,32 +141,7 @@ def plan_for(
         )
     if not outputs.names:
         raise InputError("y has no columns. Give at least one output.")
-    if x_lags is None:
-        return LagPlan(y_lags, (y_lags,) * len(inputs.names), transform)
-    return LagPlan(y_lags, _lags_per_input(x_lags, inputs.names), transform)
-
-
-def _lags_per_input(x_lags: Any, names: Sequence[str]) -> tuple[Any, ...]:
-    if isinstance(x_lags, str) or not isinstance(x_lags, Iterable):
-        raise InputError(f"x_lags is {x_lags!r}. List every lag, such as [1, 2, 3].")
-    listed = list(x_lags)
-    if listed and not names:
-        raise InputError("x_lags is set, but there are no inputs. Give X, or leave x_lags out.")
-    if isinstance(x_lags, Mapping):
-        if set(listed) != set(names):
-            raise InputError(
-                f"x_lags names {listed}, but the inputs are {list(names)}. "
-                "Give lags for each input, and [] for one to leave out."
-            )
-        return tuple(x_lags[name] for name in names)
-    if not any(isinstance(lags, Iterable) and not isinstance(lags, str) for lags in listed):
-        return (listed,) * len(names)
-    if len(listed) != len(names):
-        raise InputError(
-            f"x_lags has {len(listed)} lists, but X has {len(names)} columns. "
-            "Give one list per column, or one list for all."
-        )
-    return tuple(listed)
+    return outputs, inputs
 
 
 def _is_labelled_row(values: Any, names: Sequence[str]) -> bool:
@@ -172,7 +149,8 @@ def _is_labelled_row(values: Any, names: Sequence[str]) -> bool:
     return hasattr(values, "to_frame") and all(name in values.index for name in names)
 
 
-def _names(values: Any) -> list[str] | None:
+def column_names(values: Any) -> list[str] | None:
+    """Those of a table, or the name of one column, if they are all text."""
     names: list[Any] = (
         list(values.columns) if hasattr(values, "columns") else [getattr(values, "name", None)]
     )

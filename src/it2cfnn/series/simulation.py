@@ -4,10 +4,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-Array = NDArray[np.float64]
-Indices = NDArray[np.intp]
+from it2cfnn.arrays import Array, Indices
+
 Predictor = Callable[[Array], Array]
 
 
@@ -54,3 +53,46 @@ def run_free(
             np.fmin(np.fmax(predict(ahead[0]), low), high, out=predicted)
             ahead[lags, :, columns] = predicted.T[outputs]
     return predictions, visited[:steps]
+
+
+@dataclass(frozen=True)
+class LaggedRows:
+    """Design rows, with `rows` numbering them in time. A run never crosses a jump in `rows`."""
+
+    features: Array
+    targets: Array
+    rows: Indices
+    feedback: Feedback
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def without(self, unwanted: np.ndarray) -> "LaggedRows":
+        kept = ~unwanted
+        return LaggedRows(self.features[kept], self.targets[kept], self.rows[kept], self.feedback)
+
+    def windows(self, horizon: int, n_rows: int) -> tuple[Indices, Array]:
+        """The positions (step, run) of evenly spread runs, and 1 where they are not padding.
+
+        They hold about `n_rows` rows in all, so they overlap in a short series and leave rows
+        out of a long one.
+        """
+        edges = np.r_[0, np.flatnonzero(np.diff(self.rows) != 1) + 1, len(self)]
+        horizon = min(horizon, np.diff(edges).max())
+        typical = np.average(np.diff(edges).clip(max=horizon), weights=np.diff(edges))
+        # Every run is padded to the longest, so short ones are counted as at least a third of it.
+        n_runs = max(int(np.ceil(n_rows / max(typical, horizon / 3))), 2)
+        marks = np.linspace(0, len(self) - 1, n_runs)
+        stretch = np.searchsorted(edges, marks, side="right") - 1
+        first, length = edges[stretch], np.diff(edges)[stretch]
+        # The first run of a stretch starts on its first row, and the last ends on its last.
+        slack = np.maximum(length - horizon, 0) * (marks - first) / np.maximum(length - 1, 1)
+        starts, chosen = np.unique(first + slack.astype(np.intp), return_index=True)
+        lengths = np.minimum(horizon, (first + length)[chosen] - starts)
+        steps = np.arange(lengths.max())[:, None]
+        return starts + np.minimum(steps, lengths - 1), (steps < lengths).astype(float)
+
+
+def stretches(rows: Indices) -> list[Indices]:
+    """`rows`, cut wherever they skip a step."""
+    return np.split(rows, np.flatnonzero(np.diff(rows) != 1) + 1)

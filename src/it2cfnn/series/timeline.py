@@ -1,22 +1,14 @@
 """Put the rows of a series on a regular grid of times, so that a lag is a fixed distance."""
 
-import re
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
+from pydantic import BaseModel, ConfigDict, Field
 
 from it2cfnn.errors import InputError
-from it2cfnn.tables.columns import (
-    counted,
-    find_column,
-    holds_numbers,
-    holds_times,
-    listed,
-    name_key,
-)
-from it2cfnn.tables.layout import TimeStep
+from it2cfnn.text import counted
 
 DAY = 86_400.0
 MONTH = 365.25 * DAY / 12
@@ -25,11 +17,18 @@ LONGEST_HOLIDAY = 2
 # A mistyped year must not fill the memory with empty rows.
 LONGEST_GAP, MOST_GAP_ROWS = 10_000, 5_000_000
 
-_TIME_NAME = re.compile(
-    r"(t|ts|k|time|timestamp|datetime|date|epoch|year|day|week|month|hours?|minutes?|sec|seconds?"
-    r"|sample|step|period|zeit|datum|temps|tiempo|fecha)([ _]?[(\[].*|[ _](s|ms|sec|min|h))?"
-)
-_FILE_ORDER = "--time none takes the rows as they stand"
+FILE_ORDER = "--time none takes the rows as they stand"
+
+
+class TimeStep(BaseModel):
+    """The distance between two neighbouring rows of a series."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+    unit: Literal["number", "second", "month", "business day"]
+    size: float = Field(gt=0, allow_inf_nan=False)
+    # For business days: which of Monday to Sunday have rows.
+    week: str = Field(default="1111100", pattern="^0*1[01]*$", min_length=7, max_length=7)
 
 
 @dataclass(frozen=True)
@@ -51,69 +50,15 @@ class Timeline:
         return np.where(self.slots[:, None] >= 0, grid[self.slots], np.nan)
 
 
-def counts_rows(column: pd.Series) -> bool:
-    """Whether the column is just 0, 1, 2, ... or 1, 2, 3, ..., in either direction."""
-    if not holds_numbers(column) or len(column) < 5:
-        return False
-    values = column.to_numpy(dtype=float, na_value=np.nan)
-    rising = values if values[0] < values[-1] else values[::-1]
-    return rising[0] in (0, 1) and np.array_equal(rising, rising[0] + np.arange(len(rising)))
-
-
-def find_time(table: pd.DataFrame, named: str | None, taken: list[str]) -> list[str]:
-    """The column that orders the rows, with its time-of-day column if that is separate."""
-    free = [name for name in table.columns if name not in taken]
-    dates = [name for name in free if table[name].dtype.kind == "M"]
-    clocks = [name for name in free if table[name].dtype.kind == "m"]
-    if named is None:
-        found = dates or clocks or [name for name in free if _is_numeric_time(table[name])]
-    elif name_key(named) == "none":
-        found = []
-    else:
-        found = [find_column(table.columns, named)]
-    if found and found[0] in dates and clocks and table[found[0]].dropna().duplicated().any():
-        return [found[0], clocks[0]]
-    return found[:1]
-
-
-def _is_numeric_time(column: pd.Series) -> bool:
-    if not holds_numbers(column) or not _TIME_NAME.fullmatch(name_key(column.name)):
-        return False
-    moves = np.sign(column.dropna().astype(float).diff().dropna())
-    return bool(abs(moves.mean()) > 0.9) if len(moves) else False
-
-
-def read_times(table: pd.DataFrame, names: list[str]) -> pd.Series:
-    first, *clock = (_as_times(table[find_column(table.columns, name)]) for name in names)
-    return (first + clock[0] if clock else first).reset_index(drop=True).rename(first.name)
-
-
-def _as_times(column: pd.Series) -> pd.Series:
-    if holds_times(column) or holds_numbers(column):
-        return column
-    try:
-        return pd.to_datetime(column, format="ISO8601", utc=True).dt.tz_localize(None)
-    except (ValueError, TypeError) as error:
-        raise InputError(
-            f"Column {column.name!r} holds {listed(column.dropna()[:1])}, which is not a time. "
-            f"Write times like 2024-01-31 18:00; {_FILE_ORDER}."
-        ) from error
-
-
-def place_rows(
-    table: pd.DataFrame, time: list[str], notices: list[str], step: TimeStep | None = None
-) -> Timeline:
-    """Order the rows by `time`, and report repeated and absent times."""
-    if not time:
-        return _file_order(table, notices)
-    times = read_times(table, time)
+def place_times(times: pd.Series, notices: list[str], step: TimeStep | None = None) -> Timeline:
+    """Order the rows by their `times`, and report repeated and absent ones."""
     moments = _as_moments(times)
     order = _ordered_rows(moments, times, notices)
-    slots = np.full(len(table), -1)
+    slots = np.full(len(times), -1)
     slots[order] = 0
     if not len(order):
         raise InputError(f"Column {times.name!r} holds no times. Fill it in, or remove it.")
-    if step and (step.unit == "number") == holds_times(times):
+    if step and (step.unit == "number") == (times.dtype.kind in "mM"):
         step = None
     if len(order) > 1:
         step = step or _usual_step(moments[order], times.dtype.kind)
@@ -122,15 +67,6 @@ def place_rows(
         longest = min(LONGEST_GAP, MOST_GAP_ROWS // max(1, int(np.sum(strides > 1))))
         slots[order[1:]] = np.cumsum(np.minimum(strides, max(2, longest)))
     return Timeline(slots, step, times)
-
-
-def _file_order(table: pd.DataFrame, notices: list[str]) -> Timeline:
-    # With no times to tell, an empty row inside the file may be a lost reading.
-    empty = pd.Series(table.attrs.get("after_empty_rows", {}), dtype=int)
-    breaks = empty.reindex(table.index, fill_value=0).to_numpy()
-    if breaks.any():
-        notices.append(f"Took {counted(breaks.sum(), 'empty row')} as missing readings.")
-    return Timeline(np.arange(len(table)) + np.cumsum(breaks))
 
 
 def _as_moments(times: pd.Series) -> np.ndarray:
@@ -167,7 +103,7 @@ def _ordered_rows(moments: np.ndarray, times: pd.Series, notices: list[str]) -> 
             f"first at {times.iloc[order[repeated][0]]}"
         )
         if repeated.sum() > max(3, len(order) / 4):
-            raise InputError(f"{report}. Keep one series to a file; {_FILE_ORDER}.")
+            raise InputError(f"{report}. Keep one series to a file; {FILE_ORDER}.")
         notices.append(f"{report}; only the first row of each time is used.")
     return order[~repeated]
 

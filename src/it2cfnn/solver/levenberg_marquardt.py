@@ -1,12 +1,14 @@
 """The Levenberg-Marquardt loop."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
-from math import isfinite
+from math import inf, isfinite
 
 import numpy as np
 
+from it2cfnn.arrays import Array
 from it2cfnn.solver.damping import Damping
-from it2cfnn.solver.problem import Array, NormalEquations, Problem
+from it2cfnn.solver.problem import NormalEquations, Problem
 from it2cfnn.solver.records import Iteration, StopReason
 
 # With gain-ratio damping, this many rejections in a row raise λ over 1e19-fold.
@@ -16,11 +18,13 @@ _RESOLUTION = 1e-15
 
 
 class Descent:
-    """A run that its caller advances one step at a time.
+    """A descent from `theta`, which its caller may pause, inspect and redirect.
 
     A rejected step is retried on the same normal equations. With `diagnose`, each record also
     gives the Jacobian's conditioning and rank.
     """
+
+    latest_equations: NormalEquations  # of the last step, for a caller that can do with those
 
     def __init__(
         self, problem: Problem, theta: Array, damping: Damping, diagnose: bool = False
@@ -48,8 +52,20 @@ class Descent:
     def stuck(self) -> bool:
         return self._rejections >= _MOST_REJECTIONS
 
-    def step(self) -> Iteration:
+    def run(self, max_steps: float = inf, max_accepted: float = inf) -> Iterator[Iteration]:
+        """Step until stuck, or until so many steps have been tried, or accepted.
+
+        This is the only loop over steps. A caller with a stopping rule of its own leaves it early.
+        """
+        tried = accepted = 0
+        while tried < max_steps and accepted < max_accepted and not self.stuck:
+            iteration = self._step()
+            tried, accepted = tried + 1, accepted + iteration.accepted
+            yield iteration
+
+    def _step(self) -> Iteration:
         equations, damping = self.equations, self.damping.value
+        self.latest_equations = equations
         if self._diagnose and self._conditioning is None:
             self._conditioning = equations.conditioning()
         condition, rank = self._conditioning or (None, None)
@@ -105,14 +121,13 @@ def minimize(
     """
     descent = Descent(problem, theta, damping)
     history: list[Iteration] = []
-    small_gains = 0
-    while len(history) < max_iter:
-        before = descent.equations.cost
-        history.append(record := descent.step())
-        if record.accepted:
-            small_gains = small_gains + 1 if before - record.cost < tol * before else 0
+    before, small_gains = descent.equations.cost, 0
+    for iteration in descent.run(max_iter):
+        history.append(iteration)
+        if iteration.accepted:
+            small_gains = small_gains + 1 if before - iteration.cost < tol * before else 0
+            before = iteration.cost
         if small_gains == 3:
             return Solution(descent.theta, StopReason.CONVERGED, history)
-        if descent.stuck:
-            return Solution(descent.theta, StopReason.NO_PROGRESS, history)
-    return Solution(descent.theta, StopReason.MAX_ITER, history)
+    reason = StopReason.NO_PROGRESS if descent.stuck else StopReason.MAX_ITER
+    return Solution(descent.theta, reason, history)

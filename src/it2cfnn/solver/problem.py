@@ -4,10 +4,11 @@ from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.linalg import lapack
 
-Array = NDArray[np.float64]
+from it2cfnn.arrays import Array
+
+_ROUNDING = 1e-12
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,11 @@ class NormalEquations:
     def step(self, damping: Array | float = 0.0) -> Array | None:
         factor = self.factor(damping)
         return None if factor is None else lapack.dpotrs(factor, -self.gradient)[0]
+
+    @property
+    def rounding(self) -> Array:
+        """A damping that outweighs rounding errors in `gram`, and changes nothing else."""
+        return _ROUNDING * self.gram.diagonal()
 
     def conditioning(self) -> tuple[float | None, int]:
         """The Jacobian's condition number over its numerical rank, and that rank.

@@ -1,7 +1,5 @@
 """Find columns by name, and turn them into the numbers that a model takes."""
 
-import difflib
-import unicodedata
 from collections.abc import Iterable, Sequence
 
 import numpy as np
@@ -10,24 +8,9 @@ from pandas.api.types import is_bool_dtype, is_numeric_dtype
 
 from it2cfnn.errors import InputError
 from it2cfnn.tables.layout import TableLayout
+from it2cfnn.text import listed, name_key, suggestion
 
 MAX_LEVELS = 12
-
-
-def name_key(name: object) -> str:
-    """What two spellings of one name share: not case, spacing, underscores or Unicode form."""
-    return " ".join(unicodedata.normalize("NFKC", str(name)).casefold().replace("_", " ").split())
-
-
-def listed(names: Iterable[object], limit: int = 12) -> str:
-    """Names for a one-line message, quoted so that control characters are shown, not obeyed."""
-    shown = [repr(str(name)[:60]) for name in names]
-    more = f" and {len(shown) - limit} more" if len(shown) > limit else ""
-    return ", ".join(shown[:limit]) + more
-
-
-def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 def find_column(columns: Iterable[object], wanted: str) -> str:
@@ -40,16 +23,7 @@ def find_column(columns: Iterable[object], wanted: str) -> str:
         return matches[0]
     if matches:
         raise InputError(f"{wanted!r} could be any of {listed(matches)}. Spell it exactly.")
-    raise InputError(f"There is no column {wanted!r}. {_suggestion(names, wanted)}")
-
-
-def _suggestion(names: list[str], wanted: str) -> str:
-    keys, key = {name_key(name): name for name in names}, name_key(wanted)
-    near = difflib.get_close_matches(key, keys, n=3)
-    near += [other for other in keys if len(key) > 1 and key in other and other not in near]
-    if near:
-        return f"Did you mean {listed((keys[other] for other in near), 5)}?"
-    return f"The columns are {listed(names, 30)}."
+    raise InputError(f"There is no column {wanted!r}. {suggestion(wanted, names)}")
 
 
 def find_columns(columns: Iterable[object], wanted: Sequence[str]) -> list[str]:

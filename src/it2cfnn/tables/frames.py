@@ -1,18 +1,15 @@
-"""From a user's table to a model's arrays, and from a model's answers back to a table."""
+"""From a user's table to the numbers that a model is fitted on."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from it2cfnn.errors import InputError
-from it2cfnn.series import timeline
-from it2cfnn.tables import columns
-from it2cfnn.tables.columns import counted, listed
+from it2cfnn.tables import columns, time_columns
 from it2cfnn.tables.layout import TableLayout
-from it2cfnn.workflows.predictions import predict_rows, read_rows
+from it2cfnn.text import counted, listed
 
 
 @dataclass(frozen=True)
@@ -45,20 +42,12 @@ def prepare(
     y = columns.encode_targets(table, layout)
     complete = _complete_rows(X, y, layout, series, notices)
     if series:
-        line = timeline.place_rows(table, layout.time, notices)
+        line = time_columns.place_rows(table, layout.time, notices)
         layout = layout.model_copy(update={"step": line.step})
         X, y = line.spread(X), line.spread(y)
     else:
         X, y = X[complete].reset_index(drop=True), y[complete].reset_index(drop=True)
     return Prepared(X if layout.inputs else None, y, layout, notices)
-
-
-def predict_table(model: Any, table: pd.DataFrame, coverage: float | None = None) -> pd.DataFrame:
-    """One row of predictions for each row of `table`, NaN where a needed value is missing.
-
-    There is a column for each target and, with `coverage`, `<target>_low` and `<target>_high`.
-    """
-    return predict_rows(model, read_rows(model, table), coverage).set_axis(table.index)
 
 
 def _choose_columns(
@@ -75,7 +64,7 @@ def _choose_columns(
     named = columns.find_columns(table, inputs or [])
     if both := [name for name in named if name in targets]:
         raise InputError(f"{listed(both)} is a target and an input. Its past enters by its lags.")
-    order = timeline.find_time(table, time, targets + named) if series or time else []
+    order = time_columns.find_time(table, time, targets + named) if series or time else []
     others = [name for name in table.columns if name not in targets + order]
     used, levels = _usable_inputs(table, others if inputs is None else named, inputs, notices)
     if not used and not series:
@@ -134,7 +123,7 @@ def _why_unusable(column: pd.Series, levels: list[str] | None) -> str | None:
 def _why_unwise(column: pd.Series, alone: bool) -> str | None:
     if column.isna().mean() > 0.5:
         return f"{column.isna().mean():.0%} of it is missing (name it as an input to use it)"
-    if not alone and timeline.counts_rows(column):
+    if not alone and time_columns.counts_rows(column):
         return "it only numbers the rows (name it as an input to use it)"
     return None
 

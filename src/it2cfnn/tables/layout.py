@@ -1,19 +1,10 @@
 """What a model remembers of the table it was fitted on, to read later tables the same way."""
 
-from typing import Literal, Self
+from typing import Self
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
-
-class TimeStep(BaseModel):
-    """The distance between two neighbouring rows of a series."""
-
-    model_config = ConfigDict(extra="forbid", frozen=True)
-
-    unit: Literal["number", "second", "month", "business day"]
-    size: float = Field(gt=0, allow_inf_nan=False)
-    # For business days: which of Monday to Sunday have rows.
-    week: str = Field(default="1111100", pattern="^0*1[01]*$", min_length=7, max_length=7)
+from it2cfnn.series.timeline import TimeStep
 
 
 class TableLayout(BaseModel):

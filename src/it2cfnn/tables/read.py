@@ -35,13 +35,37 @@ def read_table(
 
     Parameters
     ----------
-    missing : further codes that mark a missing value, such as -200.
-    separator : one character, or "tab", "space" or "none".
-    decimal : "." or ",".
-    dates : "day-first", "month-first" or "year-first".
-    header : the line with the column names, counted from 1; 0 if there is none.
-    encoding : the encoding of a text file that has no byte-order mark, such as "cp1251".
-    sheet : the sheet of a workbook, or the variable of a `.mat` file.
+    path : str or path
+        The file.
+    missing : str, float or a list of them, optional
+        Further codes that mark a missing value, such as -200.
+    separator : str, optional
+        One character, or "tab", "space" or "none".
+    decimal : {".", ","}, optional
+        The decimal mark.
+    dates : {"day-first", "month-first", "year-first"}, optional
+        The order of a date's parts.
+    header : int, optional
+        The line with the column names, counted from 1; 0 if there is none.
+    encoding : str, optional
+        The encoding of a text file that has no byte-order mark, such as "cp1251".
+    sheet : str, optional
+        The sheet of a workbook, or the variable of a `.mat` file.
+
+    Returns
+    -------
+    DataFrame
+        The table. ``attrs["notices"]`` says what was skipped or changed in reading it.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> from it2cfnn import read_table
+    >>> _ = Path("log.csv").write_text("flow;level\\n1,5;20\\n2,5;-200\\n")
+    >>> read_table("log.csv", missing=-200)
+       flow  level
+    0   1.5   20.0
+    1   2.5    NaN
     """
     codes = missing if isinstance(missing, Iterable) and not isinstance(missing, str) else [missing]
     marks = tuple(str(code).strip() for code in codes)

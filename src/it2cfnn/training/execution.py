@@ -2,19 +2,33 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
 
 from joblib import Parallel, delayed, effective_n_jobs
 from threadpoolctl import ThreadpoolController
 
-from it2cfnn.training.settings import Progress, Workshop
+# Told what is being done, and what share of the work is behind.
+Progress = Callable[[str, float], None]
+
+
+def _in_turn(function: Callable[..., Any], calls: Iterable[tuple[Any, ...]]) -> list[Any]:
+    return [function(*arguments) for arguments in calls]
+
+
+@dataclass(frozen=True)
+class Executor:
+    """How the work is carried out. Nothing here changes the result."""
+
+    # Calls a function on each tuple of arguments, perhaps in parallel, and keeps their order.
+    run: Callable[[Callable[..., Any], Iterable[tuple[Any, ...]]], list[Any]] = _in_turn
+    progress: Progress = lambda doing, share: None
 
 
 @contextmanager
-def open_workshop(n_jobs: int | None, verbose: bool) -> Iterator[Workshop]:
-    workshop = Workshop()
+def open_executor(n_jobs: int | None, verbose: bool) -> Iterator[Executor]:
+    executor = Executor()
     with ExitStack() as stack:
         stack.enter_context(one_blas_thread())
         if n_jobs is not None and effective_n_jobs(n_jobs) > 1:
@@ -23,10 +37,10 @@ def open_workshop(n_jobs: int | None, verbose: bool) -> Iterator[Workshop]:
             def run(function: Callable[..., Any], calls: Iterable[tuple[Any, ...]]) -> list[Any]:
                 return parallel(delayed(_on_one_thread)(function, *call) for call in calls)
 
-            workshop = replace(workshop, run=run)
+            executor = replace(executor, run=run)
         if verbose:
-            workshop = replace(workshop, progress=stack.enter_context(_progress_bar()))
-        yield workshop
+            executor = replace(executor, progress=stack.enter_context(_progress_bar()))
+        yield executor
 
 
 def one_blas_thread() -> Any:
@@ -54,5 +68,5 @@ def _progress_bar() -> Iterator[Progress]:
         *columns, console=Console(stderr=True, force_jupyter=False), redirect_stdout=False
     ) as bar:
         task = bar.add_task("Starting", total=1.0)
-        yield lambda doing, share: bar.update(task, description=doing, completed=min(share, 0.99))
+        yield lambda doing, share: bar.update(task, description=doing, completed=share)
         bar.update(task, description="Fitted", completed=1.0)

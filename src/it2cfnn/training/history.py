@@ -4,7 +4,7 @@ from typing import Any
 
 from it2cfnn.solver.records import Iteration
 
-Record = dict[str, Any]
+HistoryRow = dict[str, Any]
 
 COLUMNS = (
     "iteration",
@@ -31,12 +31,12 @@ def record(
     n_rules: int,
     train_rmse: float,
     validation_rmse: float | None = None,
-) -> Record:
+) -> HistoryRow:
     errors = {"train_rmse": train_rmse, "validation_rmse": validation_rmse}
     return {"phase": phase, "group": group, "n_rules": n_rules, **vars(iteration), **errors}
 
 
-def in_user_units(records: tuple[Record, ...], y_scale: float) -> list[Record]:
+def in_user_units(records: tuple[HistoryRow, ...], y_scale: float) -> list[HistoryRow]:
     """Numbered, with errors in the target's units. The solver's own figures stay standard."""
     history = []
     for number, entry in enumerate(records, start=1):

@@ -5,15 +5,13 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy.linalg import blas
 
+from it2cfnn.arrays import Array, row_blocks
 from it2cfnn.network.architecture import Architecture
-from it2cfnn.network.forward import forward, predict, row_blocks
+from it2cfnn.network.forward import BLOCK_ROWS, forward, predict
 from it2cfnn.network.jacobian import jacobian
-from it2cfnn.network.rules import Array
 from it2cfnn.solver.problem import NormalEquations
 from it2cfnn.training.noise import Noise
 from it2cfnn.training.sample import Sample
-
-BLOCK_ROWS = 1024
 
 
 @dataclass(frozen=True)
@@ -41,7 +39,7 @@ class Objective:
 
     def rmse(self, theta: Array, cost: float) -> float:
         """The weighted error at `theta`. Under the squared loss its `cost` already tells."""
-        if self.noise.dof == np.inf:
+        if not self.noise.is_robust:
             return float(np.sqrt(2 * max(cost - self.penalty(theta), 0) / len(self.sample)))
         return self.sample.rms(self.residuals(theta))
 
@@ -61,7 +59,7 @@ class Objective:
             columns, weights = sample.columns[:, block], sample.weights[block]
             layers = forward(rules, columns)
             residuals = layers.output - sample.target[block]
-            scale = np.sqrt(weights * self.noise.trust(residuals))
+            scale = np.sqrt(weights * self.noise.weights(residuals))
             out = memory[: len(theta) * len(scale)].reshape(len(theta), -1)
             rows = jacobian(self.architecture, theta, columns, layers, scale, out)[free]
             gram = blas.dsyrk(1.0, rows.T, beta=1.0, c=gram, trans=1, overwrite_c=True)

@@ -1,116 +1,153 @@
-"""A Gaussian prior on the parameters, whose weights the data sets (MacKay, 1992).
+"""A Gaussian prior on the parameters, whose precisions the data sets (MacKay, 1992).
 
-Transforms, slopes and base have a precision for each input, so an input that does not matter
-is switched off. All values are for standard units.
+All values are for standard units. Parts are named as in `Architecture.split`.
 """
 
 from dataclasses import dataclass, replace
+from math import inf
+from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import lapack
 
-from it2cfnn.network.architecture import Architecture
-from it2cfnn.network.rules import Array
+from it2cfnn.arrays import Array
+from it2cfnn.network.architecture import EVEN_REDUCTION, Architecture
+from it2cfnn.solver.problem import NormalEquations
 
-_CENTER_PRECISION = 1.0
-_INTERCEPT_PRECISION = 0.1
-_DELTA_PRECISION = 25.0
-_REDUCTION_PRECISION = 25.0
-# Sets start near Gaussian, a belief worth this many well-determined shapes.
-_BETA_PRECISION = 300.0
+# As a mean: the parameter is drawn to wherever it is when a descent begins.
+STAY = np.nan
+# Each input's variance is drawn, with the weight of half a parameter, to this share of the
+# inputs' mean variance over their number: the more inputs, the fewer are expected to matter.
+_POOLED_WEIGHT, _POOLED_VARIANCE = 0.5, 0.15
+
+
+class Hyperprior(NamedTuple):
+    """What is believed of a part's precision: so many `imagined` parameters with these `squares`.
+
+    With `by_input` each input gets its own precision, so one that does not matter is switched off.
+    """
+
+    imagined: float = 0.1
+    squares: float = 1e-5
+    weakest: float = 0.0
+    strongest: float = 1e12
+    by_input: bool = False
+
+    def precision(self, squares: Array, determined: Array) -> Array | float:
+        """MacKay's rule: the well-determined parameters over their sum of squares."""
+        if self.by_input:
+            axes = tuple(range(squares.ndim - 1))
+            squares, determined = squares.sum(axes), determined.sum(axes)
+        found = (determined.sum() + self.imagined) / (squares.sum() + self.squares)
+        if self.by_input:
+            pull = _POOLED_WEIGHT * _POOLED_VARIANCE / len(squares) / found
+            found = (determined + _POOLED_WEIGHT) / (squares + pull)
+        return np.clip(found, self.weakest, self.strongest)
+
+
+@dataclass(frozen=True)
+class Prior:
+    """By part: one number for the whole part, or one for each input."""
+
+    precisions: dict[str, Array | float]
+    means: dict[str, Array | float]  # 0 for a part that is not named
+
+    def with_precisions(self, **precisions: Array | float) -> "Prior":
+        return replace(self, precisions=self.precisions | precisions)
+
+    def with_means(self, **means: Array | float) -> "Prior":
+        return replace(self, means=self.means | means)
+
+    def expand(self, architecture: Architecture, theta: Array) -> tuple[Array, Array]:
+        """Each parameter's precision and mean."""
+        precision, mean = np.empty(architecture.size), np.empty(architecture.size)
+        for vector, values in ((precision, self.precisions), (mean, self.means)):
+            for name, part in architecture.split(vector).items():
+                if part.size:
+                    part[:] = values.get(name, 0.0)
+        return precision, np.where(np.isnan(mean), theta, mean)
+
+    def reestimated(
+        self,
+        architecture: Architecture,
+        theta: Array,
+        determined: Array,
+        hyperpriors: dict[str, Hyperprior],
+    ) -> "Prior":
+        """With new precisions for the parts that `hyperpriors` names and the network has."""
+        squares = architecture.split(np.square(theta - self.expand(architecture, theta)[1]))
+        counts = architecture.split(determined)
+        found = {
+            name: hyperprior.precision(squares[name], counts[name])
+            for name, hyperprior in hyperpriors.items()
+            if squares[name].size
+        }
+        return self.with_precisions(**found)
+
+
+def laplace(equations: NormalEquations) -> tuple[Array, float] | None:
+    """How far the data has determined each parameter, from 0 to 1, and the log Occam factor."""
+    factor = equations.factor(equations.rounding)
+    if factor is None or not np.isfinite(factor.diagonal()).all():
+        return None
+    log_volume = np.log(equations.ridge).sum() / 2 - np.log(factor.diagonal()).sum()
+    inverse = lapack.dtrtri(factor, overwrite_c=True)[0]
+    return (1 - equations.ridge * np.einsum("ij,ij->i", inverse, inverse)).clip(0, 1), log_volume
+
+
+# The prior of one-step training. Stronger precisions give smoother rules that learn more slowly.
+_FIRST_PRECISIONS = {
+    "centers": 1.0,  # centres stay among the rows
+    "outputs": 1.0,
+    "slopes": 2.0,
+    "intercept": 0.1,
+    "base": 1.0,
+    "beta": 300.0,  # sets start near Gaussian
+    "delta": 25.0,
+    "reduction": 25.0,
+}
+# That sets are near Gaussian is a belief worth this many well-determined shapes.
 _BETA_CONFIDENCE = 40.0
 # Without a floor, rules drift towards huge consequents that cancel, which extrapolate badly.
 _WEAKEST_CONSEQUENT = 0.7
 # Far from the rules only the base is left, so under them it is held near the best straight line.
 _TREND_PRECISION = 300.0
-_WEAKEST_BASE = 1e-2
-_WEAKEST_TRANSFORM = 1e-3
-_STRONGEST = 1e12
-# Each input's variance is drawn, with the weight of half a parameter, to this share of the
-# inputs' mean variance over their number: the more inputs, the fewer are expected to matter.
-_SHARED_WEIGHT = 0.5
-_SHARED_VARIANCE = 0.15
+# Plain ridge regression: selecting inputs for a line alone would only add variance.
+_OF_A_LINE = {"base": Hyperprior(weakest=1e-2)}
+_OF_RULES = {
+    "transforms": Hyperprior(weakest=1e-3, by_input=True),
+    "outputs": Hyperprior(0.5, 0.05, _WEAKEST_CONSEQUENT, inf),
+    "slopes": Hyperprior(weakest=_WEAKEST_CONSEQUENT, by_input=True),
+    "base": Hyperprior(weakest=_TREND_PRECISION, by_input=True),
+    "beta": Hyperprior(_BETA_CONFIDENCE, _BETA_CONFIDENCE / _FIRST_PRECISIONS["beta"]),
+}
+# The strongest that a new rule meets: of its consequent, and of its transform for each input.
+_NEW_CONSEQUENT, _NEW_TRANSFORM = 100.0, 8.0
 
 
-@dataclass(frozen=True)
-class Prior:
-    level: float  # the intercept is drawn to this
-    epsilon: float  # and δ to this
-    transforms: Array
-    slopes: Array
-    base: Array
-    trend: Array  # the base's slopes are drawn to these
-    outputs: float = 1.0
-    beta: float = _BETA_PRECISION
-
-    @classmethod
-    def initial(cls, n_inputs: int, level: float, epsilon: float) -> "Prior":
-        ones = np.ones(n_inputs)
-        return cls(
-            level, epsilon, transforms=n_inputs * ones, slopes=2 * ones, base=ones, trend=0 * ones
-        )
-
-    def expand(self, architecture: Architecture) -> tuple[Array, Array]:
-        """Each parameter's precision and mean."""
-        precision, mean = np.empty(architecture.size), np.zeros(architecture.size)
-        of, at = architecture.split(precision), architecture.split(mean)
-        of["transforms"][:] = self.transforms
-        of["centers"][:] = _CENTER_PRECISION
-        of["outputs"][:] = self.outputs
-        if architecture.has_slopes:
-            of["slopes"][:] = self.slopes
-        if architecture.has_base:
-            of["base"][0], of["base"][1:] = _INTERCEPT_PRECISION, self.base
-            at["base"][0], at["base"][1:] = self.level, self.trend
-        of["beta"][:], at["beta"][:] = self.beta, 1.0
-        of["delta"][:], at["delta"][:] = _DELTA_PRECISION, self.epsilon
-        of["reduction"][:], at["reduction"][:] = _REDUCTION_PRECISION, 0.5
-        return precision, mean
-
-    def refitted(self, architecture: Architecture, deviation: Array, determined: Array) -> "Prior":
-        """Each group's precision as its well-determined parameters over its sum of squares."""
-        squares, counts = architecture.split(np.square(deviation)), architecture.split(determined)
-
-        def by_input(part: str, weakest: float) -> Array:
-            axes = tuple(range(squares[part].ndim - 1))
-            return _by_input(squares[part].sum(axes), counts[part].sum(axes), weakest)
-
-        prior = self
-        if architecture.has_base:
-            slopes = squares["base"][1:], counts["base"][1:]
-            if architecture.n_rules:
-                prior = replace(prior, base=_by_input(*slopes, _TREND_PRECISION))
-            else:  # plain ridge regression: selecting inputs here would only add variance
-                prior = replace(prior, base=_shared(*slopes, _WEAKEST_BASE))
-        if not architecture.n_rules:
-            return prior
-        if architecture.has_slopes:
-            prior = replace(prior, slopes=by_input("slopes", _WEAKEST_CONSEQUENT))
-        outputs = (counts["outputs"].sum() + 0.5) / (squares["outputs"].sum() + 0.05)
-        beta_squares = squares["beta"].sum() + _BETA_CONFIDENCE / _BETA_PRECISION
-        return replace(
-            prior,
-            transforms=by_input("transforms", _WEAKEST_TRANSFORM),
-            # With no base, the rules themselves must carry the target's level.
-            outputs=float(max(outputs, _WEAKEST_CONSEQUENT if architecture.has_base else 0.0)),
-            beta=float((counts["beta"].sum() + _BETA_CONFIDENCE) / beta_squares),
-        )
-
-    def loosened(self) -> "Prior":
-        """Weak enough for a new rule to take hold: a tight prior would crush it at once."""
-        return replace(
-            self,
-            transforms=np.minimum(self.transforms, 8.0 * len(self.transforms)),
-            slopes=np.minimum(self.slopes, 100.0),
-            base=np.full_like(self.base, _TREND_PRECISION),
-            outputs=min(self.outputs, 100.0),
-        )
+def first_prior(n_inputs: int, level: float, epsilon: float) -> Prior:
+    """The intercept is drawn to `level`, and δ to `epsilon`."""
+    return Prior(
+        {**_FIRST_PRECISIONS, "transforms": np.full(n_inputs, float(n_inputs))},
+        {"intercept": level, "beta": 1.0, "delta": epsilon, "reduction": EVEN_REDUCTION},
+    )
 
 
-def _shared(squares: Array, counts: Array, weakest: float) -> Array:
-    precision = (counts.sum() + 0.1) / (squares.sum() + 1e-5)
-    return np.full(len(squares), precision).clip(weakest, _STRONGEST)
+def one_step_hyperpriors(architecture: Architecture) -> dict[str, Hyperprior]:
+    if not architecture.n_rules:
+        return _OF_A_LINE
+    if architecture.has_base:
+        return _OF_RULES
+    # With no base, the rules themselves must carry the target's level.
+    return _OF_RULES | {"outputs": _OF_RULES["outputs"]._replace(weakest=0.0)}
 
 
-def _by_input(squares: Array, counts: Array, weakest: float) -> Array:
-    pull = _SHARED_WEIGHT * _SHARED_VARIANCE / len(squares) / _shared(squares, counts, 0.0)
-    return ((counts + _SHARED_WEIGHT) / (squares + pull)).clip(weakest, _STRONGEST)
+def loosened(prior: Prior) -> Prior:
+    """Weak enough for a new rule to take hold: a tight prior would crush it at once."""
+    now = prior.precisions
+    return prior.with_precisions(
+        transforms=np.minimum(now["transforms"], _NEW_TRANSFORM * np.size(now["transforms"])),
+        slopes=np.minimum(now["slopes"], _NEW_CONSEQUENT),
+        outputs=np.minimum(now["outputs"], _NEW_CONSEQUENT),
+        base=_TREND_PRECISION,
+    )

@@ -1,80 +1,107 @@
-"""Changes to the set of rules: one more where the error is, or one fewer."""
+"""Changes to the set of rules, for every trainer: one more where the error is, or one fewer."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import lapack
 
+from it2cfnn.arrays import TINY, Array
+from it2cfnn.network.architecture import Architecture
 from it2cfnn.network.forward import contributions
-from it2cfnn.network.rules import Array
-from it2cfnn.training.joint import Fit, solve_linear
-from it2cfnn.training.paper.knn_start import blank_rules
-from it2cfnn.training.sample import Sample
+from it2cfnn.network.linear import linear_part
+from it2cfnn.network.rules import Rules
+from it2cfnn.solver.problem import NormalEquations
 
-# Random placements tried for each proposal. Each costs one small linear fit.
-_PLACEMENTS = 8
-# A new rule's transform is a random rotation times a factor from this range.
-_LOG_NARROWNESS = (-0.75, 1.0)
+# Beyond this squared distance a Gaussian is as good as 0, and would underflow.
+_FAR = 100.0
+# In standard deviations: an input further out would decide its own curvature alone.
+_CURVATURE_REACH = 3.0
+# An input's slope hints at curvature along it this much as measured curvature does.
+_SLOPE_HINT = 0.25
+# Keeps an input that shows neither slope nor curvature from being ruled out altogether.
+_LEAST_VARIANCE = 1e-12
 
 
-def with_new_rule(fit: Fit, sample: Sample, rng: np.random.Generator, informed: bool) -> Fit:
-    """Add a wide, randomly rotated rule on a row with a large error.
+class Placement(NamedTuple):
+    """How a new rule's place and width are searched for."""
 
-    An `informed` rule looks mostly along the inputs that have mattered so far.
+    # Random places tried. Each costs one small linear fit.
+    tries: int
+    # Its transform is a random rotation times e to a power from this range.
+    log_narrowness: tuple[float, float]
+    # A row is tried as often as its weighted squared error to this power.
+    focus: float
+
+
+def with_new_rule(
+    rules: Rules,
+    columns: Array,
+    residuals: Array,
+    weights: Array,
+    placement: Placement,
+    epsilon: float,
+    rng: np.random.Generator,
+    relevance: Array | float = 1.0,
+) -> Rules:
+    """Add a wide, randomly rotated rule on a row with a large error. Its consequent is 0.
+
+    It looks mostly along the inputs with a high `relevance`.
     """
-    residuals = fit.objective(sample).residuals(fit.theta)
-    weights = sample.weights * fit.noise.trust(residuals)
-    need = np.square(weights * np.square(residuals)) + 1e-300
-    n_inputs, n_features = sample.n_inputs, fit.architecture.n_features
-    relevance = _relevance(fit, sample, weights * residuals) if informed else np.ones(n_inputs)
-    placements = []
-    for row in rng.choice(len(sample), _PLACEMENTS, p=need / need.sum()):
-        rotation = np.linalg.qr(rng.normal(size=(n_inputs, n_features)))[0].T
-        transform = rotation * relevance * np.exp(rng.uniform(*_LOG_NARROWNESS))
-        placements.append((sample.columns[:, row], transform))
+    need = (weights * np.square(residuals)) ** placement.focus + TINY
+    places = []
+    for row in rng.choice(len(need), placement.tries, p=need / need.sum()):
+        rotation = np.linalg.qr(rng.normal(size=(rules.n_inputs, rules.n_features)))[0].T
+        narrowness = np.exp(rng.uniform(*placement.log_narrowness))
+        places.append((columns[:, row], rotation * relevance * narrowness))
 
-    def explained(placement: tuple[Array, Array]) -> float:
-        offsets = sample.columns - placement[0][:, None]
-        bump = np.exp(-np.square(placement[1] @ offsets).sum(axis=0).clip(max=100) / 2)
-        basis = np.vstack([bump, offsets * bump]) if fit.architecture.has_slopes else bump[None]
+    def explained(place: tuple[Array, Array]) -> float:
+        offsets = columns - place[0][:, None]
+        bump = np.exp(-np.square(place[1] @ offsets).sum(axis=0).clip(max=_FAR) / 2)
+        basis = bump[None] if rules.slopes is None else np.vstack([bump, offsets * bump])
         pull = basis @ (weights * residuals)
         return float(pull @ np.linalg.solve((basis * weights) @ basis.T + np.eye(len(pull)), pull))
 
-    center, transform = max(placements, key=explained)
-    blank = blank_rules(replace(fit.architecture, n_rules=1), fit.prior.epsilon)
-    rules = fit.rules.extended(replace(blank, centers=center[None], transforms=transform[None]))
-    return solve_linear(replace(fit.with_rules(rules), prior=fit.prior.loosened()), sample)
+    center, transform = max(places, key=explained)
+    blank = replace(Architecture.of(rules), n_rules=1).blank_rules(epsilon)
+    return rules.extended(replace(blank, centers=center[None], transforms=transform[None]))
 
 
-def _relevance(fit: Fit, sample: Sample, errors: Array) -> Array:
-    """A weight for each input, with mean square 1."""
-    if fit.architecture.n_rules:
-        variances = 1 / fit.prior.transforms
+def input_relevance(
+    rules: Rules, precisions: Array | float, columns: Array, errors: Array
+) -> Array:
+    """A weight for each input, with mean square 1, from the `precisions` of the transforms."""
+    if rules.n_rules:
+        variances = np.ones(rules.n_inputs) / precisions
     else:
         # No rule has spoken yet: go by each input's slope, and the curvature left along it.
-        squares = np.square(sample.columns.clip(-3, 3))
+        squares = np.square(columns.clip(-_CURVATURE_REACH, _CURVATURE_REACH))
         squares -= squares.mean(axis=1, keepdims=True)
-        variances = np.square(squares @ errors / len(sample)) + 1e-12
-        if (slopes := fit.rules.base_slopes) is not None:
-            variances += np.square(slopes) / 4
+        variances = np.square(squares @ errors / len(errors)) + _LEAST_VARIANCE
+        if rules.base_slopes is not None:
+            variances += _SLOPE_HINT * np.square(rules.base_slopes)
     return np.sqrt(variances / variances.mean())
 
 
-def without_weakest_rule(fit: Fit, sample: Sample) -> Fit:
-    """Remove the rule that the others can best stand in for."""
-    rules, every = fit.rules, np.arange(fit.architecture.n_rules)
-    smaller = [solve_linear(fit.with_rules(rules.select(every != i)), sample) for i in every]
-    return min(smaller, key=lambda other: other.objective(sample).cost(other.theta))
+def without_weakest_rule(rules: Rules, linear: NormalEquations) -> Rules:
+    """Remove the rule that the others can best stand in for: a Wald test on its consequent.
+
+    `linear` are the equations of `linear_part(rules)`.
+    """
+    (r, n), values = rules.centers.shape, linear_part(rules)
+    factor, identity = linear.factor(linear.rounding), np.eye(len(values))
+    covariance = identity if factor is None else lapack.dpotrs(factor, identity)[0]
+
+    def loss(rule: int) -> float:
+        own = [rule] if rules.slopes is None else [rule, *range(r + rule * n, r + rule * n + n)]
+        return float(values[own] @ np.linalg.lstsq(covariance[np.ix_(own, own)], values[own])[0])
+
+    return rules.select(np.arange(r) != min(range(r), key=loss))
 
 
-def without_idle_parts(fit: Fit, sample: Sample, base_is_optional: bool) -> Fit:
-    """Remove rules, and perhaps the base, that add next to nothing to any row's output."""
-    rules, X = fit.rules, sample.columns.T
-    negligible = max(0.01 * fit.noise.variance**0.5, 1e-7)
+def without_idle_rules(rules: Rules, X: Array, negligible: float) -> Rules:
+    """Remove rules that add under `negligible` to every row. With no base, one rule stays."""
     sizes = np.abs(contributions(rules, X)).max(axis=0)
     if rules.base_slopes is None:
-        return fit.with_rules(rules.select(sizes >= min(negligible, sizes.max())))
-    base = np.abs(X @ rules.base_slopes + rules.base_intercept).max()
-    rules = rules.select(sizes >= negligible)
-    if base_is_optional and rules.n_rules and base < 10 * negligible:
-        rules = replace(rules, base_intercept=0.0, base_slopes=None)
-    return fit.with_rules(rules)
+        negligible = min(negligible, sizes.max())
+    return rules.select(sizes >= negligible)

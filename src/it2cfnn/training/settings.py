@@ -1,10 +1,14 @@
-"""What the user chose, as the training code reads it."""
+"""The one list of the regressor's settings, with their defaults and what each may be."""
 
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
-from math import inf
-from typing import Any, Literal
+from collections.abc import Callable
+from dataclasses import dataclass, field, fields
+from math import inf, isfinite
+from numbers import Integral, Real
+from typing import Any, Literal, NamedTuple
 
+import numpy as np
+
+from it2cfnn.errors import InputError
 from it2cfnn.network.architecture import Architecture
 from it2cfnn.training.noise import ROBUST_DOF
 
@@ -14,45 +18,111 @@ MOST_FEATURES = 3
 # The normal equations and two factors of this size take 1.5 GB.
 MOST_PARAMETERS = 8000
 
-# Calls a function on each tuple of arguments, perhaps in parallel, and keeps their order.
-Runner = Callable[[Callable[..., Any], Iterable[tuple[Any, ...]]], list[Any]]
-# Told what is being done, and what share of the work is behind.
-Progress = Callable[[str, float], None]
+
+class Allowed(NamedTuple):
+    """The values that a setting may take, as a test and in words."""
+
+    test: Callable[[Any], bool]
+    wording: str
+
+    def __or__(self, other: "Allowed") -> "Allowed":
+        wording = f"{self.wording} or {other.wording}"
+        return Allowed(lambda value: self.test(value) or other.test(value), wording)
+
+    def check(self, name: str, value: Any) -> None:
+        if not self.test(value):
+            raise InputError(f"{name} must be {self.wording}, not {value!r}.")
 
 
-def run_in_turn(function: Callable[..., Any], calls: Iterable[tuple[Any, ...]]) -> list[Any]:
-    return [function(*arguments) for arguments in calls]
+def one_of(*options: str | None) -> Allowed:
+    wording = " or ".join(map(repr, options))
+    return Allowed(lambda value: isinstance(value, str | None) and value in options, wording)
 
 
-@dataclass(frozen=True)
+def _number(test: Callable[[Any], bool], wording: str, kind: type = Real) -> Allowed:
+    def is_allowed(value: Any) -> bool:
+        is_number = isinstance(value, kind) and not isinstance(value, bool)
+        return is_number and (kind is Integral or isfinite(value)) and test(value)
+
+    return Allowed(is_allowed, f"a {'whole ' * (kind is Integral)}number {wording}")
+
+
+COUNT = _number(lambda value: value >= 1, "of at least 1", Integral)
+_JOBS = one_of(None) | _number(lambda value: value != 0, "but 0", Integral)
+_FLAG = Allowed(lambda value: isinstance(value, Integral | np.bool_), "True or False")
+_SEED = (
+    one_of(None)
+    | _number(lambda value: value >= 0, "of at least 0", Integral)
+    | Allowed(
+        lambda value: isinstance(value, np.random.RandomState | np.random.Generator),
+        "a NumPy generator",
+    )
+)
+
+
+def _setting(default: Any, allowed: Allowed, positional: bool = False) -> Any:
+    return field(default=default, kw_only=not positional, metadata={"allowed": allowed})
+
+
+@dataclass(eq=False, repr=False)
 class Settings:
-    n_rules: int | Literal["auto"]
-    max_rules: int
-    consequent: str
-    base: str | None
-    init: str
-    solver: str
-    loss: str
-    epsilon: float
-    lambda0: float
-    eta: float
-    max_iter: int
-    tol: float
+    """`IT2CFNNRegressor` inherits its constructor from this class, and documents each field."""
 
-    @property
-    def first_dof(self) -> float:
-        """The noise model to begin with. Under the loss "auto" the search may change it."""
-        return ROBUST_DOF if self.loss == "robust" else inf
-
-    def architecture(self, n_rules: int, n_inputs: int) -> Architecture:
-        n_features = n_inputs if self.init == "knn" else min(n_inputs, MOST_FEATURES)
-        has_slopes, has_base = self.consequent == "linear", self.base is not None
-        return Architecture(n_rules, n_features, n_inputs, has_slopes, has_base)
+    n_rules: int | Literal["auto"] = _setting("auto", one_of("auto") | COUNT, positional=True)
+    consequent: str = _setting("linear", one_of("linear", "constant"))
+    base: str | None = _setting("auto", one_of("auto", "linear", None))
+    init: str = _setting("grow", one_of("grow", "knn"))
+    solver: str = _setting("joint", one_of("joint", "hierarchical"))
+    epsilon: float = _setting(
+        0.1, _number(lambda v: 0 <= v < 1, "from 0 to below 1, where sets stop decaying")
+    )
+    lambda0: float = _setting(10.0, _number(lambda v: v > 0, "above 0"))
+    eta: float = _setting(3.0, _number(lambda v: v > 1, "above 1"))
+    loss: str = _setting("auto", one_of("auto", "squared", "robust"))
+    max_rules: int = _setting(10, COUNT)
+    max_iter: int = _setting(200, COUNT)
+    tol: float = _setting(1e-4, _number(lambda v: 0 <= v < 1, "from 0 to below 1"))
+    forgetting: float = _setting(1.0, _number(lambda v: 0 < v <= 1, "above 0 and at most 1"))
+    n_jobs: int | None = _setting(None, _JOBS)
+    verbose: bool = _setting(False, _FLAG)
+    random_state: Any = _setting(None, _SEED)  # noqa: RUF009
 
 
-@dataclass(frozen=True)
-class Workshop:
-    """How the work is carried out. Nothing here changes the result."""
+def check_settings(given: Settings) -> Settings:
+    """A checked copy, which later calls of `set_params` leave alone."""
+    values = {each.name: getattr(given, each.name) for each in fields(Settings)}
+    for each in fields(Settings):
+        each.metadata["allowed"].check(each.name, values[each.name])
+    return Settings(**values)
 
-    run: Runner = run_in_turn
-    progress: Progress = lambda doing, share: None
+
+def first_dof(settings: Settings) -> float:
+    """The noise model to begin with. Under the loss "auto" the search may change it."""
+    return ROBUST_DOF if settings.loss == "robust" else inf
+
+
+def architecture_for(settings: Settings, n_rules: int, n_inputs: int) -> Architecture:
+    n_features = n_inputs if settings.init == "knn" else min(n_inputs, MOST_FEATURES)
+    has_slopes, has_base = settings.consequent == "linear", settings.base is not None
+    return Architecture(n_rules, n_features, n_inputs, has_slopes, has_base)
+
+
+def check_size(settings: Settings, n_inputs: int) -> None:
+    """Refuse, before any work, a network whose normal equations would not fit in memory."""
+    n_rules = 1 if settings.n_rules == "auto" else settings.n_rules
+    size = architecture_for(settings, n_rules, n_inputs).size
+    if size > MOST_PARAMETERS:
+        raise InputError(
+            f"{n_rules} rule(s) on {n_inputs} inputs have {size:,} parameters; the limit is "
+            f"{MOST_PARAMETERS:,}, as memory grows with their square. Use fewer inputs or rules."
+        )
+
+
+def draw_seed(settings: Settings) -> int:
+    """A generator moves on with each draw; None draws from NumPy's global one."""
+    state = settings.random_state
+    if isinstance(state, int | np.integer):
+        return int(state)
+    if isinstance(state, np.random.Generator):
+        return int(state.integers(2**31))
+    return int((state or np.random).randint(2**31 - 1))

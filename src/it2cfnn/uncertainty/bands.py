@@ -6,8 +6,8 @@ from itertools import pairwise
 import numpy as np
 from scipy.special import ndtri
 
-from it2cfnn.series.simulation import Array, Feedback, Predictor, run_free
-from it2cfnn.training.free_run.runs import Series
+from it2cfnn.arrays import Array
+from it2cfnn.series.simulation import Feedback, LaggedRows, Predictor, run_free
 
 # The unit of error is the half-width of the one-step interval with this coverage.
 UNIT_COVERAGE = 0.9
@@ -18,7 +18,7 @@ _SIMULATED_RUNS = 400
 
 
 @dataclass(frozen=True, eq=False)
-class Growth:
+class ErrorGrowth:
     """Quantiles of |error| / unit, (step, coverage, output), at some `steps` of a run."""
 
     steps: Array
@@ -55,8 +55,8 @@ def units_along(half_width: Predictor, visited: Array) -> Array:
 
 
 def measured_growth(
-    series: Series, predict: Predictor, half_width: Predictor, bounds: Array, optimism: Array
-) -> Growth:
+    series: LaggedRows, predict: Predictor, half_width: Predictor, bounds: Array, optimism: Array
+) -> ErrorGrowth:
     """From free runs through the training rows, whose errors are raised by `optimism`."""
     at, real = series.windows(int(np.clip(len(series) // 4, 1, _LONGEST_RUN)), _MEASURED_ROWS)
     predictions, visited = run_free(predict, series.features[at], series.feedback, *bounds)
@@ -66,7 +66,7 @@ def measured_growth(
 
 def simulated_growth(
     visited: Array, feedback: Feedback, predict: Predictor, half_width: Predictor, bounds: Array
-) -> Growth:
+) -> ErrorGrowth:
     """From disturbed repeats of one run, (step, feature), for a model with no training rows."""
     path, rng = visited[:_LONGEST_RUN, None], np.random.default_rng(0)
     spreads = iter(half_width(path[:, 0]) / _normal_half_width(UNIT_COVERAGE))
@@ -79,13 +79,13 @@ def simulated_growth(
     return _tabulated(errors, units_along(half_width, path), np.ones(errors.shape[:2], dtype=bool))
 
 
-def _tabulated(errors: Array, units: Array, real: np.ndarray) -> Growth:
+def _tabulated(errors: Array, units: Array, real: np.ndarray) -> ErrorGrowth:
     """Neighbouring steps are pooled, in ever longer spans, to steady the quantiles."""
     ratios = np.abs(errors) / np.maximum(units, 1e-150)
     edges = np.unique(np.r_[0, np.geomspace(1, len(errors), 16).round().astype(int)])
     spans = [slice(*edge) for edge in pairwise(edges)]
     quantiles = [np.quantile(ratios[span][real[span]], COVERAGES, axis=0) for span in spans]
-    return Growth((edges[:-1] + edges[1:] + 1) / 2, np.array(quantiles))
+    return ErrorGrowth((edges[:-1] + edges[1:] + 1) / 2, np.array(quantiles))
 
 
 def _normal_half_width(coverage: float | Array) -> Array:

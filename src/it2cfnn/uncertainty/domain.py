@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.cluster.vq import kmeans2, vq
 
-from it2cfnn.network.rules import Array
+from it2cfnn.arrays import Array
 
 _MOST_ANCHORS = 48
 _ROWS_PER_ANCHOR = 16
@@ -19,7 +19,7 @@ _DISTANCE_SLACK = 0.5
 
 
 @dataclass(frozen=True, eq=False)
-class Reach:
+class Domain:
     """Cluster centres of the standardised inputs, under a metric that undoes their correlation."""
 
     low: Array
@@ -30,7 +30,7 @@ class Reach:
     limit: float
 
     @classmethod
-    def of(cls, inputs: Array, low: Array, high: Array, rng: np.random.Generator) -> "Reach":
+    def of(cls, inputs: Array, low: Array, high: Array, rng: np.random.Generator) -> "Domain":
         variances, axes = np.linalg.eigh(inputs.T @ inputs / len(inputs))
         whitening = axes / np.sqrt(variances.clip(_VARIANCE_FLOOR))
         points = np.unique(inputs @ whitening, axis=0)

@@ -1,11 +1,11 @@
-"""Keep prediction intervals and the reach in step with a stream."""
+"""Keep prediction intervals and the domain in step with a stream."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from it2cfnn.network.rules import Array
-from it2cfnn.uncertainty.domain import Reach
+from it2cfnn.arrays import Array
+from it2cfnn.uncertainty.domain import Domain
 from it2cfnn.uncertainty.intervals import Calibration
 
 _MOST_SCORES = 500
@@ -15,7 +15,7 @@ _RATE = 0.05
 # A lone error counts as at most this many times the level. Two large ones in a row are believed.
 _LARGEST_JUMP = 5.0
 _SMALLEST_LEVEL = 1e-12
-# A row becomes an anchor of the reach beyond this share of its limit.
+# A row becomes an anchor of the domain beyond this share of its limit.
 _NOVEL = 0.8
 
 
@@ -49,22 +49,24 @@ class Drift:
 
 def uniform_calibration(inputs: Array, drift: Drift) -> Calibration:
     """For new standard units, in which nothing is known of how the error varies with `inputs`."""
-    reach = Reach.of(inputs, inputs.min(axis=0), inputs.max(axis=0), np.random.default_rng(0))
+    domain = Domain.of(inputs, inputs.min(axis=0), inputs.max(axis=0), np.random.default_rng(0))
     coefficients = np.zeros(2 * inputs.shape[1] + 3)
-    return Calibration(reach, np.zeros(2), coefficients, np.zeros(2), drift.scores, stake=1.0)
+    return Calibration(
+        domain, np.zeros(2), coefficients, np.zeros(2), drift.scores, linear_rmse=1.0
+    )
 
 
-def widened(reach: Reach, inputs: Array, distance: float) -> Reach:
-    """`reach` after one more row, which lies `distance` from its nearest anchor."""
-    if ((inputs < reach.low) | (inputs > reach.high)).any():
-        low, high = np.minimum(reach.low, inputs), np.maximum(reach.high, inputs)
-        reach = replace(reach, low=low, high=high)
-    if distance <= _NOVEL * reach.limit:
-        return reach
-    anchors = np.vstack([reach.anchors, inputs @ reach.whitening])
+def widened(domain: Domain, inputs: Array, distance: float) -> Domain:
+    """`domain` after one more row, which lies `distance` from its nearest anchor."""
+    if ((inputs < domain.low) | (inputs > domain.high)).any():
+        low, high = np.minimum(domain.low, inputs), np.maximum(domain.high, inputs)
+        domain = replace(domain, low=low, high=high)
+    if distance <= _NOVEL * domain.limit:
+        return domain
+    anchors = np.vstack([domain.anchors, inputs @ domain.whitening])
     if len(anchors) > _MOST_ANCHORS:
         anchors = np.delete(anchors, _most_redundant(anchors), axis=0)
-    return replace(reach, anchors=anchors)
+    return replace(domain, anchors=anchors)
 
 
 def _most_redundant(anchors: Array) -> int:

@@ -10,11 +10,11 @@ from numbers import Real
 import numpy as np
 from scipy.special import ndtri
 
+from it2cfnn.arrays import Array, fenced
 from it2cfnn.errors import InputError
-from it2cfnn.network.rules import Array
 from it2cfnn.training.noise import SMALLEST_VARIANCE
-from it2cfnn.training.sample import Sample, fenced
-from it2cfnn.uncertainty.domain import Reach
+from it2cfnn.training.sample import Sample
+from it2cfnn.uncertainty.domain import Domain
 
 _MOST_SCORES = 1000
 # Ridge weights tried for the size model, per row. The largest leaves a constant size.
@@ -32,23 +32,23 @@ def check_coverage(coverage: float) -> None:
 class Calibration:
     """Inputs and errors are in standard units; `predicted` is the model's output in them."""
 
-    reach: Reach
+    domain: Domain
     predicted_range: Array  # (2,)
     coefficients: Array  # of the log size, on `_terms`
     log_size_range: Array  # (2,) the size model is not trusted beyond what it was fitted on
     scores: Array  # sorted |residual| / size
-    stake: float  # how far the target strays from a straight line: the error to fear out of reach
+    linear_rmse: float  # of the best straight line: the error to fear outside the domain
 
     def half_width(self, inputs: Array, predicted: Array, coverage: float) -> Array:
-        distance = self.reach.distance(inputs)
+        distance = self.domain.distance(inputs)
         size = self.size(inputs, predicted, distance)
-        beyond = (distance / self.reach.limit - 1).clip(0, 1)
-        unknown = ndtri((1 + coverage) / 2) * self.stake * beyond
+        beyond = (distance / self.domain.limit - 1).clip(0, 1)
+        unknown = ndtri((1 + coverage) / 2) * self.linear_rmse * beyond
         return np.hypot(self.score_quantile(coverage) * size, unknown)
 
     def size(self, inputs: Array, predicted: Array, distance: Array) -> Array:
-        log_size = _terms(self.reach, self.predicted_range, inputs, predicted) @ self.coefficients
-        return np.exp(log_size.clip(*self.log_size_range)) * _thinness(self.reach, distance)
+        log_size = _terms(self.domain, self.predicted_range, inputs, predicted) @ self.coefficients
+        return np.exp(log_size.clip(*self.log_size_range)) * _thinness(self.domain, distance)
 
     def score_quantile(self, coverage: float) -> float:
         count = len(self.scores)
@@ -60,7 +60,12 @@ class Calibration:
 
 
 def calibrate(
-    reach: Reach, rows: Sample, predicted: Array, residuals: Array, n_checked: int, stake: float
+    domain: Domain,
+    rows: Sample,
+    predicted: Array,
+    residuals: Array,
+    n_checked: int,
+    linear_rmse: float,
 ) -> Calibration:
     """The first `n_checked` residuals are out of sample, and alone set the quantiles.
 
@@ -68,12 +73,12 @@ def calibrate(
     """
     inputs = rows.columns.T
     predicted_range = np.quantile(predicted, [0.005, 0.995])
-    thinness = _thinness(reach, reach.distance(inputs))
+    thinness = _thinness(domain, domain.distance(inputs))
     # An exact fit is trusted only as far as the trainer resolves it.
     errors = np.abs(residuals).clip(SMALLEST_VARIANCE**0.5) / thinness
     # The offset keeps a few lucky, tiny residuals from steering the fit of the logarithm.
     logs = np.log(errors + 0.3 * np.median(errors))
-    terms = _terms(reach, predicted_range, inputs, predicted)
+    terms = _terms(domain, predicted_range, inputs, predicted)
     first = terms @ _ridge(terms, logs)[0]
     # It also flattens the fit. One scoring step of a gamma regression undoes that.
     relative = errors / np.exp(first)
@@ -83,19 +88,19 @@ def calibrate(
     log_size_range = np.quantile(left_out, [0.01, 0.99])
     ratios, weights = errors / np.exp(left_out.clip(*log_size_range)), rows.weights[:n_checked]
     scores = _weighted_order(ratios[:n_checked], weights / weights.mean())
-    return Calibration(reach, predicted_range, coefficients, log_size_range, scores, stake)
+    return Calibration(domain, predicted_range, coefficients, log_size_range, scores, linear_rmse)
 
 
-def _thinness(reach: Reach, distance: Array) -> Array:
-    # Capped at the limit of reach: beyond it `stake` takes over.
-    return np.sqrt(1 + _THINNESS * np.square(distance.clip(max=reach.limit) / reach.usual))
+def _thinness(domain: Domain, distance: Array) -> Array:
+    # Capped at the limit of the domain: beyond it `linear_rmse` takes over.
+    return np.sqrt(1 + _THINNESS * np.square(distance.clip(max=domain.limit) / domain.usual))
 
 
-def _terms(reach: Reach, predicted_range: Array, inputs: Array, predicted: Array) -> Array:
+def _terms(domain: Domain, predicted_range: Array, inputs: Array, predicted: Array) -> Array:
     """1, then each input and the prediction with their squares, all of about unit size."""
     low, high = predicted_range
     level = 4 * (predicted.clip(low, high) - (low + high) / 2) / (high - low or 1.0)
-    values = np.column_stack([inputs.clip(reach.low, reach.high).clip(-3, 3), level])
+    values = np.column_stack([inputs.clip(domain.low, domain.high).clip(-3, 3), level])
     return np.column_stack([np.ones(len(values)), values, np.square(values) / 2])
 
 

@@ -3,13 +3,14 @@
 import pandas as pd
 
 from it2cfnn.errors import InputError
-from it2cfnn.explain.observed import Data
+from it2cfnn.explain.observed import FitArguments
 from it2cfnn.explain.outputs import Model
-from it2cfnn.tables.columns import encode_targets, name_key
-from it2cfnn.workflows.predictions import Rows, read_rows
+from it2cfnn.tables.columns import encode_targets
+from it2cfnn.text import name_key
+from it2cfnn.workflows.predictions import EncodedTable, read_rows
 
 
-def table_data(model: Model, table: pd.DataFrame) -> tuple[Data, list[str]]:
+def table_data(model: Model, table: pd.DataFrame) -> tuple[FitArguments, list[str]]:
     """The rows as `fit` would take them, and notices. A regressor's targets may be absent."""
     rows = read_rows(model, table)
     for name, values in (*rows.X.items(), *(() if rows.y is None else rows.y.items())):
@@ -32,7 +33,7 @@ def table_data(model: Model, table: pd.DataFrame) -> tuple[Data, list[str]]:
     return (X,), [*notices, "The file does not have the target, so there are no errors to show."]
 
 
-def _series(rows: Rows, y: pd.DataFrame) -> Data:
+def _series(rows: EncodedTable, y: pd.DataFrame) -> FitArguments:
     if rows.line is not None and rows.line.times is not None:
         y = y.set_axis(pd.Index(rows.line.spread(rows.line.times.to_frame()).iloc[:, 0]))
     return y, rows.X if rows.layout.inputs else None

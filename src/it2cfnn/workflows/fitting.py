@@ -11,18 +11,19 @@ import pandas as pd
 from it2cfnn.errors import InputError
 from it2cfnn.estimators.narx import NARX
 from it2cfnn.estimators.regressor import IT2CFNNRegressor
-from it2cfnn.estimators.settings import check_settings
-from it2cfnn.evaluation import holdout
+from it2cfnn.series.lag_settings import resolve_lags
 from it2cfnn.series.lags import LagPlan
-from it2cfnn.tables.columns import counted, find_column, listed, name_key
+from it2cfnn.tables.columns import find_column
 from it2cfnn.tables.frames import Prepared, prepare
-from it2cfnn.tables.layout import TableLayout
+from it2cfnn.text import counted, name_key
+from it2cfnn.training.settings import check_settings
+from it2cfnn.workflows import holdout
 
 MOST_LAGS = 1000
 
 
 @dataclass(frozen=True)
-class Request:
+class FitOptions:
     """The options of `it2cfnn fit`. Lists of names and of lags are separated by commas."""
 
     targets: Sequence[str]
@@ -37,7 +38,7 @@ class Request:
 
 
 @dataclass(frozen=True)
-class Job:
+class FitJob:
     """An unfitted model and its data. Only a series has a plan of lags."""
 
     model: Any
@@ -63,34 +64,37 @@ class Job:
         return self.model
 
 
-def plan_job(table: pd.DataFrame, request: Request, *, verbose: bool = False) -> Job:
-    rules: Any = "auto" if request.rules is None else request.rules
-    regressor = IT2CFNNRegressor(n_rules=rules, random_state=request.seed, verbose=verbose)
+def plan_job(table: pd.DataFrame, options: FitOptions, *, verbose: bool = False) -> FitJob:
+    rules: Any = "auto" if options.rules is None else options.rules
+    regressor = IT2CFNNRegressor(n_rules=rules, random_state=options.seed, verbose=verbose)
     check_settings(regressor)
-    targets, inputs = (_split_names(table, texts) for texts in (request.targets, request.inputs))
-    if request.lags is not None or request.input_lags:
-        return _series_job(table, request, regressor, targets, inputs)
+    targets, inputs = (_split_names(table, texts) for texts in (options.targets, options.inputs))
+    if options.lags is not None or options.input_lags:
+        return _series_job(table, options, regressor, targets, inputs)
     for option in ("transform", "horizon", "time"):
-        if getattr(request, option) is not None:
+        if getattr(options, option) is not None:
             raise InputError(f"--{option} applies to a series. Give --lags too, such as 1,2.")
-    return Job(regressor, prepare(table, targets, inputs or None, series=False), None, request.seed)
+    return FitJob(
+        regressor, prepare(table, targets, inputs or None, series=False), None, options.seed
+    )
 
 
 def _series_job(
-    table: pd.DataFrame, request: Request, regressor: Any, targets: list[str], inputs: list[str]
-) -> Job:
-    y_lags = () if request.lags is None else _parse_lags(request.lags, "--lags", lowest=1)
-    by_column = _parse_input_lags(table, request.input_lags)
+    table: pd.DataFrame, options: FitOptions, regressor: Any, targets: list[str], inputs: list[str]
+) -> FitJob:
+    y_lags = () if options.lags is None else _parse_lags(options.lags, "--lags", lowest=1)
+    by_column = _parse_input_lags(table, options.input_lags)
     shared = by_column.pop(None, None)
     # Other columns join a series only when asked for, since a forecast needs their future.
     chosen = [*inputs, *by_column] if inputs or shared is None else None
-    data = prepare(table, targets, chosen, series=True, time=request.time)
-    if request.input_lags and data.X is None:
+    data = prepare(table, targets, chosen, series=True, time=options.time)
+    if options.input_lags and data.X is None:
         raise InputError("--input-lags is given, but no column can serve as an input. Drop it.")
     if chosen == [] and len(table.columns) > len(targets) + len(data.layout.time):
         data.notices.append("Only the target's past is used; --inputs adds other columns.")
-    x_lags = _lags_by_feature(data.layout, by_column, shared or y_lags)
-    plan = LagPlan(y_lags, x_lags, request.transform)
+    x_lags = by_column | ({None: others} if (others := shared or y_lags) else {})
+    names = [] if data.X is None else list(data.X)
+    plan = resolve_lags(y_lags, x_lags, options.transform, names, "--input-lags")
     usable = len(plan.design(data.y, data.X).rows)
     reach = f"The lags reach back {counted(plan.history, 'row')}"
     left = f"which leaves {counted(usable, 'row')} to learn from."
@@ -100,9 +104,9 @@ def _series_job(
             "or --time none if the rows are evenly spaced."
         )
     data.notices.append(f"{reach}, {left}")
-    horizon = request.horizon or "auto"
-    model = NARX(regressor, y_lags, x_lags or None, request.transform, horizon)
-    return Job(model, data, plan, request.seed)
+    horizon = options.horizon or "auto"
+    model = NARX(regressor, y_lags, plan.x_lags or None, options.transform, horizon)
+    return FitJob(model, data, plan, options.seed)
 
 
 def _split_names(table: pd.DataFrame, texts: Sequence[str]) -> list[str]:
@@ -141,14 +145,6 @@ def _parse_input_lags(table: pd.DataFrame, texts: Sequence[str]) -> dict[Any, tu
         both = {*parsed.get(column, ()), *_parse_lags(lags, "--input-lags", lowest=0)}
         parsed[column] = tuple(sorted(both))
     return parsed
-
-
-def _lags_by_feature(
-    layout: TableLayout, by_column: dict[str, tuple[int, ...]], shared: tuple[int, ...]
-) -> tuple[tuple[int, ...], ...]:
-    if not shared and (bare := [name for name in layout.inputs if name not in by_column]):
-        raise InputError(f"No lags are given for {listed(bare)}. Add them with --input-lags.")
-    return tuple(by_column.get(n, shared) for n in layout.inputs for _ in layout.features(n))
 
 
 def describe_scores(scores: list[holdout.Score]) -> str:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from it2cfnn.errors import InputError
 from it2cfnn.series.timeline import Timeline, tidy_times, times_after
-from it2cfnn.tables.columns import counted, listed
+from it2cfnn.text import counted, listed
 from it2cfnn.workflows.predictions import Answers, is_series_model, label_answers, read_rows
 
 

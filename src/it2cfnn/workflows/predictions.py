@@ -8,13 +8,13 @@ import pandas as pd
 
 from it2cfnn.errors import InputError
 from it2cfnn.series import timeline
-from it2cfnn.tables import columns
-from it2cfnn.tables.columns import counted, name_key
+from it2cfnn.tables import columns, time_columns
 from it2cfnn.tables.layout import TableLayout
+from it2cfnn.text import counted, name_key
 
 
 @dataclass(frozen=True)
-class Rows:
+class EncodedTable:
     """A table as a model reads it. Only a series has `y` and `line`, and is put in time order."""
 
     layout: TableLayout
@@ -40,20 +40,22 @@ def missing_codes(model: Any) -> list[str]:
     return layout.missing if layout else []
 
 
-def read_rows(model: Any, table: pd.DataFrame) -> Rows:
+def read_rows(model: Any, table: pd.DataFrame) -> EncodedTable:
     table = table.rename(columns=str)
     layout = getattr(model, "layout_", None) or _layout_from_names(model, table)
     notices = list(table.attrs.get("notices", ()))
     X = columns.encode_inputs(table, layout, notices)
     if not is_series_model(model):
-        return Rows(layout, X, notices)
+        return EncodedTable(layout, X, notices)
     y, time = columns.encode_targets(table, layout), layout.time
     if not set(map(name_key, time)) <= set(map(name_key, table.columns)):
-        time = timeline.find_time(table, None, layout.targets + layout.inputs)
+        time = time_columns.find_time(table, None, layout.targets + layout.inputs)
         order = f"ordered by {time[0]!r}" if time else "taken as oldest first, evenly spaced"
         notices.append(f"There is no column {layout.time[-1]!r}: the rows are {order}.")
-    line = timeline.place_rows(table, time, notices, layout.step if time == layout.time else None)
-    return Rows(layout, line.spread(X), notices, line.spread(y), line)
+    line = time_columns.place_rows(
+        table, time, notices, layout.step if time == layout.time else None
+    )
+    return EncodedTable(layout, line.spread(X), notices, line.spread(y), line)
 
 
 def _layout_from_names(model: Any, table: pd.DataFrame) -> TableLayout:
@@ -62,7 +64,7 @@ def _layout_from_names(model: Any, table: pd.DataFrame) -> TableLayout:
         targets, inputs = list(model.output_names_), list(model.input_names_)
         if targets == ["y"] and not inputs and len(table.columns) == 1:
             targets = list(table.columns)
-        time = timeline.find_time(table, None, targets + inputs)
+        time = time_columns.find_time(table, None, targets + inputs)
         return TableLayout(targets=targets, inputs=inputs, time=time)
     names = getattr(model, "feature_names_in_", None)
     inputs = _by_position(table, model.n_features_in_) if names is None else list(names)
@@ -81,7 +83,7 @@ def _by_position(table: pd.DataFrame, count: int) -> list[str]:
     return names
 
 
-def predict_rows(model: Any, rows: Rows, coverage: float | None = None) -> pd.DataFrame:
+def predict_rows(model: Any, rows: EncodedTable, coverage: float | None = None) -> pd.DataFrame:
     """One row of answers for each row of the table, in the table's order."""
     if rows.line is not None:
         data = (rows.y, rows.X if rows.layout.inputs else None)
@@ -92,6 +94,14 @@ def predict_rows(model: Any, rows: Rows, coverage: float | None = None) -> pd.Da
     if complete.any():
         filled[:, complete] = _ask(model, (_named(model, rows.X[complete].to_numpy()),), coverage)
     return label_answers(list(filled), rows.layout.targets)
+
+
+def predict_table(model: Any, table: pd.DataFrame, coverage: float | None = None) -> pd.DataFrame:
+    """One row of predictions for each row of `table`, NaN where a needed value is missing.
+
+    There is a column for each target and, with `coverage`, `<target>_low` and `<target>_high`.
+    """
+    return predict_rows(model, read_rows(model, table), coverage).set_axis(table.index)
 
 
 def predict_and_report(model: Any, table: pd.DataFrame, coverage: float | None = None) -> Answers:
@@ -110,10 +120,10 @@ def predict_and_report(model: Any, table: pd.DataFrame, coverage: float | None =
     return Answers(answers, notices)
 
 
-def _reach_notices(model: Any, rows: Rows) -> list[str]:
+def _reach_notices(model: Any, rows: EncodedTable) -> list[str]:
     inputs = rows.X.to_numpy(dtype=float)
     if rows.y is not None and rows.line is not None:
-        inputs = model.plan_.features(model.plan_.transformed(rows.y), inputs)
+        inputs = model.plan_.one_step_features(rows.y, inputs)
         inputs, model = inputs[rows.line.slots[rows.line.slots >= 0]], model.estimator_
     inputs = inputs[np.isfinite(inputs).all(axis=1)]
     if not len(inputs) or not hasattr(model, "out_of_reach"):

@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from it2cfnn.arrays import Array
 from it2cfnn.experiments.paths import PROCESSED, read_json, write_json
 from it2cfnn.files import write_whole
-from it2cfnn.series.lags import Array, LagPlan
+from it2cfnn.series.lags import LagPlan
 
 
 @dataclass(frozen=True)

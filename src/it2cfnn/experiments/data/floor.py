@@ -4,9 +4,10 @@ from functools import cache
 
 import numpy as np
 
+from it2cfnn.arrays import Array
 from it2cfnn.experiments.data.generated import mackey_glass
 from it2cfnn.experiments.data.sources import MACKEY_GLASS_LENGTH
-from it2cfnn.series.lags import Array, Design, LagPlan
+from it2cfnn.series.lags import Design, LagPlan
 
 REFERENCE_POINTS = 19_000
 BLOCK_ROWS = 20

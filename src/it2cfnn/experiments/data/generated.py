@@ -1,9 +1,8 @@
 """The two benchmarks that are computed: the synthetic function and the Mackey-Glass series."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-Array = NDArray[np.float64]
+from it2cfnn.arrays import Array
 
 STEPS_PER_UNIT = 10
 DELAY = 17

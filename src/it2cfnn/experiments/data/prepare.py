@@ -3,17 +3,16 @@
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
+from it2cfnn.arrays import Array, Indices
 from it2cfnn.errors import InputError
 from it2cfnn.experiments.data.cases import Case, Part
 from it2cfnn.experiments.data.floor import noise_floor
 from it2cfnn.experiments.data.origins import fetch
 from it2cfnn.experiments.data.sources import Source, read_sources
-from it2cfnn.experiments.params import Benchmark, Protocol, RowRanges, suggestion
-from it2cfnn.series.lags import Array, LagPlan
-
-Positions = NDArray[np.intp]
+from it2cfnn.experiments.params import Benchmark, Protocol, RowRanges
+from it2cfnn.series.lag_settings import resolve_lags
+from it2cfnn.series.lags import LagPlan
 
 FEWEST_TRAINING_ROWS = 10
 TRAIN_STREAM, TEST_STREAM = 1, 2
@@ -83,27 +82,12 @@ def _unit_noise(source: Source, seed: int, stream: int) -> Array:
 def _lag_plan(protocol: Protocol, source: Source) -> LagPlan | None:
     if protocol.lags is None:
         return None
-    wanted = protocol.lags if protocol.input_lags is None else protocol.input_lags
-    x_lags = (
-        _by_input(wanted, source) if isinstance(wanted, dict) else [wanted] * len(source.inputs)
-    )
-    return LagPlan(tuple(protocol.lags), tuple(map(tuple, x_lags)), protocol.transform)
+    # Lags that are shared by all inputs are no mistake where there are none.
+    x_lags = protocol.input_lags if source.inputs or isinstance(protocol.input_lags, dict) else None
+    return resolve_lags(protocol.lags, x_lags, protocol.transform, source.inputs, "input_lags")
 
 
-def _by_input(wanted: dict[str, list[int]], source: Source) -> list[list[int]]:
-    """Lags for each input. The 0/1 columns of a text input, `name=level`, share its lags."""
-    lags = {name.strip().casefold(): value for name, value in wanted.items()}
-    names = [name.strip().casefold() for name in source.inputs]
-    keys = [name if name in lags else name.partition("=")[0] for name in names]
-    if unknown := [name for name in wanted if name.strip().casefold() not in keys]:
-        remedy = suggestion(unknown[0], list(source.inputs)) if source.inputs else "Remove it."
-        raise InputError(f"input_lags names {unknown[0]!r}, which is not an input. {remedy}")
-    if absent := [name for name, key in zip(source.inputs, keys, strict=True) if key not in lags]:
-        raise InputError(f"input_lags lacks the input {absent[0]!r}. Give its lags too.")
-    return [lags[key] for key in keys]
-
-
-def _split(protocol: Protocol, length: int) -> tuple[Positions, Positions]:
+def _split(protocol: Protocol, length: int) -> tuple[Indices, Indices]:
     split = protocol.split
     if isinstance(split, RowRanges):
         if (last := max(*split.train, *split.test)) >= length:
@@ -117,7 +101,7 @@ def _split(protocol: Protocol, length: int) -> tuple[Positions, Positions]:
 
 
 def _cut(
-    source: Source, plan: LagPlan | None, positions: Positions, observed: Array, actual: Array
+    source: Source, plan: LagPlan | None, positions: Indices, observed: Array, actual: Array
 ) -> Part:
     """The rows whose targets lie at `positions`. Lags read `observed`; targets are `actual`."""
     if plan is None or not len(positions):

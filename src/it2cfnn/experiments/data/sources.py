@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
+from it2cfnn.arrays import Array
 from it2cfnn.errors import InputError
 from it2cfnn.experiments.data import generated, pins
-from it2cfnn.experiments.data.generated import Array
 from it2cfnn.experiments.params import Benchmark, ReadOptions
 from it2cfnn.experiments.paths import RAW
 

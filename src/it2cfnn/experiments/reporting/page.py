@@ -4,6 +4,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from it2cfnn.estimators.loading import load
 from it2cfnn.experiments.data.cases import read_cases
 from it2cfnn.experiments.params import Benchmark
 from it2cfnn.experiments.reporting import page_figures as draw
@@ -13,7 +14,6 @@ from it2cfnn.experiments.reporting.report import LEGEND, section_for
 from it2cfnn.experiments.results import Metrics, Result, medians, model_path, read_results
 from it2cfnn.explain.formatting import number, percent
 from it2cfnn.explain.html import page_style, render
-from it2cfnn.model.file import load
 
 _TEMPLATE = Path(__file__).with_name("templates") / "benchmarks.html"
 

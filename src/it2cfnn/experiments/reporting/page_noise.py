@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from it2cfnn.estimators.loading import load
 from it2cfnn.experiments.data.cases import Case
 from it2cfnn.experiments.data.generated import synthetic_function
 from it2cfnn.experiments.params import Benchmark
@@ -14,7 +15,6 @@ from it2cfnn.experiments.results import Result, medians, model_path
 from it2cfnn.explain.figures import plot_rules, style
 from it2cfnn.explain.formatting import number
 from it2cfnn.explain.html import Picture, picture
-from it2cfnn.model.file import load
 from it2cfnn.network.forward import predict
 
 _SQUARE = np.meshgrid(*[np.linspace(-2, 3, 101)] * 2)
@@ -24,7 +24,7 @@ _HEIGHTS = [0.5, 1, 2, 4, 6, 7.5]
 _SHADES = ["#EEEEEE", "#DEDEDE", "#C9C9C9", "#B0B0B0", "#979797", "#7D7D7D"]
 
 # By the standard deviation of the noise on the training series and on the test inputs.
-Cells = dict[tuple[float, float], Any]
+NoiseGrid = dict[tuple[float, float], Any]
 
 
 def synthetic_pictures(
@@ -82,7 +82,7 @@ def mackey_glass_pictures(
     scores = medians(result for result in results if not result.online)
     if not cases or not scores:
         return []
-    tables: dict[str, Cells] = {}
+    tables: dict[str, NoiseGrid] = {}
     for cell, case in cases.items():
         for name, metrics in scores[case].items():
             tables.setdefault(name, {})[cell] = metrics["test_rmse"]
@@ -98,11 +98,11 @@ def mackey_glass_pictures(
     ]
 
 
-def _levels(cells: Cells) -> tuple[list[float], list[float]]:
+def _levels(cells: NoiseGrid) -> tuple[list[float], list[float]]:
     return sorted({train for train, _ in cells}), sorted({test for _, test in cells})
 
 
-def _error_grids(tables: list[tuple[str, Cells]]) -> Picture:
+def _error_grids(tables: list[tuple[str, NoiseGrid]]) -> Picture:
     trains, tests = _levels(tables[0][1])
     figure, axes = grid(1, len(tables), 0.3 + 0.36 * len(trains), (0, 0.15))
     largest = max((error for _, cells in tables for error in cells.values() if error), default=1)
@@ -122,7 +122,7 @@ def _error_grids(tables: list[tuple[str, Cells]]) -> Picture:
     return picture(figure, caption)
 
 
-def _prediction_grid(results: Cells, variant: str) -> Picture:
+def _prediction_grid(results: NoiseGrid, variant: str) -> Picture:
     trains, tests = _levels(results)
     figure, axes = grid(len(trains), len(tests), 1.1, (0.35, 0.15))
     for (train, test), result in results.items():

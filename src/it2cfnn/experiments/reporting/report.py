@@ -7,8 +7,8 @@ from it2cfnn.experiments.params import Benchmark
 from it2cfnn.experiments.reporting.published import PUBLISHED
 from it2cfnn.experiments.results import Metrics, Result, medians
 
-Scores = dict[str, dict[str, Metrics]]
-Cells = dict[str, dict[str, float | None]]
+ScoresByCase = dict[str, dict[str, Metrics]]
+ReportCells = dict[str, dict[str, float | None]]
 
 WIDTH = 96
 LEGEND = (
@@ -23,14 +23,14 @@ _REFERENCES = {"no change": "no_change_rmse", "linear": "linear_rmse", "floor": 
 
 
 @dataclass(frozen=True)
-class Section:
+class ReportSection:
     title: str
     # Rows of text, the header first, by caption.
     tables: dict[str, list[list[str]]] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
 
 
-def section_for(name: str, benchmark: Benchmark, results: list[Result]) -> Section:
+def section_for(name: str, benchmark: Benchmark, results: list[Result]) -> ReportSection:
     frozen = medians(result for result in results if not result.online)
     online = medians(result for result in results if result.online)
     published = {} if benchmark.file else PUBLISHED.get(name, {})
@@ -41,10 +41,10 @@ def section_for(name: str, benchmark: Benchmark, results: list[Result]) -> Secti
         ONLINE: _online_cells(online, published),
     }
     shown = {caption: _rows(cells) for caption, cells in tables.items() if any(cells.values())}
-    return Section(name, shown, _notes(frozen, published))
+    return ReportSection(name, shown, _notes(frozen, published))
 
 
-def as_markdown(sections: list[Section]) -> str:
+def as_markdown(sections: list[ReportSection]) -> str:
     blocks = ["# Report", f"`dvc repro` writes this page. {LEGEND}"]
     for section in sections:
         blocks.append(f"## {section.title}")
@@ -55,7 +55,7 @@ def as_markdown(sections: list[Section]) -> str:
     return "\n\n".join(blocks) + "\n"
 
 
-def as_text(sections: list[Section]) -> str:
+def as_text(sections: list[ReportSection]) -> str:
     blocks = []
     for section in sections:
         for caption, rows in section.tables.items():
@@ -65,12 +65,12 @@ def as_text(sections: list[Section]) -> str:
 
 
 def _cells(
-    scores: Scores,
+    scores: ScoresByCase,
     published: dict[str, float],
     references: dict[str, str],
     metric: str = "test_rmse",
-) -> Cells:
-    cells: Cells = {}
+) -> ReportCells:
+    cells: ReportCells = {}
     for case, variants in scores.items():
         row = {name: metrics[metric] for name, metrics in variants.items() if metric in metrics}
         if case in published:
@@ -84,12 +84,12 @@ def _cells(
     return cells
 
 
-def _online_cells(scores: Scores, published: dict[str, float]) -> Cells:
+def _online_cells(scores: ScoresByCase, published: dict[str, float]) -> ReportCells:
     references = {"its factor": "forgetting", "RLS": "rls_rmse", "RLS factor": "rls_forgetting"}
     return _cells(scores, published, references | {"no change": "no_change_rmse"})
 
 
-def _rows(cells: Cells) -> list[list[str]]:
+def _rows(cells: ReportCells) -> list[list[str]]:
     titles = list(dict.fromkeys(title for row in cells.values() for title in row))
     last = ["published", "no change", "linear", "floor"]
     titles.sort(key=lambda title: last.index(title) if title in last else -1)
@@ -114,7 +114,7 @@ def _aligned(rows: list[list[str]]) -> list[str]:
     ]
 
 
-def _notes(scores: Scores, published: dict[str, float]) -> list[str]:
+def _notes(scores: ScoresByCase, published: dict[str, float]) -> list[str]:
     """What the table shows about the published figures, in words."""
     notes = []
     paper = {c: v["paper"] for c, v in scores.items() if "paper" in v and c in published}

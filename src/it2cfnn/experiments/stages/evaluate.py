@@ -3,15 +3,15 @@
 from collections.abc import Iterable
 from pathlib import Path
 
+from it2cfnn.estimators.loading import load
 from it2cfnn.experiments.data.cases import Case, read_cases
-from it2cfnn.experiments.fitting import Fit, plan_fits
+from it2cfnn.experiments.fitting import TrainingJob, plan_jobs
 from it2cfnn.experiments.parallel import on_all_cores
 from it2cfnn.experiments.params import load_params
 from it2cfnn.experiments.paths import METRICS, PLOTS, read_json, write_json
 from it2cfnn.experiments.results import Result, account_path, medians, model_path, save_results
 from it2cfnn.experiments.scoring import baselines, score
 from it2cfnn.files import write_whole
-from it2cfnn.model.file import load
 
 MOST_PLOTTED_ROWS = 1000
 # What DVC shows. MLflow has every metric.
@@ -20,7 +20,7 @@ HEADLINE = ("test_rmse", "validation_rmse", "free_run_rmse", "interval_coverage"
 
 def run(name: str) -> None:
     benchmark, cases = load_params().benchmark(name), read_cases(name)
-    fits = plan_fits(cases, benchmark.variants)
+    fits = plan_jobs(cases, benchmark.variants)
     jobs = [(fit, case) for fit in fits for case in fit.cases]
     results = list(on_all_cores(_evaluate, jobs))
     simple = {(case.name, case.seed): baselines(case) for case in cases}
@@ -33,7 +33,7 @@ def run(name: str) -> None:
     _write_plots(name, [result for result in results if (result.case, result.seed) == main])
 
 
-def _evaluate(job: tuple[Fit, Case]) -> Result:
+def _evaluate(job: tuple[TrainingJob, Case]) -> Result:
     fit, case = job
     model = load(model_path(case.benchmark, fit.name))
     account = read_json(account_path(case.benchmark, fit.name))

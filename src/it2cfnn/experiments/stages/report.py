@@ -3,7 +3,7 @@
 from it2cfnn.experiments.data.origins import read_origin
 from it2cfnn.experiments.params import load_params
 from it2cfnn.experiments.paths import REPORT, REPORT_TEXT
-from it2cfnn.experiments.reporting.report import Section, as_markdown, as_text, section_for
+from it2cfnn.experiments.reporting.report import ReportSection, as_markdown, as_text, section_for
 from it2cfnn.experiments.results import read_results
 from it2cfnn.files import write_whole
 
@@ -12,7 +12,9 @@ def run() -> None:
     sections = []
     for name, benchmark in load_params().benchmarks.items():
         if remedy := read_origin(name).skipped:
-            sections.append(Section(name, notes=[f"Skipped: its data cannot be had. {remedy}"]))
+            sections.append(
+                ReportSection(name, notes=[f"Skipped: its data cannot be had. {remedy}"])
+            )
         else:
             sections.append(section_for(name, benchmark, read_results(name)))
     write_whole(REPORT, as_markdown(sections))

@@ -4,7 +4,7 @@ import sys
 from typing import Any
 
 from it2cfnn.experiments.data.cases import read_cases
-from it2cfnn.experiments.fitting import Fit, plan_fits, train
+from it2cfnn.experiments.fitting import TrainingJob, plan_jobs, train
 from it2cfnn.experiments.parallel import on_all_cores
 from it2cfnn.experiments.params import load_params
 from it2cfnn.experiments.paths import INITIAL, MODELS, read_json, write_json
@@ -12,7 +12,7 @@ from it2cfnn.experiments.results import account_path, model_path
 
 
 def run(name: str) -> None:
-    fits = plan_fits(read_cases(name), load_params().benchmark(name).variants)
+    fits = plan_jobs(read_cases(name), load_params().benchmark(name).variants)
     states = read_json(INITIAL / name / "states.json")
     (MODELS / name).mkdir(parents=True, exist_ok=True)
     jobs = [(fit, states[fit.name]) for fit in fits]
@@ -20,7 +20,7 @@ def run(name: str) -> None:
         print(f"  {done}/{len(jobs)} {outcome}", file=sys.stderr)
 
 
-def _train_and_save(job: tuple[Fit, dict[str, Any]]) -> str:
+def _train_and_save(job: tuple[TrainingJob, dict[str, Any]]) -> str:
     fit, state = job
     model, account = train(fit, state)
     model.save(model_path(fit.case.benchmark, fit.name))

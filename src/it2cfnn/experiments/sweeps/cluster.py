@@ -1,4 +1,4 @@
-"""Fit folds on the workers of a Dask scheduler."""
+"""TrainingJob folds on the workers of a Dask scheduler."""
 
 import logging
 import sys

@@ -11,11 +11,11 @@ from it2cfnn.errors import InputError
 from it2cfnn.experiments.checks import check_params
 from it2cfnn.experiments.data.origins import fetch
 from it2cfnn.experiments.data.prepare import load_case
-from it2cfnn.experiments.params import Params, load_params, suggestion
+from it2cfnn.experiments.params import Params, load_params
 from it2cfnn.experiments.sweeps.address import DEFAULT_STORAGE, parse_address
 from it2cfnn.experiments.sweeps.cluster import Cluster
 from it2cfnn.experiments.sweeps.outputs.apply import TUNED, apply_winner
-from it2cfnn.experiments.sweeps.outputs.progress import Progress
+from it2cfnn.experiments.sweeps.outputs.progress import SweepProgress
 from it2cfnn.experiments.sweeps.outputs.runs import SweepRuns
 from it2cfnn.experiments.sweeps.outputs.summary import summary
 from it2cfnn.experiments.sweeps.plan import Sweep, plan_sweep
@@ -25,6 +25,7 @@ from it2cfnn.experiments.sweeps.study import Study
 from it2cfnn.experiments.sweeps.trials import Finished, ranked
 from it2cfnn.experiments.sweeps.workers import Processes, ThisProcess, Workers
 from it2cfnn.experiments.tracking.store import open_store, store_errors, without_password
+from it2cfnn.text import suggestion
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
@@ -113,7 +114,7 @@ def _complete_study(
             more = "Resuming." if len(earlier) < total else "Raise --trials for more."
             print(f"{done}. {more}", file=sys.stderr)
         runs.catch_up(earlier)
-        with Progress(sweep.benchmark, earlier, total) as progress:
+        with SweepProgress(sweep.benchmark, earlier, total) as progress:
             search(sweep, study, workers, runs, progress)
         runs.finish(trials := study.finished())
     except BaseException:

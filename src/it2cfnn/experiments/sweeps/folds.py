@@ -4,23 +4,21 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import NDArray
-from sklearn.model_selection import KFold, TimeSeriesSplit
 
+from it2cfnn.arrays import rms
+from it2cfnn.evaluation.splits import forward_folds, random_folds
 from it2cfnn.experiments import online
 from it2cfnn.experiments.data.cases import Part
 from it2cfnn.experiments.params import Variant
 from it2cfnn.experiments.variants import build_estimator, forgetting_factors
 from it2cfnn.series.lags import LagPlan
-from it2cfnn.training.history import Record
+from it2cfnn.training.history import HistoryRow
 
 FOLDS = 3
-# A series' fold scores one such part. Fits on much less than the whole would see a narrower range
-# than the final model does, and the sweep would reward luck outside that range.
-SERIES_PARTS = 10
 
 
 @dataclass(frozen=True)
-class Fold:
+class FoldRows:
     fitted: Part
     scored: Part
     plan: LagPlan | None
@@ -28,7 +26,7 @@ class Fold:
 
 @dataclass(frozen=True)
 class FoldJob:
-    fold: Fold
+    fold: FoldRows
     variant: Variant
     seed: int
 
@@ -38,7 +36,7 @@ class FoldScore:
     rmse: float
     n_parameters: int
     stop_reason: str
-    history: list[Record]
+    history: list[HistoryRow]
 
 
 @dataclass(frozen=True)
@@ -46,22 +44,17 @@ class Failure:
     """A fit that diverged or could not be done. It ends its trial, and not the sweep."""
 
     cause: str
-    history: list[Record] = field(default_factory=list)
+    history: list[HistoryRow] = field(default_factory=list)
 
 
 Outcome = FoldScore | Failure
 
 
-def cut_folds(train: Part, plan: LagPlan | None) -> list[Fold]:
+def cut_folds(train: Part, plan: LagPlan | None) -> list[FoldRows]:
     """A series is scored on its last blocks, each after a fit on the rows before it."""
-    if plan:
-        splitter = TimeSeriesSplit(FOLDS, test_size=len(train.rows) // SERIES_PARTS)
-    else:
-        splitter = KFold(FOLDS, shuffle=True, random_state=0)
-    return [
-        Fold(_take(train, fitted), _take(train, scored), plan)
-        for fitted, scored in splitter.split(train.inputs)
-    ]
+    count, rng = len(train.rows), np.random.default_rng(0)
+    folds = forward_folds(count, FOLDS) if plan else random_folds(count, rng, FOLDS)
+    return [FoldRows(_take(train, fitted), _take(train, scored), plan) for fitted, scored in folds]
 
 
 def score_fold(job: FoldJob) -> Outcome:
@@ -89,7 +82,7 @@ def _fit_and_score(job: FoldJob) -> FoldScore:
         predicted = model.predict(scored.inputs)
     levels = plan.restore(predicted, scored.y, scored.rows) if plan else predicted
     # Not in the case's error unit, which may be the range of the test rows too.
-    return FoldScore(online.rmse(levels - scored.actual), *account)
+    return FoldScore(rms(levels - scored.actual), *account)
 
 
 def _take(part: Part, chosen: NDArray[np.intp]) -> Part:

@@ -8,8 +8,8 @@ from typing import Any
 from it2cfnn import __version__
 from it2cfnn.experiments.data.cases import Case
 from it2cfnn.experiments.params import SweepRanges, Variant
-from it2cfnn.experiments.sweeps.folds import Fold, FoldJob, cut_folds
-from it2cfnn.experiments.sweeps.space import SEARCHED, Settings, Space, search_space
+from it2cfnn.experiments.sweeps.folds import FoldJob, FoldRows, cut_folds
+from it2cfnn.experiments.sweeps.space import SEARCHED, Space, TrialSettings, search_space
 from it2cfnn.experiments.variants import build_estimator, forgetting_factors
 
 # They change how a fit is run, and never what it finds.
@@ -25,10 +25,10 @@ class Sweep:
     seed: int
     pareto: bool
     space: Space
-    folds: list[Fold]
+    folds: list[FoldRows]
     # The variant's own values of the searched settings, and of the others.
-    current: Settings
-    fixed: Settings
+    current: TrialSettings
+    fixed: TrialSettings
     # Trials can be compared with each other only while all of this stays the same.
     identity: dict[str, Any]
 
@@ -41,7 +41,7 @@ class Sweep:
         digest = hashlib.sha256(json.dumps(self.identity, sort_keys=True).encode())
         return f"{self.family}.{digest.hexdigest()[:10]}"
 
-    def job(self, settings: Settings, fold: int) -> FoldJob:
+    def job(self, settings: TrialSettings, fold: int) -> FoldJob:
         return FoldJob(self.folds[fold], self.variant.with_settings(**settings), self.seed)
 
 

@@ -1,7 +1,7 @@
 """The loop of a sweep: start trials, pass their folds to the workers, and record what returns."""
 
 from it2cfnn.experiments.sweeps.interrupts import interrupt_deferred
-from it2cfnn.experiments.sweeps.outputs.progress import Progress
+from it2cfnn.experiments.sweeps.outputs.progress import SweepProgress
 from it2cfnn.experiments.sweeps.outputs.runs import SweepRuns
 from it2cfnn.experiments.sweeps.plan import Sweep
 from it2cfnn.experiments.sweeps.study import Running, Study
@@ -9,7 +9,7 @@ from it2cfnn.experiments.sweeps.workers import Workers
 
 
 def search(
-    sweep: Sweep, study: Study, workers: Workers, runs: SweepRuns, progress: Progress
+    sweep: Sweep, study: Study, workers: Workers, runs: SweepRuns, progress: SweepProgress
 ) -> None:
     """Until the study has the total of finished trials that `progress` counts up to."""
     running: dict[int, Running] = {}

@@ -7,7 +7,7 @@ from optuna.distributions import FloatDistribution, IntDistribution
 
 from it2cfnn.experiments.params import SweepRanges
 
-Settings = dict[str, Any]
+TrialSettings = dict[str, Any]
 Space = dict[str, FloatDistribution | IntDistribution]
 
 SEARCHED = ("n_rules", "epsilon", "lambda0", "eta")
@@ -25,12 +25,12 @@ def search_space(ranges: SweepRanges) -> Space:
     }
 
 
-def as_settings(parameters: dict[str, Any]) -> Settings:
+def as_settings(parameters: dict[str, Any]) -> TrialSettings:
     settings = parameters | {"eta": _plus(parameters[ETA_EXCESS], 1)}
     return {name: settings[name] for name in SEARCHED}
 
 
-def as_parameters(settings: Settings, space: Space) -> dict[str, Any]:
+def as_parameters(settings: TrialSettings, space: Space) -> dict[str, Any]:
     """Without those that the space does not hold: `auto`, or a value outside its range."""
     values = settings | {ETA_EXCESS: _plus(settings["eta"], -1)}
     return {

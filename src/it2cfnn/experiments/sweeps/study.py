@@ -14,7 +14,7 @@ from optuna.trial import TrialState
 
 from it2cfnn.experiments.sweeps.folds import Failure, FoldScore, Outcome
 from it2cfnn.experiments.sweeps.plan import Sweep
-from it2cfnn.experiments.sweeps.space import Settings, as_parameters, as_settings
+from it2cfnn.experiments.sweeps.space import TrialSettings, as_parameters, as_settings
 from it2cfnn.experiments.sweeps.trials import FAILURE, REPORT, SETTINGS, Finished, thinned
 
 # A trial is hopeless when this share of the complete ones did better on the same folds.
@@ -25,7 +25,7 @@ _IDENTITY, _KEY, _GIVEN = "identity", "key", "given"
 @dataclass
 class Running:
     trial: optuna.Trial
-    settings: Settings
+    settings: TrialSettings
     # How many folds an earlier, interrupted attempt had reported.
     reported: int
     outcomes: list[Outcome] = field(default_factory=list)

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from optuna.trial import FrozenTrial, TrialState
 
-from it2cfnn.experiments.sweeps.space import Settings
-from it2cfnn.training.history import Record
+from it2cfnn.experiments.sweeps.space import TrialSettings
+from it2cfnn.training.history import HistoryRow
 
 # Optuna's dashboard shows a trial's user attributes. The bulky ones are system attributes.
 SETTINGS, FAILURE, REPORT = "settings", "failure", "it2cfnn:report"
@@ -22,14 +22,14 @@ _STATES = {TrialState.COMPLETE: "complete", TrialState.PRUNED: "pruned", TrialSt
 class Finished:
     number: int
     state: str
-    settings: Settings
+    settings: TrialSettings
     parameters: dict[str, Any]
     failure: str | None
     fold_rmse: list[float] = field(default_factory=list)
     # These are of the last fold that was fitted.
     n_parameters: int | None = None
     stop_reason: str | None = None
-    history: list[Record] = field(default_factory=list)
+    history: list[HistoryRow] = field(default_factory=list)
 
     @property
     def rmse(self) -> float:
@@ -60,7 +60,7 @@ def pareto_front(trials: Iterable[Finished]) -> list[Finished]:
     return front
 
 
-def thinned(history: list[Record]) -> list[Record]:
+def thinned(history: list[HistoryRow]) -> list[HistoryRow]:
     """Evenly spaced iterations of each parameter group, with its first and its last."""
     groups = defaultdict(list)
     for record in history:
@@ -72,6 +72,6 @@ def thinned(history: list[Record]) -> list[Record]:
     return sorted(kept, key=lambda record: record["iteration"])
 
 
-def _finite(record: Record) -> Record:
+def _finite(record: HistoryRow) -> HistoryRow:
     """JSON has no infinity."""
     return {k: v for k, v in record.items() if not isinstance(v, float) or np.isfinite(v)}

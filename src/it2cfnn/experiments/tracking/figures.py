@@ -8,12 +8,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from it2cfnn.arrays import Array
+from it2cfnn.estimators.loading import load
 from it2cfnn.experiments.results import COVERAGE, Result, model_path
 from it2cfnn.explain.figures import style
 from it2cfnn.explain.figures.predictions import draw_band
 from it2cfnn.explain.figures.solver import plot_solver
-from it2cfnn.model.file import load
-from it2cfnn.series.lags import Array
 
 
 def draw_figures(result: Result, folder: Path) -> None:

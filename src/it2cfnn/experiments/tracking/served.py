@@ -6,9 +6,9 @@ import pandas as pd
 from mlflow.exceptions import MlflowException
 
 from it2cfnn.errors import InputError
-from it2cfnn.model.file import load
-from it2cfnn.tables.frames import predict_table
+from it2cfnn.estimators.loading import load
 from it2cfnn.tables.layout import TableLayout
+from it2cfnn.workflows.predictions import predict_table
 
 
 class ServedModel:

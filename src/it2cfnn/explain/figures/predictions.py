@@ -7,26 +7,52 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.dates import ConciseDateFormatter
 
+from it2cfnn.arrays import Array
 from it2cfnn.errors import InputError
-from it2cfnn.estimators.narx import NARX
 from it2cfnn.explain.figures import style
 from it2cfnn.explain.observed import observe, predicted_band
-from it2cfnn.explain.outputs import Model, Output, subject_of
+from it2cfnn.explain.outputs import Model, OutputChoice, named_output
 from it2cfnn.network.forward import firing
-from it2cfnn.network.rules import Array
 
 _LANE = 1.25
 
 
-def plot_firing(model: Model, *data: Any, output: Output = 0, ax: Axes | None = None) -> Axes:
-    """A lane for each rule, from 0 to 1: its lower firing is filled, its upper is a line."""
-    subject = subject_of(model, output)
-    seen, count = observe(model, subject, data), subject.rules.n_rules
+def plot_firing(model: Model, *data: Any, output: OutputChoice = 0, ax: Axes | None = None) -> Axes:
+    """Draw a lane for each rule, in which its lower firing is filled and its upper is a line.
+
+    Parameters
+    ----------
+    model : IT2CFNNRegressor or NARX
+        A fitted model.
+    *data
+        Rows as `fit` takes them: ``X, y`` for a regressor, and ``y, X`` for a NARX.
+    output : int or str, default 0
+        One of several outputs, by position or by name.
+    ax : matplotlib Axes, optional
+        Where to draw. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from it2cfnn import IT2CFNNRegressor
+    >>> X = np.random.default_rng(0).uniform(-2, 2, (100, 2))
+    >>> y = np.exp(-(X[:, 0] ** 2)) * X[:, 1]
+    >>> model = IT2CFNNRegressor(1, max_iter=10).fit(X, y)
+    >>> from it2cfnn.explain.figures import plot_firing
+    >>> ax = plot_firing(model, X)
+    """
+    named = named_output(model, output)
+    seen, count = observe(model, named, data), named.rules.n_rules
     ax = style.prepared(ax, (7.5, 1.2 + 0.5 * max(count, 2)))
     if not count:
         return style.note(ax, "No rules: the model is linear")
     bounds = np.full((2, len(seen.inputs), count), np.nan)
-    bounds[:, seen.complete] = firing(subject.rules, seen.inputs[seen.complete])
+    bounds[:, seen.complete] = firing(named.rules, seen.inputs[seen.complete])
     along, floors = _along(seen.index), -_LANE * np.arange(count)
     for i, floor in enumerate(floors):
         lower, upper = floor + bounds[:, :, i]
@@ -42,23 +68,56 @@ def plot_firing(model: Model, *data: Any, output: Output = 0, ax: Axes | None = 
 
 
 def plot_prediction(
-    model: Model, *data: Any, coverage: float = 0.9, output: Output = 0, ax: Axes | None = None
+    model: Model,
+    *data: Any,
+    coverage: float = 0.9,
+    output: OutputChoice = 0,
+    ax: Axes | None = None,
 ) -> Axes:
-    """Predictions with their interval: one step ahead for a series, else from low to high."""
-    subject = subject_of(model, output)
-    seen, band = observe(model, subject, data), predicted_band(model, subject, data, coverage)
-    ax, is_series = style.prepared(ax), isinstance(model, NARX)
+    """Draw predictions with their interval: one step ahead for a series, else from low to high.
+
+    Parameters
+    ----------
+    model : IT2CFNNRegressor or NARX
+        A fitted model.
+    *data
+        Rows as `fit` takes them: ``X, y`` for a regressor, and ``y, X`` for a NARX.
+    coverage : float, default 0.9
+        The probability that the band stands for.
+    output : int or str, default 0
+        One of several outputs, by position or by name.
+    ax : matplotlib Axes, optional
+        Where to draw. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from it2cfnn import IT2CFNNRegressor
+    >>> X = np.random.default_rng(0).uniform(-2, 2, (100, 2))
+    >>> y = np.exp(-(X[:, 0] ** 2)) * X[:, 1]
+    >>> model = IT2CFNNRegressor(1, max_iter=10).fit(X, y)
+    >>> from it2cfnn.explain.figures import plot_prediction
+    >>> ax = plot_prediction(model, X, y)
+    """
+    named = named_output(model, output)
+    seen, band = observe(model, named, data), predicted_band(model, named, data, coverage)
+    ax, is_series = style.prepared(ax), named.series
     order = np.arange(len(seen.inputs)) if is_series else np.argsort(band[0], kind="stable")
     along = _along(seen.index) if is_series else np.arange(1, len(order) + 1)
     draw_band(ax, along, band[:, order], "one step ahead" if is_series else "predicted", coverage)
     if np.isfinite(seen.actual).any():
         ax.plot(along, seen.actual[order], ".", color=style.INK, markersize=2.5, label="measured")
     beyond = np.zeros(len(order), dtype=bool)
-    beyond[seen.complete] = subject.fitted.out_of_reach(seen.inputs[seen.complete])
+    beyond[seen.complete] = named.fitted.out_of_reach(seen.inputs[seen.complete])
     if (beyond := beyond[order]).any():
         marks = along[beyond], band[0, order][beyond]
         ax.plot(*marks, "x", color=style.ORANGE, markersize=5, label="out of reach")
-    ax.set(xlabel="rows, in order of prediction", ylabel=style.label(subject.name), xmargin=0.01)
+    ax.set(xlabel="rows, in order of prediction", ylabel=style.label(named.name), xmargin=0.01)
     if is_series:
         _label_rows(ax, seen.index)
     style.legend_above(ax)
@@ -66,7 +125,7 @@ def plot_prediction(
 
 
 def plot_forecast(
-    model: NARX,
+    model: Model,
     steps: int,
     y_past: Any,
     X_past: Any = None,
@@ -74,24 +133,54 @@ def plot_forecast(
     *,
     actual: Any = None,
     coverage: float = 0.9,
-    output: Output = 0,
+    output: OutputChoice = 0,
     ax: Axes | None = None,
 ) -> Axes:
-    """A free run with its band, after the latest of `y_past` and beside `actual` if given."""
-    if not isinstance(model, NARX):
+    """Draw a free run with its band, after the latest rows of `y_past`.
+
+    Parameters
+    ----------
+    model : IT2CFNNRegressor or NARX
+        A fitted model.
+    steps, y_past, X_past, X_future
+        As for `NARX.forecast`.
+    actual : array-like, optional
+        What was measured over those steps.
+    coverage : float, default 0.9
+        The probability that the band stands for.
+    output : int or str, default 0
+        One of several outputs, by position or by name.
+    ax : matplotlib Axes, optional
+        Where to draw. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from it2cfnn import NARX
+    >>> y = np.sin(np.arange(100) / 5)
+    >>> model = NARX().fit(y)
+    >>> from it2cfnn.explain.figures import plot_forecast
+    >>> ax = plot_forecast(model, 20, y[:80], actual=y[80:])
+    """
+    named, given = named_output(model, output), (steps, y_past, X_past, X_future)
+    if not named.series:
         raise InputError("The model has no lags to forecast with. Use plot_prediction.")
-    subject, given = subject_of(model, output), (steps, y_past, X_past, X_future)
     parts = (model.forecast(*given), *model.forecast_interval(*given, coverage=coverage))
-    band = np.array([np.reshape(part, (steps, -1))[:, subject.position] for part in parts])
+    band = np.array([np.reshape(part, (steps, -1))[:, named.position] for part in parts])
     ax = style.prepared(ax)
     draw_band(ax, np.arange(1, steps + 1), band, "forecast", coverage)
-    measured = past = model._outputs.read(y_past, "y_past")[-max(steps, 20) :]
+    measured = past = named.series.outputs.read(y_past, "y_past")[-max(steps, 20) :]
     if actual is not None:
-        measured = np.vstack([past, model._outputs.read(actual, "actual")[:steps]])
+        measured = np.vstack([past, named.series.outputs.read(actual, "actual")[:steps]])
     along = np.arange(len(measured)) + 1 - len(past)
-    ax.plot(along, measured[:, subject.position], color=style.INK, linewidth=0.9, label="measured")
+    ax.plot(along, measured[:, named.position], color=style.INK, linewidth=0.9, label="measured")
     ax.axvline(0.5, color=style.GREY, linewidth=0.8, linestyle=":")
-    ax.set(xlabel="steps ahead", ylabel=style.label(subject.name), xmargin=0.01)
+    ax.set(xlabel="steps ahead", ylabel=style.label(named.name), xmargin=0.01)
     style.legend_above(ax)
     return ax
 

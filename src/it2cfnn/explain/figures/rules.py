@@ -8,17 +8,17 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 
+from it2cfnn.arrays import Array
 from it2cfnn.errors import InputError
 from it2cfnn.explain.figures import style
 from it2cfnn.explain.formatting import fold, percent, short_names
 from it2cfnn.explain.observed import Observed, observe
-from it2cfnn.explain.outputs import Model, Output, Subject, position_of, subject_of
+from it2cfnn.explain.outputs import Model, NamedOutput, OutputChoice, named_output
 from it2cfnn.explain.phrases import read_rules
-from it2cfnn.explain.report import usage_on
+from it2cfnn.explain.report import activity_on
 from it2cfnn.model.activity import COVERING_STRENGTH
 from it2cfnn.network.forward import firing
-from it2cfnn.network.rules import Array
-from it2cfnn.tables.columns import counted
+from it2cfnn.text import counted, position_of
 
 OUTLINE_STRENGTH = 0.5
 _GRID = 161
@@ -29,11 +29,43 @@ FEW_RULES = 3
 
 
 def plot_membership(
-    model: Model, rule: int = 1, condition: int = 1, *, output: Output = 0, ax: Axes | None = None
+    model: Model,
+    rule: int = 1,
+    condition: int = 1,
+    *,
+    output: OutputChoice = 0,
+    ax: Axes | None = None,
 ) -> Axes:
-    """One set of a rule with its footprint of uncertainty. Conditions count as in `summary()`."""
-    subject = subject_of(model, output)
-    rules = read_rules(subject.fitted, short_names(subject.inputs, 30))
+    """Draw one set of a rule with its footprint of uncertainty.
+
+    Parameters
+    ----------
+    model : IT2CFNNRegressor or NARX
+        A fitted model.
+    rule, condition : int, default 1
+        Which set to draw. Both count from 1, as in `summary`.
+    output : int or str, default 0
+        One of several outputs, by position or by name.
+    ax : matplotlib Axes, optional
+        Where to draw. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from it2cfnn import IT2CFNNRegressor
+    >>> X = np.random.default_rng(0).uniform(-2, 2, (100, 2))
+    >>> y = np.exp(-(X[:, 0] ** 2)) * X[:, 1]
+    >>> model = IT2CFNNRegressor(1, max_iter=10).fit(X, y)
+    >>> from it2cfnn.explain.figures import plot_membership
+    >>> ax = plot_membership(model, rule=1, condition=1)
+    """
+    named = named_output(model, output)
+    rules = read_rules(named.fitted, short_names(named.inputs, 30))
     conditions = _numbered(rules, rule, "rule", "The model").conditions
     chosen = _numbered(conditions, condition, "condition", f"Rule {rule}")
     quantity, middle = chosen.quantity()
@@ -56,39 +88,95 @@ def plot_rules(
     model: Model,
     *data: Any,
     inputs: Sequence[int | str] | None = None,
-    output: Output = 0,
+    output: OutputChoice = 0,
     ax: Axes | None = None,
 ) -> Axes:
-    """Each rule's contours in two inputs, over the data if given.
+    """Draw each rule's contours in two inputs, over the data if it is given.
 
     The band lies between the lower and the upper firing strength of 0.5, and the dotted line is
-    the edge of what the rule covers. Other inputs are held at each rule's own centre. By default
-    the two are those in which the rules are narrowest.
+    the edge of what the rule covers. Other inputs are held at each rule's own centre.
+
+    Parameters
+    ----------
+    model : IT2CFNNRegressor or NARX
+        A fitted model.
+    *data
+        Rows as `fit` takes them: ``X, y`` for a regressor, and ``y, X`` for a NARX.
+    inputs : two of int or str, optional
+        The axes. By default they are the two inputs in which the rules are narrowest.
+    output : int or str, default 0
+        One of several outputs, by position or by name.
+    ax : matplotlib Axes, optional
+        Where to draw. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from it2cfnn import IT2CFNNRegressor
+    >>> X = np.random.default_rng(0).uniform(-2, 2, (100, 2))
+    >>> y = np.exp(-(X[:, 0] ** 2)) * X[:, 1]
+    >>> model = IT2CFNNRegressor(1, max_iter=10).fit(X, y)
+    >>> from it2cfnn.explain.figures import plot_rules
+    >>> ax = plot_rules(model, X, y)
     """
-    subject = subject_of(model, output)
-    pair = _two_inputs(subject, inputs)
-    seen = observe(model, subject, data) if data else None
-    ax, view = style.prepared(ax, (6.4, 5.0)), _view(subject, seen, pair)
+    named = named_output(model, output)
+    pair = _two_inputs(named, inputs)
+    seen = observe(model, named, data) if data else None
+    ax, view = style.prepared(ax, (6.4, 5.0)), _view(named, seen, pair)
     if seen is not None:
-        _draw_rows(ax, seen, pair, subject.target)
-    for i in range(subject.rules.n_rules):
-        _draw_contours(ax, subject, i, pair, view)
-        _draw_center(ax, i, subject.rules.centers[i, pair], view)
-    if not subject.rules.n_rules:
+        _draw_rows(ax, seen, pair, named.target)
+    for i in range(named.rules.n_rules):
+        _draw_contours(ax, named, i, pair, view)
+        _draw_center(ax, i, named.rules.centers[i, pair], view)
+    if not named.rules.n_rules:
         style.note(ax, "No rules: the model is linear")
-    across, up = (style.label(subject.inputs[i]) for i in pair)
+    across, up = (style.label(named.inputs[i]) for i in pair)
     ax.set(xlim=view[:, 0], ylim=view[:, 1], xlabel=across, ylabel=up)
     ax.locator_params(nbins=6)
     return ax
 
 
-def plot_importance(model: Model, *data: Any, output: Output = 0, ax: Axes | None = None) -> Axes:
-    """The leading inputs' shares in moving the prediction, on the training rows or on `data`."""
-    subject = subject_of(model, output)
-    usage = usage_on(subject, observe(model, subject, data)) if data else subject.fitted.usage
-    shares = usage.importances
+def plot_importance(
+    model: Model, *data: Any, output: OutputChoice = 0, ax: Axes | None = None
+) -> Axes:
+    """Draw the inputs' shares in moving the prediction, on the training rows or on `data`.
+
+    Parameters
+    ----------
+    model : IT2CFNNRegressor or NARX
+        A fitted model.
+    *data
+        Rows as `fit` takes them: ``X, y`` for a regressor, and ``y, X`` for a NARX.
+    output : int or str, default 0
+        One of several outputs, by position or by name.
+    ax : matplotlib Axes, optional
+        Where to draw. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from it2cfnn import IT2CFNNRegressor
+    >>> X = np.random.default_rng(0).uniform(-2, 2, (100, 2))
+    >>> y = np.exp(-(X[:, 0] ** 2)) * X[:, 1]
+    >>> model = IT2CFNNRegressor(1, max_iter=10).fit(X, y)
+    >>> from it2cfnn.explain.figures import plot_importance
+    >>> ax = plot_importance(model)
+    """
+    named = named_output(model, output)
+    activity = activity_on(named, observe(model, named, data)) if data else named.fitted.activity
+    shares = activity.importances
     order = np.argsort(-shares, kind="stable")
-    names = short_names(subject.inputs, style.LONGEST_LABEL)
+    names = short_names(named.inputs, style.LONGEST_LABEL)
     labels, values = [style.literal(names[i]) for i in order], shares[order]
     if len(order) > _MOST_BARS:
         kept = _MOST_BARS - 1
@@ -111,26 +199,24 @@ def _numbered(items: list[Any], number: int, noun: str, owner: str) -> Any:
     return items[number - 1]
 
 
-def _two_inputs(subject: Subject, inputs: Sequence[int | str] | None) -> list[int]:
-    if len(subject.inputs) < 2:
+def _two_inputs(named: NamedOutput, inputs: Sequence[int | str] | None) -> list[int]:
+    if len(named.inputs) < 2:
         raise InputError("Contours need two inputs, and the model has one. Use plot_membership.")
     if inputs is None:
-        narrowness = (
-            np.linalg.norm(subject.rules.transforms, axis=1) * subject.fitted.scaling.x_scale
-        )
+        narrowness = np.linalg.norm(named.rules.transforms, axis=1) * named.fitted.scaling.x_scale
         # Each rule has one vote. Importance settles ties, as when there are no rules.
         votes = narrowness / narrowness.sum(axis=1, keepdims=True).clip(1e-300)
-        return sorted(np.lexsort((-subject.fitted.usage.importances, -votes.sum(axis=0)))[:2])
-    pair = [position_of(which, subject.inputs, "input") for which in inputs]
+        return sorted(np.lexsort((-named.fitted.activity.importances, -votes.sum(axis=0)))[:2])
+    pair = [position_of(which, named.inputs, "input") for which in inputs]
     if len(pair) != 2 or pair[0] == pair[1]:
         raise InputError(f"inputs is {inputs!r}. Give two different inputs.")
     return pair
 
 
-def _view(subject: Subject, seen: Observed | None, pair: list[int]) -> Array:
+def _view(named: NamedOutput, seen: Observed | None, pair: list[int]) -> Array:
     """The lowest and highest value to show of each input: (2, 2)."""
-    scaling, reach = subject.fitted.scaling, subject.fitted.calibration.reach
-    points = scaling.x_mean + np.array([reach.low, reach.high]) * scaling.x_scale
+    scaling, domain = named.fitted.scaling, named.fitted.calibration.domain
+    points = scaling.x_mean + np.array([domain.low, domain.high]) * scaling.x_scale
     if seen is not None:
         points = np.vstack([points, seen.inputs[seen.complete]])
     low, high = points[:, pair].min(axis=0), points[:, pair].max(axis=0)
@@ -151,14 +237,14 @@ def _draw_rows(ax: Axes, seen: Observed, pair: list[int], target: str) -> None:
     ax.figure.colorbar(dots, ax=ax, label=style.label(target), fraction=0.04, pad=0.02)
 
 
-def _draw_contours(ax: Axes, subject: Subject, i: int, pair: list[int], view: Array) -> None:
-    rule, colour = subject.rules.select(np.array([i])), style.colour(i)
+def _draw_contours(ax: Axes, named: NamedOutput, i: int, pair: list[int], view: Array) -> None:
+    rule, colour = named.rules.select(np.array([i])), style.colour(i)
     grid = np.meshgrid(*np.linspace(view[0], view[1], _GRID).T)
     points = np.tile(rule.centers, (_GRID**2, 1))
     points[:, pair] = np.column_stack([values.ravel() for values in grid])
     lower, upper = (bound.reshape(_GRID, _GRID) for bound in firing(rule, points))
     lines = [(upper, OUTLINE_STRENGTH, "-", 1.5), (lower, OUTLINE_STRENGTH, "-", 0.8)]
-    if subject.rules.n_rules <= FEW_RULES:
+    if named.rules.n_rules <= FEW_RULES:
         lines.append((lower + rule.alpha * (upper - lower), COVERING_STRENGTH, ":", 1.2))
     for strength, level, dashes, width in lines:
         if strength.min() < level < strength.max():

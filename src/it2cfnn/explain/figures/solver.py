@@ -8,8 +8,8 @@ from matplotlib.ticker import MaxNLocator
 
 from it2cfnn.errors import InputError
 from it2cfnn.explain.figures import style
-from it2cfnn.explain.outputs import Model, Output, subject_of
-from it2cfnn.training.history import Record
+from it2cfnn.explain.outputs import Model, OutputChoice, named_output
+from it2cfnn.training.history import HistoryRow
 
 _LABELS = {
     "rmse": "RMSE",
@@ -25,17 +25,43 @@ _MARKERS = "os^vDP"
 
 
 def plot_solver(
-    model: Model, quantity: str = "rmse", *, output: Output = 0, ax: Axes | None = None
+    model: Model, quantity: str = "rmse", *, output: OutputChoice = 0, ax: Axes | None = None
 ) -> Axes:
-    """One quantity of `history_`. Crosses are rejected steps; grey lines, changes of rule count.
+    """Draw one quantity of `history_`, iteration by iteration.
 
-    `quantity` is rmse, cost, damping, gradient_norm, step_norm, gain_ratio, condition or rank.
+    Crosses are rejected steps, and grey lines are changes in the number of rules.
+
+    Parameters
+    ----------
+    model : IT2CFNNRegressor or NARX
+        A fitted model.
+    quantity : str, default "rmse"
+        One of rmse, cost, damping, gradient_norm, step_norm, gain_ratio, condition and rank.
+    output : int or str, default 0
+        One of several outputs, by position or by name.
+    ax : matplotlib Axes, optional
+        Where to draw. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from it2cfnn import IT2CFNNRegressor
+    >>> X = np.random.default_rng(0).uniform(-2, 2, (100, 2))
+    >>> y = np.exp(-(X[:, 0] ** 2)) * X[:, 1]
+    >>> model = IT2CFNNRegressor(1, max_iter=10).fit(X, y)
+    >>> from it2cfnn.explain.figures import plot_solver
+    >>> ax = plot_solver(model, "damping")
     """
     if quantity not in _LABELS:
         raise InputError(f"There is no quantity {quantity!r}. Choose one of {list(_LABELS)}.")
-    subject = subject_of(model, output)
-    history, ax = subject.fitted.history, style.prepared(ax)
-    name = f"RMSE of {style.label(subject.target)}" if quantity == "rmse" else _LABELS[quantity]
+    named = named_output(model, output)
+    history, ax = named.fitted.history, style.prepared(ax)
+    name = f"RMSE of {style.label(named.target)}" if quantity == "rmse" else _LABELS[quantity]
     ax.set(xlabel="iteration", ylabel=name)
     curves = {name: points for name, points in _curves(history, quantity).items() if len(points)}
     if not curves:
@@ -55,7 +81,7 @@ def plot_solver(
     return ax
 
 
-def _curves(history: list[Record], quantity: str) -> dict[str, np.ndarray]:
+def _curves(history: list[HistoryRow], quantity: str) -> dict[str, np.ndarray]:
     """Rows of (iteration, value, accepted), by the name of their curve."""
 
     def points(column: str, group: str | None = None) -> np.ndarray:
@@ -68,7 +94,7 @@ def _curves(history: list[Record], quantity: str) -> dict[str, np.ndarray]:
     return {"all parameters" if g == "all" else g: points(quantity, g) for g in groups}
 
 
-def _mark_growth(ax: Axes, history: list[Record]) -> None:
+def _mark_growth(ax: Axes, history: list[HistoryRow]) -> None:
     pairs = pairwise(history)
     changes = [
         now["iteration"] - 0.5 for before, now in pairs if before["n_rules"] != now["n_rules"]

@@ -13,8 +13,8 @@ from it2cfnn.tables.cells import dates, numbers
 from it2cfnn.tables.cells.arrow import Cells, nulled, to_mask
 from it2cfnn.tables.cells.numbers import Numbers
 from it2cfnn.tables.cells.patterns import MISSING, MISSING_TEXT, Kind, kind_of
-from it2cfnn.tables.columns import counted, listed
 from it2cfnn.tables.reading import Reading
+from it2cfnn.text import counted, listed
 
 # A column is typed when this share of its cells can be read; the rest are reported.
 READABLE_SHARE = 0.8

@@ -10,9 +10,9 @@ import pyarrow as pa
 
 from it2cfnn.errors import InputError
 from it2cfnn.tables.cells.values import finish, type_columns
-from it2cfnn.tables.columns import listed, name_key
 from it2cfnn.tables.formats.names import unique_names
 from it2cfnn.tables.reading import Reading, check_shape
+from it2cfnn.text import listed, name_key
 
 
 @contextmanager

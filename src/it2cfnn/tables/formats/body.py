@@ -12,11 +12,11 @@ from it2cfnn.errors import InputError
 from it2cfnn.tables.cells.arrow import Cells, first_bytes, matches, matches_among, to_mask
 from it2cfnn.tables.cells.patterns import MISSING, Kind, is_comment, kind_of
 from it2cfnn.tables.cells.values import type_columns
-from it2cfnn.tables.columns import counted, listed
 from it2cfnn.tables.formats.names import unique_names
 from it2cfnn.tables.formats.outline import Outline
 from it2cfnn.tables.formats.shape import Row, Shape
 from it2cfnn.tables.reading import Reading
+from it2cfnn.text import counted, listed
 
 _TOTAL = r"(?:grand |sub-?)?totals?|totale|sum|summe|suma|somme|gesamt|итого|合计|合計"
 _SUMMARY = re.compile(

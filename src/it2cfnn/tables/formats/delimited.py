@@ -13,13 +13,13 @@ from pyarrow import csv
 from it2cfnn.errors import InputError
 from it2cfnn.tables.cells.arrow import Cells, contains
 from it2cfnn.tables.cells.patterns import MISSING_TEXT, Kind, is_comment, is_value
-from it2cfnn.tables.columns import counted, listed
 from it2cfnn.tables.formats.body import build_table
 from it2cfnn.tables.formats.decoding import to_utf8
 from it2cfnn.tables.formats.outline import Outline, find_outline
 from it2cfnn.tables.formats.separators import find_separator, split_lines
 from it2cfnn.tables.formats.shape import TOP_ROWS, Row, Shape, find_shape
 from it2cfnn.tables.reading import SPACES, Reading, check_shape
+from it2cfnn.text import counted, listed
 
 _LINE = re.compile(rb"[^\r\n]*(?:\r*\n|\r)|[^\r\n]+")
 _TOP_BYTES = 4_000_000

@@ -6,10 +6,10 @@ from itertools import islice
 
 from it2cfnn.errors import InputError
 from it2cfnn.tables.cells.patterns import Kind, is_comment, is_value, kind_of
-from it2cfnn.tables.columns import counted
 from it2cfnn.tables.formats.names import UNIT_LABEL, join_names, uncommented
 from it2cfnn.tables.formats.shape import BODY_ROWS, Row, Shape
 from it2cfnn.tables.reading import Reading
+from it2cfnn.text import counted
 
 # The sign of a dirty number such as "ca. 12", where a name would be like "x1".
 _LOOSE_DIGIT = re.compile(r"(?<!\w)\d")

@@ -9,11 +9,11 @@ from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, Shee
 
 from it2cfnn.errors import InputError
 from it2cfnn.tables.cells.patterns import is_value
-from it2cfnn.tables.columns import listed, name_key
 from it2cfnn.tables.formats.body import build_table
 from it2cfnn.tables.formats.outline import find_outline
 from it2cfnn.tables.formats.shape import TOP_ROWS, Row, find_shape
 from it2cfnn.tables.reading import Reading, check_shape
+from it2cfnn.text import listed, name_key
 
 
 def read_workbook(data: bytes, reading: Reading) -> pd.DataFrame:

@@ -5,37 +5,37 @@ from operator import attrgetter
 
 import numpy as np
 
-from it2cfnn.training.joint import Fit, solve_linear, step_work, tune
-from it2cfnn.training.noise import SMALLEST_VARIANCE, Noise
-from it2cfnn.training.paper.knn_start import blank_rules
-from it2cfnn.training.prior import Prior
-from it2cfnn.training.proposals import with_new_rule, without_weakest_rule
-from it2cfnn.training.sample import Sample, fenced
-from it2cfnn.training.settings import MOST_PARAMETERS, Settings, Workshop
+from it2cfnn.training.execution import Executor
+from it2cfnn.training.joint import Fit, empty_fit, solve_linear, step_work, tune
+from it2cfnn.training.noise import SMALLEST_VARIANCE
+from it2cfnn.training.prior import loosened
+from it2cfnn.training.proposals import (
+    Placement,
+    input_relevance,
+    with_new_rule,
+    without_weakest_rule,
+)
+from it2cfnn.training.sample import Sample
+from it2cfnn.training.settings import MOST_PARAMETERS, Settings
 
-_CANDIDATES = 3
-_TRIAL_STEPS = 10
-_SETTLING_STEPS = 24
+# So many rules are proposed for each addition, and each gets so many steps to show its worth.
+# More of either finds better rules, in proportionally more time.
+_CANDIDATES, _TRIAL_STEPS = 3, 10
+_PLACEMENT = Placement(tries=8, log_narrowness=(-0.75, 1.0), focus=2)
+# The best then gets rounds of steps, for as long as each brings its variance down to this share.
+_SETTLING_STEPS, _SETTLING_ROUNDS, _FALLING_FAST = 24, 8, 0.5
+# Enough for a line's ridge weight and a robust loss to settle.
+_LINE_STEPS = 40
 # Growth ends after this many additions in a row that do not raise the evidence.
 _PATIENCE = 2
-# Each further rule must gain this much log evidence.
+# Each further rule must gain this much log evidence. Less gives more rules, and fits more noise.
 _MARGIN = 7.0
-# See `step_work`. Growth ends at this much for each row, counting at least 300.
-_WORK_PER_ROW = 2e8
+# See `step_work`. Growth ends at this much for each row, counting at least so many rows.
+_WORK_PER_ROW, _FEWEST_COUNTED_ROWS = 2e8, 300
+# A fit whose variance is this low has nothing left to explain.
+_EXACT_VARIANCE = 100 * SMALLEST_VARIANCE
 
 _score = attrgetter("score")
-
-
-def empty_fit(sample: Sample, settings: Settings, dof: float) -> Fit:
-    """No rules yet, and a base that predicts the target's level."""
-    architecture = settings.architecture(0, sample.n_inputs)
-    rules = blank_rules(architecture, settings.epsilon)
-    level = float(sample.weights @ fenced(sample.target)) / len(sample)
-    theta = architecture.pack(replace(rules, base_intercept=level))
-    prior = Prior.initial(sample.n_inputs, level, settings.epsilon)
-    if not architecture.has_base:
-        prior = replace(prior, outputs=1 / (1 + level**2))
-    return Fit(architecture, theta, prior, Noise(1.0, dof))
 
 
 def linear_fit(sample: Sample, settings: Settings, dof: float) -> Fit:
@@ -43,18 +43,18 @@ def linear_fit(sample: Sample, settings: Settings, dof: float) -> Fit:
     fit = empty_fit(sample, settings, dof)
     if not fit.architecture.has_base:
         return fit
-    return tune(solve_linear(fit, sample), sample, settings, 40, "grow")
+    return tune(solve_linear(fit, sample), sample, settings, _LINE_STEPS, "grow")
 
 
 def with_trend(line: Fit) -> Fit:
     """`line`, with the prior that rules on top of it start under."""
     if (slopes := line.rules.base_slopes) is None:
         return line
-    return replace(line, prior=replace(line.prior, trend=slopes.copy()).loosened())
+    return replace(line, prior=loosened(line.prior.with_means(base=slopes.copy())))
 
 
 def is_exact(fit: Fit) -> bool:
-    return fit.noise.variance <= 100 * SMALLEST_VARIANCE
+    return fit.noise.variance <= _EXACT_VARIANCE
 
 
 def preferred(first: Fit, second: Fit) -> Fit:
@@ -64,10 +64,33 @@ def preferred(first: Fit, second: Fit) -> Fit:
     return second if second.score - _MARGIN * extra_rules > first.score else first
 
 
+def _with_rule(
+    fit: Fit, sample: Sample, settings: Settings, rng: np.random.Generator, informed: bool
+) -> Fit:
+    """An `informed` rule looks mostly along the inputs that have mattered so far."""
+    rules, columns, residuals = (
+        fit.rules,
+        sample.columns,
+        fit.objective(sample).residuals(fit.theta),
+    )
+    weights, precisions = sample.weights * fit.noise.weights(residuals), fit.prior.precisions
+    relevance = (
+        input_relevance(rules, precisions["transforms"], columns, weights * residuals)
+        if informed
+        else 1.0
+    )
+    rules = with_new_rule(
+        rules, columns, residuals, weights, _PLACEMENT, settings.epsilon, rng, relevance
+    )
+    return solve_linear(replace(fit.with_rules(rules), prior=loosened(fit.prior)), sample)
+
+
 def _tried_rule(
     fit: Fit, sample: Sample, settings: Settings, rng: np.random.Generator, informed: bool
 ) -> Fit:
-    return tune(with_new_rule(fit, sample, rng, informed), sample, settings, _TRIAL_STEPS, "grow")
+    return tune(
+        _with_rule(fit, sample, settings, rng, informed), sample, settings, _TRIAL_STEPS, "grow"
+    )
 
 
 @dataclass
@@ -75,12 +98,12 @@ class Growth:
     sample: Sample
     settings: Settings
     rng: np.random.Generator
-    workshop: Workshop
+    executor: Executor
     work: float = 0.0
 
     @property
     def _budget(self) -> float:
-        return _WORK_PER_ROW * max(len(self.sample), 300)
+        return _WORK_PER_ROW * max(len(self.sample), _FEWEST_COUNTED_ROWS)
 
     def run(self, dof: float) -> Fit:
         line = linear_fit(self.sample, self.settings, dof)
@@ -143,27 +166,30 @@ class Growth:
     def _added(self, fit: Fit) -> Fit:
         n_rules, settings = fit.architecture.n_rules + 1, self.settings
         most = settings.max_rules if settings.n_rules == "auto" else settings.n_rules + 1
-        self.workshop.progress(f"Growing rule {n_rules}", (n_rules - 1) / (most + 1))
+        self.executor.progress(f"Growing rule {n_rules}", (n_rules - 1) / (most + 1))
         if not self._may_add(fit):  # the user asked for more rules than can be searched for
-            return with_new_rule(fit, self.sample, self.rng, informed=True)
+            return _with_rule(fit, self.sample, settings, self.rng, informed=True)
         calls = [
             (fit, self.sample, settings, rng, bool((number + n_rules) % 2))
             for number, rng in enumerate(self.rng.spawn(_CANDIDATES))
         ]
-        best = max(self.workshop.run(_tried_rule, calls), key=_score)
+        best = max(self.executor.run(_tried_rule, calls), key=_score)
         self._spend(best, _CANDIDATES * _TRIAL_STEPS)
         return self._settled(best)
 
     def _removed(self, fit: Fit) -> Fit:
-        return self._settled(without_weakest_rule(fit, self.sample))
+        problem = fit.linear_problem(self.sample)
+        rules = without_weakest_rule(fit.rules, problem.linearize(fit.theta[problem.free]))
+        return self._settled(solve_linear(fit.with_rules(rules), self.sample))
 
     def _settled(self, fit: Fit) -> Fit:
         """Tune `fit`, and go on for as long as its error is falling fast."""
-        for _ in range(8):
+        for _ in range(_SETTLING_ROUNDS):
             before = fit
             fit = tune(fit, self.sample, self.settings, _SETTLING_STEPS, "grow")
             self._spend(fit, len(fit.history) - len(before.history))
-            if fit.noise.variance > 0.5 * before.noise.variance or self.work > self._budget:
+            is_slow = fit.noise.variance > _FALLING_FAST * before.noise.variance
+            if is_slow or self.work > self._budget:
                 break
         return fit
 

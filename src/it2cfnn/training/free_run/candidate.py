@@ -4,55 +4,64 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.linalg import lapack
 
+from it2cfnn.arrays import Array
 from it2cfnn.network.architecture import Architecture
-from it2cfnn.network.rules import Array, Rules
+from it2cfnn.network.rules import Rules
 from it2cfnn.solver.damping import GainRatioDamping
 from it2cfnn.solver.levenberg_marquardt import Descent
 from it2cfnn.solver.problem import NormalEquations
 from it2cfnn.training.free_run.objective import FreeRunObjective, Misfit, System
 from it2cfnn.training.free_run.runs import Runs
+from it2cfnn.training.prior import STAY, Hyperprior, Prior, laplace
 from it2cfnn.training.settings import Settings
 
-# Precisions of the prior, in standard units: those that are re-estimated, and the rest.
-_TUNED = ("transforms", "outputs", "slopes")
-_TUNED_RANGE = (0.1, 1e10)
-_FIXED = {"centers": 1.0, "beta": 25.0, "delta": 100.0, "reduction": 100.0}
-_FIRST_PRECISION = 10.0
+# The prior on free runs. Rules are drawn towards wide, central, Gaussian and silent, and the rest
+# stays near where it is. Shapes are held more loosely than in one-step training.
+_PRIOR = Prior(
+    {"centers": 1.0, "beta": 25.0, "delta": 100.0, "reduction": 100.0},
+    {"beta": 1.0, "delta": STAY, "reduction": STAY, "intercept": STAY, "base": STAY},
+)
+# These parts' precisions are re-estimated within this range, from this start for a new rule.
+_TUNED, _TUNED_RANGE, _FIRST_PRECISION = ("transforms", "outputs", "slopes"), (0.1, 1e10), 10.0
+# As a precision: the parameter does not move.
 _HELD = 1e30
+# A base under rules may slow to this pole. Nearer 1 it could follow slower plants, and would
+# drift further wherever no rule holds it.
 _SLOWEST_POLE = 0.995
 # Beyond this order, finding the poles would cost more than the round that they check.
 _LARGEST_ORDER = 400
 # Errors that stay alike for τ steps count as one in τ to this power. At 1, the theory's value for
 # noise, the prior also smooths away real misfit, which is just as persistent.
 _REDUNDANCY_POWER = 0.75
-_ONE_STEP_SHARE = 0.1
-SMALLEST_VARIANCE = 1e-16
-_STEPS_PER_ROUND = 5
-_SMALLEST_GAIN = 0.003
+# Single steps, from every so many rows, weigh this much beside free runs. More weight gives
+# better one-step predictions and worse simulations.
+_ONE_STEP_EVERY, _ONE_STEP_SHARE = 3, 0.1
+# In standard units: a free run this good is exact.
+EXACT_VARIANCE = 1e-16
+# Accepted steps between estimates of the prior. A round that gains under this share is the last.
+_STEPS_PER_ROUND, _SMALLEST_GAIN = 5, 0.003
 
 
 @dataclass(frozen=True)
 class Candidate:
-    """Networks in standard units. `precisions` is (output, tuned part)."""
+    """Networks in standard units, one for each output, and their priors."""
 
     system: System
     theta: Array
-    precisions: Array
+    priors: list[Prior]
     base_is_held: bool = False
     # For each output, of the base's slopes on inputs, as opposed to those on lagged outputs.
     drive_precisions: Array | None = None
 
     @classmethod
     def of(
-        cls, networks: Sequence[Rules], like: System, precisions: Array | None = None
+        cls, networks: Sequence[Rules], like: System, priors: list[Prior] | None = None
     ) -> "Candidate":
         architectures = tuple(Architecture.of(rules) for rules in networks)
         theta = [a.pack(rules) for a, rules in zip(architectures, networks, strict=True)]
-        if precisions is None:
-            precisions = np.array([_precisions_that_fit(rules) for rules in networks])
-        return cls(replace(like, architectures=architectures), np.concatenate(theta), precisions)
+        priors = priors or [_prior_that_fits(rules) for rules in networks]
+        return cls(replace(like, architectures=architectures), np.concatenate(theta), priors)
 
     @property
     def networks(self) -> list[Rules]:
@@ -77,60 +86,62 @@ class Candidate:
                 row[columns] = rules.base_slopes[:n_lagged]
         return float(np.abs(np.linalg.eigvals(companion)).max())
 
-    def precisions_for_new_rules(self, runs: Runs) -> Array:
+    def consequent_precisions(self, runs: Runs) -> Array:
         """Expect rules to be as small as the plant is slow: it adds up what each step gets."""
         visited = self.system.run(self.theta, runs)[1]
         sensitivities = self.system.sensitivities(self.theta, visited)
         travel = runs.mean_squares(self.system.feedback.accumulated(runs.targets))
-        precisions = np.full_like(self.precisions, _FIRST_PRECISION)
-        for output, (architecture, at) in enumerate(self.system.parts):
-            by_intercept = architecture.split(sensitivities[:, :, output, at].T)["base"][0]
-            precisions[output, 1:] *= np.mean(np.square(by_intercept)) / max(travel[output], 1.0)
-        return precisions.clip(*_TUNED_RANGE)
+        gains = [
+            np.square(architecture.split(sensitivities[:, :, output, at].T)["intercept"]).mean()
+            for output, (architecture, at) in enumerate(self.system.parts)
+        ]
+        return (_FIRST_PRECISION * np.array(gains) / travel.clip(1)).clip(*_TUNED_RANGE)
+
+    def expecting_rules(self, consequent_precisions: Array) -> "Candidate":
+        priors = [
+            _PRIOR.with_precisions(transforms=_FIRST_PRECISION, outputs=each, slopes=each)
+            for each in consequent_precisions
+        ]
+        return replace(self, priors=priors)
 
     def prior(self) -> tuple[Array, Array]:
         """Precision and mean of every parameter."""
-        precision, anchor = np.empty_like(self.theta), self.theta.copy()
-        for output, (architecture, at) in enumerate(self.system.parts):
-            self._fill_prior(
-                output, architecture.split(precision[at]), architecture.split(anchor[at])
-            )
-        return precision, anchor
+        expanded = [
+            self._with_base(output).expand(architecture, self.theta[at])
+            for output, (architecture, at) in enumerate(self.system.parts)
+        ]
+        precision, mean = np.concatenate(expanded, axis=1)
+        return precision, mean
 
-    def _fill_prior(
-        self, output: int, precision: dict[str, Array], anchor: dict[str, Array]
-    ) -> None:
-        """Rules are drawn towards wide, central, Gaussian and silent; the rest to where it is."""
-        architecture = self.system.architectures[output]
-        weights = _FIXED | dict(zip(_TUNED, self.precisions[output], strict=True))
+    def _with_base(self, output: int) -> Prior:
+        architecture, prior = self.system.architectures[output], self.priors[output]
+        if self.base_is_held:
+            return prior.with_precisions(intercept=_HELD, base=_HELD)
         # A base under rules moves no more freely than they do.
-        consequents = weights["slopes" if architecture.has_slopes else "outputs"]
+        consequents = prior.precisions["slopes" if architecture.has_slopes else "outputs"]
         free = consequents if architecture.n_rules else 1.0
-        weights["base"] = _HELD if self.base_is_held else free
-        for name, part in precision.items():
-            part[:] = weights[name]
-        for name in (*_TUNED, "centers"):
-            anchor[name][:] = 0.0
-        anchor["beta"][:] = 1.0
-        if self.drive_precisions is not None and not self.base_is_held:
-            # Large slopes that cancel can mimic a slow plant from the curvature of a smooth
-            # input. That fits the recorded runs, and fails on any other.
-            drive = slice(1 + len(self.system.feedback.column_lags), None)
-            precision["base"][drive], anchor["base"][drive] = self.drive_precisions[output], 0.0
+        prior = prior.with_precisions(intercept=free, base=free)
+        if self.drive_precisions is None:
+            return prior
+        # Large slopes that cancel can mimic a slow plant from the curvature of a smooth
+        # input. That fits the recorded runs, and fails on any other.
+        is_drive = np.arange(architecture.n_inputs) >= len(self.system.feedback.column_lags)
+        prior = prior.with_precisions(base=np.where(is_drive, self.drive_precisions[output], free))
+        return prior.with_means(base=np.where(is_drive, 0.0, STAY))
 
     def retuned(self, equations: NormalEquations) -> "Candidate":
-        """MacKay's rule: a part's precision is its determined parameters over their squares."""
-        factor = equations.factor()
-        if factor is None or not np.isfinite(factor).all():
+        if (posterior := laplace(equations)) is None:
             return self
-        determined = 1 - equations.ridge * np.square(lapack.dtrtri(factor)[0]).sum(axis=1)
-        precisions = self.precisions.copy()
-        for (architecture, at), tuned in zip(self.system.parts, precisions, strict=True):
-            counts, values = architecture.split(determined[at]), architecture.split(self.theta[at])
-            for i, name in enumerate(_TUNED):
-                # One imagined parameter at the present precision keeps each change moderate.
-                tuned[i] = (counts[name].sum() + 1) / (np.square(values[name]).sum() + 1 / tuned[i])
-        return replace(self, precisions=precisions.clip(*_TUNED_RANGE))
+        priors = []
+        for (architecture, at), prior in zip(self.system.parts, self.priors, strict=True):
+            # One imagined parameter at the present precision keeps each change moderate.
+            hyperpriors = {
+                name: Hyperprior(1.0, 1 / float(prior.precisions[name]), *_TUNED_RANGE)
+                for name in _TUNED
+            }
+            determined = posterior[0][at]
+            priors.append(prior.reestimated(architecture, self.theta[at], determined, hyperpriors))
+        return replace(self, priors=priors)
 
 
 def descend(candidate: Candidate, runs: Runs, rounds: int, settings: Settings) -> Candidate:
@@ -146,16 +157,13 @@ def descend(candidate: Candidate, runs: Runs, rounds: int, settings: Settings) -
         first_damping = settings.lambda0 / objective.misfits[0].variances.mean()
         damping = damping or GainRatioDamping(first_damping, settings.eta)
         descent = Descent(objective, candidate.theta, damping)
-        before, accepted = descent.equations.cost, 0
-        while accepted < _STEPS_PER_ROUND and not descent.stuck:
-            equations = descent.equations
-            record = descent.step()
-            accepted += record.accepted
+        before = descent.equations.cost
+        *_, last = descent.run(max_accepted=_STEPS_PER_ROUND)
         moved = replace(candidate, theta=descent.theta)
         if not candidate.base_is_held and moved.base_radius() > slowest:
             return descend(replace(candidate, base_is_held=True), runs, rounds, settings)
-        candidate = moved.retuned(equations)
-        if descent.stuck or before - record.cost < _SMALLEST_GAIN * before:
+        candidate = moved.retuned(descent.latest_equations)
+        if descent.stuck or before - last.cost < _SMALLEST_GAIN * before:
             break
     return candidate
 
@@ -166,19 +174,20 @@ def _objective(candidate: Candidate, runs: Runs) -> FreeRunObjective:
     Many models run free about equally well. Single steps pick the one that also predicts well.
     """
     long = Misfit(candidate.system, runs)
-    short = Misfit(candidate.system, runs.single_steps(every=3))
+    short = Misfit(candidate.system, runs.single_steps(_ONE_STEP_EVERY))
     redundancy = persistence(long.run(candidate.theta)[0], runs.weights) ** _REDUNDANCY_POWER
     for misfit, share in ((long, 1.0), (short, _ONE_STEP_SHARE)):
-        squares = misfit.runs.mean_squares(misfit.run(candidate.theta)[0]) + SMALLEST_VARIANCE
+        squares = misfit.runs.mean_squares(misfit.run(candidate.theta)[0]) + EXACT_VARIANCE
         counted = share * runs.weights.sum() / misfit.runs.weights.sum()
         misfit.variances = squares * redundancy / counted
     return FreeRunObjective([long, short], *candidate.prior())
 
 
-def _precisions_that_fit(rules: Rules) -> Array:
+def _prior_that_fits(rules: Rules) -> Prior:
     parts = [getattr(rules, name) for name in _TUNED]
     squares = [0.0 if part is None or not part.size else np.mean(part**2) for part in parts]
-    return 1 / np.clip(squares, 1 / _TUNED_RANGE[1], 1 / _TUNED_RANGE[0])
+    precisions = 1 / np.clip(squares, 1 / _TUNED_RANGE[1], 1 / _TUNED_RANGE[0])
+    return _PRIOR.with_precisions(**dict(zip(_TUNED, precisions, strict=True)))
 
 
 def persistence(errors: Array, weights: Array) -> Array:
@@ -186,5 +195,5 @@ def persistence(errors: Array, weights: Array) -> Array:
     spectrum = np.fft.rfft(errors * np.sqrt(weights)[..., None], 2 * len(errors), axis=0)
     covariances = np.fft.irfft(np.square(np.abs(spectrum)).sum(axis=1), axis=0)[: len(errors)]
     alike = np.logical_and.accumulate(covariances > 0, axis=0)
-    total = (covariances * alike).sum(axis=0) / (covariances[0] + SMALLEST_VARIANCE)
+    total = (covariances * alike).sum(axis=0) / (covariances[0] + EXACT_VARIANCE)
     return np.maximum(2 * total - 1, 1.0)

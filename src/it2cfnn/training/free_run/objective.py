@@ -8,24 +8,17 @@ from itertools import accumulate, pairwise
 import numpy as np
 from scipy.linalg import blas
 
+from it2cfnn.arrays import Array, row_blocks
 from it2cfnn.network.architecture import Architecture
-from it2cfnn.network.forward import forward, row_blocks
+from it2cfnn.network.forward import BLOCK_ROWS, forward, network_predictor
 from it2cfnn.network.jacobian import input_gradient, jacobian
-from it2cfnn.network.rules import Array, Rules
-from it2cfnn.series.simulation import Feedback, Predictor, run_free
+from it2cfnn.network.rules import Rules
+from it2cfnn.series.simulation import Feedback, run_free
 from it2cfnn.solver.problem import NormalEquations
 from it2cfnn.training.free_run.runs import Runs
 
 # In standard deviations of the output. A run held here still has a finite, very large error.
 _BOUND = 100.0
-_BLOCK_ROWS = 1024
-
-
-def network_predictor(networks: Sequence[Rules]) -> Predictor:
-    """The networks as one function, with none of the checks that would slow a free run."""
-    if len(networks) == 1:
-        return lambda rows: forward(networks[0], rows.T).output[:, None]
-    return lambda rows: np.array([forward(rules, rows.T).output for rules in networks]).T
 
 
 @dataclass(frozen=True)
@@ -84,7 +77,7 @@ class System:
         by_lagged = np.empty((len(rows), n_outputs, n_lagged))
         for output, (architecture, at) in enumerate(self.parts):
             rules = architecture.unpack(theta[at])
-            for block in row_blocks(len(rows), _BLOCK_ROWS):
+            for block in row_blocks(len(rows), BLOCK_ROWS):
                 columns = np.ascontiguousarray(rows[block].T)
                 part = jacobian(architecture, theta[at], columns, forward(rules, columns))
                 by_parameter[block, output, at] = part.T

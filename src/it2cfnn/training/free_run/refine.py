@@ -5,17 +5,26 @@ from typing import NamedTuple
 
 import numpy as np
 
-from it2cfnn.network.forward import contributions, predict
+from it2cfnn.arrays import interquartile_range
+from it2cfnn.network.forward import predict
 from it2cfnn.network.rules import Rules
+from it2cfnn.series.simulation import LaggedRows
+from it2cfnn.training.execution import Progress
 from it2cfnn.training.free_run.candidate import Candidate
 from it2cfnn.training.free_run.objective import System
-from it2cfnn.training.free_run.runs import Series, Units
-from it2cfnn.training.free_run.selection import Contest
-from it2cfnn.training.settings import Progress, Settings
+from it2cfnn.training.free_run.runs import standardize_series
+from it2cfnn.training.free_run.selection import Selection
+from it2cfnn.training.proposals import without_idle_rules
+from it2cfnn.training.settings import Settings
 
+# With fewer rows, too few are held out to tell one free run from another.
 _FEWEST_ROWS = 50
 # A rule that never adds this many standard deviations of the output does nothing.
 _NEGLIGIBLE = 1e-5
+# A row is a gross outlier at this many median errors, unless over this share of rows would be.
+_GROSS, _MOST_GROSS = 12.0, 0.1
+# Keeps these random numbers apart from those that the one-step fit drew from the same seed.
+_STREAM = 3
 
 
 class Refinement(NamedTuple):
@@ -26,7 +35,7 @@ class Refinement(NamedTuple):
 
 def refine(
     networks: Sequence[Rules],
-    series: Series,
+    series: LaggedRows,
     horizon: int | None,
     settings: Settings,
     seed: int,
@@ -40,37 +49,32 @@ def refine(
         series = series.without(_gross_outliers(networks, series))
     if len(series) < _FEWEST_ROWS or not (np.diff(series.rows) == 1).any():
         return None
-    units = Units.of(series)
-    standard = [units.scaling(i).to_standard(rules) for i, rules in enumerate(networks)]
-    one_step = Candidate.of(standard, System((), series.feedback, units.y_mean / units.y_scale))
-    series = units.standard(series)
+    series, scalings, offsets = standardize_series(series)
+    standard = [each.to_standard(rules) for each, rules in zip(scalings, networks, strict=True)]
+    one_step = Candidate.of(standard, System((), series.feedback, offsets))
     # A wild candidate may overflow. Its errors are then huge, and it loses.
     with np.errstate(all="ignore"):
-        contest = Contest(series, horizon, settings, np.random.default_rng([seed, 3]), progress)
-        result = contest.run(one_step)
+        rng = np.random.default_rng([seed, _STREAM])
+        selection = Selection(series, horizon, settings, rng, progress)
+        result = selection.run(one_step)
     if result is None:
         return None
     winner, optimism = result
     found = winner.networks
     if settings.n_rules == "auto":
-        found = [_without_idle_rules(rules, series) for rules in found]
-    restored = [units.scaling(i).to_user(rules) for i, rules in enumerate(found)]
-    return Refinement(restored, contest.horizon, optimism)
+        found = [without_idle_rules(rules, series.features, _NEGLIGIBLE) for rules in found]
+    restored = [each.to_user(rules) for each, rules in zip(scalings, found, strict=True)]
+    return Refinement(restored, selection.horizon, optimism)
 
 
-def _without_idle_rules(rules: Rules, series: Series) -> Rules:
-    if rules.base_slopes is None:
-        return rules
-    return rules.select(np.abs(contributions(rules, series.features)).max(axis=0) >= _NEGLIGIBLE)
-
-
-def _gross_outliers(networks: Sequence[Rules], series: Series) -> np.ndarray:
+def _gross_outliers(networks: Sequence[Rules], series: LaggedRows) -> np.ndarray:
     """Rare rows that miss by far more than usual, and the rows that hold them as a lag."""
     predicted = np.column_stack([predict(rules, series.features) for rules in networks])
     misses = np.abs(predicted - series.targets)
-    spread = np.diff(np.quantile(series.targets, [0.25, 0.75], axis=0), axis=0)[0]
-    gross = (misses > np.maximum(12 * np.median(misses, axis=0), spread)).any(axis=1)
-    if gross.mean() > 0.1:
+    gross = (
+        misses > np.maximum(_GROSS * np.median(misses, axis=0), interquartile_range(series.targets))
+    ).any(axis=1)
+    if gross.mean() > _MOST_GROSS:
         return np.zeros(len(series), dtype=bool)
     spoiled = series.rows[gross][:, None] + np.array([0, *series.feedback.lags])
     return np.isin(series.rows, spoiled)

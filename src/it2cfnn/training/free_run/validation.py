@@ -5,34 +5,29 @@ from typing import NamedTuple
 
 import numpy as np
 
-from it2cfnn.series.simulation import Array
-from it2cfnn.training.free_run.candidate import SMALLEST_VARIANCE, Candidate
-from it2cfnn.training.free_run.runs import Series
+from it2cfnn.arrays import Array
+from it2cfnn.series.simulation import LaggedRows
+from it2cfnn.training.free_run.candidate import EXACT_VARIANCE, Candidate
+from it2cfnn.training.free_run.runs import cut_runs
 
+# Rows of free runs that each candidate is scored on. More score it more surely, and more slowly.
 _JUDGED_ROWS = 12_000
+# Made-up inputs are this much larger than the recorded ones, to find a model that only just holds.
 _HARDER_DRIVE = 1.1
+# They jump this often, to the nearest of so many random rows: more choices make smoother joins.
 _SPLICE_EVERY, _SPLICE_CHOICES = 20, 10
 # A candidate is compared with at most so many others, all within this factor of the best.
 _MOST_PEERS, _PEER_FACTOR = 3, 1.5
-# Squared errors on new inputs can be several times those on the recorded ones.
+# A peer with over this many times the error is blamed for their distance, at this many times its
+# excess: squared errors on new inputs can be several times those on the recorded ones.
 _FAR_WORSE, _BLAME = 2.0, 5.0
 
 
-def held_out_rows(n_rows: int) -> Array:
-    """1 in every fifth short block. Runs pass through these rows, but do not learn from them.
-
-    A plant may visit an operating point once only. Holding out the end of the record would hide
-    that point from training, and then judge by it.
-    """
-    block = int(np.clip(n_rows // 25, 1, 16))
-    return (np.arange(n_rows) // block % 5 == 2).astype(float)
-
-
-class Entry(NamedTuple):
-    """A candidate and its runs. Candidates of one `line` descend from each other."""
+class Validated(NamedTuple):
+    """A candidate and its runs. Candidates of one `lineage` descend from each other."""
 
     candidate: Candidate
-    line: int
+    lineage: int
     squares: Array  # mean squared error of each output on the judged rows
     unseen: Array  # outputs on the made-up inputs, (row, output)
 
@@ -41,7 +36,7 @@ class Entry(NamedTuple):
         return _typical(self.squares)
 
 
-class Judge:
+class Validator:
     """A model can follow the recorded runs and still latch up or run away just beside them.
 
     So candidates also run on new inputs, spliced from the recorded ones. Nobody knows the true
@@ -49,34 +44,34 @@ class Judge:
     """
 
     def __init__(
-        self, series: Series, horizon: int, held_out: Array, rng: np.random.Generator
+        self, series: LaggedRows, horizon: int, held_out: Array, rng: np.random.Generator
     ) -> None:
-        self._runs = series.cut(horizon, _JUDGED_ROWS, held_out)
-        self._all_rows = series.cut(horizon, _JUDGED_ROWS, np.ones(len(series)))
+        self._runs = cut_runs(series, horizon, _JUDGED_ROWS, held_out)
+        self._all_rows = cut_runs(series, horizon, _JUDGED_ROWS, np.ones(len(series)))
         n_lagged = len(series.feedback.column_lags)
         self._made_up = self._runs.features.copy()
         n_steps, n_runs = self._runs.weights.shape
         drive = _spliced(series.features[:, n_lagged:], n_steps, n_runs, rng)
         self._made_up[:, :, n_lagged:] = _HARDER_DRIVE * drive
 
-    def enter(self, candidate: Candidate, line: int, all_rows: bool = False) -> Entry:
+    def enter(self, candidate: Candidate, lineage: int, all_rows: bool = False) -> Validated:
         system, theta = candidate.system, candidate.theta
         runs = self._all_rows if all_rows else self._runs
         squares = runs.mean_squares(system.run(theta, runs)[0])
         unseen = system.feedback.accumulated(system.simulate(theta, self._made_up)[0])
-        return Entry(candidate, line, squares, unseen.reshape(-1, len(squares)))
+        return Validated(candidate, lineage, squares, unseen.reshape(-1, len(squares)))
 
 
-def scores(field: Sequence[Entry]) -> Array:
+def scores(entries: Sequence[Validated]) -> Array:
     """Each entry's held-out error plus its usual distance from its peers, as an RMS.
 
-    Peers are the best entries of other lines. To be among the best takes a low error, and at
+    Peers are the best entries of other lineages. To be among the best takes a low error, and at
     least one entry elsewhere that agrees.
     """
-    distances = np.array([[_doubt(entry, other) for other in field] for entry in field])
-    lines = np.array([entry.line for entry in field])
-    strangers = [np.flatnonzero(lines != line) for line in lines]
-    rows = list(zip(field, distances, strangers, strict=True))
+    distances = np.array([[_distance(entry, other) for other in entries] for entry in entries])
+    lineages = np.array([entry.lineage for entry in entries])
+    unrelated = [np.flatnonzero(lineages != lineage) for lineage in lineages]
+    rows = list(zip(entries, distances, unrelated, strict=True))
     standing = np.array([_typical(e.squares + far[others].min(axis=0)) for e, far, others in rows])
     results = []
     for entry, far, others in rows:
@@ -86,7 +81,7 @@ def scores(field: Sequence[Entry]) -> Array:
     return np.array(results)
 
 
-def _doubt(entry: Entry, other: Entry) -> Array:
+def _distance(entry: Validated, other: Validated) -> Array:
     """Their mean squared distance, less what a far worse `other` is to blame for."""
     blame = _BLAME * (other.squares - _FAR_WORSE**2 * entry.squares).clip(0)
     return (np.square(entry.unseen - other.unseen).mean(axis=0) - blame).clip(0)
@@ -94,7 +89,7 @@ def _doubt(entry: Entry, other: Entry) -> Array:
 
 def _typical(squares: Array) -> float:
     """The geometric mean over outputs, so that the noisiest does not decide alone."""
-    return float(np.exp(np.log(squares + SMALLEST_VARIANCE).mean() / 2))
+    return float(np.exp(np.log(squares + EXACT_VARIANCE).mean() / 2))
 
 
 def _spliced(drive: Array, n_steps: int, n_runs: int, rng: np.random.Generator) -> Array:

@@ -4,51 +4,56 @@ import numpy as np
 from scipy.linalg import lapack
 from scipy.spatial.distance import cdist
 
-from it2cfnn.network.rules import Array
-from it2cfnn.training.noise import ROBUST_DOF
-from it2cfnn.training.online.linear import SMALLEST_VARIANCE, regressors, restart, ridge
-from it2cfnn.training.online.review import SHORTEST_GAP
+from it2cfnn.arrays import Array
+from it2cfnn.network.linear import regressors
+from it2cfnn.training.online.linear import LEAST_VARIANCE, restart, ridge
 from it2cfnn.training.online.start import is_young
-from it2cfnn.training.online.state import Learner
+from it2cfnn.training.online.state import SHORTEST_GAP, Learner
 
+# The variance follows about the last 1/this errors, each counted as at most so many variances.
+_RATE, _LARGEST_JUMP = 0.05, 25.0
+# The usual variance follows this slowly, and never exceeds the latest by more than this factor.
+_USUAL_RATE, _USUAL_SLACK = 0.005, 2.0
 # Each squared error, in usual variances and at most the first, adds its excess over the second to
-# the suspicion. At the third the plant may have changed.
-_LARGEST_SURPRISE = 9.0
-_SURPRISE_ALLOWED = 2.0
-_ALARM = 20.0
-_FEWEST_SUSPECT_ROWS = 12
-_MOST_SUSPECT_ROWS = 128
+# a cumulative sum (Page's CUSUM). At the third the plant may have changed. Lower values notice a
+# change sooner, and take more bursts of noise for one.
+_LARGEST_SURPRISE, _SURPRISE_ALLOWED, _ALARM = 9.0, 2.0, 20.0
+# The rows since the sum was 0 are examined from this many, at this interval, up to this many.
+_FEWEST_SUSPECT_ROWS, _LOOK_EVERY, _MOST_SUSPECT_ROWS = 12, 4, 128
 # The longer the memory that was asked for, the longer a disturbance must last to end it: this
-# share of it if the errors can be explained, and the second if not.
-_PATIENCE = 0.15
-_PATIENCE_UNEXPLAINED = 0.6
-_FEWEST_UNEXPLAINED_ROWS = 48
+# share of it if the errors can be explained, and the second, with so many rows, if not.
+_PATIENCE, _PATIENCE_UNEXPLAINED, _FEWEST_UNEXPLAINED_ROWS = 0.15, 0.6, 48
 # Errors are explained if learning from the suspect rows alone leaves this share of their squares.
 _EXPLAINED = 0.7
+# The variance, in those of the errors, of the curvature that new rules could learn from them.
 _BENDING = 3.0
+# A learner without landmarks believes in a change only if its median error has grown so much.
 _WIDE_CHANGE = 4.0
+# This share of the suspect rows must lie among earlier inputs, or they are new ground.
+_FAMILIAR_SHARE = 1 / 3
+# The change began at the first squared error that reaches this share of their mean.
+_ONSET = 0.25
 
 
 def follow_error(learner: Learner, error: float, linear: Array) -> None:
-    square, variance, usual = error * error, learner.variance, learner.usual_variance
-    if learner.is_robust:
-        square = (ROBUST_DOF + 1) * variance * square / (ROBUST_DOF * variance + square)
-    rate = max(0.05, 1 / learner.rows_seen) if is_young(learner) else 0.05
-    variance += rate * (min(square, 25 * variance) - variance)
-    learner.variance = max(variance, SMALLEST_VARIANCE)
-    if not learner.suspect_rows:
+    variance, usual = learner.variance, learner.usual_variance
+    square = error * error * float(learner.noise.weights(np.asarray(error)))
+    rate = max(_RATE, 1 / learner.rows_seen) if is_young(learner) else _RATE
+    variance += rate * (min(square, _LARGEST_JUMP * variance) - variance)
+    learner.variance = max(variance, LEAST_VARIANCE)
+    if not learner.cusum_rows:
         learner.trusted = linear
     surprise = min(square / usual, _LARGEST_SURPRISE)
-    learner.suspicion = max(learner.suspicion + surprise - _SURPRISE_ALLOWED, 0.0)
-    learner.suspect_rows = learner.suspect_rows + 1 if learner.suspicion else 0
-    usual *= 1 + 0.005 * (surprise - 1)
-    learner.usual_variance = max(min(usual, 2 * variance), SMALLEST_VARIANCE)
+    learner.cusum = max(learner.cusum + surprise - _SURPRISE_ALLOWED, 0.0)
+    learner.cusum_rows = learner.cusum_rows + 1 if learner.cusum else 0
+    usual *= 1 + _USUAL_RATE * (surprise - 1)
+    learner.usual_variance = max(min(usual, _USUAL_SLACK * variance), LEAST_VARIANCE)
 
 
 def starts_afresh(learner: Learner, forgetting: float) -> bool:
     """On an alarm, bring the review forward; and drop the past if the plant has changed."""
-    count = learner.suspect_rows
-    if learner.suspicion < _ALARM or count < _FEWEST_SUSPECT_ROWS or count % 4:
+    count = learner.cusum_rows
+    if learner.cusum < _ALARM or count < _FEWEST_SUSPECT_ROWS or count % _LOOK_EVERY:
         return False
     if learner.review_gap > SHORTEST_GAP and count <= 2 * SHORTEST_GAP:
         _review_soon(learner)
@@ -72,7 +77,7 @@ def _review_soon(learner: Learner) -> None:
 
 
 def _accept_errors(learner: Learner) -> None:
-    learner.suspicion, learner.suspect_rows, learner.usual_variance = 0.0, 0, learner.variance
+    learner.cusum, learner.cusum_rows, learner.usual_variance = 0.0, 0, learner.variance
 
 
 def _keep_only(learner: Learner, count: int) -> None:
@@ -87,7 +92,7 @@ def _is_familiar(learner: Learner, count: int) -> bool:
     if not len(earlier):
         return False
     inside = (suspect >= earlier.min(axis=0)) & (suspect <= earlier.max(axis=0))
-    return bool(inside.all(axis=1).mean() >= 1 / 3)
+    return bool(inside.all(axis=1).mean() >= _FAMILIAR_SHARE)
 
 
 def _rows_since_change(learner: Learner, count: int) -> int:
@@ -116,5 +121,5 @@ def _rows_since_change(learner: Learner, count: int) -> int:
         goes_on &= typical > _WIDE_CHANGE * learner.usual_variance
     if not goes_on or fresh[half:] @ fresh[half:] >= _EXPLAINED * lately:
         return 0
-    # Suspicion may have begun by chance a little early. Those rows are still of the old plant.
-    return count - int(np.argmax(np.square(errors) >= total / count / 4))
+    # The sum may have left 0 by chance a little early. Those rows are still of the old plant.
+    return count - int(np.argmax(np.square(errors) >= _ONSET * total / count))

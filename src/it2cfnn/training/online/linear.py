@@ -1,69 +1,36 @@
-"""The parameters that the output is linear in: consequents and base, as one vector."""
+"""Recursive least squares on the consequents and the base."""
 
-from dataclasses import replace
 from functools import cache
 
 import numpy as np
 from scipy.linalg import lapack
 
+from it2cfnn.arrays import Array, row_blocks
 from it2cfnn.network.architecture import Architecture
-from it2cfnn.network.forward import forward, row_blocks
-from it2cfnn.network.rules import Array, Rules
-from it2cfnn.training.objective import BLOCK_ROWS
+from it2cfnn.network.forward import BLOCK_ROWS
+from it2cfnn.network.linear import linear_part, regressors, with_linear_part
+from it2cfnn.network.rules import Rules
 from it2cfnn.training.online.state import Learner
-from it2cfnn.training.prior import Prior
+from it2cfnn.training.prior import first_prior
 from it2cfnn.training.sample import Sample
 
 # In standard units: keeps the ridge above 0 when the fit is exact.
-SMALLEST_VARIANCE = 1e-14
-# Firing below this counts as none. Its products would be subnormal numbers, which are slow.
-_NEGLIGIBLE_FIRING = 1e-30
+LEAST_VARIANCE = 1e-14
+# A landmark that has faded below this share of a row is not rehearsed.
 _NEGLIGIBLE_WEIGHT = 1e-3
+# Added to the information, as a share of its diagonal: a long recursion gathers rounding errors.
 _ROUNDING = 1e-11
-
-
-def linear_part(rules: Rules) -> Array:
-    """In the order of the architecture's group "outputs"."""
-    parts = [rules.outputs]
-    if rules.slopes is not None:
-        parts.append(rules.slopes.ravel())
-    if rules.base_slopes is not None:
-        parts += [np.array([rules.base_intercept]), rules.base_slopes]
-    return np.concatenate(parts)
-
-
-def with_linear_part(rules: Rules, linear: Array) -> Rules:
-    r, n = rules.centers.shape
-    slopes = None if rules.slopes is None else linear[r : r + r * n].reshape(r, n)
-    if rules.base_slopes is None:
-        return replace(rules, outputs=linear[:r], slopes=slopes)
-    intercept, base = float(linear[-n - 1]), linear[-n:]
-    return replace(
-        rules, outputs=linear[:r], slopes=slopes, base_intercept=intercept, base_slopes=base
-    )
-
-
-def regressors(rules: Rules, columns: Array) -> Array:
-    """(linear parameters, rows): the output is `linear_part(rules)` times this."""
-    with np.errstate(over="ignore"):
-        layers = forward(rules, columns)
-    strength = layers.strength * (layers.strength > _NEGLIGIBLE_FIRING)
-    parts, n_rows = [strength], columns.shape[1]
-    if rules.slopes is not None:
-        parts.append((layers.offsets * strength[:, None, :]).reshape(-1, n_rows))
-    if rules.base_slopes is not None:
-        parts += [np.ones((1, n_rows)), columns]
-    return np.concatenate(parts)
 
 
 def ridge(rules: Rules, variance: float) -> Array:
     """The prior's information. It never fades, so the gain cannot wind up."""
-    return _precision(Architecture.of(rules)) * min(max(variance, SMALLEST_VARIANCE), 1.0)
+    return _precision(Architecture.of(rules)) * min(max(variance, LEAST_VARIANCE), 1.0)
 
 
 @cache
 def _precision(architecture: Architecture) -> Array:
-    precision = Prior.initial(architecture.n_inputs, 0.0, 0.0).expand(architecture)[0]
+    prior = first_prior(architecture.n_inputs, 0.0, 0.0)
+    precision = prior.expand(architecture, np.zeros(architecture.size))[0]
     return precision[architecture.groups["outputs"]]
 
 
@@ -106,7 +73,7 @@ def restart(learner: Learner, rules: Rules) -> None:
     learner.information, learner.moment = normal_equations(rules, sample)
     learner.rules, learner.anchor = rules, linear_part(rules)
     solve(learner)
-    learner.suspicion, learner.suspect_rows = 0.0, 0
+    learner.cusum, learner.cusum_rows = 0.0, 0
 
 
 def reanchor(learner: Learner) -> None:

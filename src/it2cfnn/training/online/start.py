@@ -4,27 +4,32 @@ from dataclasses import replace
 
 import numpy as np
 
+from it2cfnn.arrays import Array
 from it2cfnn.network.architecture import Architecture
 from it2cfnn.network.forward import predict
-from it2cfnn.network.rules import Array, Rules
+from it2cfnn.network.linear import linear_part
+from it2cfnn.network.rules import Rules
+from it2cfnn.network.scaling import Scaling
 from it2cfnn.training.noise import ROBUST_DOF, Noise
-from it2cfnn.training.online.linear import (
-    SMALLEST_VARIANCE,
-    linear_part,
-    normal_equations,
-    restart,
-)
+from it2cfnn.training.online.linear import LEAST_VARIANCE, normal_equations, restart
 from it2cfnn.training.online.state import Landmarks, Learner, Window
-from it2cfnn.training.paper.knn_start import blank_rules
-from it2cfnn.training.sample import Sample, Scaling, standardize
-from it2cfnn.training.settings import Settings
+from it2cfnn.training.sample import Sample, standardize
+from it2cfnn.training.settings import Settings, architecture_for
 
-# Up to this many rows a new model is a straight line, or one wide rule, refitted from nothing.
+# A new model needs this many rows before its standard deviations mean anything.
+ROWS_FOR_UNITS = 12
+# Up to this many it is a straight line, or one wide rule, refitted from nothing.
 _INFANT_ROWS = 32
-# Standard units are renewed when the typical recent row lies this many of them out.
-_OUTGROWN = 8.0
-_RECENT_ROWS = 64
+# Up to this many its units are renewed each time that the rows have doubled.
+_YOUNG_ROWS = 256
+# Later they are checked at this interval, on so many recent rows, and renewed if the typical one
+# lies this many standard deviations out.
+_CHECK_EVERY, _RECENT_ROWS, _OUTGROWN = 16, 64, 8.0
+# New units may be this much finer than the old before the noise is taken to be unknown.
+_LARGEST_RESCALING = 1e6
+# Landmarks are drawn from this many of a batch's rows.
 _MOST_CANDIDATES = 5000
+# Wide enough that the first rule of a network without a base covers all early rows.
 _FIRST_RULE_NARROWNESS = 0.3
 
 
@@ -35,15 +40,14 @@ def after_fit(
 
     `unit` is the user's weight of a row that has weight 1 in `sample`.
     """
-    noise = Noise(max(float(np.median(np.square(errors))), SMALLEST_VARIANCE), _dof(is_robust))
-    noise = noise.refitted(errors, np.ones(len(errors)), 0.0)
+    noise = Noise.of(errors, ROBUST_DOF if is_robust else np.inf)
     if is_robust:
-        trust = noise.trust(predict(rules, sample.columns.T) - sample.target)
+        trust = noise.weights(predict(rules, sample.columns.T) - sample.target)
         sample = replace(sample, weights=sample.weights * trust)
-    learner = _learner(rules, scaling, is_robust, noise.variance)
+    learner = _learner(rules, scaling, is_robust, max(noise.variance, LEAST_VARIANCE))
     learner.information, learner.weight_unit = normal_equations(rules, sample)[0], unit
     few = sample.at_most(_MOST_CANDIDATES, learner.rng())
-    X, weights = scaling.x_mean + few.columns.T * scaling.x_scale, unit * few.weights
+    X, weights = scaling.user_inputs(few.columns.T), unit * few.weights
     faded = weights * (sample.weights.sum() / few.weights.sum())
     learner.add_landmarks(Window(X, scaling.y_scale * few.target, weights, faded))
     return learner
@@ -52,13 +56,9 @@ def after_fit(
 def from_nothing(x: Array, target: float, settings: Settings) -> Learner:
     """A learner that is about to see its first row."""
     sample, scaling = standardize(x[None], np.array([target]), None)
-    rules = _first_rules(settings.architecture(0, len(x)), sample, settings.epsilon)
+    rules = _first_rules(architecture_for(settings, 0, len(x)), sample, settings.epsilon)
     learner = _learner(rules, scaling, settings.loss == "robust", 1.0)
     return replace(learner, review_at=_INFANT_ROWS)
-
-
-def _dof(is_robust: bool) -> float:
-    return ROBUST_DOF if is_robust else np.inf
 
 
 def _learner(rules: Rules, scaling: Scaling, is_robust: bool, variance: float) -> Learner:
@@ -81,28 +81,22 @@ def _learner(rules: Rules, scaling: Scaling, is_robust: bool, variance: float) -
 def _first_rules(architecture: Architecture, sample: Sample, epsilon: float) -> Rules:
     level = float(np.median(sample.target))
     if architecture.has_base:
-        return replace(blank_rules(replace(architecture, n_rules=0), epsilon), base_intercept=level)
-    rules = blank_rules(replace(architecture, n_rules=1), epsilon)
+        return replace(replace(architecture, n_rules=0).blank_rules(epsilon), base_intercept=level)
+    rules = replace(architecture, n_rules=1).blank_rules(epsilon)
     transforms = _FIRST_RULE_NARROWNESS * np.eye(rules.n_features, rules.n_inputs)[None]
     return replace(rules, transforms=transforms, outputs=np.array([level]))
 
 
 def is_young(learner: Learner) -> bool:
     """Its scales still rest on the few rows that it has seen."""
-    return learner.rows_seen <= 256 and not len(learner.landmarks)
-
-
-def moves_a_constant(scaling: Scaling, x: Array) -> bool:
-    if scaling.x_scale.all():
-        return False
-    return bool(((scaling.x_scale == 0) & (np.abs(x - scaling.x_mean) > 1e-9 * np.abs(x))).any())
+    return learner.rows_seen <= _YOUNG_ROWS and not len(learner.landmarks)
 
 
 def needs_new_units(learner: Learner) -> bool:
     seen = learner.rows_seen
-    if is_young(learner) and (seen <= 12 or seen & (seen - 1) == 0):
+    if is_young(learner) and (seen <= ROWS_FOR_UNITS or seen & (seen - 1) == 0):
         return True
-    if seen % 16 or len(learner.window) < 16:
+    if seen % _CHECK_EVERY or len(learner.window) < _CHECK_EVERY:
         return False
     window = learner.window[-_RECENT_ROWS:]
     recent = learner.standard(window.inputs, window.targets, window.weights)
@@ -117,9 +111,9 @@ def renew_units(learner: Learner, epsilon: float) -> None:
     targets = np.concatenate([learner.landmarks.fitted, learner.window.targets])
     sample, learner.scaling = standardize(inputs, targets, None)
     learner.rules = learner.scaling.to_standard(rules)
-    ratio = min(old.y_scale / learner.scaling.y_scale, 1e6) ** 2
-    learner.variance = min(max(ratio * learner.variance, SMALLEST_VARIANCE), 1.0)
-    learner.usual_variance = min(max(ratio * learner.usual_variance, SMALLEST_VARIANCE), 1.0)
+    ratio = min(old.y_scale / learner.scaling.y_scale, _LARGEST_RESCALING) ** 2
+    learner.variance = min(max(ratio * learner.variance, LEAST_VARIANCE), 1.0)
+    learner.usual_variance = min(max(ratio * learner.usual_variance, LEAST_VARIANCE), 1.0)
     learner.rest_point, learner.resting_rows = np.empty(0), 0
     rules = learner.rules
     if is_young(learner):

@@ -4,15 +4,21 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from it2cfnn.arrays import Array
 from it2cfnn.network.forward import predict
-from it2cfnn.network.rules import Array, Rules
-from it2cfnn.training.sample import Sample, Scaling
+from it2cfnn.network.rules import Rules
+from it2cfnn.network.scaling import Scaling
+from it2cfnn.training.noise import ROBUST_DOF, Noise
+from it2cfnn.training.sample import Sample
 
-# Rows leave the window a batch at a time, so it holds up to the sum of the first two.
-WINDOW_ROWS = 320
-_LEAVING_ROWS = 64
+# Rows leave the window a batch at a time, so it holds up to the sum of these. A longer window, or
+# more landmarks, judge rules better but make each review slower and the model file larger.
+WINDOW_ROWS, _LEAVING_ROWS = 320, 64
 _MOST_LANDMARKS = 192
+# Inputs that have stayed put for this many rows are at rest.
 _ROWS_TO_REST = 20
+# Rows between reviews, at the least. Fewer would follow a change sooner, at more time a row.
+SHORTEST_GAP = 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,21 +112,25 @@ class Learner:
 
     variance: float  # of the last few errors
     usual_variance: float  # and of the last few hundred
-    suspicion: float = 0.0  # a cumulative sum that grows while errors are well above the usual
-    suspect_rows: int = 0  # since it was last 0
+    cusum: float = 0.0  # a cumulative sum that grows while errors are well above the usual
+    cusum_rows: int = 0  # since it was last 0
     trusted: Array = field(default_factory=lambda: np.empty(0))  # the linear parameters then
 
     rest_point: Array = field(default_factory=lambda: np.empty(0))
     resting_rows: int = 0  # how long the inputs have stayed near it
     was_wild: bool = False  # the last row was so far off that it may be a glitch
     rows_seen: int = 0
-    review_gap: int = 16
-    review_at: int = 16
+    review_gap: int = SHORTEST_GAP
+    review_at: int = SHORTEST_GAP
     tries_birth: bool = False  # at the next review
 
     @property
     def is_at_rest(self) -> bool:
         return self.resting_rows >= _ROWS_TO_REST
+
+    @property
+    def noise(self) -> Noise:
+        return Noise(self.variance, ROBUST_DOF if self.is_robust else np.inf)
 
     def rng(self) -> np.random.Generator:
         """Seeded by the position in the stream, so there is no generator to store."""

@@ -2,19 +2,12 @@
 
 import numpy as np
 
-from it2cfnn.network.rules import Array
-from it2cfnn.training.noise import ROBUST_DOF
+from it2cfnn.arrays import TINY, Array
+from it2cfnn.network.linear import linear_part, regressors, with_linear_part
 from it2cfnn.training.online.change import follow_error, starts_afresh
-from it2cfnn.training.online.linear import (
-    linear_part,
-    regressors,
-    ridge,
-    solve,
-    solved,
-    with_linear_part,
-)
+from it2cfnn.training.online.linear import ridge, solve, solved
 from it2cfnn.training.online.review import review
-from it2cfnn.training.online.start import is_young, moves_a_constant, needs_new_units, renew_units
+from it2cfnn.training.online.start import ROWS_FOR_UNITS, is_young, needs_new_units, renew_units
 from it2cfnn.training.online.state import Learner
 from it2cfnn.training.settings import Settings
 
@@ -23,26 +16,27 @@ _REST_RADIUS = 0.3
 # So that a glitch cannot rule: a lone error of more standard deviations than this is ignored,
 # and inputs further out weigh as much as those this far out.
 _FURTHEST = 100.0
-# A new model needs this many rows before its standard deviations mean anything.
-_ROWS_FOR_UNITS = 12
+# At rest, a point that the rules hardly reach is followed slowly rather than with huge steps.
+_LEAST_LEVERAGE = 1e-3
 
 
 def learn(
-    learner: Learner, x: Array, y: float, weight: float, forgetting: float, settings: Settings
+    learner: Learner, x: Array, y: float, weight: float, settings: Settings
 ) -> tuple[float, list[str]]:
     """Take in one row. Returns what was predicted for it, and what happened to the rules."""
+    forgetting = float(settings.forgetting)
     inputs, y_scale = learner.scaling.inputs(x), learner.scaling.y_scale
     row = regressors(learner.rules, inputs[:, None])[:, 0]
     linear = linear_part(learner.rules)
     predicted = float(linear @ row)
     error = y / y_scale - predicted
-    if learner.rows_seen >= _ROWS_FOR_UNITS or not is_young(learner):
+    if learner.rows_seen >= ROWS_FOR_UNITS or not is_young(learner):
         was_wild, learner.was_wild = learner.was_wild, abs(error) > _FURTHEST
         if learner.was_wild and not was_wild:
             return predicted * y_scale, []
         weight *= _trust(learner, inputs, error)
 
-    has_new_input = moves_a_constant(learner.scaling, x)
+    has_new_input = bool(learner.scaling.moves(x))
     _follow_inputs(learner, inputs)
     if learner.is_at_rest and not has_new_input:
         _learn_at_rest(learner, row, error, weight / learner.weight_unit, forgetting)
@@ -62,10 +56,8 @@ def learn(
 
 
 def _trust(learner: Learner, inputs: Array, error: float) -> float:
-    trust = (_FURTHEST / max(float(np.abs(inputs).max()), _FURTHEST)) ** 2
-    if learner.is_robust:
-        trust *= (ROBUST_DOF + 1) / (ROBUST_DOF + error * error / learner.variance)
-    return trust
+    nearness = _FURTHEST / max(float(np.abs(inputs).max()), _FURTHEST)
+    return nearness**2 * float(learner.noise.weights(np.asarray(error)))
 
 
 def _absorb(learner: Learner, row: Array, target: float, weight: float, forgetting: float) -> None:
@@ -94,6 +86,6 @@ def _learn_at_rest(
     direction = solved(learner.information, ridge(learner.rules, learner.variance), row)
     leverage = float(direction @ row)
     rate = min((1 - forgetting) * weight, 1.0)
-    step = direction * (rate * error / max(leverage, rate * 1e-3, 1e-300))
+    step = direction * (rate * error / max(leverage, rate * _LEAST_LEVERAGE, TINY))
     learner.anchor = learner.anchor + step
     learner.rules = with_linear_part(learner.rules, linear + step)

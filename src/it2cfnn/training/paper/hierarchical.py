@@ -1,19 +1,21 @@
 """Algorithm 2: Levenberg-Marquardt on one group of parameters at a time, stopped by validation."""
 
 from dataclasses import dataclass, field, replace
+from math import sqrt
 
 import numpy as np
 
+from it2cfnn.arrays import Array, fenced
 from it2cfnn.network.forward import predict
-from it2cfnn.network.rules import Array
 from it2cfnn.solver.damping import FixedRateDamping
 from it2cfnn.solver.levenberg_marquardt import Descent
 from it2cfnn.solver.records import StopReason
-from it2cfnn.training.history import Record, record
+from it2cfnn.training.execution import Executor
+from it2cfnn.training.history import HistoryRow, record
 from it2cfnn.training.joint import Fit
 from it2cfnn.training.objective import Objective, PartialObjective
-from it2cfnn.training.sample import Sample, fenced
-from it2cfnn.training.settings import Settings, Workshop
+from it2cfnn.training.sample import Sample
+from it2cfnn.training.settings import Settings
 
 # Steps in a group, and rounds over all groups, that may pass without a better validation error.
 _STEP_PATIENCE = 3
@@ -23,13 +25,15 @@ _MOST_GROUP_STEPS = 20
 
 
 def fit_hierarchically(
-    start: Fit, train: Sample, validation: Sample, settings: Settings, workshop: Workshop
+    start: Fit, train: Sample, validation: Sample, settings: Settings, executor: Executor
 ) -> Fit:
     """The state with the lowest validation error. There is no prior, and all groups share λ."""
-    run = _Run(start, Objective(start.architecture, train, start.noise), validation, settings)
+    run = _GroupDescent(
+        start, Objective(start.architecture, train, start.noise), validation, settings
+    )
     idle_rounds = 0
     while idle_rounds < _ROUND_PATIENCE and run.has_steps_left:
-        workshop.progress("Tuning group by group", len(run.history) / settings.max_iter)
+        executor.progress("Tuning group by group", len(run.history) / settings.max_iter)
         before = run.best_error
         run.refit_noise()
         for group, free in start.architecture.groups.items():
@@ -42,12 +46,12 @@ def fit_hierarchically(
 
 
 @dataclass
-class _Run:
+class _GroupDescent:
     start: Fit
     objective: Objective
     validation: Sample
     settings: Settings
-    history: list[Record] = field(default_factory=list)
+    history: list[HistoryRow] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         self.theta = self.best_theta = self.start.architecture.project(self.start.theta)
@@ -70,10 +74,8 @@ class _Run:
         problem = PartialObjective(self.objective, self.theta, free)
         descent = Descent(problem, self.theta[free], self.damping, diagnose=True)
         lowest, idle_steps = self.error, 0
-        for _ in range(_MOST_GROUP_STEPS):
-            if idle_steps == _STEP_PATIENCE or not self.has_steps_left:
-                break
-            iteration = descent.step()
+        steps_left = self.settings.max_iter - len(self.history)
+        for iteration in descent.run(min(_MOST_GROUP_STEPS, steps_left)):
             if iteration.accepted:
                 self._move_to(problem.whole(descent.theta))
             idle_steps = 0 if self.error < (1 - self.settings.tol) * lowest else idle_steps + 1
@@ -81,6 +83,8 @@ class _Run:
             rmse = self.objective.rmse(self.theta, iteration.cost)
             n_rules = self.start.architecture.n_rules
             self.history.append(record(iteration, "refine", group, n_rules, rmse, self.error))
+            if idle_steps == _STEP_PATIENCE:
+                break
 
     def _move_to(self, theta: Array) -> None:
         self.theta, self.error = theta, self._validation_error(theta)
@@ -91,4 +95,4 @@ class _Run:
         """The RMSE, or under the robust loss its counterpart."""
         rows = self.validation
         residuals = predict(self.start.architecture.unpack(theta), rows.columns.T) - rows.target
-        return float((2 * rows.weights @ self.start.noise.loss(residuals) / len(rows)) ** 0.5)
+        return sqrt(2 * rows.weights @ self.start.noise.loss(residuals) / len(rows))

@@ -5,24 +5,27 @@ from dataclasses import replace
 import numpy as np
 from scipy.spatial.distance import cdist
 
+from it2cfnn.arrays import Array, row_blocks
 from it2cfnn.network.architecture import Architecture
-from it2cfnn.network.forward import row_blocks
-from it2cfnn.network.rules import Array, Rules
+from it2cfnn.network.rules import Rules
+from it2cfnn.training.joint import Fit, empty_fit
 from it2cfnn.training.sample import Sample
+from it2cfnn.training.settings import Settings, architecture_for
 
 # The search compares every pair of rows, so larger samples are thinned to this many.
 _MOST_ROWS = 4000
+# Distances from this many rows are held at a time.
+_BLOCK_ROWS = 256
 # A flat neighbourhood has a singular covariance. Its eigenvalues are raised to this share of the
 # largest, which makes a rule at most a thousand times longer than it is wide.
 _EIGENVALUE_FLOOR = 1e-6
 
 
-def blank_rules(architecture: Architecture, epsilon: float) -> Rules:
-    """Rules of Gaussian shape with uncertainty `epsilon`, α = 1/2, and all else 0."""
-    theta = np.zeros(architecture.size)
-    parts = architecture.split(theta)
-    parts["beta"][:], parts["delta"][:], parts["reduction"][:] = 1.0, epsilon, 0.5
-    return architecture.unpack(theta)
+def knn_fit(rows: Sample, settings: Settings, dof: float, rng: np.random.Generator) -> Fit:
+    n_rules = min(int(settings.n_rules), len(rows))
+    architecture = architecture_for(settings, n_rules, rows.n_inputs)
+    rules = knn_start(rows, architecture, settings.epsilon, rng)
+    return empty_fit(rows, settings, dof).with_rules(rules)
 
 
 def knn_start(
@@ -32,17 +35,17 @@ def knn_start(
     n_rules = architecture.n_rules
     sample = sample.at_most(max(_MOST_ROWS, n_rules), rng)
     points = np.ascontiguousarray(sample.columns.T)
-    reach = _extreme_among(points, sample.target)
+    largest_k = _extreme_among(points, sample.target)
     # The paper's K = N/R often leaves fewer than R candidates. Take the largest K that does not.
-    enough = int(np.sort(reach)[-n_rules])
+    enough = int(np.sort(largest_k)[-n_rules])
     k = min(len(points) // n_rules, len(points) - 1)
-    candidates = np.flatnonzero(reach >= min(k, enough))
+    candidates = np.flatnonzero(largest_k >= min(k, enough))
     k = min(k, max(enough, sample.n_inputs + 1))
     spread = [np.square(_neighbour_offsets(points, row, k)).sum() for row in candidates]
     chosen = candidates[np.argsort(spread, kind="stable")[:n_rules]]
     transforms = [_whitening(_neighbour_offsets(points, row, k)) for row in chosen]
     return replace(
-        blank_rules(architecture, epsilon),
+        architecture.blank_rules(epsilon),
         centers=points[chosen],
         transforms=np.array(transforms)[:, : architecture.n_features],
         outputs=sample.target[chosen],
@@ -55,14 +58,14 @@ def _extreme_among(points: Array, target: Array) -> np.ndarray:
     Of equal targets the later row counts as the higher, so a plateau still gives a candidate.
     """
     ranks = np.argsort(np.argsort(target, kind="stable"))
-    reach = np.empty(len(points), dtype=int)
-    for block in row_blocks(len(points), 256):
+    largest_k = np.empty(len(points), dtype=int)
+    for block in row_blocks(len(points), _BLOCK_ROWS):
         distances = cdist(points[block], points, "sqeuclidean")
         own = ranks[block, None]
         to_higher = np.where(ranks > own, distances, np.inf).min(axis=1)
         to_lower = np.where(ranks < own, distances, np.inf).min(axis=1)
-        reach[block] = (distances < np.maximum(to_higher, to_lower)[:, None]).sum(axis=1) - 1
-    return reach.clip(0)
+        largest_k[block] = (distances < np.maximum(to_higher, to_lower)[:, None]).sum(axis=1) - 1
+    return largest_k.clip(0)
 
 
 def _neighbour_offsets(points: Array, row: int | np.integer, k: int) -> Array:

@@ -9,7 +9,7 @@ from rich.console import Console
 from it2cfnn.experiments.sweeps.trials import Finished, ranked
 
 
-class Progress:
+class SweepProgress:
     """Counts the finished trials of a study towards its total."""
 
     def __init__(self, title: str, earlier: list[Finished], total: int) -> None:

@@ -13,7 +13,7 @@ from it2cfnn.experiments.tracking.metrics import log_history, log_metrics
 from it2cfnn.experiments.tracking.provenance import code_tags
 from it2cfnn.experiments.tracking.runs import stored_runs
 from it2cfnn.experiments.tracking.store import experiment_id, store_errors
-from it2cfnn.training.history import COLUMNS, Record
+from it2cfnn.training.history import COLUMNS, HistoryRow
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
@@ -52,7 +52,7 @@ class SweepRuns:
                 self.log_trial(trial, histories=[])
 
     @store_errors()
-    def log_trial(self, trial: Finished, histories: list[list[Record]]) -> None:
+    def log_trial(self, trial: Finished, histories: list[list[HistoryRow]]) -> None:
         """`histories` holds every iteration of each fold, which the study does not keep."""
         client = self._client
         own = {"state": trial.state, "stop_reason": trial.stop_reason, "failure": trial.failure}
@@ -117,13 +117,13 @@ def _objectives(trial: Finished) -> dict[str, Any]:
     return {"cv_rmse": rmse, "n_parameters": trial.n_parameters}
 
 
-def _with_gaps(thinned: list[Record]) -> list[Record]:
+def _with_gaps(thinned: list[HistoryRow]) -> list[HistoryRow]:
     """Empty records in place of those left out, so that each is charted at its own iteration."""
     kept = {record["iteration"]: record for record in thinned}
     return [kept.get(step, {"group": None}) for step in range(1, max(kept, default=0) + 1)]
 
 
-def _as_csv(histories: list[list[Record]]) -> str:
+def _as_csv(histories: list[list[HistoryRow]]) -> str:
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(["fold", *COLUMNS])

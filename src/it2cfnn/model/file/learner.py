@@ -4,48 +4,50 @@ from typing import Any
 
 from pydantic import NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt
 
-from it2cfnn.model.sections import Numbers, Section
-from it2cfnn.network.rules import Rules
-from it2cfnn.training.online.linear import linear_part
+from it2cfnn.model.file.rules import StoredRules
+from it2cfnn.model.file.sections import Stored, StoredArray
+from it2cfnn.network.linear import linear_part
+from it2cfnn.network.scaling import Scaling
 from it2cfnn.training.online.state import Landmarks, Learner, Window
 
 
-class StoredDrift(Section):
+class StoredDrift(Stored):
     level: PositiveFloat
     latest: NonNegativeFloat
-    ratios: Numbers
+    ratios: StoredArray
 
 
-class _Window(Section):
-    inputs: Numbers
-    targets: Numbers
-    weights: Numbers
-    faded: Numbers
+class StoredWindow(Stored):
+    inputs: StoredArray
+    targets: StoredArray
+    weights: StoredArray
+    faded: StoredArray
 
 
-class _Landmarks(Section):
-    inputs: Numbers
-    fitted: Numbers
-    residuals: Numbers
-    weights: Numbers
+class StoredLandmarks(Stored):
+    inputs: StoredArray
+    fitted: StoredArray
+    residuals: StoredArray
+    weights: StoredArray
 
 
-class StoredLearner(Section):
-    """All of a `Learner` but its rules and scaling, whose sections the regressor's file has."""
+class StoredLearner(Stored):
+    """All of a `Learner` but its scaling, which is its output's."""
 
+    rules: StoredRules  # in standard units
     is_robust: bool
     weight_unit: PositiveFloat
-    window: _Window
-    landmarks: _Landmarks
-    anchor: Numbers
-    information: Numbers
-    moment: Numbers
+    window: StoredWindow
+    landmarks: StoredLandmarks
+    anchor: StoredArray
+    information: StoredArray
+    moment: StoredArray
     variance: PositiveFloat
     usual_variance: PositiveFloat
-    suspicion: NonNegativeFloat
-    suspect_rows: NonNegativeInt
-    trusted: Numbers
-    rest_point: Numbers
+    cusum: NonNegativeFloat
+    cusum_rows: NonNegativeInt
+    trusted: StoredArray
+    rest_point: StoredArray
     resting_rows: NonNegativeInt
     was_wild: bool
     rows_seen: NonNegativeInt
@@ -53,23 +55,25 @@ class StoredLearner(Section):
     review_at: NonNegativeInt
     tries_birth: bool
 
-    def check(self, rules: Rules) -> None:
-        n, size = rules.n_inputs, len(linear_part(rules))
+    def check(self) -> None:
+        n, size = self.rules.n_inputs, len(linear_part(self.rules.restored()))
         rows, marks = self.window.targets.size, self.landmarks.weights.size
         self.window.expect(inputs=(rows, n), targets=(rows,), weights=(rows,), faded=(rows,))
         self.landmarks.expect(inputs=(marks, n), weights=(marks,))
         self.landmarks.expect(fitted=(marks,), residuals=(marks,))
         self.expect(anchor=(size,), information=(size, size), moment=(size,))
         self.expect(rest_point=(n if self.rest_point.size else 0,))
-        if self.suspect_rows:
+        if self.cusum_rows:
             self.expect(trusted=(size,))
         weights = (self.window.weights, self.window.faded, self.landmarks.weights)
-        if self.suspect_rows > rows or any((values < 0).any() for values in weights):
+        if self.cusum_rows > rows or any((values < 0).any() for values in weights):
             raise ValueError("the rows that the learner remembers are inconsistent")
 
-    def restored(self, **shared: Any) -> Learner:
-        rows: dict[str, Any] = {
+    def restored(self, scaling: Scaling) -> Learner:
+        parts: dict[str, Any] = {
+            "rules": self.rules.restored(),
+            "scaling": scaling,
             "window": Window(**dict(self.window)),
             "landmarks": Landmarks(**dict(self.landmarks)),
         }
-        return Learner(**dict(self) | rows | shared)
+        return Learner(**dict(self) | parts)

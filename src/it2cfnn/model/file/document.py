@@ -1,4 +1,4 @@
-"""Model files: versioned JSON, checked on load. docs/model-files.md describes the format."""
+"""A model file as a whole: its version, its checksum, and reading and writing it."""
 
 import hashlib
 import json
@@ -9,46 +9,44 @@ from typing import Any
 from pydantic import Field, ValidationError
 
 from it2cfnn.errors import InputError
-from it2cfnn.estimators.narx import NARX
-from it2cfnn.estimators.regressor import IT2CFNNRegressor
 from it2cfnn.files import write_whole
-from it2cfnn.model.sections import Section
-from it2cfnn.model.stored_regressor import StoredRegressor
-from it2cfnn.model.stored_series import StoredNarx
+from it2cfnn.model.file.migrations import FORMAT_VERSION, upgraded
+from it2cfnn.model.file.regressor import StoredRegressor
+from it2cfnn.model.file.sections import Stored
+from it2cfnn.model.file.series import StoredNarx
 from it2cfnn.tables.layout import TableLayout
 
 FORMAT = "it2cfnn"
-# Any change to what is stored needs a new version, a migration here, and fixtures in the tests.
-FORMAT_VERSION = 1
 
 
-class _Body(Section):
+class StoredBody(Stored):
     model: StoredRegressor | StoredNarx = Field(discriminator="kind")
     layout: TableLayout | None
 
 
-def save(model: IT2CFNNRegressor | NARX, path: str | os.PathLike[str]) -> None:
-    stored = StoredNarx.of(model) if isinstance(model, NARX) else StoredRegressor.of(model)
-    body = _Body(model=stored, layout=getattr(model, "layout_", None)).model_dump(mode="json")
+def write_model(
+    path: str | os.PathLike[str], model: StoredRegressor | StoredNarx, layout: TableLayout | None
+) -> None:
+    body = StoredBody(model=model, layout=layout).model_dump(mode="json")
     head = {"format": FORMAT, "version": FORMAT_VERSION, "sha256": _checksum(body)}
     write_whole(path, json.dumps(head | body, separators=(",", ":"), allow_nan=False) + "\n")
 
 
-def load(path: str | os.PathLike[str]) -> Any:
-    """Read the `IT2CFNNRegressor` or `NARX` that `save` wrote. No code in the file is run."""
+def read_model(path: str | os.PathLike[str]) -> StoredBody:
     document = _read(Path(path))
-    body = {name: document.get(name) for name in _Body.model_fields}
+    body = {name: document.get(name) for name in StoredBody.model_fields}
     try:
-        checked = _Body.model_validate(body)
+        current = upgraded(body, document["version"])
+    except (LookupError, TypeError, AttributeError):
+        raise _damaged(path, f"it lacks a part of format {document['version']}") from None
+    try:
+        checked = StoredBody.model_validate(current)
     except ValidationError as error:
         first = error.errors()[0]
         raise _damaged(path, f"{'.'.join(map(str, first['loc']))}: {first['msg']}") from None
     if document.get("sha256") != _checksum(body):
         raise _damaged(path, "its contents do not match its checksum")
-    model = checked.model.restored()
-    if checked.layout is not None:
-        model.layout_ = checked.layout
-    return model
+    return checked
 
 
 def _read(path: Path) -> dict[str, Any]:

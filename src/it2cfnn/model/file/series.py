@@ -1,25 +1,22 @@
 """A NARX's section of a model file."""
 
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 from pydantic import PositiveInt, model_validator
-from sklearn.base import clone
-from sklearn.utils.validation import check_is_fitted
 
-from it2cfnn.errors import InputError
-from it2cfnn.estimators.narx import NARX
-from it2cfnn.estimators.narx_inner import is_ours
-from it2cfnn.model.sections import Numbers, Section
-from it2cfnn.model.stored_regressor import StoredRegressor
-from it2cfnn.series.lags import Array, LagPlan
-from it2cfnn.series.recordings import Columns, Record
-from it2cfnn.uncertainty.bands import COVERAGES, Growth
+from it2cfnn.arrays import Array
+from it2cfnn.model.file.regressor import StoredRegressor
+from it2cfnn.model.file.sections import Stored, StoredArray
+from it2cfnn.model.series import FittedSeries
+from it2cfnn.series.lags import LagPlan
+from it2cfnn.series.recordings import Columns, Recording
+from it2cfnn.uncertainty.bands import COVERAGES, ErrorGrowth
 
 _RowsWithGaps = list[list[float | None]]
 
 
-class _Columns(Section):
+class StoredColumns(Stored):
     names: list[str]
     named: bool  # by the user, not by us
     last_rows: _RowsWithGaps  # what the next row's lags need
@@ -39,9 +36,9 @@ class _Columns(Section):
         return np.array(self.last_rows, dtype=float).reshape(len(self.last_rows), len(self.names))
 
 
-class _Growth(Section):
-    steps: Numbers
-    quantiles: Numbers
+class StoredErrorGrowth(Stored):
+    steps: StoredArray
+    quantiles: StoredArray
 
     def check(self, n_outputs: int) -> None:
         count = max(self.steps.size, 1)
@@ -50,18 +47,24 @@ class _Growth(Section):
             raise ValueError("growth needs rising steps, and no negative quantile")
 
 
-class StoredNarx(Section):
+class StoredNarxSettings(Stored):
+    """Those arguments of NARX that the lags do not tell. One that is absent has its default."""
+
+    horizon: Literal["auto"] | PositiveInt = "auto"
+
+
+class StoredNarx(Stored):
     kind: Literal["narx"] = "narx"
     y_lags: list[int]
     x_lags: list[list[int]]
     transform: Literal["diff", "log-diff"] | None
-    horizon: Literal["auto"] | PositiveInt
+    settings: StoredNarxSettings
     refined_horizon: PositiveInt
-    outputs: _Columns
-    inputs: _Columns
+    outputs: StoredColumns
+    inputs: StoredColumns
     flat: bool  # forecasts have one axis
-    target_range: Numbers
-    growth: _Growth | None  # None for a model that partial_fit started
+    target_range: StoredArray
+    error_growth: StoredErrorGrowth | None  # None for a model that partial_fit started
     regressor: StoredRegressor
 
     @model_validator(mode="after")
@@ -75,47 +78,37 @@ class StoredNarx(Section):
         if len(self.outputs.last_rows) != len(self.inputs.last_rows):
             raise ValueError("outputs and inputs differ in their number of last_rows")
         self.expect(target_range=(2, n_outputs))
-        if self.growth:
-            self.growth.check(n_outputs)
+        if self.error_growth:
+            self.error_growth.check(n_outputs)
         return self
 
     @classmethod
-    def of(cls, model: NARX) -> Self:
-        check_is_fitted(model)
-        if not is_ours(model.estimator_):
-            raise InputError(
-                f"A NARX round {type(model.estimator_).__name__} has no model file. Use "
-                "IT2CFNNRegressor as the estimator, or store this one with joblib."
-            )
+    def of(cls, series: FittedSeries, settings: Any, regressor: StoredRegressor) -> Self:
         return cls.model_validate(
-            vars(model.plan_)
+            vars(series.plan)
             | {
-                "horizon": model.horizon,
-                "refined_horizon": model.horizon_,
-                "outputs": _Columns.of(model._outputs, model._tail.y),
-                "inputs": _Columns.of(model._inputs, model._tail.X),
-                "flat": model._flat,
-                "target_range": model._range,
-                "growth": model._growth,
-                "regressor": StoredRegressor.of(model.estimator_),
+                "settings": settings,
+                "refined_horizon": series.horizon,
+                "outputs": StoredColumns.of(series.outputs, series.tail.y),
+                "inputs": StoredColumns.of(series.inputs, series.tail.X),
+                "flat": series.flat,
+                "target_range": series.target_range,
+                "error_growth": series.error_growth,
+                "regressor": regressor,
             }
         )
 
-    def restored(self) -> NARX:
-        regressor = self.regressor.restored()
-        x_lags = self.x_lags or None
-        model = NARX(clone(regressor), self.y_lags, x_lags, self.transform, self.horizon)
-        model.estimator_, model.plan_ = regressor, self._plan()
-        model.horizon_, model._flat, model._range = (
-            self.refined_horizon,
+    def restored(self) -> FittedSeries:
+        return FittedSeries(
+            self._plan(),
+            Columns(self.outputs.names, self.outputs.named),
+            Columns(self.inputs.names, self.inputs.named),
             self.flat,
+            Recording(self.outputs.values(), self.inputs.values()),
             self.target_range,
+            self.refined_horizon,
+            ErrorGrowth(**dict(self.error_growth)) if self.error_growth else None,
         )
-        model._outputs = Columns(self.outputs.names, self.outputs.named)
-        model._inputs = Columns(self.inputs.names, self.inputs.named)
-        model._tail = Record(self.outputs.values(), self.inputs.values())
-        model._growth = Growth(**dict(self.growth)) if self.growth else None
-        return model
 
     def _plan(self) -> LagPlan:
         return LagPlan(tuple(self.y_lags), tuple(map(tuple, self.x_lags)), self.transform)

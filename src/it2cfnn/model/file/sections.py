@@ -5,6 +5,15 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import BaseModel, ConfigDict, PlainSerializer, PlainValidator
 
+Plain = bool | int | float | str | None
+
+
+def as_plain(setting: Any) -> Plain:
+    """A generator given as `random_state` has no JSON form, and is stored as None."""
+    if isinstance(setting, np.generic):
+        setting = setting.item()
+    return setting if isinstance(setting, Plain) else None
+
 
 def _finite_array(value: Any) -> np.ndarray:
     array = np.asarray(value)
@@ -13,12 +22,12 @@ def _finite_array(value: Any) -> np.ndarray:
     return array.astype(float)
 
 
-Numbers = Annotated[
+StoredArray = Annotated[
     np.ndarray, PlainValidator(_finite_array), PlainSerializer(lambda array: array.tolist())
 ]
 
 
-class Section(BaseModel):
+class Stored(BaseModel):
     """A part of a model file. `model_validate` also takes the object that it stores."""
 
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False, from_attributes=True)

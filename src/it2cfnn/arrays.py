@@ -1,0 +1,36 @@
+"""Array types, and the few statistics that every room needs."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+Indices = NDArray[np.intp]
+
+# Added to a sum that may be exactly 0, before dividing by it.
+TINY = 1e-300
+# In interquartile ranges from the median. Nearer, it would cut into honest skewed data.
+_FENCE = 20.0
+
+
+def rms(values: Array) -> float:
+    return float(np.sqrt(np.mean(np.square(values))))
+
+
+def row_blocks(n_rows: int, size: int) -> Iterator[slice]:
+    """Slices of near-equal length, at most `size`, that cover the rows."""
+    count = -(-n_rows // size)
+    return (slice(i * n_rows // count, (i + 1) * n_rows // count) for i in range(count))
+
+
+def interquartile_range(values: Array) -> Array:
+    """Along the first axis."""
+    low, high = np.quantile(values, [0.25, 0.75], axis=0)
+    return high - low
+
+
+def fenced(values: Array) -> Array:
+    """`values` with gross outliers pulled in, for statistics that they must not dominate."""
+    middle, fence = np.median(values), _FENCE * interquartile_range(values) or np.inf
+    return values.clip(middle - fence, middle + fence)

@@ -1,0 +1,63 @@
+"""From a model file back to an estimator."""
+
+import os
+from typing import Any
+
+import numpy as np
+from sklearn.base import clone
+
+from it2cfnn.estimators.narx import NARX
+from it2cfnn.estimators.regressor import IT2CFNNRegressor
+from it2cfnn.model.file.document import read_model
+from it2cfnn.model.file.regressor import StoredRegressor
+from it2cfnn.model.file.series import StoredNarx
+
+
+def load(path: str | os.PathLike[str]) -> Any:
+    """Read a model file of this or any earlier release. No code in the file is run.
+
+    Parameters
+    ----------
+    path : str or path
+        A file that `save` or ``it2cfnn fit`` wrote.
+
+    Returns
+    -------
+    IT2CFNNRegressor or NARX
+        The model that was saved, with the same predictions and intervals.
+
+    Raises
+    ------
+    ValueError
+        If the file is damaged, is not a model file, or comes from a later release.
+
+    Examples
+    --------
+    >>> from it2cfnn import IT2CFNNRegressor, load
+    >>> X = [[float(x)] for x in range(20)]
+    >>> IT2CFNNRegressor().fit(X, [2 * x for (x,) in X]).save("model.json")
+    >>> load("model.json").predict([[2.5]]).round(3)
+    array([5.])
+    """
+    body = read_model(path)
+    model = _narx(body.model) if isinstance(body.model, StoredNarx) else _regressor(body.model)
+    if body.layout is not None:
+        model.layout_ = body.layout
+    return model
+
+
+def _regressor(stored: StoredRegressor) -> IT2CFNNRegressor:
+    model = IT2CFNNRegressor().set_params(**stored.settings)
+    model.fitted_ = fitted = stored.restored()
+    model.n_features_in_ = len(fitted.features)
+    if fitted.input_names:
+        model.feature_names_in_ = np.array(fitted.input_names, dtype=object)
+    return model
+
+
+def _narx(stored: StoredNarx) -> NARX:
+    regressor = _regressor(stored.regressor)
+    model = NARX(clone(regressor), stored.y_lags, stored.x_lags or None, stored.transform)
+    model.set_params(**dict(stored.settings))
+    model.estimator_, model.fitted_ = regressor, stored.restored()
+    return model

@@ -1,0 +1,57 @@
+"""Which rows to fit on, and which to judge by. Rows are known by their positions."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from it2cfnn.arrays import Array, Indices
+
+# A fifth of the rows is held out: more would starve the fit, and fewer would judge it by luck.
+N_FOLDS = 5
+# More held-out rows than this would slow each comparison and hardly sharpen it.
+_MOST_HELD_OUT = 3000
+# Rows in a held-out block of a free run, and the fewest blocks that a short record is cut into.
+_LONGEST_BLOCK, _FEWEST_BLOCKS = 16, 25
+# Each forward fold scores one such part. Fits on much less than the whole would see a narrower
+# range than the final model does, and reward luck outside that range.
+_FORWARD_PARTS = 10
+
+
+class Fold(NamedTuple):
+    train: Indices
+    held_out: Indices
+
+    @classmethod
+    def without(cls, held_out: Indices, n_rows: int) -> "Fold":
+        """A single row has to serve as both sides."""
+        train = np.delete(np.arange(n_rows), held_out)
+        return cls(train if len(train) else held_out, held_out)
+
+
+def random_folds(n_rows: int, rng: np.random.Generator, count: int = N_FOLDS) -> list[Fold]:
+    """Folds whose held-out rows are disjoint."""
+    parts = np.array_split(rng.permutation(n_rows), min(count, n_rows))
+    return [Fold.without(np.sort(part[:_MOST_HELD_OUT]), n_rows) for part in parts]
+
+
+def forward_folds(n_rows: int, count: int) -> list[Fold]:
+    """The last blocks of a series, each after a fit on the rows before it."""
+    size = max(n_rows // _FORWARD_PARTS, 1)
+    starts = n_rows - size * np.arange(count, 0, -1)
+    return [Fold(np.arange(start), np.arange(start, start + size)) for start in starts]
+
+
+def last_fifth(order: Indices) -> Fold:
+    """Hold out the rows that come last in `order`."""
+    train, held_out = np.split(order, [len(order) - round(len(order) / N_FOLDS)])
+    return Fold(np.sort(train), np.sort(held_out))
+
+
+def interleaved_blocks(n_rows: int) -> Array:
+    """1 in every fifth short block. Free runs pass through these rows, but do not learn from them.
+
+    A plant may visit an operating point once only. Holding out the end of the record would hide
+    that point from training, and then judge by it.
+    """
+    block = int(np.clip(n_rows // _FEWEST_BLOCKS, 1, _LONGEST_BLOCK))
+    return (np.arange(n_rows) // block % N_FOLDS == N_FOLDS // 2).astype(float)

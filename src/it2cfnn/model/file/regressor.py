@@ -1,0 +1,142 @@
+"""A regressor's section of a model file."""
+
+from dataclasses import fields
+from typing import Any, Literal, Self
+
+from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
+
+from it2cfnn.model.activity import Activity
+from it2cfnn.model.file.learner import StoredDrift, StoredLearner
+from it2cfnn.model.file.rules import StoredRules
+from it2cfnn.model.file.sections import Plain, Stored, StoredArray, as_plain
+from it2cfnn.model.fitted import FittedModel, FittedOutput
+from it2cfnn.network.scaling import Scaling
+from it2cfnn.training.history import COLUMNS
+from it2cfnn.training.settings import Settings, check_settings
+from it2cfnn.uncertainty.domain import Domain
+from it2cfnn.uncertainty.drift import Drift
+from it2cfnn.uncertainty.intervals import Calibration
+
+
+class StoredScaling(Stored):
+    x_mean: StoredArray
+    x_scale: StoredArray
+    y_scale: PositiveFloat
+
+
+class StoredDomain(Stored):
+    low: StoredArray
+    high: StoredArray
+    whitening: StoredArray
+    anchors: StoredArray
+    usual: PositiveFloat
+    limit: PositiveFloat
+
+
+class StoredCalibration(Stored):
+    domain: StoredDomain
+    predicted_range: StoredArray
+    coefficients: StoredArray
+    log_size_range: StoredArray
+    scores: StoredArray
+    linear_rmse: NonNegativeFloat
+
+    def check(self, n: int) -> None:
+        self.expect(predicted_range=(2,), coefficients=(2 * n + 3,), log_size_range=(2,))
+        self.expect(scores=(max(self.scores.size, 1),))
+        n_anchors = max(self.domain.anchors.size // n, 1)
+        self.domain.expect(low=(n,), high=(n,), whitening=(n, n), anchors=(n_anchors, n))
+
+    def restored(self) -> Calibration:
+        parts: dict[str, Any] = dict(self, domain=Domain(**dict(self.domain)))
+        return Calibration(**parts)
+
+
+class StoredActivity(Stored):
+    shares: StoredArray
+    effects: StoredArray
+    sensitivities: StoredArray
+
+
+class StoredOutput(Stored):
+    rules: StoredRules
+    scaling: StoredScaling
+    calibration: StoredCalibration
+    activity: StoredActivity
+    validation_rmse: NonNegativeFloat
+    stop_reason: str
+    history: dict[str, list[Plain]]  # by column, which halves the file
+    learner: StoredLearner
+    drift: StoredDrift | None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        n = self.rules.n_inputs
+        self.scaling.expect(x_mean=(n,), x_scale=(n,))
+        self.calibration.check(n)
+        r = self.rules.n_rules
+        self.activity.expect(shares=(r,), effects=(r,), sensitivities=(n,))
+        self.learner.rules.expect(transforms=self.rules.transforms.shape)
+        self.learner.check()
+        if self.drift:
+            self.drift.expect(ratios=(max(self.drift.ratios.size, 1),))
+        if len({len(column) for column in self.history.values()}) > 1:
+            raise ValueError("the columns of history differ in length")
+        return self
+
+    @classmethod
+    def of(cls, output: FittedOutput) -> Self:
+        history = {name: [entry[name] for entry in output.history] for name in COLUMNS}
+        return cls.model_validate(vars(output) | {"history": history})
+
+    def restored(self) -> FittedOutput:
+        entries = zip(*self.history.values(), strict=True)
+        scaling = Scaling(**dict(self.scaling))
+        parts: dict[str, Any] = {
+            "rules": self.rules.restored(),
+            "scaling": scaling,
+            "learner": self.learner.restored(scaling),
+            "drift": self.drift and Drift(**dict(self.drift)),
+            "calibration": self.calibration.restored(),
+            "activity": Activity(**dict(self.activity)),
+            "history": [dict(zip(self.history, entry, strict=True)) for entry in entries],
+        }
+        return FittedOutput(**dict(self) | parts)
+
+
+class StoredRegressor(Stored):
+    kind: Literal["regressor"] = "regressor"
+    settings: dict[str, Plain]  # one that is absent has its default
+    input_names: list[str] | None
+    target_names: list[str] | None
+    flat: bool  # predictions have one axis
+    outputs: list[StoredOutput] = Field(min_length=1)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        widths = {output.rules.n_inputs for output in self.outputs}
+        if len(widths) > 1 or (self.input_names and {len(self.input_names)} != widths):
+            raise ValueError("the number of inputs is not the same throughout")
+        if len(self.target_names or self.outputs) != len(self.outputs):
+            raise ValueError("there must be one target name for each output")
+        if self.flat and len(self.outputs) > 1:
+            raise ValueError("flat needs a single output")
+        if unknown := set(self.settings) - {each.name for each in fields(Settings)}:
+            raise ValueError(f"{min(unknown)!r} is not a setting")
+        check_settings(Settings(**self.settings))  # type: ignore[arg-type]
+        return self
+
+    @classmethod
+    def of(cls, model: FittedModel, settings: Settings) -> Self:
+        plain = {name: as_plain(value) for name, value in vars(check_settings(settings)).items()}
+        return cls(
+            settings=plain,
+            input_names=model.input_names,
+            target_names=model.target_names,
+            flat=model.flat,
+            outputs=[StoredOutput.of(output) for output in model.outputs],
+        )
+
+    def restored(self) -> FittedModel:
+        outputs = [output.restored() for output in self.outputs]
+        return FittedModel(outputs, self.input_names or None, self.target_names, self.flat)

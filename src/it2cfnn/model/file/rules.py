@@ -1,0 +1,38 @@
+"""A network's section of a model file."""
+
+from typing import Self
+
+import numpy as np
+from pydantic import Field, PositiveInt, model_validator
+
+from it2cfnn.model.file.sections import Stored, StoredArray
+from it2cfnn.network.rules import Rules
+
+
+class StoredRules(Stored):
+    n_rules: int = Field(ge=0)
+    n_features: PositiveInt
+    n_inputs: PositiveInt
+    centers: StoredArray
+    transforms: StoredArray
+    beta: StoredArray
+    delta: StoredArray
+    alpha: StoredArray
+    outputs: StoredArray
+    slopes: StoredArray | None
+    base_intercept: float
+    base_slopes: StoredArray | None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        r, f, n = self.n_rules, self.n_features, self.n_inputs
+        self.expect(centers=(r, n), transforms=(r, f, n), beta=(r, f), delta=(r, f))
+        self.expect(alpha=(r,), outputs=(r,), slopes=(r, n), base_slopes=(n,))
+        if (np.abs(self.delta) >= np.abs(self.beta)).any():
+            raise ValueError("delta must be smaller than beta")
+        if ((self.alpha < 0) | (self.alpha > 1)).any():
+            raise ValueError("alpha must lie between 0 and 1")
+        return self
+
+    def restored(self) -> Rules:
+        return Rules(**{name: value for name, value in self if not name.startswith("n_")})

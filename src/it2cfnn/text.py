@@ -1,0 +1,47 @@
+"""Names and counts, as messages show them and as users mistype them."""
+
+import difflib
+import unicodedata
+from collections.abc import Iterable
+from numbers import Integral
+
+from it2cfnn.errors import InputError
+
+
+def name_key(name: object) -> str:
+    """What two spellings of one name share: not case, spacing, underscores or Unicode form."""
+    return " ".join(unicodedata.normalize("NFKC", str(name)).casefold().replace("_", " ").split())
+
+
+def listed(names: Iterable[object], limit: int = 12) -> str:
+    """Names for a one-line message, quoted so that control characters are shown, not obeyed."""
+    shown = [repr(str(name)[:60]) for name in names]
+    more = f" and {len(shown) - limit} more" if len(shown) > limit else ""
+    return ", ".join(shown[:limit]) + more
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def suggestion(wanted: str, names: list[str]) -> str:
+    """The remedy for a name that is not among `names`."""
+    keys, key = {name_key(name): name for name in names}, name_key(wanted)
+    near = difflib.get_close_matches(key, keys, n=3)
+    near += [other for other in keys if len(key) > 1 and key in other and other not in near]
+    if near:
+        return f"Did you mean {listed((keys[other] for other in near), 5)}?"
+    return f"Use one of {listed(names, 30)}."
+
+
+def numbered(stem: str, count: int) -> list[str]:
+    """Names for columns that came without any."""
+    return [stem] if count == 1 else [f"{stem}{number}" for number in range(count)]
+
+
+def position_of(which: int | str, names: list[str], kind: str) -> int:
+    if isinstance(which, str) and which in names:
+        return names.index(which)
+    if isinstance(which, Integral) and 0 <= int(which) < len(names):
+        return int(which)
+    raise InputError(f"There is no {kind} {which!r}. Give a position from 0, or one of {names}.")
