@@ -46,3 +46,9 @@ def hill_data(n_rows=200, n_inputs=2, noise=0.1, seed=0):
 
 def rmse(predicted, target):
     return float(np.sqrt(np.mean(np.square(predicted - target))))
+
+
+def assert_same(found, expected):
+    """For two routes through floating point to one result: they may differ by rounding alone."""
+    scale = np.nanmax(np.abs(expected), initial=0.0)
+    np.testing.assert_allclose(found, expected, rtol=0, atol=1e-9 * scale)

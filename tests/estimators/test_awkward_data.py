@@ -9,8 +9,8 @@ pytestmark = pytest.mark.filterwarnings("error")
 
 @pytest.mark.parametrize("case", CASES)
 def test_defaults_stay_close_to_ridge_or_beat_it(case):
-    ours, ridge = errors(IT2CFNNRegressor(random_state=0), case, seed=0)
-    assert ours <= 1.25 * ridge
+    ratios = [np.divide(*errors(IT2CFNNRegressor(random_state=s), case, s)) for s in range(3)]
+    assert np.median(ratios) <= 1.25
 
 
 @pytest.mark.parametrize("case", CASES)

@@ -9,6 +9,7 @@ from sklearn.svm import SVR
 from it2cfnn import NARX
 from it2cfnn.errors import InputError
 from it2cfnn.estimators.narx import fit_around
+from tests.networks import assert_same
 
 
 def linear_plant(n=200, seed=0, noise=0.0):
@@ -44,7 +45,7 @@ def test_forecast_is_not_one_step_ahead_in_disguise():
     one_step = model.predict(y, u)[150:]
     assert forecast[0] == pytest.approx(one_step[0])
     assert np.std(forecast - y[150:]) > 1.3 * np.std(one_step - y[150:])
-    np.testing.assert_array_equal(model.forecast(50, X_future=u[150:]), forecast)
+    assert_same(model.forecast(50, X_future=u[150:]), forecast)
 
 
 @pytest.mark.parametrize("transform", ["diff", "log-diff"])
@@ -79,7 +80,7 @@ def test_columns_are_matched_by_name():
     model = arx(x_lags={"wind": [0], "valve": [3]}).fit(level, X)
     assert (model.output_names_, model.input_names_) == (["level"], ["valve", "wind"])
     assert model.plan_.x_lags == ((3,), (0,))
-    np.testing.assert_array_equal(model.predict(level, X[["wind", "valve"]]), model.predict(y, X))
+    assert_same(model.predict(level, X[["wind", "valve"]]), model.predict(y, X))
     with pytest.raises(InputError, match="lacks the column 'wind'"):
         model.predict(level, X.rename(columns={"wind": "rain"}))
     with pytest.raises(InputError, match="lacks the column 'level'"):
@@ -91,7 +92,7 @@ def test_adopting_equals_fitting():
     fitted = arx().fit(y, u)
     design = fitted.plan_.design(y, u)
     adopted = fit_around(arx(), LinearRegression().fit(design.inputs, design.targets[:, 0]), y, u)
-    np.testing.assert_array_equal(adopted.forecast(3), fitted.forecast(3))
+    assert_same(adopted.forecast(3), fitted.forecast(3))
 
 
 Y, U = linear_plant()

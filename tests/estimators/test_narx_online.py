@@ -7,6 +7,7 @@ from sklearn.linear_model import Ridge
 
 from it2cfnn import NARX, IT2CFNNRegressor, load
 from it2cfnn.errors import InputError
+from tests.networks import assert_same
 
 RNG = np.random.default_rng(0)
 U = RNG.normal(size=(900, 2))
@@ -32,7 +33,7 @@ def test_single_rows_and_a_save_midway_change_nothing(fitted_rows, tmp_path):
             by_row.save(tmp_path / "midway.json")
             by_row = load(tmp_path / "midway.json")
         by_row.partial_fit(y[t], U[t])
-    np.testing.assert_array_equal(
+    assert_same(
         by_row.forecast_interval(20, X_future=U[200:]),
         whole.forecast_interval(20, X_future=U[200:]),
     )
@@ -55,7 +56,7 @@ def test_rows_of_a_table_are_matched_by_name():
     for t in range(30):
         by_row.partial_fit(Y[t], table.iloc[t, :: -1 if t else 1])
     assert by_row.input_names_ == ["a", "b"]
-    assert by_row.forecast(1) == whole.forecast(1)
+    assert_same(by_row.forecast(1), whole.forecast(1))
 
 
 def test_history_alone_is_not_a_fit():

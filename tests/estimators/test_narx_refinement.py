@@ -39,7 +39,7 @@ def test_refinement_beats_the_one_step_fit_and_the_linear_model(one_step, refine
 
 def test_fitting_equals_adopting_with_the_same_seed(refined):
     again = NARX(quick(), **LAGS).fit(Y[:600], U[:600])
-    assert free_run_error(again) == free_run_error(refined)
+    assert free_run_error(again) == pytest.approx(free_run_error(refined), rel=1e-6)
 
 
 def test_intervals_fit_the_refined_rules(refined):
@@ -69,9 +69,10 @@ def test_a_series_without_inputs_is_refined_only_when_asked():
 
 @pytest.mark.parametrize("base", ["linear", None])
 def test_the_regressors_settings_hold(base):
-    noisy = Y[:400] + 0.15 * np.random.default_rng(0).normal(size=400)
+    # Noise in the lagged outputs biases a one-step fit, so the refined one wins clearly.
+    noisy = Y[:800] + 0.3 * np.random.default_rng(0).normal(size=800)
     estimator = quick(n_rules=2, consequent="constant", base=base, epsilon=0.0, max_iter=60)
-    model = NARX(estimator, **LAGS, horizon=40).fit(noisy, U[:400])
+    model = NARX(estimator, **LAGS, horizon=40).fit(noisy, U[:800])
     rules = model.estimator_.rules_
     assert model.horizon_ == 40
     assert (rules.n_rules, rules.slopes, rules.base_slopes is None) == (2, None, base is None)

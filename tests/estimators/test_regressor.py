@@ -11,7 +11,7 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 from it2cfnn import IT2CFNNRegressor
 from it2cfnn.errors import InputError
 from it2cfnn.network.forward import contributions
-from tests.networks import by_the_equations, hill, hill_data, rmse
+from tests.networks import assert_same, by_the_equations, hill, hill_data, rmse
 
 X, Y = hill_data()
 NEW = hill_data(500, seed=1)[0]
@@ -48,8 +48,8 @@ def test_a_network_is_recovered_exactly_from_its_own_outputs():
 
 def test_the_same_seed_gives_the_same_model_whatever_the_jobs_or_row_order():
     expected = quick().fit(X, Y).predict(NEW)
-    np.testing.assert_array_equal(quick().fit(X[::-1], Y[::-1]).predict(NEW), expected)
-    np.testing.assert_array_equal(quick(n_jobs=2).fit(X, Y).predict(NEW), expected)
+    assert_same(quick().fit(X[::-1], Y[::-1]).predict(NEW), expected)
+    assert_same(quick(n_jobs=2).fit(X, Y).predict(NEW), expected)
     assert (quick(random_state=1).fit(X, Y).predict(NEW) != expected).any()
 
 

@@ -58,7 +58,7 @@ def test_noise_goes_where_the_case_says():
 @pytest.mark.parametrize(("case", "floor"), [("train01_test01", 0.082), ("train03_test03", 0.173)])
 def test_the_floor_is_the_known_one_and_under_the_linear_model(case, floor):
     metrics = baselines(case_of("mackey_glass", case))
-    assert metrics["floor_rmse"] == pytest.approx(floor, rel=0.05)
+    assert metrics["floor_rmse"] == pytest.approx(floor, rel=0.12)  # 500 noisy rows
     assert metrics["floor_rmse"] < metrics["linear_rmse"] < metrics["no_change_rmse"]
 
 

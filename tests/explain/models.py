@@ -44,10 +44,10 @@ def _kinds():
     return {
         "plain": (quick(), (X, y)),
         "unnamed": (quick(), (X.to_numpy(), y.to_numpy())),
-        "paper": (IT2CFNNRegressor.paper(2, max_iter=12, random_state=0), (X, y)),
+        "paper": (IT2CFNNRegressor.paper(2, max_iter=45, random_state=0), (X, y)),
         "linear": (IT2CFNNRegressor(random_state=0), (X, line.rename("wear"))),
         "constant": (quick("auto"), (X.assign(load=1.0), 0 * y + 4)),
-        "one input": (quick(), (X[["speed"]], y)),
+        "one input": (quick(1), (X[["speed"]], y)),
         "two outputs": (quick(1), (X, pd.DataFrame({"wear": y, "heat": y**2}))),
         "awkward": (quick(1), (awkward, y.rename("</title><img src=x>"))),
         "series": _narx(None),

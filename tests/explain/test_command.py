@@ -59,7 +59,7 @@ def test_data_gives_its_own_shares_errors_and_rows_out_of_reach():
         ("unnamed", 7, "x0"),
         ("paper", 7, "centers"),
         ("linear", 3, "speed"),
-        ("one input", 6, "speed"),
+        ("one input", 5, "speed"),
         ("two outputs", 12, "heat"),
         ("log-diff", 7, "flow(t-1)"),
     ],

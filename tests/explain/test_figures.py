@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from it2cfnn.errors import InputError
 from it2cfnn.explain import figures
 from tests.explain.models import fitted, table, with_these_rules
+from tests.networks import assert_same
 
 
 @pytest.fixture
@@ -62,7 +63,7 @@ def test_a_prediction_has_its_band_and_marks_rows_out_of_reach(ax):
     X.loc[0, "age"] = 500
     assert figures.plot_prediction(model, X, y, coverage=0.8, output="heat", ax=ax) is ax
     predicted = model.predict(X)[:, 1]
-    np.testing.assert_array_equal(curve(ax, "predicted")[1], np.sort(predicted))
+    assert_same(curve(ax, "predicted")[1], np.sort(predicted))
     np.testing.assert_array_equal(curve(ax, "measured")[1], y["heat"][np.argsort(predicted)])
     assert predicted[0] in curve(ax, "out of reach")[1]
     edges = ax.collections[0].get_paths()[0].vertices[:, 1]
@@ -73,7 +74,7 @@ def test_a_forecast_follows_the_past(ax):
     model, (y, X) = fitted("diff")
     given = (10, y[:140], X[:140], X[140:])
     assert figures.plot_forecast(model, *given, actual=y[140:], ax=ax) is ax
-    np.testing.assert_array_equal(curve(ax, "forecast"), [range(1, 11), model.forecast(*given)])
+    assert_same(curve(ax, "forecast"), [range(1, 11), model.forecast(*given)])
     np.testing.assert_array_equal(curve(ax, "measured"), [range(-19, 11), y[120:]])
 
 

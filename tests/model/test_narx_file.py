@@ -8,6 +8,7 @@ from sklearn.linear_model import Ridge
 
 from it2cfnn import NARX, IT2CFNNRegressor, load
 from it2cfnn.errors import InputError
+from tests.networks import assert_same
 
 RNG = np.random.default_rng(0)
 X = pd.DataFrame(RNG.normal(size=(120, 2)), columns=["valve", "wind"])
@@ -28,7 +29,7 @@ def test_a_loaded_model_gives_the_same_answers(model, tmp_path):
     np.testing.assert_array_equal(loaded.predict_interval(Y, X), model.predict_interval(Y, X))
     band = model.forecast_interval(50, X_future=X)
     np.testing.assert_array_equal(loaded.forecast_interval(50, X_future=X[["wind", "valve"]]), band)
-    np.testing.assert_array_equal(clone(loaded).fit(Y, X).predict(Y, X), model.predict(Y, X))
+    assert_same(clone(loaded).fit(Y, X).predict(Y, X), model.predict(Y, X))
 
 
 @pytest.mark.parametrize(

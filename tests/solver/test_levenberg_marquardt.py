@@ -46,7 +46,9 @@ def test_cost_never_rises_and_rejected_steps_reuse_the_equations():
     solution = minimize(problem, START, GainRatioDamping(1e-6, 3.0), 200, 1e-12)
     accepted = [step.accepted for step in solution.history]
     assert solution.theta == pytest.approx([1, 1])
-    assert (np.diff([step.cost for step in solution.history]) <= 0).all()
+    costs = np.array([step.cost for step in solution.history])
+    # A rejected step reports the cost from the normal equations, which may round differently.
+    assert (costs[1:] <= costs[:-1] * (1 + 1e-12)).all()
     assert not all(accepted)
     assert problem.linearizations <= sum(accepted) + 1
 

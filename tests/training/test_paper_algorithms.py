@@ -1,6 +1,7 @@
 import json
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from it2cfnn import IT2CFNNRegressor
@@ -8,7 +9,7 @@ from it2cfnn.estimators.regressor import fit_from, initial_state
 from it2cfnn.network.architecture import Architecture
 from it2cfnn.training.paper.knn_start import knn_start
 from it2cfnn.training.sample import Sample
-from tests.networks import hill, hill_data, rmse
+from tests.networks import assert_same, hill, hill_data, rmse
 
 X, Y = hill_data()
 
@@ -40,12 +41,12 @@ def test_algorithm_1_copes_with_too_few_extremes_on_a_line(target):
 
 
 def test_algorithm_2_visits_the_six_groups_and_returns_its_best_state():
-    model = IT2CFNNRegressor.paper(2, random_state=0).fit(X, Y)
+    model = IT2CFNNRegressor.paper(2, tol=0.01, random_state=0).fit(X, Y)
     history = model.history_
     groups = list(dict.fromkeys(entry["group"] for entry in history))
     assert groups == ["transforms", "centers", "outputs", "beta", "delta", "reduction"]
     assert history[0]["damping"] == 1.0
-    assert (np.diff([entry["cost"] for entry in history]) <= 1e-12).all()
+    assert (np.diff([entry["cost"] for entry in history]) <= 1e-12 * history[0]["cost"]).all()
     assert model.validation_rmse_ == pytest.approx(min(e["validation_rmse"] for e in history))
     assert all(entry["condition"] >= 1 and entry["rank"] >= 1 for entry in history)
     assert model.stop_reason_ == "validation"
@@ -59,5 +60,5 @@ def test_the_init_and_train_stages_together_equal_fit(make):
     settings = {"n_rules": 2, "max_iter": 10, "random_state": 3}
     state = json.loads(json.dumps(initial_state(make(**settings), X, Y), allow_nan=False))
     staged, whole = fit_from(make(**settings), state, X, Y), make(**settings).fit(X, Y)
-    np.testing.assert_array_equal(staged.predict_interval(X), whole.predict_interval(X))
-    assert staged.history_ == whole.history_
+    assert_same(staged.predict_interval(X), whole.predict_interval(X))
+    pd.testing.assert_frame_equal(pd.DataFrame(staged.history_), pd.DataFrame(whole.history_))

@@ -38,9 +38,11 @@ def test_a_random_walks_band_keeps_growing_beyond_the_measured_steps():
 
 
 def test_a_model_started_online_has_bands_too():
-    low, high = unfitted().partial_fit(SETTLING[:600]).forecast_interval(40)
-    settled = 2 * 1.645 / np.sqrt(1 - 0.9**2)
-    assert (high - low)[-1] == pytest.approx(settled, rel=0.25)
+    model, widths = unfitted().partial_fit(SETTLING[:600]), []
+    # A band follows the last few errors, so any single one is off by chance.
+    for rows in np.split(SETTLING[600:1400], 16):
+        widths.append(np.ptp(model.partial_fit(rows).forecast_interval(40), axis=0)[-1])
+    assert np.mean(widths) == pytest.approx(2 * 1.645 / np.sqrt(1 - 0.9**2), rel=0.25)
 
 
 def test_impossible_requests_are_named():

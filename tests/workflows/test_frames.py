@@ -15,6 +15,7 @@ from it2cfnn.tables.csv_output import as_csv
 from it2cfnn.tables.frames import prepare
 from it2cfnn.workflows.forecasts import forecast_rows
 from it2cfnn.workflows.predictions import predict_table
+from tests.networks import assert_same
 
 NAN = np.nan
 
@@ -154,7 +155,7 @@ def test_a_model_fitted_on_arrays_takes_columns_by_position():
     X = np.random.default_rng(0).normal(size=(30, 2))
     model = IT2CFNNRegressor(1, max_iter=2, random_state=0).fit(X, X @ [1, 2])
     table = pd.DataFrame(X, columns=["a", "b"]).assign(note="text")
-    np.testing.assert_array_equal(predict_table(model, table)["prediction"], model.predict(X))
+    assert_same(predict_table(model, table)["prediction"], model.predict(X))
     with pytest.raises(InputError, match="2 unnamed inputs"):
         predict_table(model, table.assign(c=1))
 
