@@ -11,7 +11,7 @@ from sklearn.utils.validation import check_is_fitted
 from it2cfnn.arrays import Array
 from it2cfnn.errors import InputError
 from it2cfnn.estimators.base import Estimator, all_or_nothing
-from it2cfnn.estimators.one_step import predictor, training_pair, unfitted_copy
+from it2cfnn.estimators.one_step import fit_in_time_order, predictor, training_pair, unfitted_copy
 from it2cfnn.estimators.regressor import IT2CFNNRegressor
 from it2cfnn.explain.contributions import contributions
 from it2cfnn.explain.text import summary
@@ -333,7 +333,7 @@ def fit_around(narx: NARX, regressor: Any, y: Any, X: Any = None) -> NARX:
             )
         if regressor is None:
             regressor = unfitted_copy(narx.estimator, len(data.outputs.names))
-            regressor.fit(*training_pair(regressor, design, series))
+            fit_in_time_order(regressor, design, series)
         regressor, series = copy(regressor), series.after(data.each[-1], design.targets)
         if isinstance(regressor, IT2CFNNRegressor):
             rows, settings = series.plan.lagged_rows(design), check_settings(regressor)

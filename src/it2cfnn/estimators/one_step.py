@@ -10,7 +10,8 @@ from sklearn.utils import get_tags
 
 from it2cfnn.arrays import Array
 from it2cfnn.errors import InputError
-from it2cfnn.estimators.regressor import IT2CFNNRegressor
+from it2cfnn.estimators.regressor import IT2CFNNRegressor, fit_from
+from it2cfnn.evaluation.splits import time_blocks
 from it2cfnn.model.series import FittedSeries
 from it2cfnn.series.lags import Design
 from it2cfnn.series.simulation import Predictor
@@ -37,6 +38,14 @@ def training_pair(estimator: Any, design: Design, series: FittedSeries) -> tuple
     names = plan.feature_names(outputs, series.inputs.names)
     targets = pd.DataFrame(design.targets, columns=plan.target_names(outputs), copy=False)
     return pd.DataFrame(design.inputs, columns=names, copy=False), targets.squeeze(axis=1)
+
+
+def fit_in_time_order(estimator: Any, design: Design, series: FittedSeries) -> None:
+    X, y = training_pair(estimator, design, series)
+    if isinstance(estimator, IT2CFNNRegressor):
+        fit_from(estimator, None, X, y, blocks=time_blocks(len(y)))
+    else:
+        estimator.fit(X, y)
 
 
 def predictor(estimator: Any, in_a_loop: bool = False) -> Predictor:

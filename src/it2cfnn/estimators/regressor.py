@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from sklearn.base import MultiOutputMixin, RegressorMixin
 
-from it2cfnn.arrays import Array
+from it2cfnn.arrays import Array, Indices
 from it2cfnn.errors import InputError
 from it2cfnn.estimators.base import Estimator, all_or_nothing
 from it2cfnn.estimators.rows import TrainingRows, checked_inputs, checked_rows
@@ -332,13 +332,15 @@ class IT2CFNNRegressor(MultiOutputMixin, RegressorMixin, Estimator[FittedModel],
         return columns[:, 0] if self.fitted_.flat else columns
 
 
-def initial_state(estimator: IT2CFNNRegressor, X: Any, y: Any) -> dict[str, Any]:
+def initial_state(
+    estimator: IT2CFNNRegressor, X: Any, y: Any, blocks: Indices | None = None
+) -> dict[str, Any]:
     """The first half of `fit`, which the pipeline's init stage runs: where the solver starts."""
     settings, rows = check_settings(estimator), checked_rows(estimator, X, y, None)
     check_size(settings, rows.X.shape[1])
     seed = draw_seed(settings)
     with open_executor(settings.n_jobs, settings.verbose) as executor:
-        samples = (standardize(rows.X, target, None)[0] for target in rows.targets.T)
+        samples = (standardize(rows.X, target, None, blocks)[0] for target in rows.targets.T)
         return {"starts": [as_checkpoint(start(s, settings, seed, executor)) for s in samples]}
 
 
@@ -348,8 +350,12 @@ def fit_from(
     X: Any,
     y: Any,
     sample_weight: Any = None,
+    blocks: Indices | None = None,
 ) -> IT2CFNNRegressor:
-    """Fit from an `initial_state` of the same rows and settings or, given None, from nothing."""
+    """Fit from an `initial_state` of the same rows and settings or, given None, from nothing.
+
+    Rows in time order come with their `time_blocks`, and are then held out a block at a time.
+    """
     settings = check_settings(estimator)
     with all_or_nothing(estimator, anew=True):
         rows = checked_rows(estimator, X, y, sample_weight)
@@ -358,7 +364,9 @@ def fit_from(
         with open_executor(settings.n_jobs, settings.verbose) as executor:
             for number, target in enumerate(rows.targets.T):
                 begin = from_checkpoint(state["starts"][number]) if state else seed
-                outputs.append(fit_output(rows.X, target, rows.weights, settings, begin, executor))
+                outputs.append(
+                    fit_output(rows.X, target, rows.weights, blocks, settings, begin, executor)
+                )
         estimator.fitted_ = _named(estimator, outputs, rows)
     return estimator
 

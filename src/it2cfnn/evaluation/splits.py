@@ -10,6 +10,8 @@ from it2cfnn.arrays import Array, Indices
 N_FOLDS = 5
 # More held-out rows than this would slow each comparison and hardly sharpen it.
 _MOST_HELD_OUT = 3000
+# Fewer, longer blocks of time show more of a slow drift, and hide more of a season from the fit.
+_TIME_BLOCKS = 20
 # Rows in a held-out block of a free run, and the fewest blocks that a short record is cut into.
 _LONGEST_BLOCK, _FEWEST_BLOCKS = 16, 25
 # Each forward fold scores one such part. Fits on much less than the whole would see a narrower
@@ -32,6 +34,22 @@ def random_folds(n_rows: int, rng: np.random.Generator, count: int = N_FOLDS) ->
     """Folds whose held-out rows are disjoint."""
     parts = np.array_split(rng.permutation(n_rows), min(count, n_rows))
     return [Fold.without(np.sort(part[:_MOST_HELD_OUT]), n_rows) for part in parts]
+
+
+def time_blocks(n_rows: int, count: int = _TIME_BLOCKS) -> Indices:
+    """For rows in time order, the block that each lies in. The latest block is 0."""
+    return np.arange(n_rows)[::-1] * min(count, n_rows) // n_rows
+
+
+def block_folds(blocks: Indices, rng: np.random.Generator) -> list[Fold]:
+    """Each fold holds out every fifth block, so that a row's neighbours cannot give it away."""
+    labels, folds = np.unique(blocks, return_inverse=True)[1] % N_FOLDS, []
+    for label in np.unique(labels):
+        fold = Fold.without(np.flatnonzero(labels == label), len(blocks))
+        folds.append(
+            fold._replace(held_out=np.sort(rng.permutation(fold.held_out)[:_MOST_HELD_OUT]))
+        )
+    return folds
 
 
 def forward_folds(n_rows: int, count: int) -> list[Fold]:

@@ -5,8 +5,10 @@ from typing import Any
 
 import pandas as pd
 
+from it2cfnn.arrays import Indices
 from it2cfnn.estimators.narx import NARX, fit_around
 from it2cfnn.estimators.regressor import IT2CFNNRegressor, fit_from, initial_state
+from it2cfnn.evaluation.splits import time_blocks
 from it2cfnn.experiments import online
 from it2cfnn.experiments.data.cases import Case, Part
 from it2cfnn.experiments.params import Variant
@@ -45,14 +47,15 @@ def plan_jobs(cases: list[Case], variants: dict[str, Variant]) -> list[TrainingJ
 
 
 def initialise(fit: TrainingJob) -> dict[str, Any]:
-    return initial_state(build_estimator(fit.variant, fit.case.seed), *_labelled_rows(fit.case))
+    estimator = build_estimator(fit.variant, fit.case.seed)
+    return initial_state(estimator, *_labelled_rows(fit.case), _blocks(fit.case))
 
 
 def train(fit: TrainingJob, state: dict[str, Any]) -> tuple[TrainedModel, dict[str, Any]]:
     """The model, in the data's own units, and a JSON-able account of its training."""
     case = fit.case
     X, y = _labelled_rows(case)
-    estimator = fit_from(build_estimator(fit.variant, case.seed), state, X, y)
+    estimator = fit_from(build_estimator(fit.variant, case.seed), state, X, y, blocks=_blocks(case))
     tracking_rmse = None
     if fit.variant.online:
         factors = forgetting_factors(fit.variant)
@@ -92,6 +95,10 @@ def regressor_of(model: TrainedModel) -> IT2CFNNRegressor:
 def labelled_record(case: Case, part: Part) -> tuple[pd.Series, pd.DataFrame | None]:
     X = pd.DataFrame(part.X, columns=list(case.inputs)) if case.inputs else None
     return pd.Series(part.y, name=case.target), X
+
+
+def _blocks(case: Case) -> Indices | None:
+    return time_blocks(len(case.train.rows)) if case.plan else None
 
 
 def _labelled_rows(case: Case) -> tuple[pd.DataFrame, pd.Series]:

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from it2cfnn.arrays import Array, fenced, rms
+from it2cfnn.arrays import Array, Indices, fenced, rms
 from it2cfnn.evaluation.baselines import LinearModel
 from it2cfnn.model.activity import Activity
 from it2cfnn.model.fitted import FittedOutput
@@ -25,12 +25,13 @@ def fit_output(
     X: Array,
     y: Array,
     weights: Array | None,
+    blocks: Indices | None,
     settings: Settings,
     begin: int | Trained,
     executor: Executor,
 ) -> FittedOutput:
     """`begin` is a seed, or what `start` has already made of these rows."""
-    sample, scaling = standardize(X, y, weights)
+    sample, scaling = standardize(X, y, weights, blocks)
     first = begin if isinstance(begin, Trained) else start(sample, settings, begin, executor)
     trained = refine(first, sample, settings, executor)
     fit, unit = trained.fit, (len(y) if weights is None else float(weights.sum())) / len(sample)

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from it2cfnn.arrays import Array
+from it2cfnn.arrays import Array, Indices
+from it2cfnn.evaluation.splits import Fold, block_folds, random_folds
 from it2cfnn.network.scaling import Scaling
 
 
@@ -13,6 +14,7 @@ class Sample:
     columns: Array  # (n, rows)
     target: Array
     weights: Array  # with mean 1
+    blocks: Indices | None = None  # each row's block of time, if the rows have an order
 
     def __len__(self) -> int:
         return len(self.target)
@@ -22,8 +24,15 @@ class Sample:
         return len(self.columns)
 
     def take(self, rows: np.ndarray) -> "Sample":
-        weights = self.weights[rows]
-        return Sample(self.columns.take(rows, axis=1), self.target[rows], weights / weights.mean())
+        weights, blocks = self.weights[rows], None if self.blocks is None else self.blocks[rows]
+        return Sample(
+            self.columns.take(rows, axis=1), self.target[rows], weights / weights.mean(), blocks
+        )
+
+    def folds(self, rng: np.random.Generator) -> list[Fold]:
+        return (
+            random_folds(len(self), rng) if self.blocks is None else block_folds(self.blocks, rng)
+        )
 
     def at_most(self, n_rows: int, rng: np.random.Generator) -> "Sample":
         if len(self) <= n_rows:
@@ -34,21 +43,27 @@ class Sample:
         return float(np.sqrt(self.weights @ np.square(residuals) / len(self)))
 
 
-def standardize(X: Array, y: Array, weights: Array | None) -> tuple[Sample, Scaling]:
+def standardize(
+    X: Array, y: Array, weights: Array | None, blocks: Indices | None = None
+) -> tuple[Sample, Scaling]:
     """The distinct rows in standard units.
 
     Repeated rows become one row with their summed weight, and rows are sorted. So a weight of 2
     equals a repeated row, row order changes nothing, and a copy of a row is never mistaken for
     new evidence or for a held-out row.
     """
-    columns, target, weights = _distinct_rows(X, y, np.ones(len(y)) if weights is None else weights)
+    rows, weights = _distinct_rows(X, y, np.ones(len(y)) if weights is None else weights)
+    columns, target = np.empty((X.shape[1], len(rows))), y[rows]
+    for column, values in zip(columns, X.T, strict=True):
+        column[:] = values[rows]
     scaling = Scaling.of(columns, target, weights)
     columns -= scaling.x_mean[:, None]
     columns *= scaling.x_gain[:, None]
-    return Sample(columns, target / scaling.y_scale, weights), scaling
+    blocks = None if blocks is None else blocks[rows]
+    return Sample(columns, target / scaling.y_scale, weights, blocks), scaling
 
 
-def _distinct_rows(X: Array, y: Array, weights: Array) -> tuple[Array, Array, Array]:
+def _distinct_rows(X: Array, y: Array, weights: Array) -> tuple[Indices, Array]:
     order = np.lexsort((y, *X.T[::-1]))
     order = order[weights[order] > 0]
     is_new = np.zeros(len(order), dtype=bool)
@@ -56,8 +71,4 @@ def _distinct_rows(X: Array, y: Array, weights: Array) -> tuple[Array, Array, Ar
     for values in (y, *X.T):
         is_new[1:] |= values[order[1:]] != values[order[:-1]]
     summed = np.add.reduceat(weights[order], np.flatnonzero(is_new))
-    rows = order[is_new]
-    columns = np.empty((X.shape[1], len(rows)))
-    for column, values in zip(columns, X.T, strict=True):
-        column[:] = values[rows]
-    return columns, y[rows], summed / summed.mean()
+    return order[is_new], summed / summed.mean()

@@ -6,7 +6,7 @@ from math import sqrt
 import numpy as np
 
 from it2cfnn.arrays import Array
-from it2cfnn.evaluation.splits import Fold, random_folds
+from it2cfnn.evaluation.splits import Fold
 from it2cfnn.training.batch.cross_validation import CrossValidation
 from it2cfnn.training.batch.restarts import Restarts
 from it2cfnn.training.execution import Executor
@@ -46,7 +46,7 @@ class Trained:
 def start(sample: Sample, settings: Settings, seed: int, executor: Executor) -> Trained:
     """The network that the solver begins from."""
     rng = np.random.default_rng(seed)
-    folds = random_folds(len(sample), rng)
+    folds = sample.folds(rng)
     if settings.init == "knn" and settings.n_rules == "auto":
         # Algorithm 1 has no way to choose R, so growth does.
         grown = start(sample, replace(settings, init="grow"), seed, executor).fit
