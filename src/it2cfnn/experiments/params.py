@@ -17,6 +17,7 @@ from pydantic import (
 from ruamel.yaml import YAML, YAMLError
 
 from it2cfnn.errors import InputError
+from it2cfnn.experiments.data.plants import PUBLISHED_CASES
 from it2cfnn.text import suggestion
 
 PARAMS_FILE = Path("params.yaml")
@@ -179,8 +180,19 @@ class SweepRanges(Block):
     eta: Annotated[tuple[DampingRate, DampingRate], Ordered] = (1.001, 11.0)
 
 
+def _published_cases_filled(blocks: Any) -> Any:
+    """A built-in plant has its published cases, unless the file splits it in another way."""
+    if not isinstance(blocks, dict):
+        return blocks
+    filled = _blank_blocks_filled(blocks)
+    for name in PUBLISHED_CASES.keys() & filled.keys():
+        if isinstance(block := filled[name], dict) and not {"file", "split", "cases"} & set(block):
+            filled[name] = block | {"cases": PUBLISHED_CASES[name]}
+    return filled
+
+
 class Params(Block):
-    benchmarks: Annotated[dict[Name, Benchmark], *Named]
+    benchmarks: Annotated[dict[Name, Benchmark], *Named, BeforeValidator(_published_cases_filled)]
     sweep: SweepRanges = SweepRanges()
 
     def benchmark(self, name: str) -> Benchmark:

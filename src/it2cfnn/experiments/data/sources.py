@@ -6,7 +6,7 @@ import re
 import sys
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -126,17 +126,49 @@ def _santa_fe(content: bytes) -> Source:
 
 
 def _box_jenkins(content: bytes) -> Source:
-    table = np.array([[row["CO2"], row["InputGasRate"]] for row in _csv_rows(content)], dtype=float)
+    table = _csv_columns(content, "CO2", "InputGasRate")
     span = float(np.ptp(table[:, 0]))
     return Source(table[:, 0], table[:, 1:], "CO2", ("InputGasRate",), span, span)
 
 
-def _poland(train: bytes, test: bytes) -> Source:
+def _csv_columns(content: bytes, *names: str) -> Array:
+    return np.array([[row[name] for name in names] for row in _csv_rows(content)], dtype=float)
+
+
+def _mat_columns(content: bytes, *names: str) -> Array:
     from scipy.io import loadmat
 
-    first, second = loadmat(io.BytesIO(train))["learn"], loadmat(io.BytesIO(test))["test"]
-    both = np.concatenate([first.ravel(), [np.nan], second.ravel()])
-    return replace(_lone_series(both, "load"), join=first.size)
+    variables = loadmat(io.BytesIO(content), variable_names=names)
+    return np.column_stack([variables[name].ravel() for name in names]).astype(float)
+
+
+def _records(names: tuple[str, ...], first: Array, second: Array | None = None) -> Source:
+    """One or two records whose first column is the target."""
+    table, join = first, None
+    if second is not None:
+        table, join = np.vstack([first, np.full(len(names), np.nan), second]), len(first)
+    return Source(table[:, 0], table[:, 1:], names[0], names[1:], join=join)
+
+
+def _poland(train: bytes, test: bytes) -> Source:
+    return _records(("load",), _mat_columns(train, "learn"), _mat_columns(test, "test"))
+
+
+def _silverbox(content: bytes) -> Source:
+    return _records(("V2", "V1"), _csv_columns(content, "V2", "V1"))
+
+
+def _wiener_hammerstein(content: bytes) -> Source:
+    return _records(("y", "u"), _mat_columns(content, "yBenchMark", "uBenchMark"))
+
+
+def _emps(train: bytes, test: bytes) -> Source:
+    return _records(("qm", "vir"), *(_mat_columns(each, "qm", "vir") for each in (train, test)))
+
+
+def _coupled_drives(content: bytes) -> Source:
+    first, second = _csv_columns(content, "z11", "u11"), _csv_columns(content, "z12", "u12")
+    return _records(("z", "u"), first, second)
 
 
 def _google(content: bytes) -> Source:
@@ -163,4 +195,8 @@ _READERS: dict[str, Callable[..., Source]] = {
     "poland": _poland,
     "google": _google,
     "sp500": _sp500,
+    "silverbox": _silverbox,
+    "wiener_hammerstein": _wiener_hammerstein,
+    "emps": _emps,
+    "coupled_drives": _coupled_drives,
 }
