@@ -11,7 +11,7 @@ from scipy.io import savemat
 
 from it2cfnn import read_table
 from it2cfnn.errors import InputError
-from it2cfnn.tables import read as tables
+from it2cfnn.tables import reading
 
 DAYS = [datetime.datetime(2024, 1, day) for day in (1, 2, 3, 4)]
 ROWS = [["day", "v"], *([day, 1.234 + place] for place, day in enumerate(DAYS))]
@@ -128,6 +128,6 @@ def test_absent_and_oversized_files(tmp_path, monkeypatch):
     with pytest.raises(InputError, match="Check the path"):
         read_table(tmp_path)
     (tmp_path / "a.csv").write_text("a\n1\n2\n")
-    monkeypatch.setattr(tables, "MAX_BYTES", 5)
+    monkeypatch.setattr(reading, "MAX_BYTES", 5)
     with pytest.raises(InputError, match="more than"):
         read_table(tmp_path / "a.csv")

@@ -1,7 +1,5 @@
 """Text files, as people save them, give the clean file's table or a message that says why not."""
 
-import warnings
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -23,22 +21,6 @@ CLEAN = pd.DataFrame(
 )
 TEXT = HEAD + BODY
 GERMAN = TEXT.replace(",", ";").replace(".", ",")
-
-
-@pytest.fixture(scope="module")
-def read(tmp_path_factory):
-    path = tmp_path_factory.mktemp("tables") / "data.csv"
-
-    def read(content, warns=None, **options):
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always")
-            table = read_table(path, **options)
-        said = " ".join(str(warning.message) for warning in caught)
-        assert warns in said if warns else not said
-        return table
-
-    return read
 
 
 SAME = {

@@ -69,7 +69,11 @@ def test_says_what_it_used_and_left_out():
 
 @pytest.mark.parametrize(
     ("target", "inputs", "message"),
-    [("s", None, "must hold numbers"), ("v", ["V"], "target and an input"), ("v", ["s"], "No col")],
+    [
+        ("s", None, "must hold numbers"),
+        ("v", ["V"], "target and an input"),
+        ("v", ["s"], "cannot be an input"),
+    ],
 )
 def test_unusable_choices(target, inputs, message):
     table = pd.DataFrame({"s": list("abc"), "x": [3, 1, 2], "v": [1, 2, 3]})

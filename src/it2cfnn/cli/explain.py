@@ -33,10 +33,12 @@ def explain(
     from it2cfnn.workflows.explaining import table_data
 
     _protect(html, model, data)
-    fitted = load(model)
     rows: FitArguments = ()
-    if data is not None:
-        rows, notices = table_data(fitted, flags.read(data, fitted))
+    if data is None:
+        fitted = load(model)
+    else:
+        fitted, table = flags.read_for(model, data)
+        rows, notices = table_data(fitted, table)
         reading.tell(notices)
     found = output_reports(fitted, rows)
     reading.emit(summary_of(found) + "\n")

@@ -30,7 +30,7 @@ def fit(
         str | None,
         Option(
             metavar="1,2",
-            help="ModelArgument a series from these past rows of the target: 1,2,24 or 1-5.",
+            help="Model a series from these past rows of the target: 1,2,24 or 1-5.",
         ),
     ] = None,
     input_lags: Annotated[
@@ -44,7 +44,7 @@ def fit(
         int | None, Option(metavar="N", help="The number of rules. Default: chosen from the data.")
     ] = None,
     transform: Annotated[
-        str | None, Option(metavar="diff|log-diff", help="ModelArgument the changes of a series.")
+        str | None, Option(metavar="diff|log-diff", help="Model the changes of a series.")
     ] = None,
     horizon: Annotated[
         int | None,
@@ -54,23 +54,48 @@ def fit(
     ] = None,
     time: Annotated[
         str | None,
-        Option(metavar="COL", help="The time column of a series, or none for the file's order."),
+        Option(
+            metavar="COL", help="The time column, or its parts: A,B. none: the rows have no time."
+        ),
+    ] = None,
+    runs: Annotated[
+        str | None,
+        Option(metavar="COL", help="The column that tells stacked recordings apart, or none."),
+    ] = None,
+    fill: Annotated[
+        int | None,
+        Option(
+            metavar="N",
+            min=0,
+            max=10_000,
+            help="Hold a reading through gaps of up to N rows. Default: 0, or 3 with --resample.",
+        ),
     ] = None,
     seed: Annotated[
         int, Option(metavar="N", min=0, max=2**32 - 1, help="The same seed gives the same model.")
     ] = 0,
 ) -> None:
     """Fit a model to a table, report its held-out error, and save it."""
-    table = flags.read(file)
-    if output.is_dir() or (output.exists() and output.samefile(Path(file).expanduser())):
+    source = Path(file).expanduser()
+    if output.is_dir() or (output.exists() and source.exists() and output.samefile(source)):
         raise InputError(f"{output} is a folder or the data file. Name a new file with -o.")
 
-    from it2cfnn.workflows.fitting import FitOptions, describe_scores, plan_job
+    from it2cfnn.workflows.fitting import FitOptions, describe_scores, needed_columns, plan_job
 
     options = FitOptions(
-        target, inputs or (), lags, input_lags or (), rules, transform, horizon, time, seed
+        target,
+        inputs or (),
+        lags,
+        input_lags or (),
+        rules,
+        transform,
+        horizon,
+        time,
+        seed,
+        runs,
+        fill,
     )
-    job = plan_job(table, options, verbose=True)
+    job = plan_job(flags.read(file, needed=needed_columns(options)), options, verbose=True)
     reading.tell([*job.data.notices, "Fitting with a fifth of the rows held out ..."])
     reading.emit(describe_scores(job.score()) + "\n")
     reading.tell(["Fitting on all rows ..."])

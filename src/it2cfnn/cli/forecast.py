@@ -19,11 +19,10 @@ def forecast(
     interval: reading.Interval = None,
 ) -> None:
     """Write CSV with the steps after the last known output. Later rows give the future inputs."""
-    from it2cfnn import load
     from it2cfnn.tables.csv_output import as_csv
     from it2cfnn.workflows.forecasts import forecast_rows
 
-    fitted = load(model)
-    answers = forecast_rows(fitted, flags.read(file, fitted), steps, interval)
+    fitted, table = flags.read_for(model, file)
+    answers = forecast_rows(fitted, table, steps, interval)
     reading.emit(as_csv(answers.table))
     reading.tell(answers.notices)

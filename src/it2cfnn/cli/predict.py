@@ -11,11 +11,9 @@ def predict(
     interval: reading.Interval = None,
 ) -> None:
     """Write CSV with one prediction for each row; for a series, one step ahead."""
-    from it2cfnn import load
     from it2cfnn.tables.csv_output import as_csv
     from it2cfnn.workflows.predictions import predict_and_report
 
-    fitted = load(model)
-    answers = predict_and_report(fitted, flags.read(file, fitted), interval)
+    answers = predict_and_report(*flags.read_for(model, file), interval)
     reading.emit(as_csv(answers.table))
     reading.tell(answers.notices)

@@ -1,11 +1,13 @@
 """The flags with which every command reads a table, and how commands print tables."""
 
 import inspect
+import json
 import re
 import sys
 from collections.abc import Callable, Iterable
 from dataclasses import asdict, dataclass
 from functools import wraps
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -24,7 +26,8 @@ def _check_coverage(coverage: float | None) -> float | None:
 
 
 FileArgument = Annotated[
-    str, typer.Argument(help="CSV, TSV, spaced text, xlsx, Parquet, .mat or .npy.")
+    str,
+    typer.Argument(help="CSV, TSV, spaced text, xlsx, Parquet, .mat, .npy or .lvm; zipped too."),
 ]
 ModelArgument = Annotated[str, typer.Argument(help="A saved model.")]
 Interval = Annotated[
@@ -37,7 +40,12 @@ Decimal = Annotated[str | None, _flag("The decimal mark: a point or a comma.", "
 Dates = Annotated[str | None, _flag("day-first, month-first or year-first.", "ORDER")]
 Header = Annotated[int | None, _flag("The line with the column names; 0 for none.", "LINE")]
 Encoding = Annotated[str | None, _flag("The text encoding, such as cp1251.", "NAME")]
-Sheet = Annotated[str | None, _flag("The sheet of a workbook, or a .mat variable.", "NAME")]
+Sheet = Annotated[
+    str | None, _flag("A workbook's sheet, a file in a zip, or .mat variables.", "NAME")
+]
+Timezone = Annotated[str | None, _flag("The zone of local times: Europe/Berlin, or none.", "ZONE")]
+Resample = Annotated[str | None, _flag("Average the readings over steps such as 15min.", "STEP")]
+Pivot = Annotated[str | None, _flag("The tag column of a long table, or none.", "COL")]
 
 
 @dataclass(frozen=True)
@@ -51,15 +59,29 @@ class Flags:
     header: Header = None
     encoding: Encoding = None
     sheet: Sheet = None
+    timezone: Timezone = None
+    resample: Resample = None
+    pivot: Pivot = None
 
-    def read(self, file: str, model: Any = None) -> Any:
-        """The table in `file`. A model adds the missing-value codes of its training file."""
+    def read(self, file: str, **context: Any) -> Any:
         from it2cfnn.tables.read import read_table
-        from it2cfnn.workflows.predictions import missing_codes
 
-        options = asdict(self)
-        options["missing"] = _split_codes(self.missing) + missing_codes(model)
+        options = asdict(self) | context
+        options["missing"] = _split_codes(self.missing)
         return read_table(file, **options)
+
+    def read_for(self, model_file: str, file: str) -> tuple[Any, Any]:
+        """A saved model, and the table in `file` read as its training file was."""
+        from it2cfnn import load
+        from it2cfnn.tables.columns import with_whole_percentages
+
+        model = load(model_file)
+        if hasattr(model, "layout_"):
+            return model, self.read(file, like=model)
+        # It was fitted in Python, on a table that the release of its day had read.
+        table = self.read(file, needed=())
+        is_first_release = json.loads(Path(model_file).read_bytes())["version"] == 1
+        return model, with_whole_percentages(table) if is_first_release else table
 
 
 def with_flags(command: Callable[..., None]) -> Callable[..., None]:

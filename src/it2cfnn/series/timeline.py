@@ -38,6 +38,16 @@ class Timeline:
     slots: np.ndarray
     step: TimeStep | None = None
     times: pd.Series | None = None
+    # Whether the file writes its times with no zone, though `times` has one.
+    wall_clock: bool = False
+    # How many separate recordings lie on the grid, further apart than any lag can reach.
+    recordings: int = 1
+
+    def as_written(self, times: pd.Series) -> pd.Series:
+        """Such times as the file would write them."""
+        if self.wall_clock and times.dtype.kind == "M":
+            return times.dt.tz_localize(None)
+        return tidy_times(times)
 
     def spread(self, rows: pd.DataFrame) -> pd.DataFrame:
         """The rows in time order, with a row of NaN for every absent time."""
@@ -52,7 +62,7 @@ class Timeline:
 
 def place_times(times: pd.Series, notices: list[str], step: TimeStep | None = None) -> Timeline:
     """Order the rows by their `times`, and report repeated and absent ones."""
-    moments = _as_moments(times)
+    moments = as_moments(times)
     order = _ordered_rows(moments, times, notices)
     slots = np.full(len(times), -1)
     slots[order] = 0
@@ -69,7 +79,20 @@ def place_times(times: pd.Series, notices: list[str], step: TimeStep | None = No
     return Timeline(slots, step, times)
 
 
-def _as_moments(times: pd.Series) -> np.ndarray:
+def place_runs(
+    lines: list[Timeline], rows: list[np.ndarray], times: pd.Series | None, apart: int
+) -> Timeline:
+    """Recordings one after another, at least `apart` empty rows apart. Each has its `rows`."""
+    longest = max(int(line.slots.max()) + 1 for line in lines)
+    between = max(apart, min(longest, LONGEST_GAP, MOST_GAP_ROWS // len(lines)))
+    slots, start = np.full(sum(map(len, rows)), -1), 0
+    for line, own in zip(lines, rows, strict=True):
+        slots[own] = np.where(line.slots >= 0, start + line.slots, -1)
+        start += line.slots.max() + 1 + between
+    return Timeline(slots, lines[0].step, times, recordings=len(lines))
+
+
+def as_moments(times: pd.Series) -> np.ndarray:
     """Times as floats: seconds, or the column's own numbers."""
     if times.dtype.kind == "M":
         return (times - pd.Timestamp(0, tz=times.dt.tz)).dt.total_seconds().to_numpy()
@@ -82,8 +105,20 @@ def _as_moments(times: pd.Series) -> np.ndarray:
         # A time of day with no date starts again at midnight, whichever way the file runs.
         moves = np.diff(seconds[known])
         way = -1 if np.sum(moves % DAY > DAY / 2) > len(moves) / 2 else 1
-        seconds[known] = way * np.concatenate([[0], np.cumsum(way * moves % DAY)])
+        elapsed = np.concatenate([[0], np.cumsum(way * moves % DAY)])
+        seconds[known] = seconds[known][0] + way * elapsed
     return seconds
+
+
+def from_moments(moments: np.ndarray, like: pd.Series) -> pd.Series:
+    """The inverse of `as_moments`, for times of the same kind as `like`."""
+    if like.dtype.kind not in "mM":
+        return pd.Series(np.round(moments, 9), name=like.name)
+    since = pd.Series(np.rint(1e6 * moments).astype("timedelta64[us]"), name=like.name)
+    if like.dtype.kind == "M":
+        return since + pd.Timestamp(0, tz=like.dt.tz).as_unit("us")
+    day = pd.Timedelta(days=1)
+    return since % day if like.max() <= day else since
 
 
 def _ordered_rows(moments: np.ndarray, times: pd.Series, notices: list[str]) -> np.ndarray:
@@ -103,7 +138,10 @@ def _ordered_rows(moments: np.ndarray, times: pd.Series, notices: list[str]) -> 
             f"first at {times.iloc[order[repeated][0]]}"
         )
         if repeated.sum() > max(3, len(order) / 4):
-            raise InputError(f"{report}. Keep one series to a file; {FILE_ORDER}.")
+            raise InputError(
+                f"{report}. Name the column that tells the series apart with --runs, or average "
+                f"the rows with --resample; {FILE_ORDER}."
+            )
         notices.append(f"{report}; only the first row of each time is used.")
     return order[~repeated]
 
@@ -144,7 +182,8 @@ def _strides(moments: np.ndarray, step: TimeStep, notices: list[str]) -> np.ndar
         exact = np.diff(moments) / (step.size * (MONTH if step.unit == "month" else 1))
     if np.mean(np.abs(exact - 1) > 0.5) > 0.25:
         notices.append(
-            f"Many rows are not one step ({step.size:g} {step.unit}) apart, as lags assume."
+            f"Many rows are not one step ({step.size:g} {step.unit}) apart, as lags assume. "
+            "--resample puts them on even steps."
         )
     return np.clip(np.rint(exact), 1, 2**40).astype(np.int64)
 
@@ -170,6 +209,10 @@ def times_after(last: Any, step: TimeStep, count: int) -> pd.Index:
     ahead = np.arange(1, count + 1)
     if step.unit == "number":
         return pd.Index(np.round(last + ahead * step.size, 9))
+    if step.unit == "second" and isinstance(last, pd.Timestamp) and not step.size % DAY:
+        # A day is not always 24 hours.
+        days = pd.DateOffset(days=int(step.size // DAY))
+        return pd.date_range(last + days, periods=count, freq=days)
     if step.unit == "second":
         return last + pd.to_timedelta(ahead * step.size, unit="s")
     start = pd.Timestamp(last)

@@ -56,6 +56,18 @@ def as_numbers(column: pd.Series, missing: Sequence[str] = ()) -> np.ndarray:
     return np.where(np.isinf(values) | np.isin(values, codes), np.nan, values)
 
 
+def with_whole_percentages(table: pd.DataFrame) -> pd.DataFrame:
+    """The table as the first release read it, and its models expect it: the text 50% as 50."""
+    names = [name for name in table.attrs.get("percentages", ()) if name in table.columns]
+    if not names:
+        return table
+    table = table.assign(**{name: (100 * table[name]).round(12) for name in names})
+    notices = [text for text in table.attrs["notices"] if "as fractions" not in text]
+    notices.append(f"Read 50% as 50 in {listed(names)}, as when the model was fitted.")
+    table.attrs.update(percentages=[], notices=tuple(notices))
+    return table
+
+
 def _level_key(value: object) -> str:
     # A file that happens to hold only the levels "1" and "2" is read as numbers.
     whole = isinstance(value, float) and value.is_integer()

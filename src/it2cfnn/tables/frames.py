@@ -7,9 +7,13 @@ import numpy as np
 import pandas as pd
 
 from it2cfnn.errors import InputError
+from it2cfnn.series.timeline import Timeline
 from it2cfnn.tables import columns, time_columns
-from it2cfnn.tables.layout import TableLayout
-from it2cfnn.text import counted, listed
+from it2cfnn.tables.layout import Dialect, TableLayout
+from it2cfnn.tables.times import resampling, tags
+from it2cfnn.tables.times.logs import log_order
+from it2cfnn.tables.times.runs import find_run_column
+from it2cfnn.text import counted, listed, name_key
 
 
 @dataclass(frozen=True)
@@ -20,6 +24,11 @@ class Prepared:
     y: pd.DataFrame
     layout: TableLayout
     notices: list[str]
+    # True of a series and of a log: the rows are oldest first, and must not be split at random.
+    in_time_order: bool
+    # For each row, whether a target was filled in. Such a row must not be scored.
+    filled: np.ndarray
+    line: Timeline | None = None
 
 
 def prepare(
@@ -29,25 +38,76 @@ def prepare(
     *,
     series: bool,
     time: str | None = None,
+    runs: str | None = None,
+    fill: int = 0,
 ) -> Prepared:
     """Pick and encode the columns of `table`, and say what was used and what was not.
 
     `inputs=None` takes every other usable column; `[]` takes none. `time` names the column that
-    orders a series: by default it is detected, and "none" keeps the order of the file.
+    orders the rows, and `runs` the one that tells a series' recordings apart: by default they are
+    detected, and "none" uses none. A series' gaps of up to `fill` rows hold the reading before.
     """
     table = table.rename(columns=str)
     notices = list(table.attrs.get("notices", ()))
-    layout = _choose_columns(table, targets, inputs, series, time, notices)
+    layout = _choose_columns(table, targets, inputs, series, time, runs, notices)
     X = columns.encode_inputs(table, layout, notices)
     y = columns.encode_targets(table, layout)
-    complete = _complete_rows(X, y, layout, series, notices)
-    if series:
-        line = time_columns.place_rows(table, layout.time, notices)
-        layout = layout.model_copy(update={"step": line.step})
-        X, y = line.spread(X), line.spread(y)
-    else:
-        X, y = X[complete].reset_index(drop=True), y[complete].reset_index(drop=True)
-    return Prepared(X if layout.inputs else None, y, layout, notices)
+    complete = _complete_rows(X, y, layout, series, fill, notices)
+    if not series:
+        rows, is_log = _table_rows(table, X, y, complete, time, notices)
+        X, y = (part.iloc[rows].reset_index(drop=True) for part in (X, y))
+        return Prepared(X, y, layout, notices, is_log, np.zeros(len(y), dtype=bool))
+    layout = layout.model_copy(update={"fill": fill})
+    line = time_columns.place_rows(table, layout, notices)
+    zone = getattr(getattr(line.times, "dtype", None), "tz", None)
+    layout = layout.model_copy(update={"step": line.step, "zone": zone and str(zone)})
+    X, y, filled = fill_gaps(line.spread(X), line.spread(y), fill, notices)
+    return Prepared(X if layout.inputs else None, y, layout, notices, True, filled, line)
+
+
+def fill_gaps(
+    X: pd.DataFrame, y: pd.DataFrame, longest: int, notices: list[str]
+) -> tuple[pd.DataFrame, pd.DataFrame, np.ndarray]:
+    """X and y with their short gaps filled, and the rows in which a target was.
+
+    Rows after the last known output are the future, in which nothing is made up.
+    """
+    end = 1 + np.flatnonzero(y.notna().all(axis=1)).max(initial=-1)
+    full_x, full_y = (resampling.filled(part, longest, end) for part in (X, y))
+    in_x, in_y = ((a.isna() & b.notna()).any(axis=1) for a, b in ((X, full_x), (y, full_y)))
+    if count := int((in_x | in_y).sum()):
+        notices.append(
+            f"Filled {counted(count, 'row')} with the reading before, in gaps of up to "
+            f"{counted(longest, 'row')} (--fill). Filled outputs are not scored."
+        )
+    return full_x, full_y, in_y.to_numpy()
+
+
+def _table_rows(
+    table: pd.DataFrame,
+    X: pd.DataFrame,
+    y: pd.DataFrame,
+    complete: np.ndarray,
+    time: str | None,
+    notices: list[str],
+) -> tuple[np.ndarray, bool]:
+    """The rows to fit on, and whether they are a log, which is put oldest first."""
+    rows = np.flatnonzero(complete)
+    if time is not None and name_key(time) == "none":
+        return rows, False
+    names = time_columns.find_time(table, time, list(y))
+    times = time_columns.read_times(table, names).iloc[rows] if names else None
+    if not time and list(X) == names:
+        # A curve over time is asked for the times that it has seen.
+        return rows, False
+    found = log_order(X.iloc[rows], y.iloc[rows], times, insist=time is not None)
+    if found is None:
+        return rows, False
+    notices.append(
+        f"The rows are {found[1]}, so they are taken as a log and held out in blocks of time. "
+        "--time none takes them as a random sample."
+    )
+    return rows[found[0]], True
 
 
 def _choose_columns(
@@ -56,16 +116,27 @@ def _choose_columns(
     inputs: Sequence[str] | None,
     series: bool,
     time: str | None,
+    runs: str | None,
     notices: list[str],
 ) -> TableLayout:
     targets = columns.find_columns(table, [targets] if isinstance(targets, str) else targets)
     if not targets:
         raise InputError(f"Name a target: one of {listed(table.columns)}.")
+    if held := [name for name in targets if name in table.attrs.get("held", ())]:
+        raise InputError(
+            f"{listed(held)} is read less often than the rows, which repeat its readings. "
+            "Make it the first target, or pass --resample with its step."
+        )
     named = columns.find_columns(table, inputs or [])
     if both := [name for name in named if name in targets]:
         raise InputError(f"{listed(both)} is a target and an input. Its past enters by its lags.")
     order = time_columns.find_time(table, time, targets + named) if series or time else []
-    others = [name for name in table.columns if name not in targets + order]
+    label = None
+    if series:
+        if time is None:
+            time_columns.refuse_unread_time(table, order, targets + named)
+        label = _run_column(table, runs, order, targets, named)
+    others = [name for name in table.columns if name not in [*targets, *order, label]]
     used, levels = _usable_inputs(table, others if inputs is None else named, inputs, notices)
     if not used and not series:
         raise InputError(
@@ -82,7 +153,35 @@ def _choose_columns(
         levels=levels,
         time=order if series else [],
         missing=list(table.attrs.get("missing", ())),
+        dialect=Dialect(**table.attrs.get("dialect", {})),
+        runs=label,
     )
+
+
+def _run_column(
+    table: pd.DataFrame, runs: str | None, time: list[str], targets: list[str], inputs: list[str]
+) -> str | None:
+    """The column that tells recordings apart. Refuses series that are mixed row by row."""
+    if runs is not None:
+        return None if name_key(runs) == "none" else columns.find_column(table.columns, runs)
+    others = [name for name in table.columns if name not in targets + time]
+    label = find_run_column(table, [name for name in others if name not in inputs])
+    if not time:
+        return label
+    times = time_columns.read_times(table, time)
+    if label is None and (tag := tags.find_tag_column(table, others, times)):
+        codes, names = pd.factorize(table[tag])
+        if (np.diff(codes) >= 0).all() and tags.value_column(table) not in targets:
+            return tag
+        wide = (
+            f"--target {str(names[0])[:60]!r}" if tags.value_column(table) else f"--pivot {tag!r}"
+        )
+        raise InputError(
+            f"Column {tag!r} holds {len(names):,} series: {listed(names, 5)}. Pass {wide} to give "
+            f"each a column, or --runs {tag!r} if they are recordings of one quantity."
+        )
+    # Dates that run on show the breaks themselves.
+    return None if times.dtype.kind == "M" and times.is_unique else label
 
 
 def _usable_inputs(
@@ -96,6 +195,11 @@ def _usable_inputs(
         reason = _why_unusable(column, found)
         if not reason and asked is None:
             reason = _why_unwise(column, alone=len(names) == 1)
+        if reason and asked is not None:
+            raise InputError(
+                f"Column {name!r} cannot be an input: {reason}. Drop it from --inputs, "
+                "or pass its words to --missing if they stand for missing numbers."
+            )
         if reason:
             notices.append(f"Left out {name!r}: {reason}.")
             continue
@@ -129,7 +233,12 @@ def _why_unwise(column: pd.Series, alone: bool) -> str | None:
 
 
 def _complete_rows(
-    X: pd.DataFrame, y: pd.DataFrame, layout: TableLayout, series: bool, notices: list[str]
+    X: pd.DataFrame,
+    y: pd.DataFrame,
+    layout: TableLayout,
+    series: bool,
+    fill: int,
+    notices: list[str],
 ) -> np.ndarray:
     """Which rows have every value. Reports the others, and codes that look like missing values."""
     used = {name: y[name] for name in y} | {n: X[layout.features(n)[0]] for n in layout.inputs}
@@ -145,10 +254,12 @@ def _complete_rows(
     absent = pd.DataFrame(used).isna()
     complete = ~absent.any(axis=1).to_numpy()
     causes = ", ".join(f"{name!r} in {n:,}" for name, n in absent.sum().items() if n)
-    if not complete.any():
+    if not complete.any() and (not fill or absent.all().any()):
         raise InputError(f"No row has every value (missing: {causes}). Use other columns.")
     if complete.all():
         notices.append(f"Read {counted(len(y), 'row')}; none has a missing value.")
+    elif fill:
+        notices.append(f"Read {counted(len(y), 'row')}; a value is missing for {causes}.")
     else:
         notices.append(
             f"Dropped {(~complete).sum():,} of {counted(len(y), 'row')} for a missing or infinite "

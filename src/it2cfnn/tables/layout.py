@@ -7,6 +7,24 @@ from pydantic import BaseModel, ConfigDict, Field, model_validator
 from it2cfnn.series.timeline import TimeStep
 
 
+class Dialect(BaseModel):
+    """How a file was read: the arguments of `read_table`, and what the file itself settled."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+    separator: str | None = None
+    header: int | None = None
+    sheet: str | None = None
+    timezone: str | None = None
+    resample: str | None = None
+    pivot: str | None = None
+    # These only settle what a later file leaves open, since it may be saved another way.
+    decimal: str | None = None
+    dates: str | None = None
+    encoding: str | None = None
+    found_separator: str | None = None
+
+
 class TableLayout(BaseModel):
     """The source columns of a model, by their names in the training file."""
 
@@ -16,11 +34,19 @@ class TableLayout(BaseModel):
     inputs: list[str] = []
     # The values of each text input.
     levels: dict[str, list[str]] = {}
-    # One column, or a date column and a time-of-day column. Empty: rows are in file order.
+    # One column, or the parts of the time from the largest down. Empty: rows are in file order.
     time: list[str] = []
     step: TimeStep | None = None
     # Codes that stand for a missing value, such as "-200".
     missing: list[str] = []
+    # None in the first release's models, which took the text 50% as 50.
+    dialect: Dialect | None = None
+    # A time zone that changes its clocks as the training file did.
+    zone: str | None = None
+    # The column that tells stacked recordings apart.
+    runs: str | None = None
+    # Gaps of up to this many rows hold the reading before them.
+    fill: int = Field(default=0, ge=0)
 
     @model_validator(mode="after")
     def _check_levels(self) -> Self:
@@ -28,6 +54,10 @@ class TableLayout(BaseModel):
             if name not in self.inputs or len(levels) < 2:
                 raise ValueError(f"{name!r} must be an input with at least two levels")
         return self
+
+    @property
+    def text_inputs(self) -> list[str]:
+        return list(self.levels)
 
     def indicators(self, column: str) -> dict[str, str]:
         """The level that each 0/1 column of a text input marks. Two levels need one column."""

@@ -1,11 +1,17 @@
 """One reading of one file: what the user settled, the limits, and what there is to tell them."""
 
 import codecs
-from dataclasses import dataclass, field
+from copy import deepcopy
+from dataclasses import dataclass, field, replace
 
 from it2cfnn.errors import InputError
+from it2cfnn.tables.layout import Dialect
+from it2cfnn.text import counted
 
 MAX_BYTES = 2_000_000_000
+# An archive's true size shows only as it is unpacked, so this much memory may go on a refusal.
+MAX_UNPACKED_BYTES = 600_000_000
+MAX_LINE_BYTES = 2_000_000
 MAX_COLUMNS = 20_000
 MAX_CELLS = 250_000_000
 
@@ -24,6 +30,18 @@ class Reading:
     header: int | None = None
     encoding: str | None = None
     sheet: str | None = None
+    # The columns that will be used, if that is known.
+    needed: tuple[str, ...] | None = None
+    # From a model: how its training file was read, and the `name_key`s of its columns by type.
+    assumed: Dialect = field(default_factory=Dialect)
+    text_columns: frozenset[str] = frozenset()
+    number_columns: frozenset[str] = frozenset()
+    # What the file showed: fields of `Dialect`, percentages, and each column's offset from UTC.
+    found: dict[str, str] = field(default_factory=dict)
+    percentages: list[str] = field(default_factory=list)
+    zones: dict[str, str] = field(default_factory=dict)
+    # Why a column of dates was left as text. It matters only if the rows' times are wanted.
+    unread_dates: dict[str, str] = field(default_factory=dict)
     # What was done as a matter of course, and what the user should check.
     notices: list[str] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)
@@ -52,10 +70,33 @@ class Reading:
                     f"--encoding {self.encoding!r} is unknown. Try utf-8, cp1252 or gbk."
                 ) from None
 
+    def afresh(self, given: Dialect) -> "Reading":
+        """A copy for one attempt, which notes in it what it finds."""
+        options = given.model_dump(include={"separator", "header", "sheet"})
+        return replace(deepcopy(self), **options)
+
+
+def check_size(size: int) -> None:
+    if size > MAX_BYTES:
+        raise InputError(f"The file holds more than {MAX_BYTES / 1e9:g} GB. Save a part of it.")
+
+
+def check_lines(text: bytes) -> None:
+    """Goes from each line end to the last one within reach, and so reads few of the bytes."""
+    start = 0
+    while (reach := start + MAX_LINE_BYTES + 1) <= len(text):
+        end = text.rfind(b"\n", start, reach)
+        start = 1 + (end if end >= 0 else text.rfind(b"\r", start, reach))
+        if not start:
+            raise InputError(
+                f"A line is too long; the limits are {MAX_COLUMNS:,} columns and "
+                f"{MAX_LINE_BYTES / 1e6:g} MB a line. Save the table with one row to a line."
+            )
+
 
 def check_shape(rows: int, columns: int) -> None:
     if columns > MAX_COLUMNS or rows * columns > MAX_CELLS:
         raise InputError(
-            f"The table has {rows:,} rows of {columns:,} columns; the limits are {MAX_COLUMNS:,} "
-            f"columns and {MAX_CELLS:,} cells. Save a part of it."
+            f"The table has {counted(rows, 'row')} of {columns:,} columns; the limits are "
+            f"{MAX_COLUMNS:,} columns and {MAX_CELLS:,} cells. Save a part of it."
         )

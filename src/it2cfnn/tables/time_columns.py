@@ -1,19 +1,29 @@
 """Find the columns that order a table's rows in time, and read them."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from it2cfnn.errors import InputError
-from it2cfnn.series.timeline import FILE_ORDER, Timeline, TimeStep, place_times
+from it2cfnn.series.timeline import FILE_ORDER, Timeline, TimeStep, place_runs, place_times
 from it2cfnn.tables.columns import find_column, holds_numbers, holds_times
+from it2cfnn.tables.layout import TableLayout
+from it2cfnn.tables.times import clocks, parts
+from it2cfnn.tables.times.runs import number_runs
 from it2cfnn.text import counted, listed, name_key
 
 _TIME_NAME = re.compile(
     r"(t|ts|k|time|timestamp|datetime|date|epoch|year|day|week|month|hours?|minutes?|sec|seconds?"
-    r"|sample|step|period|zeit|datum|temps|tiempo|fecha)([ _]?[(\[].*|[ _](s|ms|sec|min|h))?"
+    r"|sample|step|period|zeit|datum|temps|tiempo|fecha|x value|unix ?time|elapsed( time)?)"
+    r"([ _]?[(\[].*|[ _](s|ms|sec|min|h))?"
 )
+_TIME_WORD = re.compile(r"date|time(?! ?zone)|stamp|period|interval|zeit|datum|fecha|month|week")
+# A time of day, a year beside another number, or three numbers with marks between them.
+_LIKE_A_TIME = r"\d:\d\d|(?:19|20)\d\d\D{1,6}\d|\d\D{1,12}(?:19|20)\d\d\b|\d+[-/.]\d+[-/.]\d"
+# Of the notices on a table's recordings, which are much alike, this many are shown.
+_MOST_NOTICES = 4
 
 
 def counts_rows(column: pd.Series) -> bool:
@@ -26,31 +36,113 @@ def counts_rows(column: pd.Series) -> bool:
 
 
 def find_time(table: pd.DataFrame, named: str | None, taken: list[str]) -> list[str]:
-    """The column that orders the rows, with its time-of-day column if that is separate."""
+    """The column that orders the rows, or the columns that hold the parts of their times."""
     free = [name for name in table.columns if name not in taken]
-    dates = [name for name in free if table[name].dtype.kind == "M"]
-    clocks = [name for name in free if table[name].dtype.kind == "m"]
+    if named is not None and name_key(named) == "none":
+        return []
     if named is None:
-        found = dates or clocks or [name for name in free if _is_numeric_time(table[name])]
-    elif name_key(named) == "none":
-        found = []
+        first = next((name for name in free if table[name].dtype.kind == "M"), None)
+    elif name_key(named) in map(name_key, table.columns) or "," not in named:
+        first = find_column(table.columns, named)
     else:
-        found = [find_column(table.columns, named)]
-    if found and found[0] in dates and clocks and table[found[0]].dropna().duplicated().any():
-        return [found[0], clocks[0]]
-    return found[:1]
+        return [find_column(table.columns, name) for name in named.split(",")]
+    # An hour may be an input and a part of the time at once.
+    names = free + [name for name in taken if name in table.columns]
+    if first is not None and table[first].dtype.kind == "M":
+        return parts.find_parts(table, names, first)
+    found = parts.find_parts(table, names)
+    if len(found) > 1 and first in (None, found[0]):
+        return found
+    if first is not None:
+        return [first]
+    times_of_day = [name for name in free if table[name].dtype.kind == "m"]
+    return (times_of_day or [name for name in free if _is_numeric_time(table[name])])[:1]
 
 
 def _is_numeric_time(column: pd.Series) -> bool:
     if not holds_numbers(column) or not _TIME_NAME.fullmatch(name_key(column.name)):
         return False
     moves = np.sign(column.dropna().astype(float).diff().dropna())
-    return bool(abs(moves.mean()) > 0.9) if len(moves) else False
+    # Stacked runs step back once each, and the tags of a long table share their times.
+    moves = moves[moves != 0] if np.count_nonzero(moves) >= 5 and column.name != "T" else moves
+    return bool(abs(moves.mean()) > 0.8) if len(moves) else False
+
+
+def refuse_unread_time(table: pd.DataFrame, time: list[str], taken: list[str]) -> None:
+    """Rows with no time are taken as oldest first, which a column like a time may belie."""
+    if time and (len(time) > 1 or table[time[0]].dtype.kind == "M"):
+        return
+    for name, why in table.attrs.get("unread_dates", {}).items():
+        if name in table.columns:
+            raise InputError(why)
+    for name, column in table.items():
+        if time or name in taken or holds_numbers(column) or holds_times(column):
+            continue
+        cells = column.dropna()[:1000].astype(str).str[:80]
+        pattern = r"\d" if _TIME_WORD.search(name_key(name)) else _LIKE_A_TIME
+        if cells.nunique() > max(2, len(cells) / 100) and cells.str.contains(pattern).mean() > 0.5:
+            raise InputError(
+                f"Column {name!r} looks like time, but {listed(cells[:1])} cannot be read as one. "
+                f"Write times like 2024-01-31 18:00; {FILE_ORDER}."
+            )
 
 
 def read_times(table: pd.DataFrame, names: list[str]) -> pd.Series:
-    first, *clock = (_as_times(table[find_column(table.columns, name)]) for name in names)
-    return (first + clock[0] if clock else first).reset_index(drop=True).rename(first.name)
+    """One time for each row, as the file's clock shows it."""
+    first, *others = (table[find_column(table.columns, name)] for name in names)
+    if why := table.attrs.get("unread_dates", {}).get(first.name):
+        raise InputError(why)
+    first = _as_times(first)
+    if others:
+        times = parts.joined([first, *map(_as_clock, others)])
+    else:
+        times = pd.to_timedelta(first, unit="h") if parts.is_hour_of_day(first) else first
+    name = "time" if others and holds_numbers(first) else first.name
+    return times.reset_index(drop=True).rename(name)
+
+
+def with_read_times(table: pd.DataFrame, names: list[str]) -> pd.DataFrame:
+    """For a table that was not read from a file, and may hold its times as text."""
+    return table.assign(**{name: _as_times(table[name]) for name in names[:1] if name in table})
+
+
+def on_even_clock(
+    table: pd.DataFrame,
+    names: list[str],
+    groups: np.ndarray,
+    timezone: str | None,
+    likely: str | None,
+    notices: list[str],
+) -> pd.Series:
+    """`read_times`, in the file's time zone if it has one or if its clock changes."""
+    times = read_times(table, names)
+    if times.dtype.kind != "M":
+        return times
+    if times.dt.tz is not None:
+        if timezone not in (None, "none"):
+            return times.dt.tz_convert(timezone)
+        own = table.attrs.get("zones", {}).get(times.name, times.dt.tz)
+        known = times.dropna()
+        # A file of one winter does not show that its offset will change.
+        same = likely and (clocks.offsets_in(likely, known) == clocks.offsets_in(own, known)).all()
+        return times.dt.tz_convert(likely if same else own)
+    readings = table.drop(columns=[find_column(table.columns, name) for name in names])
+    blank = readings.select_dtypes("number").isna().all(axis=1).to_numpy()
+    local = clocks.localized(times, groups, blank, timezone, likely)
+    if local.dt.tz is not None and not timezone and str(local.dt.tz) != likely:
+        notices.append(
+            f"The clock changes for daylight saving, as in {local.dt.tz}; no reading is missing "
+            "or repeated there. --timezone names the zone, or none."
+        )
+    return local
+
+
+def _as_clock(column: pd.Series) -> pd.Series:
+    """A request to a served model holds its times of day as text."""
+    if column.dtype.kind != "O" or not column.astype(str).str.contains(":").any():
+        return column
+    text = column.astype(str).str.replace(r"^(\d+:\d\d)$", r"\1:00", regex=True)
+    return pd.to_timedelta(text, errors="coerce")
 
 
 def _as_times(column: pd.Series) -> pd.Series:
@@ -65,19 +157,57 @@ def _as_times(column: pd.Series) -> pd.Series:
         ) from error
 
 
-def place_rows(
-    table: pd.DataFrame, time: list[str], notices: list[str], step: TimeStep | None = None
+def place_rows(table: pd.DataFrame, layout: TableLayout, notices: list[str]) -> Timeline:
+    """Order the rows by the layout's time columns or, with none, as they stand."""
+    label = find_column(table.columns, layout.runs) if layout.runs else None
+    written = read_times(table, layout.time) if layout.time else None
+    runs, times = number_runs(table, label, written), None
+    if written is not None:
+        timezone = layout.dialect.timezone if layout.dialect else None
+        timezone = table.attrs.get("dialect", {}).get("timezone") or timezone
+        times = on_even_clock(table, layout.time, runs, timezone, layout.zone, notices)
+    if runs.any():
+        line = _place_each(table, times, runs, layout, notices)
+        how = f"by {label!r}" if label else "since the time starts again"
+        notices.append(f"Took the rows as {line.recordings:,} separate recordings, {how}.")
+    else:
+        line = _place(table, times, layout.step, notices)
+    if written is None or written.dtype.kind != "M":
+        return line
+    wall = written.dt.tz is None or written.name in table.attrs.get("wall_clock", ())
+    return replace(line, wall_clock=wall)
+
+
+def _place(
+    table: pd.DataFrame, times: pd.Series | None, step: TimeStep | None, notices: list[str]
 ) -> Timeline:
-    """Order the rows by the columns `time` or, with none, as they stand."""
-    if not time:
-        return _file_order(table, notices)
-    return place_times(read_times(table, time), notices, step)
-
-
-def _file_order(table: pd.DataFrame, notices: list[str]) -> Timeline:
+    if times is not None:
+        return place_times(times, notices, step)
     # With no times to tell, an empty row inside the file may be a lost reading.
     empty = pd.Series(table.attrs.get("after_empty_rows", {}), dtype=int)
     breaks = empty.reindex(table.index, fill_value=0).to_numpy()
     if breaks.any():
         notices.append(f"Took {counted(breaks.sum(), 'empty row')} as missing readings.")
     return Timeline(np.arange(len(table)) + np.cumsum(breaks))
+
+
+def _place_each(
+    table: pd.DataFrame,
+    times: pd.Series | None,
+    runs: np.ndarray,
+    layout: TableLayout,
+    notices: list[str],
+) -> Timeline:
+    each = np.split(np.argsort(runs, kind="stable"), np.cumsum(np.bincount(runs))[:-1])
+    step, said = layout.step, list[str]()
+    if times is not None:
+        step = place_times(times.iloc[max(each, key=len)], [], step).step
+    if times is not None and times.dtype.kind == "M":
+        # A forecast goes on from the last recording.
+        each.sort(key=lambda rows: times.iloc[rows].max())
+    lines = [
+        _place(table.iloc[rows], None if times is None else times.iloc[rows], step, said)
+        for rows in each
+    ]
+    notices += list(dict.fromkeys(said))[:_MOST_NOTICES]
+    return place_runs(lines, each, times, apart=layout.fill + 1)

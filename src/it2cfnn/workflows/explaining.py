@@ -5,14 +5,15 @@ import pandas as pd
 from it2cfnn.errors import InputError
 from it2cfnn.explain.observed import FitArguments
 from it2cfnn.explain.outputs import Model
-from it2cfnn.tables.columns import encode_targets
+from it2cfnn.tables.columns import encode_targets, with_whole_percentages
 from it2cfnn.text import name_key
 from it2cfnn.workflows.predictions import EncodedTable, read_rows
 
 
 def table_data(model: Model, table: pd.DataFrame) -> tuple[FitArguments, list[str]]:
     """The rows as `fit` would take them, and notices. A regressor's targets may be absent."""
-    rows = read_rows(model, table)
+    # Filled values would be scored.
+    rows = read_rows(model, table, fill=False)
     for name, values in (*rows.X.items(), *(() if rows.y is None else rows.y.items())):
         if values.isna().all():
             raise InputError(f"The column {name!r} has no usable value. Fill it in.")
@@ -29,6 +30,7 @@ def table_data(model: Model, table: pd.DataFrame) -> tuple[FitArguments, list[st
     names = getattr(model, "feature_names_in_", range(model.n_features_in_))
     X = rows.X[complete].set_axis(list(names), axis=1)
     if set(map(name_key, rows.layout.targets)) <= set(map(name_key, table.columns)):
+        table = table if rows.layout.dialect else with_whole_percentages(table)
         return (X, encode_targets(table, rows.layout)[complete]), notices
     return (X,), [*notices, "The file does not have the target, so there are no errors to show."]
 

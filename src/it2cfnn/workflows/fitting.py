@@ -15,6 +15,7 @@ from it2cfnn.series.lag_settings import resolve_lags
 from it2cfnn.series.lags import LagPlan
 from it2cfnn.tables.columns import find_column
 from it2cfnn.tables.frames import Prepared, prepare
+from it2cfnn.tables.times.resampling import USUAL_FILL
 from it2cfnn.text import counted, name_key
 from it2cfnn.training.settings import check_settings
 from it2cfnn.workflows import holdout
@@ -35,6 +36,8 @@ class FitOptions:
     horizon: int | None = None
     time: str | None = None
     seed: int = 0
+    runs: str | None = None
+    fill: int | None = None
 
 
 @dataclass(frozen=True)
@@ -47,14 +50,17 @@ class FitJob:
     seed: int
 
     def score(self) -> list[holdout.Score]:
+        X, y = self.data.X, self.data.y
         if self.plan is None:
-            return holdout.score_regression(self.model, self.data.X, self.data.y, self.seed)
-        return holdout.score_series(self.model, self.plan, self.data.y, self.data.X)
+            return holdout.score_regression(self.model, X, y, self.seed, self.data.in_time_order)
+        return holdout.score_series(self.model, self.plan, y, X, self.data.filled)
 
     def fit(self) -> Any:
         """The model, fitted on all rows. It remembers how to read such a table."""
         if self.plan is None:
-            regressors = [self.model.fit(self.data.X, self.data.y.squeeze(axis=1))]
+            regressors = [
+                holdout.fit_table(self.model, self.data.X, self.data.y, self.data.in_time_order)
+            ]
         else:
             regressors = [self.model.fit(self.data.y, self.data.X).estimator_, self.model.estimator]
         for regressor in regressors:
@@ -71,12 +77,19 @@ def plan_job(table: pd.DataFrame, options: FitOptions, *, verbose: bool = False)
     targets, inputs = (_split_names(table, texts) for texts in (options.targets, options.inputs))
     if options.lags is not None or options.input_lags:
         return _series_job(table, options, regressor, targets, inputs)
-    for option in ("transform", "horizon", "time"):
+    for option in ("transform", "horizon", "runs", "fill"):
         if getattr(options, option) is not None:
             raise InputError(f"--{option} applies to a series. Give --lags too, such as 1,2.")
-    return FitJob(
-        regressor, prepare(table, targets, inputs or None, series=False), None, options.seed
-    )
+    data = prepare(table, targets, inputs or None, series=False, time=options.time)
+    return FitJob(regressor, data, None, options.seed)
+
+
+def needed_columns(options: FitOptions) -> list[str]:
+    """The names that the options hold, the targets first, before a table can tell them apart."""
+    by_column = [text.rpartition("=")[0] for text in options.input_lags]
+    texts = [text for text in (*options.targets, *options.inputs, *by_column) if text]
+    # A comma may lie between two names or inside one.
+    return [name for text in texts for name in dict.fromkeys([text, *text.split(",")])]
 
 
 def _series_job(
@@ -87,7 +100,10 @@ def _series_job(
     shared = by_column.pop(None, None)
     # Other columns join a series only when asked for, since a forecast needs their future.
     chosen = [*inputs, *by_column] if inputs or shared is None else None
-    data = prepare(table, targets, chosen, series=True, time=options.time)
+    fill = USUAL_FILL * table.attrs.get("is_resampled", 0) if options.fill is None else options.fill
+    data = prepare(
+        table, targets, chosen, series=True, time=options.time, runs=options.runs, fill=fill
+    )
     if options.input_lags and data.X is None:
         raise InputError("--input-lags is given, but no column can serve as an input. Drop it.")
     if chosen == [] and len(table.columns) > len(targets) + len(data.layout.time):
@@ -101,7 +117,7 @@ def _series_job(
     if usable < 2:
         raise InputError(
             f"{reach}, {left} The series is too short, or has too many gaps: use shorter lags, "
-            "or --time none if the rows are evenly spaced."
+            "--fill or --resample, or --time none if the rows are evenly spaced."
         )
     data.notices.append(f"{reach}, {left}")
     horizon = options.horizon or "auto"
@@ -151,9 +167,10 @@ def describe_scores(scores: list[holdout.Score]) -> str:
     """A small table of held-out errors, and where the model is not worth its rules."""
     if not scores:
         return f"With under {holdout.FEWEST_ROWS} rows none can be held out: the error is unknown."
-    series = scores[0].mode != "at random"
+    series = scores[0].mode not in (holdout.AT_RANDOM, holdout.LAST_ROWS)
     rows = counted(scores[0].rows, "row")
-    title = f"the last {rows}" if series else f"{rows} drawn at random (no change is the mean)"
+    title = f"{rows} drawn at random" if scores[0].mode == holdout.AT_RANDOM else f"the last {rows}"
+    title += "" if series else " (no change is the mean)"
     table = [["", "this model", "linear", "no change"]]
     verdicts = []
     for score in scores:

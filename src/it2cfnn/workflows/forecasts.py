@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from it2cfnn.errors import InputError
-from it2cfnn.series.timeline import Timeline, tidy_times, times_after
+from it2cfnn.series.timeline import Timeline, times_after
 from it2cfnn.text import counted, listed
 from it2cfnn.workflows.predictions import Answers, is_series_model, label_answers, read_rows
 
@@ -70,4 +70,4 @@ def _future_times(line: Timeline, now: int, steps: int) -> pd.Series:
     if grid.dtype.kind == "m" and grid.max() < pd.Timedelta(days=1):
         later %= pd.Timedelta(days=1)
     times = pd.concat([given, pd.Series(later)], ignore_index=True)[:steps]
-    return tidy_times(times.rename(grid.name))
+    return line.as_written(times.rename(grid.name))

@@ -9,7 +9,9 @@ import pandas as pd
 from it2cfnn.errors import InputError
 from it2cfnn.series import timeline
 from it2cfnn.tables import columns, time_columns
-from it2cfnn.tables.layout import TableLayout
+from it2cfnn.tables.frames import fill_gaps
+from it2cfnn.tables.layout import Dialect, TableLayout
+from it2cfnn.tables.reshaping import reshaped
 from it2cfnn.text import counted, name_key
 
 
@@ -34,28 +36,37 @@ def is_series_model(model: Any) -> bool:
     return hasattr(model, "forecast")
 
 
-def missing_codes(model: Any) -> list[str]:
-    """The codes for a missing value that the model's training file had."""
-    layout = getattr(model, "layout_", None)
-    return layout.missing if layout else []
-
-
-def read_rows(model: Any, table: pd.DataFrame) -> EncodedTable:
+def read_rows(model: Any, table: pd.DataFrame, fill: bool = True) -> EncodedTable:
     table = table.rename(columns=str)
-    layout = getattr(model, "layout_", None) or _layout_from_names(model, table)
+    layout = layout_of(model, table)
+    if layout.dialect is None:
+        table = columns.with_whole_percentages(table)
     notices = list(table.attrs.get("notices", ()))
     X = columns.encode_inputs(table, layout, notices)
     if not is_series_model(model):
         return EncodedTable(layout, X, notices)
-    y, time = columns.encode_targets(table, layout), layout.time
-    if not set(map(name_key, time)) <= set(map(name_key, table.columns)):
-        time = time_columns.find_time(table, None, layout.targets + layout.inputs)
-        order = f"ordered by {time[0]!r}" if time else "taken as oldest first, evenly spaced"
-        notices.append(f"There is no column {layout.time[-1]!r}: the rows are {order}.")
-    line = time_columns.place_rows(
-        table, time, notices, layout.step if time == layout.time else None
-    )
-    return EncodedTable(layout, line.spread(X), notices, line.spread(y), line)
+    y = columns.encode_targets(table, layout)
+    line = time_columns.place_rows(table, _with_own_time(layout, table, notices), notices)
+    X, y, _ = fill_gaps(line.spread(X), line.spread(y), layout.fill if fill else 0, notices)
+    return EncodedTable(layout, X, notices, y, line)
+
+
+def layout_of(model: Any, table: pd.DataFrame) -> TableLayout:
+    return getattr(model, "layout_", None) or _layout_from_names(model, table)
+
+
+def _with_own_time(layout: TableLayout, table: pd.DataFrame, notices: list[str]) -> TableLayout:
+    """A later file may lack the training file's columns of times and of runs."""
+    keys, taken = set(map(name_key, table.columns)), layout.targets + layout.inputs
+    if layout.runs and name_key(layout.runs) not in keys:
+        layout = layout.model_copy(update={"runs": None})
+    if set(map(name_key, layout.time)) <= keys:
+        return layout
+    time = time_columns.find_time(table, None, taken)
+    time_columns.refuse_unread_time(table, time, taken)
+    order = f"ordered by {time[0]!r}" if time else "taken as oldest first, evenly spaced"
+    notices.append(f"There is no column {layout.time[-1]!r}: the rows are {order}.")
+    return layout.model_copy(update={"time": time, "step": None})
 
 
 def _layout_from_names(model: Any, table: pd.DataFrame) -> TableLayout:
@@ -65,12 +76,13 @@ def _layout_from_names(model: Any, table: pd.DataFrame) -> TableLayout:
         if targets == ["y"] and not inputs and len(table.columns) == 1:
             targets = list(table.columns)
         time = time_columns.find_time(table, None, targets + inputs)
-        return TableLayout(targets=targets, inputs=inputs, time=time)
+        time_columns.refuse_unread_time(table, time, targets + inputs)
+        return TableLayout(targets=targets, inputs=inputs, time=time, dialect=Dialect())
     names = getattr(model, "feature_names_in_", None)
     inputs = _by_position(table, model.n_features_in_) if names is None else list(names)
     count = np.size(model.n_rules_)
     unnamed = [f"prediction{n + 1}" for n in range(count)] if count > 1 else ["prediction"]
-    return TableLayout(targets=model.target_names_ or unnamed, inputs=inputs)
+    return TableLayout(targets=model.target_names_ or unnamed, inputs=inputs, dialect=Dialect())
 
 
 def _by_position(table: pd.DataFrame, count: int) -> list[str]:
@@ -100,7 +112,13 @@ def predict_table(model: Any, table: pd.DataFrame, coverage: float | None = None
     """One row of predictions for each row of `table`, NaN where a needed value is missing.
 
     There is a column for each target and, with `coverage`, `<target>_low` and `<target>_high`.
+    A model of resampled readings answers for each step of them, and the index gives its time.
     """
+    dialect = getattr(getattr(model, "layout_", None), "dialect", None)
+    if dialect and dialect.resample and not table.attrs.get("is_resampled"):
+        table = time_columns.with_read_times(table.rename(columns=str), model.layout_.time)
+        table = reshaped(table, Dialect(resample=dialect.resample, timezone=dialect.timezone), [])
+        table = table.set_axis(pd.Index(table.iloc[:, 0]).rename(None))
     return predict_rows(model, read_rows(model, table), coverage).set_axis(table.index)
 
 
@@ -115,7 +133,7 @@ def predict_and_report(model: Any, table: pd.DataFrame, coverage: float | None =
         )
     notices += _reach_notices(model, rows)
     if rows.line is not None and rows.line.times is not None:
-        times = timeline.tidy_times(rows.line.times)
+        times = rows.line.as_written(rows.line.times)
         answers.insert(0, times.name, times, allow_duplicates=True)
     return Answers(answers, notices)
 

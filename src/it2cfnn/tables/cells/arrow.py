@@ -29,6 +29,13 @@ def matches_among(cells: Cells, candidates: np.ndarray, pattern: str) -> np.ndar
     return found
 
 
+def sample_of(cells: Cells, size: int) -> list[str]:
+    """Cells from all parts of the column, with its first and its last."""
+    present = cells.drop_null() if cells.null_count else cells
+    places = np.linspace(0, len(present) - 1, min(len(present), size)).astype(int)
+    return [present[place].as_py() for place in places]
+
+
 def first_bytes(cells: Cells) -> np.ndarray:
     """The first byte of each cell, or 0 where it has none: a cheap test before a pattern."""
     parts = [np.empty(0, np.uint8)]

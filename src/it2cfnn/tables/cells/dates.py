@@ -2,6 +2,7 @@
 
 import datetime
 import re
+from collections.abc import Callable
 from itertools import pairwise
 
 import numpy as np
@@ -10,38 +11,58 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from it2cfnn.errors import InputError
-from it2cfnn.tables.cells.arrow import Cells, cast_or_none, matches
+from it2cfnn.tables.cells.arrow import HEAD, Cells, cast_or_none, matches, sample_of
 from it2cfnn.tables.cells.patterns import CLOCK, month_number
+from it2cfnn.tables.cells.stamps import are_tight_ranges, rewrites_for
 from it2cfnn.tables.reading import DATE_ORDERS, Reading
+from it2cfnn.tables.times.clocks import zone_with_offsets
+from it2cfnn.text import name_key
 
 _NO_DAY = np.datetime64("NaT", "D")
 _DATE_NAME = re.compile(r"(?i)(.*[ _])?(date|datetime|datum|fecha|day|month|yyyymm(dd)?)")
+_STAMP_NAME = re.compile(r"(?i)dat[eu]|time|zeit|stamp|period|fecha|yyyy")
 _CLOCK_NAME = re.compile(r"(?i)time|zeit|hora|heure|ora|tid|aika")
 # Where the year, month and day stand.
 _PLACES = {"day-first": (2, 1, 0), "month-first": (2, 0, 1), "year-first": (0, 1, 2)}
 
+# One order of day and month is believed if it leaves this many times less of its span empty.
+_CLEARLY_FULLER = 3
 
-def read_iso(cells: Cells) -> pd.Series | None:
+
+def read_iso(name: str, cells: Cells, reading: Reading) -> pd.Series | None:
     """The quick way, for a column in which every cell is like 2024-01-31 18:00."""
     for zone in (None, "UTC"):
         if (stamps := cast_or_none(cells, pa.timestamp("us", zone))) is not None:
-            return stamps.to_pandas()
+            if zone and are_tight_ranges(sample_of(cells, HEAD)):
+                return None
+            return _noting_zone(name, cells, stamps.to_pandas(), reading)
     return None
 
 
 def read_times(name: str, cells: Cells, reading: Reading) -> pd.Series:
     """Dates (in UTC where the file gives offsets) or times of day; NaT where a cell is neither."""
-    if (iso := read_iso(cells)) is not None:
+    for pattern, new in rewrites_for(sample_of(cells, HEAD)):
+        cells = pc.replace_substring_regex(cells, pattern, new)
+    if (iso := read_iso(name, cells, reading)) is not None:
         return iso
     if _holds_clocks(name, cells):
         return pd.Series(_read_clocks(cells)[0])
     days, clocks = _split(cells)
-    stamps = _read_days(name, days, reading).astype("datetime64[us]")
-    if clocks.null_count == len(clocks):
-        return pd.Series(stamps)
-    since_midnight, zoned = _read_clocks(clocks.fill_null("0:00"))
-    times = pd.Series(stamps + since_midnight)
-    return times.dt.tz_localize("UTC") if zoned else times
+    since_midnight, zoned = np.zeros(len(cells), "timedelta64[us]"), False
+    if clocks.null_count < len(clocks):
+        since_midnight, zoned = _read_clocks(clocks.fill_null("0:00"))
+    times = pd.Series(_read_days(name, days, since_midnight, reading) + since_midnight)
+    return _noting_zone(name, cells, times.dt.tz_localize("UTC"), reading) if zoned else times
+
+
+def _noting_zone(name: str, cells: Cells, times: pd.Series, reading: Reading) -> pd.Series:
+    """Times are returned in UTC, but results should be written as the file writes them."""
+    if times.dt.tz is not None and len(known := np.flatnonzero(times.notna())):
+        rows = known[np.linspace(0, len(known) - 1, min(len(known), HEAD)).astype(int)]
+        ends = (re.search(r"[-+]\d\d:?(\d\d)?$", cells[row].as_py()[10:]) for row in rows)
+        offsets = [_offset(end[0]) if end else 0 for end in ends]
+        reading.zones[name] = zone_with_offsets(times.iloc[rows], np.array(offsets))
+    return times
 
 
 def _holds_clocks(name: str, cells: Cells) -> bool:
@@ -86,19 +107,27 @@ def _offset(zone: str) -> int:
     return int(f"{found[1]}1") * (3600 * int(found[2]) + 60 * int(found[3] or 0)) if found else 0
 
 
-def _read_days(name: str, cells: Cells, reading: Reading) -> np.ndarray:
+def _read_days(name: str, cells: Cells, clocks: np.ndarray, reading: Reading) -> np.ndarray:
     encoded = cells.combine_chunks().dictionary_encode()
     spelt = encoded.dictionary.to_pylist()
     if _lack_a_year(spelt):
         return np.full(len(cells), _NO_DAY)
     orders = [reading.dates] if reading.dates else DATE_ORDERS
     readings = {order: np.array([_day(text, order) for text in spelt]) for order in orders}
-    days = _choose_order(name, spelt, readings)
+    rows = encoded.indices.fill_null(-1).to_numpy()
+
+    def fullness(days: np.ndarray) -> float:
+        return _fullness(np.append(days, _NO_DAY)[rows] + clocks)
+
+    order = _choose_order(name, spelt, readings, fullness, reading.assumed.dates)
+    days = readings[order]
+    if not np.array_equal(readings.get("day-first", days), readings.get("month-first", days), True):
+        reading.found["dates"] = order
     if reading.dates:
         other = (_day(text, order) for text in np.array(spelt)[np.isnat(days)] for order in _PLACES)
         if any(not np.isnat(day) for day in other):
             raise InputError(f"The dates in {name!r} are not all {reading.dates}. Check --dates.")
-    return np.append(days, _NO_DAY)[encoded.indices.fill_null(-1).to_numpy()]
+    return np.append(days, _NO_DAY)[rows]
 
 
 def _lack_a_year(spelt: list[str]) -> bool:
@@ -107,7 +136,13 @@ def _lack_a_year(spelt: list[str]) -> bool:
     return sum(this == following for this, following in pairwise(months)) > len(spelt) / 3
 
 
-def _choose_order(name: str, spelt: list[str], readings: dict[str, np.ndarray]) -> np.ndarray:
+def _choose_order(
+    name: str,
+    spelt: list[str],
+    readings: dict[str, np.ndarray],
+    fullness: Callable[[np.ndarray], float],
+    assumed: str | None,
+) -> str:
     readable = np.any([~np.isnat(days) for days in readings.values()], axis=0)
     full = {order: days for order, days in readings.items() if not np.isnat(days[readable]).any()}
     if not full:
@@ -117,12 +152,16 @@ def _choose_order(name: str, spelt: list[str], readings: dict[str, np.ndarray]) 
     first = next(iter(full.values()))
     differing = np.any([days != first for days in full.values()], axis=0) & readable
     if not differing.any():
-        return first
+        return next(iter(full))
     example = spelt[int(np.argmax(differing))]
     spans = {order: np.ptp(days[readable]) for order, days in full.items()}
     if "year-first" in full and any(spans["year-first"] > span for span in spans.values()):
         # 31/01/24 could be in 2031, but then neighbouring rows would lie years apart.
         del full["year-first"]
+    shares = {order: fullness(days) for order, days in full.items()}
+    full = {o: full[o] for o in full if _CLEARLY_FULLER * shares[o] >= max(shares.values())}
+    if assumed in full:
+        return assumed
     if "." in example and "day-first" in full:
         full.pop("month-first", None)
     if len(full) > 1:
@@ -130,7 +169,14 @@ def _choose_order(name: str, spelt: list[str], readings: dict[str, np.ndarray]) 
     if len(full) != 1:
         choices = " or ".join(f"--dates {order}" for order in spans)
         raise InputError(f"In column {name!r}, the date {example!r} is ambiguous. Pass {choices}.")
-    return next(iter(full.values()))
+    return next(iter(full))
+
+
+def _fullness(times: np.ndarray) -> float:
+    """The share of their span that the times would cover at their usual pace."""
+    steps = np.diff(np.sort(times[~np.isnat(times)])).astype(float)
+    steps = steps[steps > 0]
+    return float(np.quantile(steps, 0.5, method="lower") / steps.mean()) if len(steps) else 1.0
 
 
 def _is_even(days: np.ndarray) -> bool:
@@ -142,6 +188,8 @@ def _is_even(days: np.ndarray) -> bool:
 def _day(text: str, order: str) -> np.datetime64:
     fields = _fields(text, order)
     try:
+        if week := re.fullmatch(r"(\d{4})-?W(\d\d)", text):
+            return np.datetime64(datetime.date.fromisocalendar(int(week[1]), int(week[2]), 1))
         year, month, day = fields
         number = int(year) if len(year) == 4 else _full_year(year)
         return np.datetime64(datetime.date(number, int(month), int(day)))
@@ -162,7 +210,9 @@ def _fields(text: str, order: str) -> list[str]:
         year, day = numbers if len(numbers[0]) == 4 else numbers[::-1]
         return [year, str(months[0]), day]
     if re.fullmatch(r"\d{8}", text):
-        return [text[:4], text[4:6], text[6:]]
+        if int(text[4:6]) <= 12:
+            return [text[:4], text[4:6], text[6:]]
+        numbers = [text[:2], text[2:4], text[4:]]
     if len(numbers) == 2 and 4 in map(len, numbers):
         return [*sorted(numbers, key=len, reverse=True), "1"]
     if len(numbers) != 3 or len(numbers[0]) == 4:
@@ -179,17 +229,37 @@ def _full_year(digits: str) -> int:
 
 
 def from_numbers(name: str, values: np.ndarray, reading: Reading) -> pd.Series | None:
-    """A column named as a date that holds 20240131, 202401 or a spreadsheet's day numbers."""
-    if not _DATE_NAME.fullmatch(name) or np.isnan(values).all():
+    """A column named as a date or time that holds 202401311800, 202401 or a spreadsheet's days."""
+    is_date = bool(_DATE_NAME.fullmatch(name))
+    if not (is_date or _STAMP_NAME.search(name)) or name_key(name) in reading.number_columns:
+        return None
+    if np.isnan(values).all():
         return None
     low, high = np.nanmin(values), np.nanmax(values)
-    if low >= 10_000 and high < 80_000 and re.search("(?i)dat[eu]|fecha", name):
+    if is_date and low >= 10_000 and high < 80_000 and re.search("(?i)dat[eu]|fecha", name):
         reading.notices.append(f"Read the numbers in {name!r} as a spreadsheet's dates.")
         seconds = np.rint(values * 86_400).astype("timedelta64[s]")
         return pd.Series(np.datetime64("1899-12-30", "us") + seconds)
-    for pattern, scale in (("%Y%m", 1e2), ("%Y%m%d", 1e4), ("%Y%m%d%H", 1e6), ("%Y%m%d%H%M", 1e8)):
-        if low >= 1700 * scale and high < 2200 * scale and not np.nansum(values % 1):
-            digits = pd.Series(values).astype("Int64").astype("str")
-            dates = pd.to_datetime(digits, format=pattern, errors="coerce").dt.as_unit("us")
-            return dates if dates.count() == digits.count() else None
+    # Seconds since 1970 would pass for hours of the 18th century.
+    earliest = 1700 if is_date else 1900
+    for digits in (6, 8, 10, 12, 14)[not is_date :]:
+        scale = 10 ** (digits - 4)
+        if low >= earliest * scale and high < 2200 * scale and not np.nansum(values % 1):
+            return _from_digits(values * 10 ** (14 - digits) + 1e6 * (digits == 6))
     return None
+
+
+def _from_digits(stamps: np.ndarray) -> pd.Series | None:
+    """From numbers like 20240131180000. The hour may be 24."""
+    day, hour, minute, second = (
+        stamps // 1e6,
+        stamps // 1e4 % 100,
+        stamps // 100 % 100,
+        stamps % 100,
+    )
+    codes, days = pd.factorize(day)
+    dates = pd.to_datetime(days.astype(int).astype(str), format="%Y%m%d", errors="coerce")
+    if dates.hasnans or np.nanmax(hour) > 24 or np.nanmax([minute, second]) > 59:
+        return None
+    seconds = (3600 * hour + 60 * minute + second).astype("timedelta64[s]")
+    return pd.Series(dates.as_unit("us").to_numpy()[codes] + seconds)

@@ -175,6 +175,14 @@ def settle(
         return numbers.with_point
     example = cells[int(np.argmax(unsure))].as_py()
     marks = {reading.decimal} if reading.decimal else numbers.marks or file_marks
+    assumed = None if reading.decimal else _assumed_mark(reading)
+    if assumed and len(marks) != 1:
+        marks = {assumed}
+    elif assumed and not numbers.marks and assumed not in marks:
+        reading.doubts.append(
+            f"In column {name!r}, {example!r} was read with the decimal mark {min(marks)!r} of "
+            f"the other columns, though the model's file had {assumed!r}. --decimal overrides."
+        )
     if not marks:
         whole_too = bool((np.abs(numbers.with_point[~unsure]) >= 10).any())
         marks = _customary_marks("," in example, whole_too, reading.separator)
@@ -191,6 +199,12 @@ def settle(
             "If it has a thousands separator, remove that or pass --decimal."
         )
     return values
+
+
+def _assumed_mark(reading: Reading) -> str | None:
+    """That of the model's file, unless this one has changed to another country's separator."""
+    mark, changed = reading.assumed.decimal, reading.separator != reading.assumed.found_separator
+    return None if changed and (reading.separator, mark) in ((",", ","), (";", ".")) else mark
 
 
 def _customary_marks(has_comma: bool, whole_too: bool, separator: str | None) -> set[str]:

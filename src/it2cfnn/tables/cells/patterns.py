@@ -5,6 +5,8 @@ import unicodedata
 from enum import Enum
 from functools import lru_cache
 
+from it2cfnn.tables.cells.stamps import rewritten
+
 # In lower case. A text column keeps the second group, which may be levels such as "None".
 _MARKS = (
     "|na|n/a|n.a.|n.a|nan|-nan|nat|null|(null)|<na>|\\n|?|-|--|---|–|—|.|..|...|#n/a|#na|#n/a n/a"
@@ -13,6 +15,13 @@ _MARKS = (
 _MARKS_AMONG_VALUES = "none|nil|missing|nd|n.d.|n/d|k.a.|*|**|***|****|*****|:|no data"
 MISSING_TEXT = frozenset(_MARKS.split("|"))
 MISSING = MISSING_TEXT.union(_MARKS_AMONG_VALUES.split("|"))
+# What historians write in place of a reading. Unlike the marks above, these are reported.
+_STATUS_WORDS = (
+    "…|bad|bad input|bad data|bad quality|i/o timeout|comm fail|scan off|shutdown|pt created"
+    "|calc failed|no result|not connect|not connected|over range|under range|out of serv"
+    "|intf shut|configure|offline|invalid|err|n/e"
+)
+STATUS_WORDS = frozenset(_STATUS_WORDS.split("|"))
 
 _EXPONENT = r"(?:[eEdD][-+]?\d+)?"
 
@@ -44,7 +53,7 @@ _NUMBER = re.compile(
 _MONTH = r"[^\W\d_]{3,10}\.?"
 _DAY = (
     r"\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}\.?|\d{4}[-/M]\d\d?|\d\d?/\d{4}"
-    r"|\d{4}[- ]?Q[1-4]|Q[1-4][- ]\d{4}"
+    r"|\d{4}[- ]?Q[1-4]|Q[1-4][- ]\d{4}|\d{4}-?W\d\d"
     rf"|\d{{1,4}}(?:st|nd|rd|th|\.)?[- /]?{_MONTH}(?:,?[- /]?\d{{1,4}})"
     rf"|{_MONTH}[- /]\d{{1,4}}(?:(?:st|nd|rd|th)?,?[- /]\d{{2,4}})?"
     r"|\d{4}[年년] ?\d\d?[月월] ?(?:\d\d?[日일])?|\d{4}\. \d\d?\. \d\d?\.?|\d\d?\. \d\d?\. \d{4}"
@@ -52,6 +61,7 @@ _DAY = (
 _WEEKDAY = r"[^\W\d_]{2,10}\.?,? "
 _TIME = re.compile(rf"(?:{_WEEKDAY})?(?P<day>{_DAY}|\d{{8}}(?=[T ]))(?:[T ,_]+{CLOCK})?")
 _CLOCK = re.compile(CLOCK)
+_LONGEST_VALUE = 80
 _MONTHS = (
     "january januar janvier enero gennaio janeiro januari jän",
     "february februar février febrero febbraio fevereiro februari",
@@ -90,20 +100,25 @@ class Kind(Enum):
 @lru_cache(maxsize=16_384)
 def kind_of(cell: str) -> Kind:
     """What one cell looks like, taken alone. Whole columns are read more strictly."""
-    cell = unicodedata.normalize("NFKC", cell).strip().replace("−", "-").replace("–", "-")
-    if cell.lower() in MISSING:
+    spelt = unicodedata.normalize("NFKC", cell).strip()
+    cell = spelt.replace("−", "-").replace("–", "-")
+    if cell.lower() in MISSING or cell.lower() in STATUS_WORDS:
         return Kind.EMPTY
-    if len(cell) > 60:
+    if len(cell) > _LONGEST_VALUE:
         return Kind.TEXT
     if found := _NUMBER.fullmatch(cell):
         # 01-Jan, 10-A and 3rd are not quantities with a unit.
         suffix = (found["unit"] or "").strip()
         label = re.search(r"\d-[^\W\d]|\d(st|nd|rd|th)$", cell) or month_number(suffix)
         return Kind.TEXT if label else Kind.NUMBER
+    is_time = _is_time(cell) or (re.search(r"\d\d", cell) and _is_time(rewritten(spelt)))
+    return Kind.TIME if is_time else Kind.TEXT
+
+
+def _is_time(cell: str) -> bool:
     if found := _TIME.fullmatch(cell):
-        words = re.findall(r"[^\W\d_]{3,}", found["day"])
-        return Kind.TIME if all(map(month_number, words)) else Kind.TEXT
-    return Kind.TIME if _CLOCK.fullmatch(cell) else Kind.TEXT
+        return all(map(month_number, re.findall(r"[^\W\d_]{3,}", found["day"])))
+    return bool(_CLOCK.fullmatch(cell))
 
 
 def is_value(cell: str) -> bool:
@@ -111,7 +126,7 @@ def is_value(cell: str) -> bool:
 
 
 def has_unit(cell: str) -> bool:
-    found = _NUMBER.fullmatch(cell)
+    found = len(cell) <= _LONGEST_VALUE and _NUMBER.fullmatch(cell)
     return bool(found and found["unit"])
 
 

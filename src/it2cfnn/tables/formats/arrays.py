@@ -1,6 +1,8 @@
 """Read files whose columns are already typed: Parquet, MATLAB and NumPy."""
 
 import io
+import math
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -49,11 +51,13 @@ def read_npy(data: bytes, reading: Reading) -> pd.DataFrame:
 
 
 def read_mat(data: bytes, reading: Reading) -> pd.DataFrame:
-    from scipy.io import loadmat
+    from scipy.io import loadmat, whosmat
 
     if data.startswith(b"MATLAB 7.3"):
         raise InputError("MATLAB 7.3 files cannot be read. Save it with save(..., '-v7').")
     with _refusing("The .mat file is damaged or cut short. Save it again with save(..., '-v7')."):
+        for _, shape, _ in whosmat(io.BytesIO(data)):
+            check_shape(math.prod(shape), 1)
         loaded = loadmat(io.BytesIO(data), simplify_cells=True)
     return _from_variables(dict(_numeric_variables(loaded)), reading)
 
@@ -72,17 +76,15 @@ def _from_variables(variables: dict[str, np.ndarray], reading: Reading) -> pd.Da
     """Variables of one length, side by side. A matrix `x` gives the columns x1, x2, ..."""
     variables = {name: np.squeeze(array) for name, array in variables.items() if array.size > 1}
     if reading.sheet is not None:
-        wanted = name_key(reading.sheet)
-        chosen = {n: a for n, a in variables.items() if f"{name_key(n)}.".startswith(f"{wanted}.")}
-        if not chosen:
-            raise InputError(f"There is no variable {reading.sheet!r}, only {listed(variables)}.")
-        variables = chosen
+        variables = {
+            name: variables[name]
+            for wanted in reading.sheet.split(",")
+            for name in _variables_named(wanted, variables)
+        }
     if not variables:
         raise InputError("The file holds no array of numbers. Save a matrix, or export a CSV file.")
     variables = {name: _upright(name, array, reading) for name, array in variables.items()}
-    if len({len(array) for array in variables.values()}) > 1:
-        sizes = listed(f"{name} ({len(array)} rows)" for name, array in variables.items())
-        raise InputError(f"The variables differ in length: {sizes}. Name one with --sheet.")
+    variables = _of_one_length(variables, reading)
     names: list[str] = []
     columns = []
     for name, array in variables.items():
@@ -95,6 +97,37 @@ def _from_variables(variables: dict[str, np.ndarray], reading: Reading) -> pd.Da
         names += parts
         columns += [_as_series(part) for part in parts.values()]
     return _typed_table(names, columns, reading)
+
+
+def _variables_named(wanted: str, variables: dict[str, np.ndarray]) -> list[str]:
+    found = [name for name in variables if f"{name_key(name)}.".startswith(f"{name_key(wanted)}.")]
+    if not found:
+        raise InputError(f"There is no variable {wanted!r}, only {listed(variables)}.")
+    return found
+
+
+def _of_one_length(variables: dict[str, np.ndarray], reading: Reading) -> dict[str, np.ndarray]:
+    """Those as long as the needed ones or, with none named, as the longest and commonest."""
+    lengths = [len(array) for array in variables.values()]
+    if len(set(lengths)) == 1:
+        return variables
+    needed = set(map(name_key, reading.needed or ()))
+    stems = needed | {re.sub(r"\d+$", "", name) for name in needed - set(map(name_key, variables))}
+    chosen = {len(array) for name, array in variables.items() if name_key(name) in stems}
+    if not chosen and lengths.count(max(lengths)) >= max(2, len(lengths) / 2):
+        chosen = {max(lengths)}
+    sizes = {name: f"{name} ({len(array)} rows)" for name, array in variables.items()}
+    if len(chosen) != 1:
+        raise InputError(
+            f"The variables differ in length: {listed(sizes.values())}. "
+            "Name some of one length with --sheet, such as u,y."
+        )
+    kept = {name: array for name, array in variables.items() if len(array) in chosen}
+    others = listed(size for name, size in sizes.items() if name not in kept)
+    (reading.notices if needed else reading.doubts).append(
+        f"Left out the variables of another length: {others}. --sheet names others."
+    )
+    return kept
 
 
 def _upright(name: str, array: np.ndarray, reading: Reading) -> np.ndarray:

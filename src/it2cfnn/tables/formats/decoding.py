@@ -2,9 +2,10 @@
 
 import codecs
 import re
+from contextlib import suppress
 
 from it2cfnn.errors import InputError
-from it2cfnn.tables.reading import Reading
+from it2cfnn.tables.reading import Reading, check_lines
 
 # UTF-32 comes first because its little-endian mark begins with UTF-16's.
 _MARKS = {
@@ -26,6 +27,7 @@ def to_utf8(data: bytes, reading: Reading) -> bytes:
     if encoding:
         data = _recode(data, encoding)
     _refuse_other_content(data[:_SAMPLE].removeprefix(codecs.BOM_UTF8))
+    check_lines(data.rstrip(b"\0"))
     if not data.isascii():
         # Files joined end to end have a byte-order mark at each joint.
         data = _repair(data.replace(codecs.BOM_UTF8, b""), reading)
@@ -69,6 +71,9 @@ def _repair(data: bytes, reading: Reading) -> bytes:
         pass
     else:
         return data
+    if reading.assumed.encoding:
+        with suppress(UnicodeError, LookupError):
+            return data.decode(reading.assumed.encoding).encode()
     foreign = "".join(re.findall(r"[^\x00-\x7f]+", text))
     stray = re.compile("[\udc80-\udcff]")
     if len(stray.findall(foreign)) <= len(foreign) / 5:

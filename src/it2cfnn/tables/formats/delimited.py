@@ -18,7 +18,7 @@ from it2cfnn.tables.formats.decoding import to_utf8
 from it2cfnn.tables.formats.outline import Outline, find_outline
 from it2cfnn.tables.formats.separators import find_separator, split_lines
 from it2cfnn.tables.formats.shape import TOP_ROWS, Row, Shape, find_shape
-from it2cfnn.tables.reading import SPACES, Reading, check_shape
+from it2cfnn.tables.reading import MAX_CELLS, MAX_LINE_BYTES, SPACES, Reading, check_shape
 from it2cfnn.text import counted, listed
 
 _LINE = re.compile(rb"[^\r\n]*(?:\r*\n|\r)|[^\r\n]+")
@@ -28,6 +28,7 @@ _TOP_BYTES = 4_000_000
 def read_delimited(data: bytes, reading: Reading) -> pd.DataFrame:
     data = to_utf8(data, reading)
     lines, offsets = _top_lines(data, reading.header or 0)
+    _check_width(lines)
     if _quoted_whole(lines):
         data = re.sub(rb'(?m)^"|"(?=\r?$)|"(")', rb"\1", data)
         lines, offsets = _top_lines(data, reading.header or 0)
@@ -38,7 +39,8 @@ def read_delimited(data: bytes, reading: Reading) -> pd.DataFrame:
     if not any(map(any, rows)):
         raise InputError("The file is empty. Check that it was saved whole.")
     shape = find_shape(rows)
-    check_shape(1, shape.width)
+    # Only a file of more bytes than the limit can have too many cells.
+    check_shape(data.count(b"\n") if len(data) > MAX_CELLS else 1, shape.width)
     if separator == SPACES:
         rows = [_regroup(row, line, shape) for row, line in zip(rows, lines, strict=True)]
     outline = _align_names(find_outline(rows, shape, reading), rows, lines, separator)
@@ -58,9 +60,17 @@ def _top_lines(data: bytes, header: int) -> tuple[list[str], list[int]]:
     return lines, offsets
 
 
+def _check_width(lines: list[str]) -> None:
+    """Before any line is split, which would take long where it has a million cells."""
+    widths = sorted(1 + max(map(line.count, ",;\t|")) for line in lines)
+    words = sorted(len(line.split()) for line in lines)
+    if lines:
+        check_shape(1, max(widths[len(lines) // 2], words[len(lines) // 2]))
+
+
 def _quoted_whole(lines: list[str]) -> bool:
     """A spreadsheet that failed to split the rows saves each as one quoted cell."""
-    whole = all(re.fullmatch(r'"([^"]|"")*[,;\t]([^"]|"")*"\n', line) for line in lines)
+    whole = all(re.fullmatch(r'(?=.*[,;\t])"(?:[^"]|"")*+"\n', line) for line in lines)
     return whole and bool(lines) and not is_value(lines[0][1:-2])
 
 
@@ -144,7 +154,9 @@ def _split_body(
             body,
             # Arrow numbers the odd rows only when it reads on one thread.
             csv.ReadOptions(
-                column_names=names, use_threads=not careful, block_size=max(1 << 20, 100 * width)
+                column_names=names,
+                use_threads=not careful,
+                block_size=2 * MAX_LINE_BYTES if careful else max(1 << 20, 100 * width),
             ),
             csv.ParseOptions(
                 delimiter=separator,

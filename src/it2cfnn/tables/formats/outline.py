@@ -13,6 +13,11 @@ from it2cfnn.text import counted
 
 # The sign of a dirty number such as "ca. 12", where a name would be like "x1".
 _LOOSE_DIGIT = re.compile(r"(?<!\w)\d")
+# A sentence that happens to have as many words as the table has columns.
+_SENTENCE = re.compile(
+    r"(?=.* (?:the|of|from|by|for|before|after|with|and|is|are|was|were|not|this|on|at) )"
+    r"[A-Z][a-z]+(?: [a-z]+)+(?: \w+)?[.!:]?|[A-Z][a-z]+(?: [a-z]+){2,}[.!:]"
+)
 _RULER = re.compile(r"[-=_+:*~ ]{4,}|={2,}")
 
 
@@ -74,6 +79,7 @@ def _anchor(rows: list[Row], shape: Shape) -> int:
 def _heading_block(rows: list[Row], shape: Shape, anchor: int) -> list[int]:
     """The rows just above the data that may hold names, up to an empty row."""
     block: list[int] = []
+    past_names = False
     for i in reversed(range(anchor)):
         values, words = shape.tally(rows[i])
         if values >= max(1, words) and any(shape.is_heading(rows[j]) for j in block):
@@ -81,8 +87,12 @@ def _heading_block(rows: list[Row], shape: Shape, anchor: int) -> list[int]:
         if not any(rows[i]):
             if any(_name_score(rows[j], shape) > shape.width / 2 for j in block):
                 break
+        elif is_comment(rows[i]) and past_names:
+            continue
         elif _name_score(rows[i], shape) > 0:
             block.insert(0, i)
+        # Only rules and units stand between a commented header and its data.
+        past_names |= not _is_trim(rows[i])
     named = max((len([cell for cell in rows[i] if cell]) for i in block), default=0)
     filled = len([cell for cell in rows[min(anchor, len(rows) - 1)] if cell])
     # One cell above a wider table is a title, unless the other column is an unnamed index.
@@ -90,11 +100,18 @@ def _heading_block(rows: list[Row], shape: Shape, anchor: int) -> list[int]:
     return [] if lone else block
 
 
+def _is_trim(row: Row) -> bool:
+    cells = [cell for cell in uncommented(row) if cell and not _RULER.fullmatch(cell)]
+    return 2 * sum(bool(UNIT_LABEL.fullmatch(cell)) for cell in cells) >= len(cells)
+
+
 def _name_score(row: Row, shape: Shape) -> float:
     """Roughly, how many columns the row would name."""
     cells = [cell for cell in uncommented(row) if cell and not _RULER.fullmatch(cell)]
     values, words = shape.tally(uncommented(row))
     if not cells or (shape.typed and not words):
+        return 0
+    if len(cells) > 2 and not any(" " in c for c in cells) and _SENTENCE.fullmatch(" ".join(cells)):
         return 0
     if is_comment(row) and len(cells) not in (shape.width - 1, shape.width):
         return 0

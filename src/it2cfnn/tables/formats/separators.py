@@ -6,7 +6,7 @@ import re
 from it2cfnn.errors import InputError
 from it2cfnn.tables.cells.patterns import Kind, is_comment, is_value, kind_of
 from it2cfnn.tables.formats.shape import Row, body_rows, usual_width
-from it2cfnn.tables.reading import NO_SEPARATOR, SPACES, Reading
+from it2cfnn.tables.reading import MAX_LINE_BYTES, NO_SEPARATOR, SPACES, Reading
 
 # The first of equals wins.
 _CANDIDATES = ("\t", ";", "|", ",", SPACES, NO_SEPARATOR)
@@ -19,6 +19,7 @@ def split_lines(lines: list[str], separator: str) -> list[Row]:
         lines = [line.replace("\t", " ").strip() + "\n" for line in lines]
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
     rows: list[Row] = []
+    usual_limit = csv.field_size_limit(MAX_LINE_BYTES)
     try:
         for row in reader:
             rows.append([cell.strip() for cell in row])
@@ -27,6 +28,8 @@ def split_lines(lines: list[str], separator: str) -> list[Row]:
         raise InputError(
             f"Line {len(rows) + 1} has a huge cell, or a quote that never closes. Correct it."
         ) from error
+    finally:
+        csv.field_size_limit(usual_limit)
     return rows
 
 
@@ -42,8 +45,12 @@ def find_separator(lines: list[str], reading: Reading) -> str:
                 splits[separator] = split_lines(lines, separator)
             except InputError:
                 continue
+    if any(_has_header(splits.get(separator, [])) for separator in ",;|"):
+        splits.pop(SPACES, None)
     scores = {separator: _score(rows, separator) for separator, rows in splits.items()}
     best = max(scores, key=scores.__getitem__, default=",")
+    if best not in scores:
+        return best
     if best == NO_SEPARATOR and scores.get(",", 0) >= 0.9:
         reading.doubts.append(
             "Read the file as one column of numbers with commas in them. "
@@ -55,6 +62,13 @@ def find_separator(lines: list[str], reading: Reading) -> str:
             "pass --separator none."
         )
     return best
+
+
+def _has_header(rows: list[Row]) -> bool:
+    """Whether a row of names stands right above rows of values that are all as wide as it is."""
+    rows = [row for row in rows[:_ENDS] if any(row) and not is_comment(row)]
+    first = next((i for i, row in enumerate(rows) if any(map(is_value, row[:50]))), 0)
+    return first > 0 and len(rows[first]) > 1 and len(set(map(len, rows[first - 1 :]))) == 1
 
 
 def _score(rows: list[Row], separator: str) -> float:

@@ -1,0 +1,139 @@
+"""Local times, whose clocks change twice a year, on a clock that runs evenly."""
+
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pandas as pd
+
+from it2cfnn.errors import InputError
+
+HOUR = pd.Timedelta(hours=1)
+# One zone for each common rule of when the clocks change.
+RULES = (
+    "Europe/Berlin",
+    "Europe/London",
+    "Europe/Athens",
+    "America/New_York",
+    "Australia/Sydney",
+    "Pacific/Auckland",
+)
+_SAME_RULES = (
+    *(f"America/{city}" for city in ("Chicago", "Denver", "Los_Angeles", "Anchorage", "Halifax")),
+    "Australia/Adelaide",
+)
+
+
+def check_zone(timezone: str | None) -> None:
+    try:
+        if timezone not in (None, "none"):
+            ZoneInfo(str(timezone))
+    except (KeyError, ValueError, OSError):
+        raise InputError(
+            f"--timezone {timezone!r} is unknown. Give a name such as Europe/Berlin, or none."
+        ) from None
+
+
+def offsets_in(zone: str, times: pd.Series) -> np.ndarray:
+    """Seconds ahead of UTC."""
+    local, utc = (times.dt.tz_convert(name).dt.tz_localize(None) for name in (zone, "UTC"))
+    return (local - utc).dt.total_seconds().to_numpy()
+
+
+def zone_with_offsets(times: pd.Series, offsets: np.ndarray) -> str:
+    """A zone that has these offsets at these times, or else the latest offset for good."""
+    for zone in (*RULES, *_SAME_RULES) if np.ptp(offsets) else ():
+        if np.array_equal(offsets_in(zone, times), offsets):
+            return zone
+    latest = int(offsets[times.argmax()])
+    hours, minutes = divmod(abs(latest) // 60, 60)
+    return f"UTC{'-' if latest < 0 else '+'}{hours:02}:{minutes:02}" if 0 < hours < 24 else "UTC"
+
+
+def hours_gained(day: pd.Timestamp) -> set[int]:
+    """By how much the day is longer than 24 hours, wherever its clocks change."""
+    ends = [(day.tz_localize(zone), (day + 24 * HOUR).tz_localize(zone)) for zone in RULES]
+    return {round((end - start) / HOUR) - 24 for start, end in ends}
+
+
+def localized(
+    times: pd.Series,
+    groups: np.ndarray,
+    blank: np.ndarray,
+    timezone: str | None,
+    likely: str | None = None,
+) -> pd.Series:
+    """Times with no zone, in `timezone` or in a zone whose changes explain their jumps.
+
+    They come back as they are if there is no such zone, or if they lie more than an hour apart
+    and so keep step with the wall clock. `groups` numbers the series that share the column.
+    A `blank` row, which has no reading, may stand at a time that the clocks skipped.
+    """
+    steps = _steps(times, groups)
+    if timezone == "none" or (len(steps) and not steps.any()):
+        return times
+    step = float(np.quantile(steps[steps > 0], 0.5, method="lower")) if len(steps) else np.inf
+    if step > 1.1 * HOUR.total_seconds():
+        return times
+    fewest, best = _count_uneven(steps, step) + int(blank.any()), times
+    # A zone that is already known needs no evidence.
+    known = [zone for zone in (timezone or likely,) if zone]
+    zones = known + list(RULES if fewest and not timezone else ())
+    # The rest of the year cannot tell the zones apart, and would make a long file slow.
+    near = _near_changes(times) & ~blank if fewest else np.zeros(len(times), dtype=bool)
+    fewest = _count_uneven(_steps(times[near], groups[near]), step)
+    for zone in zones:
+        # Meters often stamp an interval with its end, on the clock of its start.
+        for shift in pd.to_timedelta([0, step], unit="s"):
+            trial = _in_zone(times[near] - shift, zone, groups[near])
+            count = _count_uneven(_steps(trial, groups[near]), step)
+            trusted = best is times and zone in known and (timezone or count == fewest)
+            if (count < fewest or trusted) and not trial.hasnans:
+                whole = _in_zone(times - shift, zone, groups) + shift
+                if blank[(whole.isna() & times.notna()).to_numpy()].all():
+                    fewest, best = count, whole
+    if timezone and best is times:
+        skipped = times[_in_zone(times, timezone, groups).isna() & times.notna() & ~blank]
+        raise InputError(
+            f"The clocks of {timezone} skip {skipped.iloc[0]}, but the file has a reading then. "
+            "If its clock does not change, pass --timezone none."
+        )
+    return best
+
+
+def _near_changes(times: pd.Series) -> np.ndarray:
+    """The nights in which some country changes its clocks."""
+    nights = times + 3 * HOUR
+    in_season = nights.dt.month.isin([3, 4, 9, 10, 11]) & (nights.dt.day_of_week >= 4)
+    return (in_season & (nights.dt.hour < 10)).to_numpy()
+
+
+def _steps(times: pd.Series, groups: np.ndarray) -> np.ndarray:
+    """Seconds from each time to the next of its group."""
+    known = times.notna().to_numpy()
+    seconds = times[known].dt.as_unit("us").astype("int64").to_numpy() / 1e6
+    order = np.lexsort((seconds, groups[known]))
+    return np.diff(seconds[order])[np.diff(groups[known][order]) == 0]
+
+
+def _count_uneven(steps: np.ndarray, step: float) -> int:
+    return int(np.count_nonzero(np.rint(steps / step) != 1))
+
+
+def _in_zone(times: pd.Series, zone: str, groups: np.ndarray) -> pd.Series:
+    """NaT in the hour that is skipped. The order of the rows tells the repeated hours apart."""
+    one, other = (
+        times.dt.tz_localize(zone, ambiguous=np.full(len(times), flag), nonexistent="NaT")
+        for flag in (True, False)
+    )
+    twice = np.flatnonzero((one != other) & one.notna())
+    if not len(twice):
+        return one
+    stamps, is_later = times.to_numpy(), np.zeros(len(times), dtype=bool)
+    if np.sum(stamps[1:] < stamps[:-1]) > np.sum(stamps[1:] > stamps[:-1]):
+        twice = twice[::-1]
+    for _, night in pd.Series(twice).groupby([groups[twice], stamps[twice].astype("M8[D]")]):
+        rows = night.to_numpy()
+        back = np.append(False, stamps[rows[1:]] <= stamps[rows[:-1]])
+        # A file that was sorted by its stamps steps back more than once.
+        is_later[rows] = back.cumsum() if back.sum() == 1 else pd.Index(stamps[rows]).duplicated()
+    return one.where((one > other) == is_later, other)

@@ -1,0 +1,145 @@
+"""A time whose parts stand in several columns, such as a date and an hour from 1 to 24."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from it2cfnn.errors import InputError
+from it2cfnn.tables.cells.patterns import month_number
+from it2cfnn.tables.columns import holds_numbers
+from it2cfnn.tables.times.clocks import hours_gained
+from it2cfnn.text import listed, name_key
+
+_NAMES = {
+    "year": "year|yr|yy|yyyy|jahr|année|annee|an|año|ano|anno|jaar",
+    "quarter": "quarter|qtr|quartal",
+    "month": "month|mo|mon|mnth|mm|monat|mois|mes|mese|maand",
+    "yearday": "doy|day of year|dayofyear|julian day|jday|yday",
+    "day": "day|dy|dd|da|day of month|tag|jour|día|dia|giorno|dag",
+    "hour": "hour|hr|hh|h|he|hour ?(?:ending|beginning|of day)|hr end|stunde|heure|hora|ora|uur",
+    "minute": "minute|min|mn|mi|mm|minuto",
+    "second": "second|sec|ss|sekunde",
+    # The number of an interval of the day, or a time of day such as 1830.
+    "period": "(?:settlement |trading )?(?:period|interval)|periodo|hhmm|hrmn|time|zeit|uhrzeit",
+}
+_PATTERNS = {part: re.compile(rf"(?:{names})s?(?: ?[(\[].*)?") for part, names in _NAMES.items()}
+_SECONDS = {"hour": 3600, "minute": 60, "second": 1}
+_HIGHEST = {"quarter": 4, "month": 12, "yearday": 366, "day": 31, "hour": 25, "minute": 59}
+_HIGHEST |= {"year": 2200, "second": 60, "period": 2400}
+# What may follow each part.
+_NEXT = {
+    "": ("year",),
+    "year": ("month", "yearday", "quarter"),
+    "month": ("day",),
+    "day": ("clock", "hour", "period"),
+    "yearday": ("clock", "hour", "period"),
+    "date": ("clock", "hour", "period"),
+    "hour": ("minute",),
+    "minute": ("second",),
+}
+
+
+def find_parts(table: pd.DataFrame, names: list[str], date: str | None = None) -> list[str]:
+    """The columns that follow `date`, or else a year, for as long as they tell more rows apart."""
+    found, part = ([date], "date") if date else ([], "")
+    while not found or table[found].dropna().duplicated().any() or part in ("year", "month"):
+        following = (
+            (name, finer)
+            for finer in _NEXT.get(part, ())
+            for name in names
+            if name not in found and _is_part(table[name], finer)
+        )
+        name, part = next(following, ("", ""))
+        if not name:
+            break
+        found.append(name)
+    return found
+
+
+def is_hour_of_day(column: pd.Series) -> bool:
+    """An hour with no date, which starts again each day."""
+    return _is_part(column, "hour") and column.nunique() == 24 < column.count()
+
+
+def _is_part(column: pd.Series, part: str) -> bool:
+    if part == "clock":
+        return column.dtype.kind == "m"
+    if not _PATTERNS[part].fullmatch(name_key(column.name).lstrip("#")):
+        return False
+    values = _numbers(column)
+    # NASA and NOAA write the hours as 100, 200, ... 2400.
+    highest = 2400 if part == "hour" and not (values % 100).any() else _HIGHEST[part]
+    return values.count() > 0.8 * column.count() and 0 <= values.min() <= values.max() <= highest
+
+
+def _numbers(column: pd.Series) -> pd.Series:
+    if holds_numbers(column):
+        return column.astype(float)
+    spelt = {text: _number(str(text)) for text in column.dropna().unique()[:1000]}
+    return column.astype(object).map(spelt).astype(float)
+
+
+def _number(text: str) -> float | None:
+    """From a month's name, or a label such as Q3, HE07 or 2B."""
+    digits = re.fullmatch(r"[A-Za-z]{0,2} ?([0-9]{1,4})(?:\.0)?[A-Za-z*]?", text.strip())
+    return int(digits[1]) if digits else month_number(text.strip(" ."))
+
+
+def joined(columns: list[pd.Series]) -> pd.Series:
+    """The times that `find_parts` found the columns of. Hour 24 is midnight of the next day."""
+    part = "date" if columns[0].dtype.kind == "M" else ""
+    values = {part: columns[0]} if part else {}
+    for column in columns[len(values) :]:
+        part = next((p for p in _NEXT.get(part, ()) if _is_part(column, p)), "")
+        if not part:
+            raise InputError(
+                f"The columns {listed(c.name for c in columns)} are not the parts of a time. "
+                "Correct them, or name one column with --time."
+            )
+        values[part] = column if part == "clock" else _numbers(column)
+    days = values["date"] if "date" in values else _days(values)
+    if "clock" in values:
+        return days + values["clock"]
+    seconds = pd.Series(0.0, index=days.index)
+    if "period" in values:
+        seconds = _period_seconds(values["period"])
+    elif "hour" in values and values["hour"].max() > _HIGHEST["hour"]:
+        values["hour"] = values["hour"] / 100
+    for part in _SECONDS.keys() & values.keys():
+        seconds += _SECONDS[part] * values[part]
+    return days + pd.to_timedelta(_on_the_clock(days, seconds).round(6), unit="s")
+
+
+def _days(values: dict[str, pd.Series]) -> pd.Series:
+    year = values["year"]
+    year = year.where(year > 99, year + np.where(year < 50, 2000, 1900))
+    month = 3 * values["quarter"] - 2 if "quarter" in values else values.get("month", 1)
+    parts = pd.DataFrame({"year": year, "month": month, "day": values.get("day", 1)})
+    days = pd.to_datetime(parts, errors="coerce")
+    if "yearday" in values:
+        days += pd.to_timedelta(values["yearday"] - 1, unit="D")
+    return days.dt.as_unit("us")
+
+
+def _period_seconds(period: pd.Series) -> pd.Series:
+    """Like hours from 1 to 24, numbered intervals are stamped with their ends."""
+    consecutive = (period.diff().abs() == 1).mean() > 0.5
+    for per_hour in (1, 2, 4, 6, 12):
+        if consecutive and period.max() <= 25 * per_hour:
+            return period * 3600 / per_hour
+    return period // 100 * 3600 + period % 100 * 60
+
+
+def _on_the_clock(days: pd.Series, seconds: pd.Series) -> pd.Series:
+    """Markets count on to hour 25, or stop at 23, on the days when the clocks change."""
+    by_day = seconds.groupby(days)
+    gained = by_day.max() / 3600 - 24
+    for day, hours in gained[(gained.abs() == 1) & (by_day.min() > 0)].items():
+        if day.tz is None and hours in hours_gained(day):
+            # Only North America turns its clocks back in November, and an hour earlier at night.
+            change = 3 if hours > 0 and day.month != 11 else 2
+            seconds = seconds.mask(
+                (days == day) & (seconds > 3600 * change), seconds - 3600 * hours
+            )
+    return seconds

@@ -1,0 +1,156 @@
+"""Long tables, with a row for each time and tag, as a column for each tag."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from it2cfnn.errors import InputError
+from it2cfnn.series.timeline import DAY, as_moments, from_moments
+from it2cfnn.tables.columns import holds_numbers, holds_times
+from it2cfnn.tables.reading import MAX_COLUMNS, check_shape
+from it2cfnn.text import listed, name_key
+
+_VALUE_NAME = re.compile(
+    r"(\w+ )?(value|val|wert|messwert|valeur|valor|valore|reading)( ?[(\[].*)?|tagvalue|varvalue"
+)
+_TAG_NAME = re.compile(
+    r"(\w+ )?(tag|name|variable|var|parameter|sensor|channel|point|signal|metric|item|field"
+    r"|entity|series|measurement|id) ?(name|id|index|path|code)?"
+)
+_QUALITY_NAME = re.compile(r"(\w+ )?(quality|status)( ?code)?")
+# Tags stamped within this share of a step after a row were read in the same scan.
+_SAME_SCAN = 0.1
+# Times are even if this share of them follow at the usual step.
+_EVEN = 0.75
+
+
+def value_column(table: pd.DataFrame) -> str | None:
+    """A column whose name, such as "value", leaves it to another to say what was measured."""
+    names = (name for name in table if _VALUE_NAME.fullmatch(name_key(name)))
+    return next((name for name in names if holds_numbers(table[name])), None)
+
+
+def is_quality(name: str) -> bool:
+    return bool(_QUALITY_NAME.fullmatch(name_key(name)))
+
+
+def find_tag_column(table: pd.DataFrame, names: list[str], times: pd.Series) -> str | None:
+    """The column that divides the rows into series which run side by side."""
+    names = sorted(names, key=lambda name: not _TAG_NAME.fullmatch(name_key(name)))
+    moments, generic = None, value_column(table) is not None
+    for name in names:
+        column, is_named = table[name], bool(_TAG_NAME.fullmatch(name_key(name)))
+        if holds_times(column) or (holds_numbers(column) and not is_named):
+            continue
+        codes, tags = pd.factorize(column)
+        if not 1 < len(tags) <= min(MAX_COLUMNS, len(table) / 2):
+            continue
+        moments = as_moments(times) if moments is None else moments
+        spans = pd.Series(moments).groupby(codes).agg(["min", "max"])
+        alone, mixed = _steps(moments, codes), _steps(moments, np.zeros_like(codes))
+        if spans["min"].median() >= spans["max"].min() or np.mean(alone == 0) > 1 - _EVEN:
+            continue
+        uneven = _evenness(mixed) < _EVEN <= _evenness(alone)
+        if (is_named and generic) or uneven or np.mean(mixed == 0) > 1 - _EVEN:
+            return name
+    return None
+
+
+def _steps(moments: np.ndarray, codes: np.ndarray) -> np.ndarray:
+    order = np.lexsort((moments, codes))
+    steps = np.diff(moments[order])[np.diff(codes[order]) == 0]
+    return steps[~np.isnan(steps)]
+
+
+def _pace(steps: np.ndarray) -> float:
+    return float(np.quantile(steps[steps > 0], 0.5, method="lower")) if steps.any() else np.inf
+
+
+def _evenness(steps: np.ndarray) -> float:
+    return float(np.mean(np.rint(steps / _pace(steps)) == 1)) if len(steps) else 1.0
+
+
+def readings_of(table: pd.DataFrame, names: list[str], notices: list[str]) -> pd.DataFrame:
+    """The measured columns among `names`, with NaN where the historian calls a reading bad."""
+    flags = [name for name in names if is_quality(name)]
+    value = value_column(table[names])
+    kept = [value] if value else [n for n in names if holds_numbers(table[n]) and n not in flags]
+    if not kept:
+        raise InputError("The long table has no column of numbers. Correct its values.")
+    readings = table[kept].astype(float)
+    for name in flags:
+        flag = table[name]
+        # In OPC's codes, 192 is good and all below 64 are bad.
+        is_opc = holds_numbers(flag) and (flag == 192).any()
+        bad = flag < 64 if is_opc else flag.astype(str).str.contains("(?i)^bad", na=False)
+        if bad.any():
+            readings = readings.mask(bad, axis=0)
+            notices.append(f"Took {bad.sum():,} readings that {name!r} calls bad as missing.")
+    if others := [name for name in names if name not in kept]:
+        notices.append(f"Left out {listed(others)} of the long table.")
+    return readings
+
+
+def pivoted(
+    readings: pd.DataFrame,
+    tags: pd.Series,
+    times: pd.Series,
+    leaders: list[str],
+    align: bool,
+    notices: list[str],
+) -> tuple[pd.DataFrame, list[str]]:
+    """A table that starts with its times, and the columns in which a reading serves several rows.
+
+    Tags on different clocks are aligned to the pace of the first of `leaders` that is one of them.
+    """
+    moments, series = as_moments(times), {}
+    for tag, rows in readings.set_axis(moments).groupby(tags.to_numpy(), sort=False):
+        label = f"{tag:.15g}" if isinstance(tag, float) else str(tag).strip()
+        for name, values in rows[rows.index.notna()].sort_index(kind="stable").items():
+            series[label if rows.shape[1] == 1 else f"{label} {name}"] = values
+    if repeats := sum(values.index.duplicated().sum() for values in series.values()):
+        notices.append(f"{repeats:,} readings repeat a tag and a time; the first of each is used.")
+    series = {name: s[~s.index.duplicated()] for name, s in series.items() if len(s)}
+    paces = {name: _pace(np.diff(values.index)) for name, values in series.items()}
+    by_key = {name_key(name): name for name in series}
+    typical = sorted(paces, key=paces.__getitem__)[(len(paces) - 1) // 2]
+    lead = next((by_key[key] for key in map(name_key, leaders) if key in by_key), typical)
+    grid, held = np.unique(moments[~np.isnan(moments)]), []
+    # Days and months are not all of one length, and their tags share their stamps.
+    is_slow = paces[lead] >= (0.9 * DAY if holds_times(times) else np.inf)
+    if align and not is_slow and len(grid) > len(series[lead]):
+        grid, step = _grid(series[lead].index.to_numpy(), grid)
+        held = [name for name in series if paces[name] > 1.5 * step]
+        series = {name: _aligned(s, grid, step, name == lead) for name, s in series.items()}
+        notices.append(
+            f"The tags have different clocks; each gives its latest reading at the times of "
+            f"{lead!r}. --resample sets another step."
+        )
+    check_shape(len(grid), len(series))
+    table = pd.DataFrame({name: values.reindex(grid) for name, values in series.items()})
+    table = table.reset_index(drop=True)
+    table.insert(0, times.name, from_moments(grid, times), allow_duplicates=True)
+    return table, held
+
+
+def _grid(own: np.ndarray, every: np.ndarray) -> tuple[np.ndarray, float]:
+    """The leading tag's times, carried on at its pace wherever only other tags have readings."""
+    step = _pace(np.diff(own))
+    # Each reading belongs to the leader's time before it, or to a whole number of steps after that.
+    before = own[np.maximum(np.searchsorted(own, every + _SAME_SCAN * step, "right") - 1, 0)]
+    implied = np.unique(before + step * np.floor((every - before) / step + _SAME_SCAN))
+    is_new = pd.Index(own).get_indexer(implied, method="nearest", tolerance=step / 2) < 0
+    return np.union1d(own, implied[is_new & (implied > own[0])]), step
+
+
+def _aligned(values: pd.Series, grid: np.ndarray, step: float, is_lead: bool) -> pd.Series:
+    if is_lead:
+        return values
+    steps = np.diff(values.index)
+    pace = _pace(steps) if len(steps) else step
+    # A tag that is stored only when it changes holds until the next change. Others have gaps.
+    oldest = steps.max() if _evenness(steps) < _EVEN else pace
+    oldest = max(oldest, step) + _SAME_SCAN * step / 2
+    latest = values.reindex(grid + _SAME_SCAN * step, method="ffill", tolerance=oldest)
+    return latest.set_axis(grid)
