@@ -57,7 +57,6 @@ def _regressor(stored: StoredRegressor) -> IT2CFNNRegressor:
 
 def _narx(stored: StoredNarx) -> NARX:
     regressor = _regressor(stored.regressor)
-    model = NARX(clone(regressor), stored.y_lags, stored.x_lags or None, stored.transform)
-    model.set_params(**dict(stored.settings))
+    model = NARX(clone(regressor), **stored.arguments())
     model.estimator_, model.fitted_ = regressor, stored.restored()
     return model

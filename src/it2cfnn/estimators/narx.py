@@ -6,13 +6,17 @@ from functools import partial
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
+from sklearn.base import clone
 from sklearn.utils.validation import check_is_fitted
 
 from it2cfnn.arrays import Array
 from it2cfnn.errors import InputError
 from it2cfnn.estimators.base import Estimator, all_or_nothing
+from it2cfnn.estimators.lag_choice import lags_for
 from it2cfnn.estimators.one_step import fit_in_time_order, predictor, training_pair, unfitted_copy
 from it2cfnn.estimators.regressor import IT2CFNNRegressor
+from it2cfnn.evaluation.backtest import errors_by_step, first_held_out
 from it2cfnn.explain.contributions import contributions
 from it2cfnn.explain.text import summary
 from it2cfnn.model.file.document import write_model
@@ -22,11 +26,12 @@ from it2cfnn.model.fitted import fitted_model
 from it2cfnn.model.refinement import for_free_runs
 from it2cfnn.model.series import FittedSeries
 from it2cfnn.model.streaming import after_rows
-from it2cfnn.series.lag_settings import resolve_lags
+from it2cfnn.series.choice import LagChoice
+from it2cfnn.series.forecast import check_steps
 from it2cfnn.series.lags import LagPlan
 from it2cfnn.series.recordings import Recordings, is_several, paired, read_recordings
 from it2cfnn.series.simulation import Predictor
-from it2cfnn.training.settings import COUNT, check_settings, one_of
+from it2cfnn.training.settings import check_settings
 from it2cfnn.uncertainty.bands import UNIT_COVERAGE
 from it2cfnn.uncertainty.intervals import check_coverage
 
@@ -35,26 +40,39 @@ class NARX(Estimator[FittedSeries]):
     """Predict outputs from their own past and from past inputs.
 
     `y` and `X` have one row per time step, with NaN in gaps. Lists of them are separate
-    recordings. Results are arrays, one-dimensional where `y` is.
+    recordings. Dated pandas rows are ordered and matched by their dates. Results are arrays,
+    one-dimensional where `y` is.
 
     Parameters
     ----------
     estimator : scikit-learn regressor, default ``IT2CFNNRegressor()``
         The one-step predictor. It is cloned.
-    y_lags : list of int, default (1, 2)
-        Lags of every output, from 1.
+    y_lags : list of int or "auto", default (1, 2)
+        Lags of every output, from 1. "auto" chooses them from the training rows, and also
+        `x_lags` and `transform` unless those are given.
     x_lags : list of int, list of lists or dict, default ``y_lags``
         Lags of the inputs, from 0: one list for all, or one per column, in order or by name.
     transform : {None, "diff", "log-diff"}, default None
         Model the changes of the outputs. Predictions are always levels.
     horizon : "auto" or int, default "auto"
         Length of the free runs on which an ``IT2CFNNRegressor`` is refined and selected.
-        "auto" refines where there are inputs; 1 keeps the one-step fit.
+        "auto" refines where there are inputs; 1 keeps the one-step fit. A number also says on
+        how many steps ahead automatic lags are judged.
+    max_lag : int, optional
+        The most rows of history that automatic lags may need. By default 50, or a season.
+    calendar : "auto", bool, or list of {"hour", "weekday", "year"}, default "auto"
+        Inputs made from the dates of `y`. "auto" adds those that matter, if the lags are automatic.
 
     Attributes
     ----------
     estimator_ : regressor
         The fitted copy of `estimator`.
+    y_lags_ : list of int
+        The lags of the outputs.
+    x_lags_ : list of lists of int
+        The lags of each column of X. An input that is left out has none.
+    calendar_ : list of str
+        The inputs that are made from the dates.
     plan_ : LagPlan
         The lags and the transform in use.
     horizon_ : int
@@ -87,12 +105,28 @@ class NARX(Estimator[FittedSeries]):
         x_lags: Any = None,
         transform: str | None = None,
         horizon: int | str = "auto",
+        max_lag: int | None = None,
+        calendar: Any = "auto",
     ) -> None:
         self.estimator = estimator
         self.y_lags = y_lags
         self.x_lags = x_lags
         self.transform = transform
         self.horizon = horizon
+        self.max_lag = max_lag
+        self.calendar = calendar
+
+    @property
+    def y_lags_(self) -> list[int]:
+        return list(self._fitted.plan.y_lags)
+
+    @property
+    def x_lags_(self) -> list[list[int]]:
+        return [list(lags) for lags in self._fitted.plan.x_lags[: len(self.input_names_)]]
+
+    @property
+    def calendar_(self) -> list[str]:
+        return list(self._fitted.calendar)
 
     @property
     def plan_(self) -> LagPlan:
@@ -108,7 +142,7 @@ class NARX(Estimator[FittedSeries]):
 
     @property
     def input_names_(self) -> list[str]:
-        return list(self._fitted.inputs.names)
+        return list(self._fitted.own_inputs.names)
 
     @property
     def feature_importances_(self) -> Array:
@@ -146,19 +180,20 @@ class NARX(Estimator[FittedSeries]):
         self
             The updated model.
         """
-        if hasattr(self, "_fitted"):
-            series, estimator = self._fitted, self.estimator_
-            data = series.read(y, X)
+        if not hasattr(self, "_fitted"):
+            data, series = _begin(self, read_recordings(y, X))
+            estimator, clock = unfitted_copy(self.estimator, len(data.outputs.names)), data.clock
+        elif is_several(y):
+            series, estimator, data = self._fitted, self.estimator_, self._fitted.read(y, X)
+            clock = data.clock
         else:
-            data, series = _begin(self, y, X)
-            estimator = unfitted_copy(self.estimator, len(data.outputs.names))
+            series, estimator = self._fitted, self.estimator_
+            data, clock = series.read_on(y, X)
         if not hasattr(estimator, "partial_fit"):
             raise InputError(
                 f"{type(estimator).__name__} cannot learn row by row. Call fit, or use an "
                 "estimator that has partial_fit."
             )
-        if not is_several(y):
-            data = data._replace(each=[series.tail.followed_by(data.each[0])])
         design = data.design(series.plan)
         if self.__sklearn_is_fitted__() and isinstance(estimator, IT2CFNNRegressor):
             # Labelling and checking a row would cost more than learning from it.
@@ -166,7 +201,7 @@ class NARX(Estimator[FittedSeries]):
             estimator.fitted_ = after_rows(estimator.fitted_, *design[:2], weights, settings)
         elif len(design.rows):
             estimator.partial_fit(*training_pair(estimator, design, series))
-        self.estimator_, self.fitted_ = estimator, series.after(data.each[-1], design.targets)
+        self.estimator_, self.fitted_ = estimator, series.after(data, design.targets, clock)
         return self
 
     def predict(self, y: Any, X: Any = None) -> Any:
@@ -215,12 +250,17 @@ class NARX(Estimator[FittedSeries]):
         y_past, X_past : array-like, optional
             The rows that end just before the first step. By default, the last rows learned from.
         X_future : array-like, optional
-            The inputs from the first step on.
+            The inputs from the first step on. Dated ones are looked up by their dates.
 
         Returns
         -------
         ndarray of shape (steps,) or (steps, n_outputs)
             The levels of the outputs.
+
+        Warns
+        -----
+        UserWarning
+            If the past or the future inputs are outside the range of the training rows.
         """
         levels, _ = self.fitted_.run(self._predictor(True), steps, y_past, X_past, X_future)
         return self._shaped_like(y_past, levels)
@@ -254,6 +294,30 @@ class NARX(Estimator[FittedSeries]):
         half, middle = np.maximum.accumulate(half, axis=0), series.plan.to_additive(levels)
         low, high = (series.plan.from_additive(middle + sign * half) for sign in (-1, 1))
         return self._shaped_like(y_past, low), self._shaped_like(y_past, high)
+
+    def backtest(self, y: Any, X: Any = None, steps: int = 24) -> pd.DataFrame:
+        """Measure the error of forecasts on rows that were not learned from, by step ahead.
+
+        A copy of the model is fitted on the first four fifths of the rows, where it also chooses
+        any automatic lags, and forecasts from many starts in the rest. This model is left as it
+        is, and need not be fitted.
+
+        Parameters
+        ----------
+        y, X
+            As for `fit`. The recorded inputs serve as the future ones.
+        steps : int, default 24
+            How far each forecast runs.
+
+        Returns
+        -------
+        DataFrame
+            The RMSE at each step of "model", "linear" on the same lags, "no change" and, if there
+            is a season, "seasonal naive". With several outputs the columns have two levels.
+        """
+        data, steps = read_recordings(y, X), check_steps(steps)
+        first = first_held_out(data.joined().y, steps)
+        return backtest_of(_fitted_on(clone(self), data.before(first)), data, first, steps)
 
     def summary(self) -> str:
         """Write the rules as IF-THEN text, in your column names and units.
@@ -308,11 +372,10 @@ class NARX(Estimator[FittedSeries]):
         return partial(fitted_model(self, "gives no intervals").half_widths, coverage=coverage)
 
     def _one_step(self, y: Any, X: Any, predict: Predictor) -> Any:
-        series = self.fitted_
-        results = [
-            self._shaped_like(given, series.one_step(recording, predict))
-            for recording, (given, _) in zip(series.read(y, X).each, paired(y, X), strict=True)
-        ]
+        series, data, results = self.fitted_, self.fitted_.read(y, X), []
+        for number, (given, _) in enumerate(paired(y, X)):
+            levels = data.as_given(number, series.one_step(data.each[number], predict))
+            results.append(self._shaped_like(given, levels))
         return results if is_several(y) else results[0]
 
     def _shaped_like(self, y: Any, levels: Array) -> Array:
@@ -320,32 +383,57 @@ class NARX(Estimator[FittedSeries]):
         return levels[:, 0] if flat and levels.shape[1] == 1 else levels
 
 
-def fit_around(narx: NARX, regressor: Any, y: Any, X: Any = None) -> NARX:
-    """Fit `narx`. A `regressor` that is given has been fitted on the same lagged rows already."""
+def fit_around(
+    narx: NARX, regressor: Any, y: Any, X: Any = None, choice: LagChoice | None = None
+) -> NARX:
+    """Fit `narx`. A `regressor` that is given has been fitted on the same lagged rows already.
+
+    A `choice` that is given came from `choose_lags`, and is not searched for again.
+    """
     with all_or_nothing(narx, anew=True):
-        data, series = _begin(narx, y, X)
-        design = data.design(series.plan)
-        if len(design.rows) < 2:
-            raise InputError(
-                f"The history is too short: the lags reach back {series.plan.history} rows, which "
-                f"leaves {len(design.rows)} complete rows to learn from. "
-                "Give more rows, or shorter lags."
-            )
-        if regressor is None:
-            regressor = unfitted_copy(narx.estimator, len(data.outputs.names))
-            fit_in_time_order(regressor, design, series)
-        regressor, series = copy(regressor), series.after(data.each[-1], design.targets)
-        if isinstance(regressor, IT2CFNNRegressor):
-            rows, settings = series.plan.lagged_rows(design), check_settings(regressor)
-            regressor.fitted_, series = for_free_runs(
-                regressor.fitted_, series, rows, narx.horizon, settings
-            )
-        narx.estimator_, narx.fitted_ = regressor, series
+        return _fitted_on(narx, read_recordings(y, X), regressor, choice)
+
+
+def choose_lags(narx: NARX, y: Any, X: Any = None) -> LagChoice:
+    """The lags and the calendar that `narx.fit(y, X)` would use. `narx` is left as it is."""
+    return lags_for(narx, read_recordings(y, X))
+
+
+def backtest_of(early: NARX, data: Recordings, first: int, steps: int) -> pd.DataFrame:
+    """`early` has been fitted on the rows of `data.joined()` that come before `first`."""
+    series = early.fitted_
+    recording, predict = data.with_calendar(series.calendar).joined(), predictor(early.estimator_)
+    names = series.outputs.names
+    return errors_by_step(predict, series.plan, recording, first, steps, series.seasons, names)
+
+
+def _fitted_on(
+    narx: NARX, data: Recordings, regressor: Any = None, choice: LagChoice | None = None
+) -> NARX:
+    data, series = _begin(narx, data, choice)
+    design = data.design(series.plan)
+    if len(design.rows) < 2:
+        raise InputError(
+            f"The history is too short: the lags reach back {series.plan.history} rows, which "
+            f"leaves {len(design.rows)} complete rows to learn from. "
+            "Give more rows, or shorter lags."
+        )
+    if regressor is None:
+        regressor = unfitted_copy(narx.estimator, len(data.outputs.names))
+        fit_in_time_order(regressor, design, series)
+    regressor, series = copy(regressor), series.after(data, design.targets, data.clock)
+    if isinstance(regressor, IT2CFNNRegressor):
+        rows, settings = series.plan.lagged_rows(design), check_settings(regressor)
+        regressor.fitted_, series = for_free_runs(
+            regressor.fitted_, series, rows, narx.horizon, settings
+        )
+    narx.estimator_, narx.fitted_ = regressor, series
     return narx
 
 
-def _begin(narx: NARX, y: Any, X: Any) -> tuple[Recordings, FittedSeries]:
-    (one_of("auto") | COUNT).check("horizon", narx.horizon)
-    data = read_recordings(y, X)
-    plan = resolve_lags(narx.y_lags, narx.x_lags, narx.transform, data.inputs.names)
-    return data, FittedSeries.before(data, plan)
+def _begin(
+    narx: NARX, data: Recordings, choice: LagChoice | None = None
+) -> tuple[Recordings, FittedSeries]:
+    choice = choice or lags_for(narx, data)
+    data = data.with_calendar(choice.calendar)
+    return data, FittedSeries.before(data, choice)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from it2cfnn.arrays import Array, Indices
+from it2cfnn.arrays import Indices
 
 # A fifth of the rows is held out: more would starve the fit, and fewer would judge it by luck.
 N_FOLDS = 5
@@ -12,8 +12,6 @@ N_FOLDS = 5
 _MOST_HELD_OUT = 3000
 # Fewer, longer blocks of time show more of a slow drift, and hide more of a season from the fit.
 _TIME_BLOCKS = 20
-# Rows in a held-out block of a free run, and the fewest blocks that a short record is cut into.
-_LONGEST_BLOCK, _FEWEST_BLOCKS = 16, 25
 # Each forward fold scores one such part. Fits on much less than the whole would see a narrower
 # range than the final model does, and reward luck outside that range.
 _FORWARD_PARTS = 10
@@ -63,13 +61,3 @@ def last_fifth(order: Indices) -> Fold:
     """Hold out the rows that come last in `order`."""
     train, held_out = np.split(order, [len(order) - round(len(order) / N_FOLDS)])
     return Fold(np.sort(train), np.sort(held_out))
-
-
-def interleaved_blocks(n_rows: int) -> Array:
-    """1 in every fifth short block. Free runs pass through these rows, but do not learn from them.
-
-    A plant may visit an operating point once only. Holding out the end of the record would hide
-    that point from training, and then judge by it.
-    """
-    block = int(np.clip(n_rows // _FEWEST_BLOCKS, 1, _LONGEST_BLOCK))
-    return (np.arange(n_rows) // block % N_FOLDS == N_FOLDS // 2).astype(float)

@@ -5,15 +5,24 @@ from functools import partial
 
 import numpy as np
 
-from it2cfnn.model.fitted import FittedModel
-from it2cfnn.model.fitting import optimism, with_rules
+from it2cfnn.arrays import Array, Indices, rms
+from it2cfnn.model.activity import Activity
+from it2cfnn.model.fitted import FittedModel, FittedOutput
 from it2cfnn.model.series import FittedSeries
+from it2cfnn.network.forward import predict
+from it2cfnn.network.rules import Rules
 from it2cfnn.series.forecast import bounds_around
 from it2cfnn.series.simulation import LaggedRows
 from it2cfnn.training.execution import open_executor
 from it2cfnn.training.free_run.refine import refine
+from it2cfnn.training.online.start import after_fit
+from it2cfnn.training.sample import Sample
 from it2cfnn.training.settings import Settings, draw_seed
 from it2cfnn.uncertainty.bands import UNIT_COVERAGE, measured_growth
+from it2cfnn.uncertainty.intervals import calibrate
+
+# Held-out rows, and others, that calibrate the intervals. More would add little but time.
+_CALIBRATED_ROWS = 5000
 
 
 def for_free_runs(
@@ -24,24 +33,64 @@ def for_free_runs(
     settings: Settings,
 ) -> tuple[FittedModel, FittedSeries]:
     """`model` was fitted on `rows`. `horizon` is the setting of that name."""
-    plan, found = series.plan, None
-    is_fed_back = plan.y_lags or plan.transform
+    plan, search, found = series.plan, series.search, None
+    if horizon == "auto" and search and not search.is_plant:
+        horizon = search.steps
+    factors, is_fed_back = _optimism(model, rows), plan.y_lags or plan.transform
     if is_fed_back and (any(plan.x_lags) if horizon == "auto" else horizon != 1):
         steps = None if horizon == "auto" else int(horizon)
         with open_executor(None, settings.verbose) as executor:
-            seed = draw_seed(settings)
-            found = refine(model.networks, rows, steps, settings, seed, executor.progress)
+            seed, progress = draw_seed(settings), executor.progress
+            found = refine(model.networks, factors, rows, steps, settings, seed, progress)
     if found:
-        each = zip(model.outputs, found.networks, rows.targets.T, strict=True)
-        outputs = [with_rules(output, rules, rows.features, y) for output, rules, y in each]
+        each = zip(model.outputs, found.networks, found.judged, rows.targets.T, strict=True)
+        outputs = [
+            _with_rules(output, rules, judged, rows.features, y, found.held_out)
+            for output, rules, judged, y in each
+        ]
         model, series = replace(model, outputs=outputs), replace(series, horizon=found.horizon)
-    pairs = zip(model.outputs, rows.targets.T, strict=True)
-    factors = np.array([optimism(output, rows.features, y) for output, y in pairs])
+        factors = _optimism(model, rows).clip(found.optimism)
     growth = measured_growth(
         rows,
         model.step_predictor,
         partial(model.half_widths, coverage=UNIT_COVERAGE),
         bounds_around(rows.targets),
-        factors.clip(found.optimism if found else 1.0),
+        factors,
     )
     return model, replace(series, error_growth=growth)
+
+
+def _with_rules(
+    output: FittedOutput, rules: Rules, judged: Rules, X: Array, y: Array, held_out: Indices
+) -> FittedOutput:
+    """`output` with other `rules`, which were `judged` before they saw the `held_out` rows."""
+    scaling, old, rng = output.scaling, output.calibration, np.random.default_rng(0)
+    sample = Sample(scaling.inputs(X).T, y / scaling.y_scale, np.ones(len(y)))
+    residuals = predict(judged, X) / scaling.y_scale - sample.target
+    unseen, seen = (
+        rng.permutation(part)[:_CALIBRATED_ROWS]
+        for part in (held_out, np.delete(np.arange(len(y)), held_out))
+    )
+    # Training errors are raised to the level of the held-out ones.
+    gain = np.median(np.abs(residuals[unseen])) / (np.median(np.abs(residuals[seen])) or 1.0)
+    errors, at = np.r_[residuals[unseen], gain * residuals[seen]], np.r_[unseen, seen]
+    predicted = predict(rules, X[at]) / scaling.y_scale
+    standard, is_robust = scaling.to_standard(rules), output.learner.is_robust
+    return replace(
+        output,
+        rules=rules,
+        activity=Activity.of(rules, X, scaling.x_scale),
+        calibration=calibrate(
+            old.domain, sample.take(at), predicted, errors, len(unseen), old.linear_rmse
+        ),
+        validation_rmse=scaling.y_scale * rms(residuals[held_out]),
+        learner=after_fit(standard, sample, scaling, residuals[held_out], is_robust, 1.0),
+        drift=None,
+    )
+
+
+def _optimism(model: FittedModel, rows: LaggedRows) -> Array:
+    """Each output's error on held-out rows over that on the training `rows`, and at least 1."""
+    trained = np.sqrt(np.square(model.predict(rows.features) - rows.targets).mean(axis=0))
+    held_out = np.array([output.validation_rmse for output in model.outputs])
+    return np.divide(held_out, trained, out=np.ones(len(trained)), where=trained > 0).clip(1)

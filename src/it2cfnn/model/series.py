@@ -1,5 +1,6 @@
 """What a series model knows beside its one-step predictor, and the predictions that gives."""
 
+import warnings
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -7,37 +8,123 @@ import numpy as np
 
 from it2cfnn.arrays import Array
 from it2cfnn.errors import InputError
-from it2cfnn.series.forecast import bounds_around, read_past, run_from, start_from
+from it2cfnn.series.calendar import CALENDAR_COLUMNS, calendar_table, season_lengths, whole_seasons
+from it2cfnn.series.choice import LagChoice, Search
+from it2cfnn.series.dates import Clock, Placed
+from it2cfnn.series.forecast import (
+    bounds_around,
+    check_steps,
+    read_future,
+    read_past,
+    run_from,
+    start_from,
+)
 from it2cfnn.series.lags import LagPlan
+from it2cfnn.series.ranges import KnownRange, OutOfRangeWarning, doubts, widened
 from it2cfnn.series.recordings import Columns, Recording, Recordings, read_recordings
 from it2cfnn.series.simulation import Predictor
 from it2cfnn.uncertainty.bands import ErrorGrowth, simulated_growth, units_along
+
+# From `FittedSeries.run` up to whoever called `NARX.forecast`.
+_CALLER = 3
 
 
 @dataclass(frozen=True, eq=False)
 class FittedSeries:
     plan: LagPlan
     outputs: Columns
-    inputs: Columns
+    inputs: Columns  # those of `plan`: the user's own, then the calendar's
     flat: bool  # y had one axis, and so have forecasts
     tail: Recording  # the last rows learned from, as far back as the lags reach
     target_range: Array  # lowest and highest, (2, output); empty until a row has been learned
     horizon: int = 1  # of the free runs that the rules were refined on
     error_growth: ErrorGrowth | None = None  # None unless free runs were measured
+    calendar: tuple[str, ...] = ()
+    search: Search | None = None  # None if the user gave the lags
+    clock: Clock | None = None  # when `tail` ends, if the rows had dates
+    input_range: Array | None = None  # like `target_range`; None in a file of format 1
 
     @classmethod
-    def before(cls, data: Recordings, plan: LagPlan) -> "FittedSeries":
-        """With the columns of `data`, and none of its rows."""
+    def before(cls, data: Recordings, choice: LagChoice) -> "FittedSeries":
+        """With the columns of `data`, which include the calendar, and none of its rows."""
         nothing = data.each[0].last(0)
-        return cls(plan, data.outputs, data.inputs, data.flat, nothing, nothing.y)
+        bare = cls(choice.plan, data.outputs, data.inputs, data.flat, nothing, nothing.y)
+        return replace(bare, calendar=choice.calendar, search=choice.search, input_range=nothing.X)
 
-    def after(self, latest: Recording, targets: Array) -> "FittedSeries":
-        seen = np.concatenate([self.target_range, targets])
-        span = np.array([seen.min(axis=0), seen.max(axis=0)]) if len(seen) else seen
-        return replace(self, tail=latest.last(self.plan.history), target_range=span)
+    def after(self, data: Recordings, targets: Array, clock: Clock | None) -> "FittedSeries":
+        inputs = self.input_range
+        if inputs is not None:
+            inputs = widened(inputs, np.concatenate([recording.X for recording in data.each]))
+        return replace(
+            self,
+            tail=data.each[-1].last(self.plan.history),
+            target_range=widened(self.target_range, targets),
+            input_range=inputs,
+            clock=clock,
+        )
+
+    @property
+    def own_inputs(self) -> Columns:
+        """Those that the user gives as X."""
+        count = len(self.inputs.names) - len(self.calendar)
+        return Columns(self.inputs.names[:count], self.inputs.named)
+
+    @property
+    def calendar_formulas(self) -> dict[str, str]:
+        """For each of the last inputs, how to work it out from a C `struct tm` in local time."""
+        return {name: CALENDAR_COLUMNS[name].formula for name in self.calendar}
+
+    @property
+    def seasons(self) -> list[int]:
+        """Lengths that a seasonal naive forecast might use."""
+        lags = self.plan.y_lags
+        apart = [lag for lag in lags if not set(range(1, lag)) <= set(lags)]
+        dated = whole_seasons(season_lengths(self.clock.step if self.clock else None).values())
+        found = self.search.seasons if self.search else apart
+        return sorted({season for season in (*found, *dated) if season > 1})
+
+    def describe_lags(self) -> list[str]:
+        """The lags, the transform and the calendar in a few plain sentences."""
+        choice = LagChoice(self.plan, self.calendar, self.search)
+        return choice.sentences(self.outputs.names, self.own_inputs.names)
 
     def read(self, y: Any, X: Any) -> Recordings:
-        return read_recordings(y, X, (self.outputs, self.inputs))
+        data = read_recordings(y, X, (self.outputs, self.own_inputs), self.clock)
+        return data.with_calendar(self.calendar)
+
+    def observed(self, y: Any, X: Any) -> tuple[Array, Array, Array]:
+        """For each row of one recording as it was given: features, outputs, and targets."""
+        data = self.read(y, X)
+        levels, drive = data.each[0]
+        tables = (self.plan.one_step_features(levels, drive), levels, self.plan.transformed(levels))
+        features, outputs, targets = (data.as_given(0, table) for table in tables)
+        return features, outputs, targets
+
+    def read_on(self, y: Any, X: Any) -> tuple[Recordings, Clock | None]:
+        """One recording that goes on from `tail`, with `tail` before it, and when it ends."""
+        data = read_recordings(y, X, (self.outputs, self.own_inputs), self.clock)
+        (placed,), clock, past = data.placed, self.clock, self.tail
+        if placed is None and clock:
+            (levels, drive), count = data.each[0], len(data.each[0].y)
+            later = clock._replace(undated=clock.undated + count)
+            if self.calendar and count:
+                dates = clock.following(count)
+                drive = np.hstack([drive, calendar_table(self.calendar, dates)])
+                data, later = (
+                    data._replace(each=[Recording(levels, drive)]),
+                    Clock(dates[-1], clock.step),
+                )
+            return data._replace(each=[past.followed_by(data.each[0])] if count else [past]), later
+        data = data.with_calendar(self.calendar)
+        if placed and clock and len(placed.dates):
+            ahead = clock.steps_to(placed.dates[placed.slots == 0], "y")[0]
+            # Rows that do not come later begin a new stream.
+            absent = min(ahead - 1, len(past.y)) if ahead > 0 else len(past.y)
+            past = past.followed_by(past.gap(absent))
+            if placed.step is None and ahead > 0:
+                placed = Placed.of(placed.dates.insert(0, clock.now), None, "y")
+        data = data._replace(each=[past.followed_by(data.each[0])])
+        return data, (placed and placed.clock) or clock
 
     def one_step(self, recording: Recording, predict: Predictor) -> Array:
         """Levels (row, output), with NaN where a lagged value is missing."""
@@ -52,14 +139,29 @@ class FittedSeries:
         self, predict: Predictor, steps: int, y_past: Any, X_past: Any, X_future: Any
     ) -> tuple[Array, Array]:
         """The levels (step, output) of a forecast, and the rows of features that it visited."""
+        steps, own, past, clock = check_steps(steps), self.own_inputs, self.tail, self.clock
         if y_past is not None:
-            past = read_past(self.plan, self.outputs, self.inputs, y_past, X_past)
-        elif X_past is None:
-            past = self.tail
-        else:
+            past, clock = read_past(self.plan, self.outputs, own, y_past, X_past, clock)
+            # No lag reaches the calendar's past.
+            past = Recording(past.y, np.pad(past.X, ((0, 0), (0, len(self.calendar)))))
+        elif X_past is not None:
             raise InputError("X_past is given without y_past. Give both, or neither.")
-        start = start_from(self.plan, self.outputs, self.inputs, past, X_future, steps)
+        future = read_future(self.plan, own, self.calendar, X_future, steps, clock)
+        start = start_from(self.plan, self.outputs, self.inputs, past, future)
+        for doubt in doubts(start.features, self._sources()):
+            warnings.warn(doubt, OutOfRangeWarning, stacklevel=_CALLER)
         return run_from(start, self.plan, predict, self.target_range)
+
+    def _sources(self) -> list[KnownRange]:
+        plan, names = self.plan, self.plan.target_names(self.outputs.names)
+        sources = [
+            KnownRange(name, plan.y_lags, low, high, is_input=False, is_level=not plan.transform)
+            for name, (low, high) in zip(names, self.target_range.T, strict=True)
+        ]
+        if self.input_range is not None and len(self.input_range):
+            each = zip(self.own_inputs.names, plan.x_lags, self.input_range.T, strict=False)
+            sources += [KnownRange(name, lags, a, b, True, True) for name, lags, (a, b) in each]
+        return sources
 
     def spread(self, visited: Array, predict: Predictor, unit: Predictor, coverage: float) -> Array:
         """The half-width that each step of a run would need by itself, (step, output)."""

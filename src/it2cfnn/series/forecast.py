@@ -1,14 +1,18 @@
 """One free run from a given past: what it needs, and whether it stayed bounded."""
 
+from collections.abc import Sequence
 from numbers import Integral
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
-from it2cfnn.arrays import Array
+from it2cfnn.arrays import Array, Indices
 from it2cfnn.errors import InputError
+from it2cfnn.series.calendar import calendar_table
+from it2cfnn.series.dates import Clock, Placed, dates_of, in_zone, positions_at
 from it2cfnn.series.lags import LagPlan
-from it2cfnn.series.recordings import Columns, Recording
+from it2cfnn.series.recordings import Columns, Recording, place
 from it2cfnn.series.simulation import Predictor, run_free
 
 MOST_STEPS = 10_000_000
@@ -28,13 +32,30 @@ class Start(NamedTuple):
 
 
 def read_past(
-    plan: LagPlan, outputs: Columns, inputs: Columns, y_past: Any, X_past: Any
-) -> Recording:
-    """The last `plan.history` rows. Older rows that no lag reaches may be absent."""
-    levels = outputs.read(y_past, "y_past")
+    plan: LagPlan, outputs: Columns, inputs: Columns, y_past: Any, X_past: Any, clock: Clock | None
+) -> tuple[Recording, Clock | None]:
+    """The last `plan.history` rows, and when they end. Rows that no lag reaches may be absent."""
+    levels, dates, x_dates = outputs.read(y_past, "y_past"), dates_of(y_past), dates_of(X_past)
     if X_past is not None and not inputs.names:
         raise InputError("The model was fitted without inputs. Leave X_past out.")
     drive = np.empty((0, len(inputs.names))) if X_past is None else inputs.read(X_past, "X_past")
+    if dates is not None and x_dates is not None:
+        # A date that is absent is a gap, which matters only if a lag reaches it.
+        drive = np.vstack([drive, np.full(len(inputs.names), np.nan)])
+        drive = drive[positions_at(dates, x_dates, "X_past")]
+    if len(levels) != len(drive) and min(len(levels), len(drive)) > plan.history:
+        raise InputError(
+            f"y_past has {len(levels)} rows and X_past has {len(drive)}. "
+            "Give both for the same times."
+        )
+    placed, x_placed = place(dates, clock, "y_past"), None
+    if dates is None:
+        x_placed = place(x_dates, clock, "X_past")
+    if either := placed or x_placed:
+        levels, drive = (
+            either.spread(table) if len(table) == len(either.slots) else table
+            for table in (levels, drive)
+        )
     for label, values, needed in (
         ("y_past", levels, plan.y_history),
         ("X_past", drive, plan.x_history),
@@ -44,28 +65,88 @@ def read_past(
                 f"The history is too short: {label} has {len(values)} rows, and the lags need "
                 f"{needed}. Give at least the last {needed}."
             )
-    if len(levels) != len(drive) and min(len(levels), len(drive)) > plan.history:
+    past = Recording(_ending(levels, plan.history), _ending(drive, plan.history))
+    return past, either.clock if either else None
+
+
+def check_steps(steps: Any) -> int:
+    is_whole = isinstance(steps, Integral) and not isinstance(steps, bool)
+    if not is_whole or not 0 < int(steps) <= MOST_STEPS:
+        raise InputError(f"steps is {steps!r}. Use a whole number from 1 to {MOST_STEPS:,}.")
+    return int(steps)
+
+
+def read_future(
+    plan: LagPlan,
+    inputs: Columns,
+    calendar: Sequence[str],
+    X_future: Any,
+    steps: int,
+    clock: Clock | None,
+) -> Array:
+    """`steps` rows of the user's `inputs`, then of the calendar.
+
+    The last ones may be absent if no lag is short enough to see them.
+    """
+    future, dates = np.full((steps, len(inputs.names)), np.nan), dates_of(X_future)
+    if X_future is not None and not inputs.names:
+        raise InputError("The model was fitted without inputs. Leave X_future out.")
+    given = future[:0] if X_future is None else inputs.read(X_future, "X_future")
+    lags = [lag for each in plan.x_lags[: len(inputs.names)] for lag in each]
+    needed, rows = steps - min(lags, default=steps), np.arange(len(given))
+    if dates is not None and len(dates):
+        rows = _future_rows(dates, clock, needed)
+    if len(given) < needed:
         raise InputError(
-            f"y_past has {len(levels)} rows and X_past has {len(drive)}. "
-            "Give both for the same times."
+            f"Future inputs are missing: {steps} steps need {needed} rows of {inputs.names}, and "
+            f"X_future has {len(given)}. Give those rows, or forecast fewer steps."
         )
-    return Recording(_ending(levels, plan.history), _ending(drive, plan.history))
+    used = (rows >= 0) & (rows < steps)
+    future[rows[used]] = given[used]
+    if not calendar:
+        return future
+    if clock is None:
+        raise InputError(
+            "The model uses the calendar, but y_past has no dates. Give it as a pandas Series or "
+            "DataFrame with a DatetimeIndex."
+        )
+    table = calendar_table(calendar, clock.following(steps))
+    if dates is not None and len(dates):
+        # They know of holidays that the usual step does not.
+        table[rows[used]] = calendar_table(
+            calendar, in_zone(dates[used], clock.last.tz, "X_future")
+        )
+    return np.hstack([future, table])
+
+
+def _future_rows(dates: pd.DatetimeIndex, clock: Clock | None, needed: int) -> Indices:
+    """The step, from 0, that each dated row of future inputs belongs to. Negative if to none."""
+    if clock is None:
+        return Placed.of(dates, None, "X_future").slots
+    rows = clock.steps_to(dates, "X_future") - 1
+    if len(absent := np.setdiff1d(np.arange(needed), rows)):
+        raise InputError(
+            f"X_future has no row for {clock.following(absent[0] + 1)[-1]}, step {absent[0] + 1} "
+            f"after the past ends at {clock.now}. Give the inputs for the dates that follow it."
+        )
+    if needed > 0 and clock.step and clock.step.unit == "second":
+        first = dates[rows == 0][0]
+        if (first - clock.now).total_seconds() < clock.step.size / 2 + 1e-9:
+            raise InputError(
+                f"X_future goes on at {first}, less than one step after {clock.now}. Give inputs "
+                "that are spaced as the training rows were."
+            )
+    return rows
 
 
 def start_from(
-    plan: LagPlan, outputs: Columns, inputs: Columns, past: Recording, X_future: Any, steps: Any
+    plan: LagPlan, outputs: Columns, inputs: Columns, past: Recording, future: Array
 ) -> Start:
-    if (
-        isinstance(steps, bool)
-        or not isinstance(steps, Integral)
-        or not 0 < int(steps) <= MOST_STEPS
-    ):
-        raise InputError(f"steps is {steps!r}. Use a whole number from 1 to {MOST_STEPS:,}.")
-    steps, history = int(steps), plan.history
+    steps, history = len(future), plan.history
     levels = _ending(past.y, history)
     # Zeros hold the place of the predictions, so any NaN among the features is a true gap.
     signal = np.concatenate([plan.transformed(levels), np.zeros((steps, levels.shape[1]))])
-    drive = np.concatenate([_ending(past.X, history), _future(plan, inputs, X_future, steps)])
+    drive = np.concatenate([_ending(past.X, history), future])
     features = plan.features(signal, drive)[history:]
     level = levels[-1] if plan.transform else np.zeros(levels.shape[1])
     if np.isnan(level).any():
@@ -111,22 +192,6 @@ def run_from(
             "or other lags."
         )
     return levels, visited[:, 0]
-
-
-def _future(plan: LagPlan, inputs: Columns, X_future: Any, steps: int) -> Array:
-    """`steps` rows of inputs. The last ones may be absent if no lag is short enough to see them."""
-    future = np.full((steps, len(inputs.names)), np.nan)
-    if X_future is not None and not inputs.names:
-        raise InputError("The model was fitted without inputs. Leave X_future out.")
-    given = future[:0] if X_future is None else inputs.read(X_future, "X_future")[:steps]
-    needed = steps - min((lag for lags in plan.x_lags for lag in lags), default=steps)
-    if len(given) < needed:
-        raise InputError(
-            f"Future inputs are missing: {steps} steps need {needed} rows of {inputs.names}, and "
-            f"X_future has {len(given)}. Give those rows, or forecast fewer steps."
-        )
-    future[: len(given)] = given
-    return future
 
 
 def _ending(values: Array, n_rows: int) -> Array:

@@ -8,6 +8,10 @@ from it2cfnn.series.lags import LagPlan
 from it2cfnn.text import listed, name_key, suggestion
 
 
+def is_auto(setting: Any) -> bool:
+    return isinstance(setting, str) and setting == "auto"
+
+
 def resolve_lags(
     y_lags: Any, x_lags: Any, transform: str | None, inputs: Sequence[str], setting: str = "x_lags"
 ) -> LagPlan:

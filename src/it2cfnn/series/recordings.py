@@ -5,11 +5,15 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
-from it2cfnn.arrays import Array
+from it2cfnn.arrays import Array, Indices
 from it2cfnn.errors import InputError
+from it2cfnn.series.calendar import calendar_table
+from it2cfnn.series.dates import Clock, Placed, dates_of, positions_at
 from it2cfnn.series.lags import Design, LagPlan
-from it2cfnn.text import numbered
+from it2cfnn.series.timeline import TimeStep
+from it2cfnn.text import counted, numbered
 
 
 class Recording(NamedTuple):
@@ -21,6 +25,10 @@ class Recording(NamedTuple):
     def last(self, n_rows: int) -> "Recording":
         start = max(len(self.y) - n_rows, 0)
         return Recording(self.y[start:].copy(), self.X[start:].copy())
+
+    def gap(self, n_rows: int) -> "Recording":
+        """Rows of NaN with the same columns."""
+        return Recording(*(np.full((n_rows, table.shape[1]), np.nan) for table in self))
 
     def followed_by(self, later: "Recording") -> "Recording":
         return Recording(np.concatenate([self.y, later.y]), np.concatenate([self.X, later.X]))
@@ -93,15 +101,27 @@ def paired(y: Any, X: Any) -> list[tuple[Any, Any]]:
 
 
 class Recordings(NamedTuple):
-    """All that one call was given."""
+    """All that one call was given. Dated rows are in time order, with NaN for absent times."""
 
     outputs: Columns
     inputs: Columns
     each: list[Recording]
     flat: bool  # the first y had one axis
+    placed: list[Placed | None]  # for each recording that came with dates
+
+    @property
+    def step(self) -> TimeStep | None:
+        """The time between rows, if all recordings are dated."""
+        steps = [placed.step for placed in self.placed if placed]
+        return next(filter(None, steps), None) if len(steps) == len(self.each) else None
+
+    @property
+    def clock(self) -> Clock | None:
+        """When the last recording ends."""
+        return self.placed[-1].clock if self.placed[-1] else None
 
     def design(self, plan: LagPlan) -> Design:
-        """The rows of all recordings, numbered so that no two recordings' rows are consecutive."""
+        """The rows of all recordings, numbered as in `joined`."""
         designs, offset = [], 0
         for recording in self.each:
             design = plan.design(*recording)
@@ -109,25 +129,93 @@ class Recordings(NamedTuple):
             offset += len(recording.y) + 1
         return Design(*(np.concatenate(parts) for parts in zip(*designs, strict=True)))
 
+    def joined(self) -> Recording:
+        """One after another, with a row of NaN between each two."""
+        parts = [part for each in self.each for part in (each.gap(1), each)][1:]
+        return Recording(*(np.concatenate(tables) for tables in zip(*parts, strict=True)))
 
-def read_recordings(y: Any, X: Any, known: tuple[Columns, Columns] | None = None) -> Recordings:
-    """Check y and X against a model's `known` outputs and inputs, or take theirs from the first."""
+    def before(self, row: int) -> "Recordings":
+        """What precedes that row of `joined`."""
+        each, placed = [], []
+        for recording, dates in zip(self.each, self.placed, strict=True):
+            if row > 0:
+                each.append(Recording(recording.y[:row], recording.X[:row]))
+                placed.append(dates and dates.before(row))
+            row -= len(recording.y) + 1
+        return self._replace(each=each, placed=placed)
+
+    def with_calendar(self, names: Sequence[str]) -> "Recordings":
+        """With these calendar columns after the inputs."""
+        if not names:
+            return self
+        each = []
+        for (y, X), placed in zip(self.each, self.placed, strict=True):
+            if placed is None:
+                raise InputError(
+                    "The model uses the calendar, but y has no dates. Give y as a pandas Series "
+                    "or DataFrame with a DatetimeIndex."
+                )
+            table = np.full((len(y), len(names)), np.nan)
+            known = placed.spread(calendar_table(names, placed.dates))
+            table[: len(known)] = known
+            each.append(Recording(y, np.hstack([X, table])))
+        inputs = Columns([*self.inputs.names, *names], self.inputs.named)
+        return self._replace(each=each, inputs=inputs)
+
+    def as_given(self, number: int, values: Array) -> Array:
+        """One row of `values` for each row of that recording, back in the user's order."""
+        placed = self.placed[number]
+        return placed.gather(values) if placed else values
+
+
+def read_recordings(
+    y: Any, X: Any, known: tuple[Columns, Columns] | None = None, clock: Clock | None = None
+) -> Recordings:
+    """Check y and X against a model's `known` outputs and inputs, or take theirs from the first.
+
+    Dates are read with the step and in the time zone of the model's `clock`.
+    """
     pairs = paired(y, X)
     outputs, inputs = known or _columns_of(*pairs[0])
     if X is None and inputs.names:
         raise InputError(f"The model uses the inputs {inputs.names}. Give them as X.")
     if X is not None and not inputs.names:
         raise InputError("The model was fitted without inputs. Leave X out.")
-    each = []
+    each, all_placed = [], []
     for given_y, given_x in pairs:
-        levels = outputs.read(given_y, "y")
+        levels, dates, x_dates = outputs.read(given_y, "y"), dates_of(given_y), dates_of(given_x)
         drive = np.empty((len(levels), 0)) if X is None else inputs.read(given_x, "X")
+        if dates is not None and x_dates is not None:
+            drive = drive[_matching_rows(dates, x_dates)]
         if len(drive) != len(levels):
             raise InputError(
                 f"y has {len(levels)} rows and X has {len(drive)}. Give both for the same times."
             )
+        placed = place(x_dates if dates is None else dates, clock, "y")
+        if placed:
+            levels, drive = placed.spread(levels), placed.spread(drive)
+            clock = clock if clock and clock.step else placed.clock
         each.append(Recording(levels, drive))
-    return Recordings(outputs, inputs, each, flat=np.ndim(pairs[0][0]) < 2)
+        all_placed.append(placed)
+    return Recordings(outputs, inputs, each, np.ndim(pairs[0][0]) < 2, all_placed)
+
+
+def place(dates: pd.DatetimeIndex | None, clock: Clock | None, label: str) -> Placed | None:
+    if dates is None:
+        return None
+    if clock and clock.last.tz and dates.tz:
+        dates = dates.tz_convert(clock.last.tz)
+    return Placed.of(dates, clock.step if clock else None, label)
+
+
+def _matching_rows(dates: pd.DatetimeIndex, x_dates: pd.DatetimeIndex) -> Indices:
+    rows = positions_at(dates, x_dates, "X")
+    if (absent := rows < 0).any():
+        raise InputError(
+            f"X has no row for {counted(absent.sum(), 'date')} of y, such as {dates[absent][0]}. "
+            "Give both for the same dates, or mark the gaps with X.reindex(y.index)."
+        )
+    return rows
 
 
 def _columns_of(y: Any, X: Any) -> tuple[Columns, Columns]:
@@ -158,6 +246,13 @@ def column_names(values: Any) -> list[str] | None:
 
 
 def _numbers(values: Any, label: str) -> Array:
+    if isinstance(values, pd.DataFrame):
+        for name, kind in values.dtypes.items():
+            if kind.kind in "mM" or isinstance(kind, pd.PeriodDtype):
+                raise InputError(
+                    f"{label} holds times in its column {name!r}. Make that column the index, or "
+                    "drop it."
+                )
     try:
         array = np.asarray(values)
         if array.dtype.kind in "cmM":

@@ -4,11 +4,17 @@ Data is given as `fit` takes it: `X, y` for a regressor and `y, X` for a NARX. `
 of several outputs, by name or position. Rules are numbered from 1, as in `summary()`.
 """
 
-from it2cfnn.explain.figures.predictions import plot_firing, plot_forecast, plot_prediction
+from it2cfnn.explain.figures.predictions import (
+    plot_backtest,
+    plot_firing,
+    plot_forecast,
+    plot_prediction,
+)
 from it2cfnn.explain.figures.rules import plot_importance, plot_membership, plot_rules
 from it2cfnn.explain.figures.solver import plot_solver
 
 __all__ = [
+    "plot_backtest",
     "plot_firing",
     "plot_forecast",
     "plot_importance",

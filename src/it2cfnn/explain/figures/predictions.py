@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.dates import ConciseDateFormatter
+from matplotlib.ticker import MaxNLocator
 
 from it2cfnn.arrays import Array
 from it2cfnn.errors import InputError
@@ -13,8 +14,12 @@ from it2cfnn.explain.figures import style
 from it2cfnn.explain.observed import observe, predicted_band
 from it2cfnn.explain.outputs import Model, OutputChoice, named_output
 from it2cfnn.network.forward import firing
+from it2cfnn.series.dates import dates_of
+from it2cfnn.series.recordings import place
+from it2cfnn.text import position_of
 
 _LANE = 1.25
+_DASHES = ("-", "--", ":", "-.")
 
 
 def plot_firing(model: Model, *data: Any, output: OutputChoice = 0, ax: Axes | None = None) -> Axes:
@@ -174,13 +179,65 @@ def plot_forecast(
     band = np.array([np.reshape(part, (steps, -1))[:, named.position] for part in parts])
     ax = style.prepared(ax)
     draw_band(ax, np.arange(1, steps + 1), band, "forecast", coverage)
-    measured = past = named.series.outputs.read(y_past, "y_past")[-max(steps, 20) :]
+    past = named.series.outputs.read(y_past, "y_past")
+    if placed := place(dates_of(y_past), named.series.clock, "y_past"):
+        past = placed.spread(past)
+    measured = past = past[-max(steps, 20) :]
     if actual is not None:
         measured = np.vstack([past, named.series.outputs.read(actual, "actual")[:steps]])
     along = np.arange(len(measured)) + 1 - len(past)
     ax.plot(along, measured[:, named.position], color=style.INK, linewidth=0.9, label="measured")
     ax.axvline(0.5, color=style.GREY, linewidth=0.8, linestyle=":")
     ax.set(xlabel="steps ahead", ylabel=style.label(named.name), xmargin=0.01)
+    style.legend_above(ax)
+    return ax
+
+
+def plot_backtest(
+    errors: pd.DataFrame, *, output: OutputChoice = 0, ax: Axes | None = None
+) -> Axes:
+    """Draw how the error of forecasts grows with the steps ahead, beside that of the baselines.
+
+    Parameters
+    ----------
+    errors : DataFrame
+        What `NARX.backtest` returned.
+    output : int or str, default 0
+        One of several outputs, by position or by name.
+    ax : matplotlib Axes, optional
+        Where to draw. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from it2cfnn import NARX
+    >>> y = np.sin(np.arange(100) / 5)
+    >>> from it2cfnn.explain.figures import plot_backtest
+    >>> ax = plot_backtest(NARX().backtest(y, steps=10))
+    """
+    if not isinstance(errors, pd.DataFrame):
+        raise InputError("plot_backtest draws a table of errors. Give it model.backtest(y, X).")
+    has_several = errors.columns.nlevels > 1
+    names = list(errors.columns.unique(0)) if has_several else errors.attrs.get("outputs", ["y"])
+    name, season = names[position_of(output, names, "output")], errors.attrs.get("season")
+    table, ax = errors[name] if has_several else errors, style.prepared(ax)
+    for number, (rival, values) in enumerate(table.items()):
+        label = f"{rival}, {season} rows" if season and rival == "seasonal naive" else str(rival)
+        ax.plot(
+            values.where(np.isfinite(values)),
+            color=style.colour(number),
+            linestyle=_DASHES[number % len(_DASHES)],
+            linewidth=1.2 if number else 2.0,
+            marker="o" if len(values) == 1 else None,
+            label=style.literal(label if np.isfinite(values).all() else f"{label} (diverges)"),
+        )
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    ax.set(xlabel="steps ahead", ylabel=f"RMSE of {style.label(name)}", ylim=0, xmargin=0.01)
     style.legend_above(ax)
     return ax
 

@@ -1,16 +1,23 @@
 """A NARX's section of a model file."""
 
 from typing import Any, Literal, Self
+from zoneinfo import ZoneInfo
 
 import numpy as np
+import pandas as pd
 from pydantic import PositiveInt, model_validator
 
 from it2cfnn.arrays import Array
 from it2cfnn.model.file.regressor import StoredRegressor
 from it2cfnn.model.file.sections import Stored, StoredArray
 from it2cfnn.model.series import FittedSeries
+from it2cfnn.series.calendar import CALENDAR_COLUMNS, wanted_parts
+from it2cfnn.series.choice import Search
+from it2cfnn.series.dates import Clock
+from it2cfnn.series.lag_settings import is_auto
 from it2cfnn.series.lags import LagPlan
 from it2cfnn.series.recordings import Columns, Recording
+from it2cfnn.series.timeline import TimeStep
 from it2cfnn.uncertainty.bands import COVERAGES, ErrorGrowth
 
 _RowsWithGaps = list[list[float | None]]
@@ -51,6 +58,46 @@ class StoredNarxSettings(Stored):
     """Those arguments of NARX that the lags do not tell. One that is absent has its default."""
 
     horizon: Literal["auto"] | PositiveInt = "auto"
+    max_lag: PositiveInt | None = None
+    calendar: str | bool | list[str] | None = "auto"
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        wanted_parts(self.calendar)
+        return self
+
+
+class StoredSearch(Stored):
+    steps: PositiveInt
+    seasons: tuple[PositiveInt, ...]
+    is_plant: bool
+    given: list[Literal["x_lags", "transform"]]  # the arguments that were not left to it
+
+
+class StoredClock(Stored):
+    last: str  # ISO 8601
+    zone: str | None  # by name, which tells when the clocks change; else `last` has the offset
+    step: TimeStep | None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        try:
+            is_date = not pd.isna(self.restored().last)
+        except (LookupError, TypeError, OSError):
+            is_date = False
+        if not is_date:
+            raise ValueError("last must be a date, in a known time zone")
+        return self
+
+    @classmethod
+    def of(cls, clock: Clock) -> Self:
+        now = clock.now
+        zone = getattr(now.tz, "key", None) or getattr(now.tz, "zone", None)
+        return cls(last=now.isoformat(), zone=zone, step=clock.step)
+
+    def restored(self) -> Clock:
+        last = pd.Timestamp(self.last)
+        return Clock(last.tz_convert(ZoneInfo(self.zone)) if self.zone else last, self.step)
 
 
 class StoredNarx(Stored):
@@ -66,6 +113,10 @@ class StoredNarx(Stored):
     target_range: StoredArray
     error_growth: StoredErrorGrowth | None  # None for a model that partial_fit started
     regressor: StoredRegressor
+    calendar: tuple[str, ...] = ()  # the last of the inputs
+    search: StoredSearch | None = None
+    clock: StoredClock | None = None
+    input_range: StoredArray | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -77,13 +128,20 @@ class StoredNarx(Stored):
             raise ValueError("the regressor does not fit the outputs and the lags")
         if len(self.outputs.last_rows) != len(self.inputs.last_rows):
             raise ValueError("outputs and inputs differ in their number of last_rows")
-        self.expect(target_range=(2, n_outputs))
+        names, count = self.inputs.names, len(self.calendar)
+        if count and (
+            tuple(names[-count:]) != self.calendar or set(self.calendar) - {*CALENDAR_COLUMNS}
+        ):
+            raise ValueError("calendar must name the last inputs, each a column of the calendar")
+        self.expect(target_range=(2, n_outputs), input_range=(2, len(names)))
         if self.error_growth:
             self.error_growth.check(n_outputs)
         return self
 
     @classmethod
     def of(cls, series: FittedSeries, settings: Any, regressor: StoredRegressor) -> Self:
+        given = [name for name in ("x_lags", "transform") if _is_given(getattr(settings, name))]
+        has_range = series.input_range is not None and len(series.input_range)
         return cls.model_validate(
             vars(series.plan)
             | {
@@ -95,6 +153,10 @@ class StoredNarx(Stored):
                 "target_range": series.target_range,
                 "error_growth": series.error_growth,
                 "regressor": regressor,
+                "calendar": series.calendar,
+                "search": series.search and series.search._asdict() | {"given": given},
+                "clock": series.clock and StoredClock.of(series.clock),
+                "input_range": series.input_range if has_range else None,
             }
         )
 
@@ -108,7 +170,27 @@ class StoredNarx(Stored):
             self.target_range,
             self.refined_horizon,
             ErrorGrowth(**dict(self.error_growth)) if self.error_growth else None,
+            self.calendar,
+            Search(**self.search.model_dump(exclude={"given"})) if self.search else None,
+            self.clock.restored() if self.clock else None,
+            self.input_range,
         )
+
+    def arguments(self) -> dict[str, Any]:
+        """Those that the NARX was made with, but for its estimator."""
+        x_lags = self.x_lags[: len(self.x_lags) - len(self.calendar)] or None
+        lags: dict[str, Any] = {
+            "y_lags": self.y_lags,
+            "x_lags": x_lags,
+            "transform": self.transform,
+        }
+        if self.search:
+            lags = {"y_lags": "auto"} | {name: lags[name] for name in self.search.given}
+        return lags | dict(self.settings)
 
     def _plan(self) -> LagPlan:
         return LagPlan(tuple(self.y_lags), tuple(map(tuple, self.x_lags)), self.transform)
+
+
+def _is_given(setting: Any) -> bool:
+    return setting is not None and not is_auto(setting)

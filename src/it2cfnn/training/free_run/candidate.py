@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.fft import next_fast_len
 
 from it2cfnn.arrays import Array
 from it2cfnn.network.architecture import Architecture
@@ -23,14 +24,12 @@ _PRIOR = Prior(
     {"beta": 1.0, "delta": STAY, "reduction": STAY, "intercept": STAY, "base": STAY},
 )
 # These parts' precisions are re-estimated within this range, from this start for a new rule.
-_TUNED, _TUNED_RANGE, _FIRST_PRECISION = ("transforms", "outputs", "slopes"), (0.1, 1e10), 10.0
+_TUNED, _TUNED_RANGE, _FIRST_PRECISION = ("transforms", "outputs", "slopes"), (0.1, 1e14), 10.0
 # As a precision: the parameter does not move.
 _HELD = 1e30
-# A base under rules may slow to this pole. Nearer 1 it could follow slower plants, and would
-# drift further wherever no rule holds it.
+# A base under rules may slow to this pole, or until it takes a whole run to settle. Slower still,
+# it would drift wherever no rule holds it, and no run would show that.
 _SLOWEST_POLE = 0.995
-# Beyond this order, finding the poles would cost more than the round that they check.
-_LARGEST_ORDER = 400
 # Errors that stay alike for τ steps count as one in τ to this power. At 1, the theory's value for
 # noise, the prior also smooths away real misfit, which is just as persistent.
 _REDUNDANCY_POWER = 0.75
@@ -40,7 +39,7 @@ _ONE_STEP_EVERY, _ONE_STEP_SHARE = 3, 0.1
 # In standard units: a free run this good is exact.
 EXACT_VARIANCE = 1e-16
 # Accepted steps between estimates of the prior. A round that gains under this share is the last.
-_STEPS_PER_ROUND, _SMALLEST_GAIN = 5, 0.003
+STEPS_PER_ROUND, _SMALLEST_GAIN = 5, 0.003
 
 
 @dataclass(frozen=True)
@@ -65,7 +64,8 @@ class Candidate:
 
     @property
     def networks(self) -> list[Rules]:
-        return self.system.unpack(self.theta)
+        """On the lags, whatever the basis."""
+        return self.system.on_lags(self.theta)
 
     @property
     def n_rules(self) -> float:
@@ -75,24 +75,22 @@ class Candidate:
     def base_radius(self) -> float:
         """How fast the bases alone would grow a disturbance: below 1 they are stable."""
         feedback = self.system.feedback
-        n_outputs, n_lagged = feedback.n_outputs, len(feedback.column_lags)
-        order = n_outputs * max(feedback.lags, default=0)
-        if not 0 < order <= _LARGEST_ORDER:
-            return 0.0
-        companion = np.eye(order, k=-n_outputs)
-        columns = (feedback.column_lags - 1) * n_outputs + feedback.column_outputs
-        for row, rules in zip(companion, self.networks, strict=False):
-            if rules.base_slopes is not None:
-                row[columns] = rules.base_slopes[:n_lagged]
-        return float(np.abs(np.linalg.eigvals(companion)).max())
+        n_lagged = len(feedback.column_lags)
+        slopes = [
+            np.zeros(n_lagged) if rules.base_slopes is None else rules.base_slopes[:n_lagged]
+            for rules in self.networks
+        ]
+        return float(np.abs(feedback.poles(np.array(slopes))).max(initial=0.0))
 
     def consequent_precisions(self, runs: Runs) -> Array:
         """Expect rules to be as small as the plant is slow: it adds up what each step gets."""
         visited = self.system.run(self.theta, runs)[1]
-        sensitivities = self.system.sensitivities(self.theta, visited)
-        travel = runs.mean_squares(self.system.feedback.accumulated(runs.targets))
+        ones = np.ones(runs.targets.shape)
+        blocks = self.system.sensitivities(self.theta, visited, ones)
+        squares = np.sum([np.square(part).sum(axis=0) for _, part in blocks], axis=0)
+        travel = runs.mean_squares(self.system.feedback.accumulated(runs.targets, axis=1))
         gains = [
-            np.square(architecture.split(sensitivities[:, :, output, at].T)["intercept"]).mean()
+            architecture.split(squares[output, at])["intercept"][0] / runs.weights.size
             for output, (architecture, at) in enumerate(self.system.parts)
         ]
         return (_FIRST_PRECISION * np.array(gains) / travel.clip(1)).clip(*_TUNED_RANGE)
@@ -144,28 +142,34 @@ class Candidate:
         return replace(self, priors=priors)
 
 
-def descend(candidate: Candidate, runs: Runs, rounds: int, settings: Settings) -> Candidate:
+def descend(
+    candidate: Candidate, runs: Runs, rounds: int, settings: Settings
+) -> tuple[Candidate, int]:
     """Up to `rounds` rounds of a few accepted steps, with the prior retuned between rounds.
 
     A base under rules must not turn unstable: they could hold it only where they fire. A round
-    that leads there is dropped, and the base stays as it was from then on.
+    that leads there is dropped, and the base stays as it was from then on. Also gives the
+    number of steps that were paid for.
     """
-    slowest = max(candidate.base_radius(), _SLOWEST_POLE) if candidate.n_rules else np.inf
-    damping = None
-    for _ in range(min(rounds, -(-settings.max_iter // (2 * _STEPS_PER_ROUND)))):
+    pole = max(_SLOWEST_POLE, 1 - 1 / runs.weights.shape[1])
+    slowest = max(candidate.base_radius(), pole) if candidate.n_rules else np.inf
+    damping, steps = None, 0
+    for _ in range(min(rounds, -(-settings.max_iter // (2 * STEPS_PER_ROUND)))):
         objective = _objective(candidate, runs)
-        first_damping = settings.lambda0 / objective.misfits[0].variances.mean()
+        first_damping = settings.lambda0 / float(np.mean(objective.misfits[0].variances))
         damping = damping or GainRatioDamping(first_damping, settings.eta)
         descent = Descent(objective, candidate.theta, damping)
         before = descent.equations.cost
-        *_, last = descent.run(max_accepted=_STEPS_PER_ROUND)
+        *_, last = descent.run(max_accepted=STEPS_PER_ROUND)
+        steps += STEPS_PER_ROUND
         moved = replace(candidate, theta=descent.theta)
         if not candidate.base_is_held and moved.base_radius() > slowest:
-            return descend(replace(candidate, base_is_held=True), runs, rounds, settings)
+            held, more = descend(replace(candidate, base_is_held=True), runs, rounds, settings)
+            return held, steps + more
         candidate = moved.retuned(descent.latest_equations)
         if descent.stuck or before - last.cost < _SMALLEST_GAIN * before:
             break
-    return candidate
+    return candidate, steps
 
 
 def _objective(candidate: Candidate, runs: Runs) -> FreeRunObjective:
@@ -192,8 +196,10 @@ def _prior_that_fits(rules: Rules) -> Prior:
 
 def persistence(errors: Array, weights: Array) -> Array:
     """For how many steps each output's errors stay alike: their integrated autocorrelation."""
-    spectrum = np.fft.rfft(errors * np.sqrt(weights)[..., None], 2 * len(errors), axis=0)
-    covariances = np.fft.irfft(np.square(np.abs(spectrum)).sum(axis=1), axis=0)[: len(errors)]
+    n_steps = errors.shape[1]
+    size = 2 * next_fast_len(n_steps, real=True)
+    spectrum = np.fft.rfft(errors * np.sqrt(weights)[..., None], size, axis=1)
+    covariances = np.fft.irfft(np.square(np.abs(spectrum)).sum(axis=0), axis=0)[:n_steps]
     alike = np.logical_and.accumulate(covariances > 0, axis=0)
     total = (covariances * alike).sum(axis=0) / (covariances[0] + EXACT_VARIANCE)
     return np.maximum(2 * total - 1, 1.0)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from it2cfnn.arrays import interquartile_range
+from it2cfnn.arrays import Array, Indices, interquartile_range
 from it2cfnn.network.forward import predict
 from it2cfnn.network.rules import Rules
 from it2cfnn.series.simulation import LaggedRows
@@ -13,12 +13,13 @@ from it2cfnn.training.execution import Progress
 from it2cfnn.training.free_run.candidate import Candidate
 from it2cfnn.training.free_run.objective import System
 from it2cfnn.training.free_run.runs import standardize_series
+from it2cfnn.training.free_run.schedule import Schedule
 from it2cfnn.training.free_run.selection import Selection
 from it2cfnn.training.proposals import without_idle_rules
 from it2cfnn.training.settings import Settings
 
 # With fewer rows, too few are held out to tell one free run from another.
-_FEWEST_ROWS = 50
+FEWEST_ROWS = 50
 # A rule that never adds this many standard deviations of the output does nothing.
 _NEGLIGIBLE = 1e-5
 # A row is a gross outlier at this many median errors, unless over this share of rows would be.
@@ -31,10 +32,13 @@ class Refinement(NamedTuple):
     networks: list[Rules]
     horizon: int
     optimism: float  # the free-run error to expect on new inputs, over that on the training rows
+    held_out: Indices  # positions of the rows that `judged` did not learn from
+    judged: list[Rules]  # `networks`, before they learned from those rows
 
 
 def refine(
     networks: Sequence[Rules],
+    optimism: Array,
     series: LaggedRows,
     horizon: int | None,
     settings: Settings,
@@ -43,33 +47,39 @@ def refine(
 ) -> Refinement | None:
     """Networks that run free better than `networks`, or None if held-out rows show none.
 
-    A `horizon` of None is chosen from the data.
+    The error of `networks` on new rows is `optimism` times that on `series`. A `horizon` of None
+    is chosen from the data.
     """
+    kept = np.ones(len(series), dtype=bool)
     if settings.loss != "squared":
-        series = series.without(_gross_outliers(networks, series))
-    if len(series) < _FEWEST_ROWS or not (np.diff(series.rows) == 1).any():
+        predicted = np.column_stack([predict(rules, series.features) for rules in networks])
+        kept = ~gross_outliers(predicted, series)
+    series = series.without(~kept)
+    if len(series) < FEWEST_ROWS or not (np.diff(series.rows) == 1).any():
         return None
     series, scalings, offsets = standardize_series(series)
     standard = [each.to_standard(rules) for each, rules in zip(scalings, networks, strict=True)]
     one_step = Candidate.of(standard, System((), series.feedback, offsets))
+    schedule = Schedule.of(series, horizon, settings)
     # A wild candidate may overflow. Its errors are then huge, and it loses.
     with np.errstate(all="ignore"):
         rng = np.random.default_rng([seed, _STREAM])
-        selection = Selection(series, horizon, settings, rng, progress)
-        result = selection.run(one_step)
-    if result is None:
+        winner = Selection(schedule, rng, progress).run(one_step, optimism)
+    if winner is None:
         return None
-    winner, optimism = result
-    found = winner.networks
+    found = winner.final.networks
     if settings.n_rules == "auto":
         found = [without_idle_rules(rules, series.features, _NEGLIGIBLE) for rules in found]
-    restored = [each.to_user(rules) for each, rules in zip(scalings, found, strict=True)]
-    return Refinement(restored, selection.horizon, optimism)
+    final, judged = (
+        [each.to_user(rules) for each, rules in zip(scalings, group, strict=True)]
+        for group in (found, winner.judged.networks)
+    )
+    held_out = np.flatnonzero(kept)[schedule.held_out > 0]
+    return Refinement(final, schedule.horizon, winner.optimism, held_out, judged)
 
 
-def _gross_outliers(networks: Sequence[Rules], series: LaggedRows) -> np.ndarray:
+def gross_outliers(predicted: Array, series: LaggedRows) -> np.ndarray:
     """Rare rows that miss by far more than usual, and the rows that hold them as a lag."""
-    predicted = np.column_stack([predict(rules, series.features) for rules in networks])
     misses = np.abs(predicted - series.targets)
     gross = (
         misses > np.maximum(_GROSS * np.median(misses, axis=0), interquartile_range(series.targets))

@@ -1,26 +1,29 @@
 """Score candidates on held-out rows of long free runs, and on runs the plant never made."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from it2cfnn.arrays import Array
-from it2cfnn.series.simulation import LaggedRows
 from it2cfnn.training.free_run.candidate import EXACT_VARIANCE, Candidate
-from it2cfnn.training.free_run.runs import cut_runs
+from it2cfnn.training.free_run.runs import Runs
+from it2cfnn.training.free_run.schedule import Schedule
 
-# Rows of free runs that each candidate is scored on. More score it more surely, and more slowly.
-_JUDGED_ROWS = 12_000
+# Rows of made-up runs. More compare the candidates more surely, and more slowly.
+_MADE_UP_ROWS = 12_000
 # Made-up inputs are this much larger than the recorded ones, to find a model that only just holds.
 _HARDER_DRIVE = 1.1
-# They jump this often, to the nearest of so many random rows: more choices make smoother joins.
-_SPLICE_EVERY, _SPLICE_CHOICES = 20, 10
+# They are made of pieces, each from the nearest of so many random rows: more make smoother joins.
+_SHORTEST_PIECE, _MOST_PIECES, _SPLICE_CHOICES = 40, 12, 10
 # A candidate is compared with at most so many others, all within this factor of the best.
 _MOST_PEERS, _PEER_FACTOR = 3, 1.5
 # A peer with over this many times the error is blamed for their distance, at this many times its
 # excess: squared errors on new inputs can be several times those on the recorded ones.
 _FAR_WORSE, _BLAME = 2.0, 5.0
+# Standard errors, over the held-out blocks, that are taken off a gain over the linear model.
+_DOUBTS = 1.0
 
 
 class Validated(NamedTuple):
@@ -30,6 +33,7 @@ class Validated(NamedTuple):
     lineage: int
     squares: Array  # mean squared error of each output on the judged rows
     unseen: Array  # outputs on the made-up inputs, (row, output)
+    by_block: Array | None = None  # `squares` in each held-out block, (block, output)
 
     @property
     def error(self) -> float:
@@ -43,23 +47,35 @@ class Validator:
     outputs there, but good models agree with each other, and each bad one is bad in its own way.
     """
 
-    def __init__(
-        self, series: LaggedRows, horizon: int, held_out: Array, rng: np.random.Generator
-    ) -> None:
-        self._runs = cut_runs(series, horizon, _JUDGED_ROWS, held_out)
-        self._all_rows = cut_runs(series, horizon, _JUDGED_ROWS, np.ones(len(series)))
-        n_lagged = len(series.feedback.column_lags)
-        self._made_up = self._runs.features.copy()
-        n_steps, n_runs = self._runs.weights.shape
-        drive = _spliced(series.features[:, n_lagged:], n_steps, n_runs, rng)
-        self._made_up[:, :, n_lagged:] = _HARDER_DRIVE * drive
+    def __init__(self, schedule: Schedule, rng: np.random.Generator) -> None:
+        self._schedule, self._rng = schedule, rng
+        self._runs = schedule.judged_runs(schedule.held_out)
+
+    def judged(self, candidate: Candidate, all_rows: bool = False) -> Validated:
+        """On the recorded inputs only."""
+        runs = self._all_rows if all_rows else self._runs
+        errors = candidate.system.run(candidate.theta, runs)[0]
+        return Validated(candidate, 0, runs.mean_squares(errors), errors[:0], runs.by_block(errors))
 
     def enter(self, candidate: Candidate, lineage: int, all_rows: bool = False) -> Validated:
-        system, theta = candidate.system, candidate.theta
-        runs = self._all_rows if all_rows else self._runs
-        squares = runs.mean_squares(system.run(theta, runs)[0])
-        unseen = system.feedback.accumulated(system.simulate(theta, self._made_up)[0])
-        return Validated(candidate, lineage, squares, unseen.reshape(-1, len(squares)))
+        system = candidate.system
+        unseen = system.feedback.accumulated(system.simulate(candidate.theta, self._made_up)[0], 1)
+        entry = self.judged(candidate, all_rows)
+        return entry._replace(lineage=lineage, unseen=unseen.reshape(-1, unseen.shape[2]))
+
+    @cached_property
+    def _all_rows(self) -> Runs:
+        return self._schedule.judged_runs(np.ones(len(self._schedule.series)))
+
+    @cached_property
+    def _made_up(self) -> Array:
+        series = self._schedule.series
+        features = self._runs.features[:: -(-self._runs.weights.size // _MADE_UP_ROWS)].copy()
+        drive = slice(len(series.feedback.column_lags), None)
+        features[:, :, drive] = _spliced(
+            series.features[:, drive], features[:, :, drive], self._rng
+        )
+        return features
 
 
 def scores(entries: Sequence[Validated]) -> Array:
@@ -81,6 +97,15 @@ def scores(entries: Sequence[Validated]) -> Array:
     return np.array(results)
 
 
+def sure_gain(entry: Validated, line: Validated) -> float:
+    """By how much `entry` lowers the logarithm of the error, less what luck could account for."""
+    assert entry.by_block is not None and line.by_block is not None
+    ratios = (line.by_block + EXACT_VARIANCE) / (entry.by_block + EXACT_VARIANCE)
+    gains = np.log(ratios).mean(axis=1) / 2
+    doubt = gains.std() / np.sqrt(max(len(gains) - 1, 1))
+    return float(min(np.log(line.error / entry.error), gains.mean() - _DOUBTS * doubt))
+
+
 def _distance(entry: Validated, other: Validated) -> Array:
     """Their mean squared distance, less what a far worse `other` is to blame for."""
     blame = _BLAME * (other.squares - _FAR_WORSE**2 * entry.squares).clip(0)
@@ -92,14 +117,20 @@ def _typical(squares: Array) -> float:
     return float(np.exp(np.log(squares + EXACT_VARIANCE).mean() / 2))
 
 
-def _spliced(drive: Array, n_steps: int, n_runs: int, rng: np.random.Generator) -> Array:
-    """(step, run, column) pieces of `drive`, each starting near where the last one ended."""
-    at = np.empty((n_steps, n_runs), dtype=np.intp)
-    now = rng.integers(len(drive), size=n_runs)
-    for step in range(n_steps):
-        if step % _SPLICE_EVERY == 0:
-            choices = rng.integers(len(drive), size=(_SPLICE_CHOICES, n_runs))
-            nearest = np.square(drive[choices] - drive[now]).sum(axis=2).argmin(axis=0)
-            now = choices[nearest, np.arange(n_runs)]
-        at[step], now = now, (now + 1) % len(drive)
-    return drive[at]
+def _spliced(drive: Array, start: Array, rng: np.random.Generator) -> Array:
+    """(run, step, column) pieces of `drive` that follow on from the runs `start`.
+
+    Each begins near where the last one is, and fades in. A jump would hold frequencies that the
+    record lacks, on which even good models differ.
+    """
+    n_steps = start.shape[1]
+    length = max(_SHORTEST_PIECE, n_steps // _MOST_PIECES)
+    made, runs = start.copy(), np.arange(len(start))
+    fade = np.sin(np.pi / 2 * np.minimum(np.arange(n_steps) / (length / 2), 1))[:, None] ** 2
+    for step in range(0, n_steps, length):
+        choices = rng.integers(len(drive), size=(_SPLICE_CHOICES, len(start)))
+        nearest = np.square(drive[choices] - made[:, step]).sum(axis=2).argmin(axis=0)
+        span = np.arange(min(2 * length, n_steps - step))
+        piece = _HARDER_DRIVE * drive[(choices[nearest, runs][:, None] + span) % len(drive)]
+        made[:, step + span] += fade[span] * (piece - made[:, step + span])
+    return made

@@ -1,0 +1,51 @@
+"""From a NARX's arguments to the lags and the calendar that it will use."""
+
+from typing import Any
+
+import numpy as np
+
+from it2cfnn.estimators.regressor import IT2CFNNRegressor
+from it2cfnn.series.calendar import wanted_parts
+from it2cfnn.series.choice import LagChoice
+from it2cfnn.series.lag_settings import is_auto, resolve_lags
+from it2cfnn.series.lags import LagPlan
+from it2cfnn.series.recordings import Recordings
+from it2cfnn.training.execution import open_executor
+from it2cfnn.training.lag_search.problem import LagProblem
+from it2cfnn.training.lag_search.search import given_calendar, search_lags
+from it2cfnn.training.settings import COUNT, Settings, check_settings, draw_seed, one_of
+
+
+def lags_for(narx: Any, data: Recordings) -> LagChoice:
+    (one_of("auto") | COUNT).check("horizon", narx.horizon)
+    (one_of(None) | COUNT).check("max_lag", narx.max_lag)
+    parts, names = wanted_parts(narx.calendar), data.inputs.names
+    if not is_auto(narx.y_lags):
+        plan = resolve_lags(narx.y_lags, narx.x_lags, narx.transform, names)
+        calendar = given_calendar(data, parts or [])
+        x_lags = plan.x_lags + ((0,),) * len(calendar)
+        return LagChoice(LagPlan(plan.y_lags, x_lags, plan.transform), calendar)
+    x_lags_given = None if is_auto(narx.x_lags) else narx.x_lags
+    plan, recording = resolve_lags([1], x_lags_given, narx.transform, names), data.joined()
+    plan.transformed(recording.y)  # refuses outputs that have no logarithm
+    settings = _settings_of(narx.estimator)
+    # A wild trial may overflow. Its error is then huge, and it loses.
+    with open_executor(None, settings.verbose) as executor, np.errstate(all="ignore"):
+        problem = LagProblem(
+            recording,
+            x_lags=None if x_lags_given is None else plan.x_lags,
+            transform=plan.transform,
+            max_lag=narx.max_lag and int(narx.max_lag),
+            horizon=None if is_auto(narx.horizon) else int(narx.horizon),
+            settings=settings,
+            seed=draw_seed(settings),
+            progress=executor.progress,
+        )
+        return search_lags(data, problem, parts)
+
+
+def _settings_of(estimator: Any) -> Settings:
+    """The trials are this model's networks, whatever regressor will use the lags."""
+    if estimator is None or isinstance(estimator, IT2CFNNRegressor):
+        return check_settings(estimator or IT2CFNNRegressor())
+    return Settings(random_state=0)

@@ -1,0 +1,91 @@
+"""Forecast from many starts in rows that a model has not seen, beside simple rivals."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from it2cfnn.arrays import Array, Indices
+from it2cfnn.errors import InputError
+from it2cfnn.evaluation.baselines import LinearModel
+from it2cfnn.evaluation.splits import last_fifth
+from it2cfnn.series.forecast import bounds_around
+from it2cfnn.series.lags import Design, LagPlan
+from it2cfnn.series.recordings import Recording
+from it2cfnn.series.simulation import Predictor, run_free
+
+# More starts, and more rows in all of their runs, would steady the errors and take longer.
+_MOST_STARTS, _MOST_ROWS = 1000, 200_000
+
+
+def first_held_out(y: Array, steps: int) -> int:
+    """The row at which the last fifth of the known outputs begins."""
+    held_out = last_fifth(np.flatnonzero(np.isfinite(y).all(axis=1))).held_out
+    _runs(held_out, 0, steps)  # refuses before the fit, if no forecast could be scored
+    return int(held_out[0])
+
+
+def errors_by_step(
+    predict: Predictor,
+    plan: LagPlan,
+    recording: Recording,
+    first: int,
+    steps: int,
+    seasons: Sequence[int],
+    names: Sequence[str],
+) -> pd.DataFrame:
+    """The RMSE of forecasts that start at row `first` or later. `predict` knows earlier rows only.
+
+    The seasonal naive forecast gets the one of `seasons` that suits it best.
+    """
+    design, y = plan.design(*recording), recording.y
+    known, at = design.rows < first, _runs(design.rows, first, steps)
+    rows, line = design.rows[at], LinearModel.fit(design.inputs[known], design.targets[known])
+    bounds = bounds_around(design.targets[known])
+    latest = pd.DataFrame(y).ffill().bfill().to_numpy()
+    forecasts = {
+        "model": _levels(predict, plan, design, at, latest, bounds),
+        "linear": _levels(line.predict, plan, design, at, latest, bounds),
+        "no change": latest[rows[:1] - 1],
+    }
+    back = {s: s * (np.arange(steps)[:, None] // s + 1) for s in seasons if s <= rows.min()}
+    season = min(
+        back, key=lambda s: np.square(latest[rows - back[s]] - y[rows]).sum(), default=None
+    )
+    if season:
+        forecasts["seasonal naive"] = latest[rows - back[season]]
+    errors = {rival: np.sqrt(np.square(f - y[rows]).mean(axis=1)) for rival, f in forecasts.items()}
+    table = pd.DataFrame(
+        {(name, rival): errors[rival][:, i] for i, name in enumerate(names) for rival in errors},
+        index=pd.RangeIndex(1, steps + 1, name="step"),
+    )
+    table = table.droplevel(0, axis=1) if len(names) == 1 else table
+    table.attrs.update(starts=at.shape[1], season=season, outputs=list(names))
+    return table
+
+
+def _runs(rows: Indices, first: int, steps: int) -> Indices:
+    """The positions (step, run) in `rows` of unbroken runs."""
+    starts = np.arange(max(len(rows) - steps + 1, 0))
+    starts = starts[(rows[starts] >= first) & (rows[starts + steps - 1] - rows[starts] < steps)]
+    if not len(starts):
+        raise InputError(
+            f"The held-out last fifth has no {steps} complete rows in a row. Ask for fewer steps, "
+            "or give more rows."
+        )
+    # At random, as evenly spaced starts could all fall on the same hour.
+    count = min(_MOST_STARTS, max(_MOST_ROWS // steps, 1))
+    return np.random.default_rng(0).permutation(starts)[:count] + np.arange(steps)[:, None]
+
+
+def _levels(
+    predict: Predictor, plan: LagPlan, design: Design, at: Indices, latest: Array, bounds: Array
+) -> Array:
+    """(step, run, output), and infinite once a run has diverged."""
+    feedback = plan.feedback(latest.shape[1])
+    levels = signal = run_free(predict, design.inputs[at], feedback, *bounds)[0]
+    if plan.transform:
+        start = plan.to_additive(latest[design.rows[at[0]] - 1])
+        levels = plan.from_additive(start + feedback.accumulated(signal))
+    lost = np.logical_or.accumulate((signal <= bounds[0]) | (signal >= bounds[1]), axis=0)
+    return np.where(lost | ~(np.abs(levels) < 1e150), np.inf, levels)

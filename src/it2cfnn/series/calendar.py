@@ -1,0 +1,86 @@
+"""The hour, the weekday and the time of year, as inputs of a model."""
+
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from it2cfnn.arrays import Array
+from it2cfnn.errors import InputError
+from it2cfnn.series.timeline import DAY, MONTH, TimeStep
+
+_SECONDS = {"hour": DAY, "weekday": 7 * DAY, "year": 12 * MONTH}
+# A season is a whole number of rows if it is this near one: a year is 52.18 weeks.
+_NEARLY_WHOLE = 0.26
+
+
+class CalendarColumn(NamedTuple):
+    part: str  # as the setting `calendar` names it
+    formula: str  # for people, in the fields of C's `struct tm` in local time
+    values: Callable[[pd.DatetimeIndex], Any]
+
+
+def _on_a_circle(
+    part: str, formula: str, turns: Callable[[pd.DatetimeIndex], Any]
+) -> dict[str, CalendarColumn]:
+    def column(wave: np.ufunc) -> CalendarColumn:
+        text = f"{wave.__name__}(2 * pi * {formula})"
+        return CalendarColumn(part, text, lambda dates: wave(2 * np.pi * np.asarray(turns(dates))))
+
+    return {f"{part} {wave.__name__}": column(wave) for wave in (np.sin, np.cos)}
+
+
+CALENDAR_COLUMNS = {
+    **_on_a_circle(
+        "hour",
+        "(tm_hour + tm_min / 60.0 + tm_sec / 3600.0) / 24",
+        lambda dates: (dates.hour + dates.minute / 60 + dates.second / 3600) / 24,
+    ),
+    "is weekend": CalendarColumn(
+        "weekday", "tm_wday == 0 || tm_wday == 6", lambda dates: dates.day_of_week >= 5
+    ),
+    **_on_a_circle("weekday", "tm_wday / 7.0", lambda dates: (dates.day_of_week + 1) % 7 / 7),
+    **_on_a_circle("year", "tm_yday / 365.25", lambda dates: (dates.day_of_year - 1) / 365.25),
+}
+
+
+def calendar_table(names: Sequence[str], dates: pd.DatetimeIndex) -> Array:
+    """(date, column)."""
+    table = np.empty((len(dates), len(names)))
+    for column, name in zip(table.T, names, strict=True):
+        column[:] = CALENDAR_COLUMNS[name].values(dates)
+    return table
+
+
+def columns_of(parts: Iterable[str]) -> list[str]:
+    return [name for name, column in CALENDAR_COLUMNS.items() if column.part in set(parts)]
+
+
+def season_lengths(step: TimeStep | None) -> dict[str, float]:
+    """For each part of the calendar that changes from row to row, the rows in one cycle."""
+    if step is None or step.unit == "number":
+        return {}
+    if step.unit == "business day":
+        days = step.week.count("1")
+        return {"weekday": days, "year": days * _SECONDS["year"] / _SECONDS["weekday"]}
+    seconds = step.size * (MONTH if step.unit == "month" else 1)
+    return {part: cycle / seconds for part, cycle in _SECONDS.items() if cycle >= 2 * seconds}
+
+
+def whole_seasons(lengths: Iterable[float]) -> list[int]:
+    return [round(rows) for rows in lengths if abs(rows - round(rows)) < _NEARLY_WHOLE]
+
+
+def wanted_parts(calendar: Any) -> list[str] | None:
+    """What the setting `calendar` asks for, or None if it leaves that to the data."""
+    if isinstance(calendar, str) and calendar == "auto":
+        return None
+    if calendar is None or isinstance(calendar, bool | np.bool_):
+        return list(_SECONDS) if calendar else []
+    parts = [calendar] if isinstance(calendar, str) else calendar
+    if not isinstance(parts, list | tuple) or not all(part in list(_SECONDS) for part in parts):
+        raise InputError(
+            f"calendar is {calendar!r}. Use 'auto', True, False, or a list of {list(_SECONDS)}."
+        )
+    return list(parts)

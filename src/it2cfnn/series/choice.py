@@ -1,0 +1,59 @@
+"""The lags and the calendar that a model is to use, and how to say them in words."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from it2cfnn.series.lags import LagPlan
+from it2cfnn.text import counted
+
+
+class Search(NamedTuple):
+    """What is kept of an automatic choice."""
+
+    steps: int  # the length of the free runs that it was judged on
+    seasons: tuple[int, ...] = ()  # in rows
+    is_plant: bool = False  # its runs were as long as the plant is slow
+
+
+class LagChoice(NamedTuple):
+    """The last inputs of `plan` are the columns of `calendar`."""
+
+    plan: LagPlan
+    calendar: tuple[str, ...] = ()
+    search: Search | None = None  # None if the user gave the lags
+
+    def sentences(self, outputs: Sequence[str], inputs: Sequence[str]) -> list[str]:
+        """`inputs` are the user's own. Names are as they came, so a page must escape them."""
+        plan, search, said = self.plan, self.search, []
+        if search:
+            how = f"forecasts {counted(search.steps, 'step')} ahead"
+            said.append(f"The lags were chosen from the training rows, by {how}.")
+        if plan.y_lags:
+            said.append(f"The model uses {', '.join(outputs)} at {_spans(plan.y_lags)}.")
+        if search and search.seasons:
+            lengths = " and ".join(map(str, search.seasons))
+            said.append(f"The series repeats every {lengths} rows.")
+        if plan.transform:
+            relative = "relative " * (plan.transform == "log-diff")
+            said.append(f"It is the {relative}change from one row to the next that is modelled.")
+        for name, lags in zip(inputs, plan.x_lags, strict=False):
+            if not lags:
+                said.append(f"{name} {'showed no effect, and ' * bool(search)}is left out.")
+            else:
+                delay = f"after {counted(min(lags), 'row')}" if min(lags) else "at once"
+                said.append(f"{name} acts {delay}, and is used at {_spans(lags)}.")
+        if self.calendar:
+            said.append(f"The dates give the inputs {', '.join(self.calendar)}.")
+        return said
+
+
+def _spans(lags: Sequence[int]) -> str:
+    """Such as "lags 1 to 3, 24"."""
+    runs: list[list[int]] = []
+    for lag in sorted(lags):
+        if runs and runs[-1][-1] == lag - 1:
+            runs[-1].append(lag)
+        else:
+            runs.append([lag])
+    parts = (f"{run[0]} to {run[-1]}" if len(run) > 2 else ", ".join(map(str, run)) for run in runs)
+    return f"lag{'s' * (len(lags) > 1)} {', '.join(parts)}"

@@ -1,0 +1,1 @@
+"""Choose the lags, the transform and the calendar of a series from its training rows."""

@@ -1,0 +1,159 @@
+"""The lags of a plant: its dead times by tests, and its orders by small networks' free runs.
+
+The orders that suit a linear model are only a first guess. A nonlinear plant may need fewer, or
+show a linear model nothing at all.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from it2cfnn.evaluation.splits import N_FOLDS, Fold, time_blocks
+from it2cfnn.series.lags import LagPlan
+from it2cfnn.training.free_run.schedule import plant_horizons
+from it2cfnn.training.free_run.trial import trial_error
+from it2cfnn.training.lag_search.linear import LinearScores, rows_of, union
+from it2cfnn.training.lag_search.problem import FEWEST_SEARCHED, ORDERS, LagProblem
+from it2cfnn.training.lag_search.relevance import OneStepTests
+
+# Lags of the output under the tests of the inputs. More leave whiter errors, and fewer rows.
+_TESTED_ORDER = 10
+# Each lagged value must lower the error by this share.
+_FEATURE_PRICE = 0.005
+# Changes are modelled only if the error is then this much lower, as their errors never fade.
+_DIFFERENCE_PRICE = 0.2
+# A plant may hold an integrator if a disturbance takes this share of a run to fade.
+_SLOW = 0.5
+# The tests miss a faint onset, so this many earlier lags are tried. They must gain this share.
+_EARLY, _EARLY_PRICE = 4, 0.03
+# Orders stop rising after so many in a row have brought nothing.
+_PATIENCE = 2
+# The linear models see this many rows of a long record.
+_SCREENED_ROWS = 25_000
+# For the progress bar only.
+_USUAL_TRIALS = 8
+
+
+class Orders(NamedTuple):
+    output: int
+    inputs: int  # lags of each, from its dead time on
+    transform: str | None
+    early: int = 0  # and so many before it
+
+
+class PlantSearch:
+    def __init__(self, problem: LagProblem) -> None:
+        self._problem, self._reach = problem, problem.reach
+        self.is_driven, self.steps = True, 1
+        self._dead_times = self._found_dead_times()
+        self._fixed = [lag for lags in problem.x_lags or () for lag in lags]
+        self._errors: dict[LagPlan, float] = {}
+        self._orders: dict[LagPlan, Orders] = {}
+
+    def best(self) -> LagPlan:
+        problem, given = self._problem, self._problem.transform
+        grid = list(filter(self._is_allowed, (Orders(a, b, given) for a in ORDERS for b in ORDERS)))
+        self._rows = problem.rows_with([*range(max(self._reach, 2) + 1), *self._fixed])
+        if len(grid) < 2 or len(self._rows) < FEWEST_SEARCHED // 2:
+            return self._plan(Orders(1, 1, given))
+        levels = problem.recording.y[self._rows]
+        self._horizons = (problem.horizon,) * 2 if problem.horizon else plant_horizons(levels)
+        self.steps = self._horizons[1]
+        linear, is_slow = self._best_linear(grid)
+        self._score(linear)
+        self._climb(given)
+        if is_slow and given is None and self._reach > 1:
+            self._climb("diff")
+        if any(self._dead_times):
+            self._score(self._leader()._replace(early=_EARLY))
+        # The output's order and the inputs' part from here on.
+        leader = self._leader()
+        self._score(leader._replace(inputs=_step(leader.inputs, 1)))
+        self._score(leader._replace(output=_step(leader.output, 1 if leader.output < 4 else -2)))
+        return self._plan(self._leader())
+
+    def _found_dead_times(self) -> list[int | None]:
+        """None for an input that does not matter."""
+        problem = self._problem
+        if problem.x_lags is not None:
+            return []
+        problem.progress("Lags: dead times", 0.0)
+        y, X = problem.recording
+        order = min(_TESTED_ORDER, self._reach)
+        windows = OneStepTests(y, X, range(1, order + 1), self._reach).windows()
+        if not any(windows):
+            # Too few rows to tell, or an effect that the tests cannot see.
+            self.is_driven = False
+            return [0 if np.nanmax(column) > np.nanmin(column) else None for column in X.T]
+        return [window.start if window else None for window in windows]
+
+    def _plan(self, orders: Orders) -> LagPlan:
+        order, width, transform, early = orders
+        x_lags = self._problem.x_lags or tuple(
+            ()
+            if first is None
+            else tuple(range(self._reach + 1)[max(first - early, 0) : first + width])
+            for first in self._dead_times
+        )
+        longest = max(self._reach - (transform is not None), 1)
+        return LagPlan(tuple(range(1, min(order, longest) + 1)), x_lags, transform)
+
+    def _is_allowed(self, orders: Orders) -> bool:
+        # However many inputs there are, the lowest orders are tried.
+        most = max(self._problem.most_features, self._problem.size(self._plan(Orders(2, 2, None))))
+        return self._problem.size(self._plan(orders)) <= most
+
+    def _best_linear(self, grid: list[Orders]) -> tuple[Orders, bool]:
+        """The orders whose linear model runs best, and whether it nearly integrates."""
+        self._problem.progress("Lags: linear models", 0.1)
+        rows, plans = self._rows[-_SCREENED_ROWS:], {self._plan(each): each for each in grid[::-1]}
+        fold = Fold.without(np.flatnonzero(time_blocks(len(rows)) % N_FOLDS == 0), len(rows))
+        scores = LinearScores(
+            union(list(plans)), self._problem.recording, rows, [fold], self._horizons[1]
+        )
+        best = min(plans, key=lambda plan: self._priced(scores.error(plan), plan))
+        fullest = max(
+            plans, key=lambda plan: (len(plan.y_lags) <= _TESTED_ORDER, self._problem.size(plan))
+        )
+        decay = min(scores.slowest_decay(plan) for plan in (best, fullest))
+        return plans[best], decay * _SLOW * plant_horizons(self._problem.recording.y[rows])[0] < 1
+
+    def _climb(self, transform: str | None) -> None:
+        """Try ever higher orders, while they help."""
+        best, misses = np.inf, 0
+        for order in ORDERS[1:] if transform is None else ORDERS:
+            orders = Orders(order, order + 1, transform)
+            if misses == _PATIENCE or not self._is_allowed(orders):
+                return
+            score = self._score(orders)
+            best, misses = (score, 0) if score < best else (best, misses + 1)
+
+    def _score(self, orders: Orders) -> float:
+        problem, plan = self._problem, self._plan(orders)
+        if not self._is_allowed(orders):
+            return np.inf
+        if plan not in self._errors:
+            done = len(self._errors)
+            problem.progress(f"Lags: trial {done + 1}", (done + 2) / (done + 2 + _USUAL_TRIALS / 2))
+            series = rows_of(plan, problem.recording, self._rows)
+            settings = replace(problem.settings, base="linear")
+            error = trial_error(series, self._horizons, settings, problem.seed)
+            self._errors[plan], self._orders[plan] = self._priced(error, plan), orders
+            self._errors[plan] += _EARLY_PRICE * bool(orders.early)
+        return self._errors[plan]
+
+    def _priced(self, error: float, plan: LagPlan) -> float:
+        price = _FEATURE_PRICE * self._problem.size(plan) + _DIFFERENCE_PRICE * (
+            plan.transform is not None
+        )
+        return float(np.log(error) + price)
+
+    def _leader(self) -> Orders:
+        return self._orders[min(self._errors, key=self._errors.__getitem__)]
+
+
+def _step(order: int, places: int) -> int:
+    """So many places along `ORDERS` from the one nearest to `order`."""
+    nearest = int(np.abs(np.array(ORDERS) - order).argmin())
+    return ORDERS[int(np.clip(nearest + places, 0, len(ORDERS) - 1))]

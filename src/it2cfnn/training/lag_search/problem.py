@@ -1,0 +1,59 @@
+"""What a search for lags is given, and how far back it can look."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from it2cfnn.series.lags import LagPlan
+from it2cfnn.series.recordings import Recording
+from it2cfnn.training.execution import Progress
+from it2cfnn.training.lag_search.relevance import complete_rows
+from it2cfnn.training.settings import Settings
+
+# With fewer rows nothing is left to judge a choice by.
+FEWEST_SEARCHED = 24
+# Unbroken lags reach this far unless the user says otherwise. Only seasons reach further.
+USUAL_REACH = 50
+# They may cost this share of a short record's rows, and this share of one with many gaps.
+_SHORT_SHARE, _GAP_SHARE = 0.12, 0.5
+# Orders that are tried. Each is about half as large again as the last.
+ORDERS = (1, 2, 3, 5, 8, 13, 20, 32, 50)
+# A plan holds at most so many lagged values, and needs so many rows for each.
+_MOST_FEATURES, _ROWS_PER_FEATURE = 42, 8
+
+
+@dataclass(frozen=True)
+class LagProblem:
+    """`recording` holds all recordings, with a row of NaN between each two."""
+
+    recording: Recording
+    x_lags: tuple[tuple[int, ...], ...] | None  # those that the user has fixed
+    transform: str | None  # None leaves it to the search
+    max_lag: int | None
+    horizon: int | None
+    settings: Settings
+    seed: int
+    progress: Progress
+
+    @property
+    def n_rows(self) -> int:
+        return len(self.rows_with(()))
+
+    @property
+    def most_features(self) -> int:
+        return min(_MOST_FEATURES, self.n_rows // _ROWS_PER_FEATURE)
+
+    def size(self, plan: LagPlan) -> int:
+        return len(plan.y_lags) * self.recording.y.shape[1] + sum(map(len, plan.x_lags))
+
+    def rows_with(self, lags: range | tuple[int, ...] | list[int]) -> np.ndarray:
+        return complete_rows(np.hstack(self.recording), lags)
+
+    @property
+    def reach(self) -> int:
+        """The furthest that unbroken lags may go."""
+        count, reach = self.n_rows, self.max_lag or USUAL_REACH
+        reach = min(reach, max(int(_SHORT_SHARE * count), 2))
+        while reach > 1 and len(self.rows_with(range(reach + 1))) < _GAP_SHARE * count:
+            reach = 2 * reach // 3
+        return reach

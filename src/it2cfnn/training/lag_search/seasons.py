@@ -1,0 +1,189 @@
+"""The lags of a series: its seasons, its order, its calendar, and whether to difference it."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.signal import detrend, fftconvolve, find_peaks
+
+from it2cfnn.arrays import Array
+from it2cfnn.evaluation.splits import forward_folds
+from it2cfnn.series.lags import LagPlan
+from it2cfnn.training.lag_search.linear import LinearScores
+from it2cfnn.training.lag_search.problem import ORDERS, LagProblem
+from it2cfnn.training.lag_search.relevance import OneStepTests
+
+# A season's lag may cost this share of the rows, and gaps may leave no fewer than this share.
+_SEASON_SHARE, _FEWEST_LEFT = 0.3, 0.3
+# Longer seasons are left to the calendar: a forecast would need too long a history.
+_LONGEST_SEASON = 2100
+# A peak of the autocorrelation is a season if it stands out by so many standard errors.
+_PROMINENCE = 5.0
+# Lags of the output under the tests of the inputs, and the lags of an input that are tested.
+TESTED_ORDER, INPUT_REACH = 3, 24
+# An input keeps at most so many of the lags at which it acts.
+_WIDEST_WINDOW = 3
+# The last tenths of the rows that are forecast, each after a fit on all before it.
+_FOLDS = 4
+# Each lagged value must lower the error by this share, and by this many over the number of rows.
+_FEATURE_PRICE, _FEATURE_ROWS = 0.002, 0.5
+# Changes are modelled if the error is this much lower, or no higher than this where the series
+# wanders: where a disturbance takes over this share of the record to fade.
+_DIFFERENCE_PRICE, _WANDERING = 0.04, 0.03
+# Logarithms must gain this much more, as they refuse a later 0.
+_LOGARITHM_PRICE = 0.02
+
+
+class Terms(NamedTuple):
+    """A plan, in the parts that the search adds and removes."""
+
+    order: int
+    seasons: frozenset[int] = frozenset()
+    # Seasons at which the inputs are seen too: yesterday's demand tells little without its weather.
+    echoes: frozenset[int] = frozenset()
+    dropped: frozenset[int] = frozenset()  # calendar columns
+
+
+def repeats(y: Array) -> list[int]:
+    """Seasons that show in the autocorrelation of the levels or of their changes."""
+    rows = np.arange(len(y))
+    found: list[int] = []
+    for column in y.T:
+        known = np.isfinite(column)
+        filled = np.interp(rows, rows[known], column[known])
+        for signal in (np.diff(filled), detrend(filled)):
+            signal = signal - signal.mean()
+            products = fftconvolve(signal, signal[::-1])[len(signal) - 1 :]
+            if products[0] <= 0:
+                continue
+            alike = products[: min(int(_SEASON_SHARE * len(y)), _LONGEST_SEASON) + 2] / products[0]
+            noise = 1 / np.sqrt(len(signal))
+            peaks = find_peaks(
+                alike, height=_PROMINENCE * noise / 2, prominence=_PROMINENCE * noise
+            )[0]
+            if len(peaks):
+                # The strongest, and the strongest longer one that is more than its fading echo.
+                first = peaks[np.argmax(alike[peaks] >= 0.8 * alike[peaks].max())]
+                later = peaks[1:][np.diff(alike[peaks]) > noise]
+                found += [first, *sorted(later[later > first], key=lambda lag: -alike[lag])[:1]]
+    return list(dict.fromkeys(map(int, found)))
+
+
+class SeriesSearch:
+    """The last `n_calendar` inputs are the calendar. Those in `optional` may be dropped."""
+
+    def __init__(
+        self,
+        problem: LagProblem,
+        seasons: Sequence[int],
+        steps: int,
+        n_calendar: int,
+        optional: Sequence[Sequence[int]],
+    ) -> None:
+        self._problem, self._steps, self._reach = problem, steps, problem.reach
+        self._n_calendar, self._optional = n_calendar, [frozenset(each) for each in optional]
+        self._seasons = self._affordable(seasons)
+        self._windows = self._input_windows()
+
+    def best(self) -> tuple[LagPlan, tuple[int, ...]]:
+        """The plan, and the seasons in it."""
+        problem = self._problem
+        transforms = [problem.transform]
+        if problem.transform is None and problem.max_lag != 1:
+            transforms += ["diff", "log-diff"][: 1 + _is_multiplicative(problem.recording.y)]
+        widest = self._widest(transforms[-1])
+        rows, found = widest.design(*problem.recording).rows, []
+        for number, transform in enumerate(transforms):
+            problem.progress("Lags: seasons", number / len(transforms))
+            folds = forward_folds(len(rows), _FOLDS)
+            scores = LinearScores(
+                self._widest(transform), problem.recording, rows, folds, self._steps
+            )
+            score, terms = self._descend(scores, transform, len(rows))
+            if transform is None:
+                decay = scores.slowest_decay(self._plan(terms, None))
+                score += _DIFFERENCE_PRICE * (1 if decay * _WANDERING * len(rows) < 1 else -1)
+            found.append((score + _LOGARITHM_PRICE * (transform == "log-diff"), terms, transform))
+        _, terms, transform = min(found, key=lambda entry: entry[0])
+        own = [s for s in sorted(terms.seasons) if s % 2 or s // 2 not in self._seasons[:1]]
+        return self._plan(terms, transform), tuple(own or sorted(terms.seasons))
+
+    def _affordable(self, seasons: Sequence[int]) -> list[int]:
+        problem, kept = self._problem, list[int]()
+        longest = min(_SEASON_SHARE * problem.n_rows, _LONGEST_SEASON, problem.max_lag or np.inf)
+        # Two seasons back tells what is usual from what only happened once.
+        for season in [*seasons, *(2 * season for season in seasons[:1])]:
+            lags = [*range(self._reach + 1), *_around([*kept, season])]
+            is_new = all(abs(season - other) > max(1, other // 20) for other in kept)
+            is_paid_for = len(problem.rows_with(lags)) >= _FEWEST_LEFT * problem.n_rows
+            if 1 < season <= longest and is_new and is_paid_for:
+                kept.append(season)
+        return kept
+
+    def _input_windows(self) -> tuple[tuple[int, ...], ...]:
+        y, X = self._problem.recording
+        n_own = X.shape[1] - self._n_calendar
+        if self._problem.x_lags is not None or not n_own:
+            return self._problem.x_lags or ()
+        lags = sorted({*range(1, TESTED_ORDER + 1), *_around(self._seasons)})
+        tests = OneStepTests(y, X[:, :n_own], lags, min(self._reach, INPUT_REACH))
+        tests.include(X[:, n_own:])
+        return tuple(tuple(window[:_WIDEST_WINDOW]) for window in tests.windows())
+
+    def _plan(self, terms: Terms, transform: str | None) -> LagPlan:
+        longest = self._problem.max_lag or np.inf
+        y_lags = {*range(1, terms.order + 1), *_around(terms.seasons)}
+        x_lags = [
+            sorted({*window, *(window[0] + season for season in terms.echoes)}) if window else []
+            for window in self._windows
+        ]
+        if self._problem.x_lags is None:
+            x_lags = [[lag for lag in lags if lag <= longest] for lags in x_lags]
+        x_lags += [[] if i in terms.dropped else [0] for i in range(self._n_calendar)]
+        reached = [lag for lag in sorted(y_lags) if lag <= max(longest - bool(transform), 1)]
+        return LagPlan(tuple(reached), tuple(map(tuple, x_lags)), transform)
+
+    def _widest(self, transform: str | None) -> LagPlan:
+        seasons = frozenset(self._seasons)
+        echoes = seasons if self._problem.x_lags is None else frozenset()
+        return self._plan(Terms(self._reach, seasons, echoes), transform)
+
+    def _descend(self, scores: LinearScores, transform: str | None, n: int) -> tuple[float, Terms]:
+        """Make the best single change, until none helps."""
+        known: dict[Terms, float] = {}
+
+        def score(terms: Terms) -> float:
+            if terms not in known:
+                plan = self._plan(terms, transform)
+                size = self._problem.size(plan)
+                is_allowed = size <= self._problem.most_features or len(plan.y_lags) <= 5
+                price = size * (_FEATURE_PRICE + _FEATURE_ROWS / n)
+                known[terms] = np.log(scores.error(plan)) + price if is_allowed else np.inf
+            return known[terms]
+
+        terms = Terms(min(2, self._reach))
+        while (best := min([terms, *self._changes(terms)], key=score)) != terms:
+            terms = best
+        return score(terms), terms
+
+    def _changes(self, terms: Terms) -> Iterator[Terms]:
+        yield from (terms._replace(order=order) for order in ORDERS if order <= self._reach)
+        for season in self._seasons:
+            seasons = terms.seasons ^ {season}
+            yield terms._replace(seasons=seasons, echoes=terms.echoes & seasons)
+            if season in terms.seasons and self._problem.x_lags is None and any(self._windows):
+                yield terms._replace(echoes=terms.echoes ^ {season})
+        yield from (terms._replace(dropped=terms.dropped ^ each) for each in self._optional)
+
+
+def _is_multiplicative(y: Array) -> bool:
+    """Whether changes are likelier to be in proportion to the level than not (Box and Cox)."""
+    if np.nanmin(y) <= 0:
+        return False
+    relative, plain = (np.nanstd(np.diff(values, axis=0), axis=0) for values in (np.log(y), y))
+    return bool(np.all(relative * np.exp(np.nanmean(np.log(y), axis=0)) < plain))
+
+
+def _around(seasons: Sequence[int] | frozenset[int]) -> list[int]:
+    """A season's neighbours tell how the series was moving then."""
+    return [season + offset for season in seasons for offset in (-1, 0, 1)]
