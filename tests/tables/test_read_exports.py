@@ -110,7 +110,7 @@ def test_prose_is_not_taken_for_names(read, top, names):
     assert list(read(top + "0 10.5 4.5\n1 10.75 3.5\n2 11.5 2.5\n")) == names
 
 
-@pytest.mark.parametrize("word", ["Bad Input", "…", "Sensor fault"])
+@pytest.mark.parametrize("word", ["Bad Input", "…", "Sensor fault", "[-11059] No Good Data"])
 @pytest.mark.parametrize("rows", [slice(0, 12), slice(10, 45), slice(40, 60)])
 def test_status_words_are_missing_values(read, word, rows):
     values = pd.Series(np.arange(60) / 4)

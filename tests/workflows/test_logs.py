@@ -68,6 +68,9 @@ PARTS = {
     | {"time": HOURS.strftime("%H:%M")},
     "day of year": {"YEAR": HOURS.year, "DOY": HOURS.day_of_year, "HR": HOURS.hour},
     "hour ending": dict(zip(["Date", "Hour Ending"], ending(HOURS, "1h"), strict=True)),
+    "operating hour": dict(zip(["OPR_DT", "OPR_HR"], ending(HOURS, "1h"), strict=True)),
+    "hour range": {"date": HOURS.date, "Hours": [f"{h:02} - {h + 1:02}" for h in HOURS.hour]},
+    "unnamed digits": {"x": HOURS.strftime("%Y%m%d%H%M")},
     "hhmm": {"date": HOURS.strftime("%Y%m%d"), "time": HOURS.strftime("%H%M")},
     "range": {"date": HOURS.date, "slot": [f"{h:02}:00-{h + 1:02}:00" for h in HOURS.hour]},
 }
@@ -90,6 +93,20 @@ def test_a_time_that_cannot_be_read_is_refused(saved, name, pattern):
     with pytest.raises(InputError, match=f"'{name}' looks like time"):
         prepared(table)
     assert len(prepared(table, time="none")[0]) == 72
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [
+        {"Day": [f"03/0{1 + n // 24}/2024" for n in range(72)], "Hour": HOURS.hour},
+        {"year": 2021 + np.arange(72) // 52, "week": 1 + np.arange(72) % 52},
+        {"logged": 1_700_000_000 + 60 * np.arange(72)},
+        {"Time since start": np.arange(72) / 2},
+    ],
+)
+def test_other_times_put_a_file_that_is_newest_first_in_order(saved, columns):
+    table = ramp(**columns)
+    np.testing.assert_array_equal(prepared(saved(table[::-1]))[0], table["v"])
 
 
 def test_an_ambiguous_date_blocks_a_series_but_not_a_table(saved):
@@ -269,16 +286,23 @@ def test_the_tags_of_a_long_table_are_never_one_series(saved, names):
     assert list(saved(table, needed=["temp"])) == ["time", "flow", "temp"]
 
 
+def test_a_stray_tag_or_spelling_does_not_hide_a_long_table(saved):
+    table = long_table(v=(0, 60), u=(1, 60), alarm=(5, 1200))
+    table.iloc[0, 0] = "V"
+    assert saved(table).count().to_dict() == {"time": 20, "v": 20, "u": 20, "alarm": 1}
+
+
 def test_a_long_table_across_a_change_of_the_clocks(saved):
     times = around("Europe/Berlin", "2024-10-27").tz_localize(None)
     table = ramp(time=times.repeat(2), tag=["v", "u"] * len(times)).rename(columns={"v": "value"})
     np.testing.assert_array_equal(prepared(saved(table))[0], table["value"][::2])
 
 
-@pytest.mark.parametrize("columns", [["run", "t"], ["t"], ["run"], ["unit", "date"]])
+@pytest.mark.parametrize("columns", [["run", "t"], ["t"], ["run"], ["watch"], ["unit", "date"]])
 def test_stacked_runs_are_separate_recordings(columns):
     run, t = np.divmod(np.arange(36), 12)
     table = ramp(run=run, t=t / 2, unit=np.array(list("abc"))[run], date=HOURS[t])
+    table["watch"] = pd.to_timedelta(t, unit="s")
     data = prepare(table[[*columns, "v"]], "v", series=True)
     assert data.X is None
     assert "3 separate recordings" in " ".join(data.notices)

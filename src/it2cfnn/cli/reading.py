@@ -79,7 +79,8 @@ class Flags:
         if hasattr(model, "layout_"):
             return model, self.read(file, like=model)
         # It was fitted in Python, on a table that the release of its day had read.
-        table = self.read(file, needed=())
+        roles = ("output_names_", "input_names_", "feature_names_in_")
+        table = self.read(file, needed=[n for role in roles for n in getattr(model, role, ())])
         is_first_release = json.loads(Path(model_file).read_bytes())["version"] == 1
         return model, with_whole_percentages(table) if is_first_release else table
 

@@ -68,7 +68,7 @@ def with_whole_percentages(table: pd.DataFrame) -> pd.DataFrame:
     return table
 
 
-def _level_key(value: object) -> str:
+def level_key(value: object) -> str:
     # A file that happens to hold only the levels "1" and "2" is read as numbers.
     whole = isinstance(value, float) and value.is_integer()
     return name_key(f"{value:.0f}" if whole else value).rstrip(".")
@@ -78,7 +78,7 @@ def find_levels(column: pd.Series) -> list[str]:
     """The distinct values of a text column, each in its commonest spelling."""
     spellings: dict[str, str] = {}
     for value in column.value_counts().loc[lambda counts: counts > 0].index:
-        spellings.setdefault(_level_key(value), str(value).strip())
+        spellings.setdefault(level_key(value), str(value).strip())
     return [spellings[key] for key in sorted(spellings)]
 
 
@@ -107,11 +107,11 @@ def _one_hot(
     column: pd.Series, name: str, layout: TableLayout, notices: list[str]
 ) -> dict[str, np.ndarray]:
     levels = layout.levels[name]
-    places = {_level_key(level): float(place) for place, level in enumerate(levels)}
+    places = {level_key(level): float(place) for place, level in enumerate(levels)}
     codes, values = pd.factorize(column)
     # The last entry serves the code -1, which marks a missing cell.
-    place = np.array([*(places.get(_level_key(value), np.nan) for value in values), np.nan])[codes]
-    if unknown := [value for value in values if _level_key(value) not in places]:
+    place = np.array([*(places.get(level_key(value), np.nan) for value in values), np.nan])[codes]
+    if unknown := [value for value in values if level_key(value) not in places]:
         notices.append(
             f"Column {name!r} holds {listed(unknown, 3)}, which the model never saw; "
             f"it knows {listed(levels)}."

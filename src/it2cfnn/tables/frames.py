@@ -9,6 +9,7 @@ import pandas as pd
 from it2cfnn.errors import InputError
 from it2cfnn.series.timeline import Timeline
 from it2cfnn.tables import columns, time_columns
+from it2cfnn.tables.cells.patterns import is_value
 from it2cfnn.tables.layout import Dialect, TableLayout
 from it2cfnn.tables.times import resampling, tags
 from it2cfnn.tables.times.logs import log_order
@@ -220,7 +221,8 @@ def _why_unusable(column: pd.Series, levels: list[str] | None) -> str | None:
     if len(levels) == 1:
         return "it is the same text in every row"
     if len(levels) > min(columns.MAX_LEVELS, column.count() / 2):
-        return f"it is text with {len(levels):,} different values, such as {listed(levels[:1])}"
+        word = next((level for level in levels if not is_value(level)), levels[0])
+        return f"it is text with {len(levels):,} different values, such as {listed([word])}"
     return None
 
 

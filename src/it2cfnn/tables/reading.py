@@ -36,6 +36,8 @@ class Reading:
     assumed: Dialect = field(default_factory=Dialect)
     text_columns: frozenset[str] = frozenset()
     number_columns: frozenset[str] = frozenset()
+    # Whether a column gives the time of day, so that dates which repeat are days and not months.
+    has_hours: bool = False
     # What the file showed: fields of `Dialect`, percentages, and each column's offset from UTC.
     found: dict[str, str] = field(default_factory=dict)
     percentages: list[str] = field(default_factory=list)

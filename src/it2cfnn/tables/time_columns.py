@@ -8,9 +8,10 @@ import pandas as pd
 
 from it2cfnn.errors import InputError
 from it2cfnn.series.timeline import FILE_ORDER, Timeline, TimeStep, place_runs, place_times
+from it2cfnn.tables.cells.dates import from_digits
 from it2cfnn.tables.columns import find_column, holds_numbers, holds_times
 from it2cfnn.tables.layout import TableLayout
-from it2cfnn.tables.times import clocks, parts
+from it2cfnn.tables.times import clocks, parts, tags
 from it2cfnn.tables.times.runs import number_runs
 from it2cfnn.text import counted, listed, name_key
 
@@ -22,6 +23,8 @@ _TIME_NAME = re.compile(
 _TIME_WORD = re.compile(r"date|time(?! ?zone)|stamp|period|interval|zeit|datum|fecha|month|week")
 # A time of day, a year beside another number, or three numbers with marks between them.
 _LIKE_A_TIME = r"\d:\d\d|(?:19|20)\d\d\D{1,6}\d|\d\D{1,12}(?:19|20)\d\d\b|\d+[-/.]\d+[-/.]\d"
+# Seconds since 1970, and digits such as 2024013118, are larger than this.
+_EARLIEST_STAMP = 9e8
 # Of the notices on a table's recordings, which are much alike, this many are shown.
 _MOST_NOTICES = 4
 
@@ -56,16 +59,29 @@ def find_time(table: pd.DataFrame, named: str | None, taken: list[str]) -> list[
     if first is not None:
         return [first]
     times_of_day = [name for name in free if table[name].dtype.kind == "m"]
-    return (times_of_day or [name for name in free if _is_numeric_time(table[name])])[:1]
+    is_long = tags.value_column(table) is not None and any(map(tags.names_tags, table))
+    numeric = (name for name in free if _is_numeric_time(table[name], is_long))
+    return times_of_day[:1] or sorted(numeric, key=lambda n: not _has_time_name(n))[:1]
 
 
-def _is_numeric_time(column: pd.Series) -> bool:
-    if not holds_numbers(column) or not _TIME_NAME.fullmatch(name_key(column.name)):
+def _has_time_name(name: object) -> bool:
+    return bool(_TIME_NAME.fullmatch(name_key(name)))
+
+
+def _is_numeric_time(column: pd.Series, is_long: bool) -> bool:
+    """Numbers in order. Without a plain name for a time, they must also look like one."""
+    if not holds_numbers(column):
         return False
-    moves = np.sign(column.dropna().astype(float).diff().dropna())
+    is_named, hints = _has_time_name(column.name), _TIME_WORD.search(name_key(column.name))
+    if not (is_named or hints or (column[:10].astype(float) > _EARLIEST_STAMP).all()):
+        return False
+    moves = column.dropna().astype(float).diff().dropna()
     # Stacked runs step back once each, and the tags of a long table share their times.
-    moves = moves[moves != 0] if np.count_nonzero(moves) >= 5 and column.name != "T" else moves
-    return bool(abs(moves.mean()) > 0.8) if len(moves) else False
+    moves = moves[moves != 0] if is_long else moves
+    if not len(moves) or not abs(np.sign(moves).mean()) > 0.8:
+        return False
+    is_even = np.isclose(moves, moves.median(), rtol=0.05).mean() > 0.75
+    return is_named or (is_even and len(moves) >= 5)
 
 
 def refuse_unread_time(table: pd.DataFrame, time: list[str], taken: list[str]) -> None:
@@ -146,6 +162,9 @@ def _as_clock(column: pd.Series) -> pd.Series:
 
 
 def _as_times(column: pd.Series) -> pd.Series:
+    if holds_numbers(column) and column.count():
+        stamps = from_digits(column.to_numpy(dtype=float, na_value=np.nan), fewest=10)
+        return column if stamps is None else stamps.set_axis(column.index).rename(column.name)
     if holds_times(column) or holds_numbers(column):
         return column
     try:

@@ -117,6 +117,8 @@ def _read_days(name: str, cells: Cells, clocks: np.ndarray, reading: Reading) ->
     rows = encoded.indices.fill_null(-1).to_numpy()
 
     def fullness(days: np.ndarray) -> float:
+        if reading.has_hours and len(rows) > 2 * len(days) and not clocks.any():
+            return len(days) / (1 + np.ptp(days[~np.isnat(days)]).astype(int))
         return _fullness(np.append(days, _NO_DAY)[rows] + clocks)
 
     order = _choose_order(name, spelt, readings, fullness, reading.assumed.dates)
@@ -242,15 +244,18 @@ def from_numbers(name: str, values: np.ndarray, reading: Reading) -> pd.Series |
         return pd.Series(np.datetime64("1899-12-30", "us") + seconds)
     # Seconds since 1970 would pass for hours of the 18th century.
     earliest = 1700 if is_date else 1900
-    for digits in (6, 8, 10, 12, 14)[not is_date :]:
-        scale = 10 ** (digits - 4)
-        if low >= earliest * scale and high < 2200 * scale and not np.nansum(values % 1):
-            return _from_digits(values * 10 ** (14 - digits) + 1e6 * (digits == 6))
-    return None
+    return from_digits(values, 6 if is_date else 8, earliest)
 
 
-def _from_digits(stamps: np.ndarray) -> pd.Series | None:
-    """From numbers like 20240131180000. The hour may be 24."""
+def from_digits(values: np.ndarray, fewest: int, earliest: int = 1900) -> pd.Series | None:
+    """From at least the `fewest` first digits of 20240131180000. The hour may be 24."""
+    low, high = np.nanmin(values), np.nanmax(values)
+    digits = len(f"{low:.0f}")
+    if digits not in range(fewest, 15, 2) or np.isinf(high) or np.nansum(values % 1):
+        return None
+    stamps = values * 10 ** (14 - digits) + 1e6 * (digits == 6)
+    if low < earliest * 10 ** (digits - 4) or high >= 2200 * 10 ** (digits - 4):
+        return None
     day, hour, minute, second = (
         stamps // 1e6,
         stamps // 1e4 % 100,

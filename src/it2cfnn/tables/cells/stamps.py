@@ -31,6 +31,7 @@ _REWRITES = [
     # Spaces or underscores inside the date.
     (rf"^({_YEAR})[ _]+([01]?\d)[ _]+([0-3]?\d)([ _T]|$)", r"\1-\2-\3\4"),
     (rf"^([0-3]?\d)[ _]+([0-3]?\d)[ _]+({_YEAR})([ _T]|$)", r"\1/\2/\3\4"),
+    (r"^([0-3]\d) ([0-3]\d) (\d\d) (\d\d?:)", r"\1/\2/\3 \4"),
     (rf"^({_YEAR}\d{{4}})(\d\d:\d\d)$", r"\1 \2"),
     # Other marks, or none, between the hour, the minute and the second.
     *(

@@ -15,6 +15,7 @@ from it2cfnn.tables.cells.arrow import Cells, nulled, sample_of, to_mask
 from it2cfnn.tables.cells.numbers import Numbers
 from it2cfnn.tables.cells.patterns import MISSING, MISSING_TEXT, STATUS_WORDS, Kind, kind_of
 from it2cfnn.tables.reading import Reading
+from it2cfnn.tables.times.parts import names_hours
 from it2cfnn.text import counted, listed, name_key
 
 # A column is typed when this share of its cells can be read; the rest are reported.
@@ -26,6 +27,10 @@ _TRUTH = ("false", "true")
 
 
 def type_columns(columns: dict[str, Cells], reading: Reading) -> dict[str, pd.Series]:
+    reading.has_hours = any(
+        names_hours(name) or re.match(r"\s*\d\d?:\d\d", str(cells[0].as_py()))
+        for name, cells in columns.items()
+    )
     parsed = {name: _parse(name, cells, reading) for name, cells in columns.items()}
     marks = {m for _, read in parsed.values() if isinstance(read, Numbers) for m in read.marks}
     if len(marks) == 1:
@@ -117,9 +122,9 @@ def _read_values(name: str, cells: Cells, reading: Reading) -> Numbers | pd.Seri
 
 def _without_states(cells: Cells, must_be_numbers: bool) -> Cells:
     """Null for the words that stand in for a sensor's readings, however many cells they fill."""
-    sample = set(sample_of(cells, 5 * _SAMPLE))
+    sample = set(sample_of(cells, 3 * _SAMPLE))
     readings = sum(kind_of(cell) is Kind.NUMBER for cell in sample)
-    words = {cell for cell in sample if not re.match(r"\W*\d", cell)}
+    words = {cell for cell in sample if re.match(r"\W*+(\D|$)|.*[a-z] [A-Za-z]", cell[:80])}
     words = {word for word in words if kind_of(word) in (Kind.TEXT, Kind.EMPTY)}
     states = {word for word in words if word.lower() in STATUS_WORDS and readings}
     if len(words) <= _MOST_STATES and readings >= (1 if must_be_numbers else _FEWEST_READINGS):
@@ -145,7 +150,10 @@ def _report_unread(
     if len(unread) > 1:
         for row in np.flatnonzero(np.all(list(unread.values()), axis=0))[:100]:
             words = [columns[name][row].as_py() for name in unread]
-            if len(set(words)) == len(words) and STATUS_WORDS.isdisjoint(map(str.lower, words)):
+            if len(set(words)) == len(words) and not any(
+                word.lower() in STATUS_WORDS or pc.sum(pc.equal(columns[name], word)).as_py() > 1
+                for name, word in zip(unread, words, strict=True)
+            ):
                 raise InputError(
                     f"Data row {row + 1:,} ({listed(words, 3)}) looks like the header of a second "
                     "table. Keep one table to a file, or name the header's line with --header."

@@ -17,7 +17,9 @@ _NAMES = {
     "month": "month|mo|mon|mnth|mm|monat|mois|mes|mese|maand",
     "yearday": "doy|day of year|dayofyear|julian day|jday|yday",
     "day": "day|dy|dd|da|day of month|tag|jour|día|dia|giorno|dag",
-    "hour": "hour|hr|hh|h|he|hour ?(?:ending|beginning|of day)|hr end|stunde|heure|hora|ora|uur",
+    "week": "week|wk|iso week|kw|woche|semaine|semana",
+    "hour": r"(?:\w+ ?)?(?:hour|hr)(?: ?(?:end|ending|beginning|start|of day|number))?|hh|h|he"
+    "|stunde|heure|hora|ora|uur|godzina|timme|tunti|час",
     "minute": "minute|min|mn|mi|mm|minuto",
     "second": "second|sec|ss|sekunde",
     # The number of an interval of the day, or a time of day such as 1830.
@@ -26,11 +28,11 @@ _NAMES = {
 _PATTERNS = {part: re.compile(rf"(?:{names})s?(?: ?[(\[].*)?") for part, names in _NAMES.items()}
 _SECONDS = {"hour": 3600, "minute": 60, "second": 1}
 _HIGHEST = {"quarter": 4, "month": 12, "yearday": 366, "day": 31, "hour": 25, "minute": 59}
-_HIGHEST |= {"year": 2200, "second": 60, "period": 2400}
+_HIGHEST |= {"year": 2200, "second": 60, "period": 2400, "week": 53}
 # What may follow each part.
 _NEXT = {
     "": ("year",),
-    "year": ("month", "yearday", "quarter"),
+    "year": ("month", "yearday", "week", "quarter"),
     "month": ("day",),
     "day": ("clock", "hour", "period"),
     "yearday": ("clock", "hour", "period"),
@@ -57,6 +59,10 @@ def find_parts(table: pd.DataFrame, names: list[str], date: str | None = None) -
     return found
 
 
+def names_hours(name: str) -> bool:
+    return bool(_PATTERNS["hour"].fullmatch(name_key(name)))
+
+
 def is_hour_of_day(column: pd.Series) -> bool:
     """An hour with no date, which starts again each day."""
     return _is_part(column, "hour") and column.nunique() == 24 < column.count()
@@ -81,8 +87,9 @@ def _numbers(column: pd.Series) -> pd.Series:
 
 
 def _number(text: str) -> float | None:
-    """From a month's name, or a label such as Q3, HE07 or 2B."""
-    digits = re.fullmatch(r"[A-Za-z]{0,2} ?([0-9]{1,4})(?:\.0)?[A-Za-z*]?", text.strip())
+    """From a month's name, or a label such as Q3, HE07, 2B or 06 - 07."""
+    label = r"[A-Za-z]{0,2} ?([0-9]{1,4})(?:\.0|\s?[-–]\s?\d\d?)?[A-Za-z*]?"
+    digits = re.fullmatch(label, text.strip())
     return int(digits[1]) if digits else month_number(text.strip(" ."))
 
 
@@ -92,6 +99,9 @@ def joined(columns: list[pd.Series]) -> pd.Series:
     values = {part: columns[0]} if part else {}
     for column in columns[len(values) :]:
         part = next((p for p in _NEXT.get(part, ()) if _is_part(column, p)), "")
+        if not part and "date" in values and len(columns) == 2 and _numbers(column).count():
+            # The user has named it, and need not use one of our words.
+            part = "period"
         if not part:
             raise InputError(
                 f"The columns {listed(c.name for c in columns)} are not the parts of a time. "
@@ -119,6 +129,10 @@ def _days(values: dict[str, pd.Series]) -> pd.Series:
     days = pd.to_datetime(parts, errors="coerce")
     if "yearday" in values:
         days += pd.to_timedelta(values["yearday"] - 1, unit="D")
+    if "week" in values:
+        # The first week is the one with 4 January in it.
+        monday = 3 - (days + pd.Timedelta(days=3)).dt.day_of_week
+        days += pd.to_timedelta(monday + 7 * (values["week"] - 1), unit="D")
     return days.dt.as_unit("us")
 
 

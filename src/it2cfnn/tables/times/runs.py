@@ -15,6 +15,7 @@ _RUN_NAME = re.compile(
 _CYCLIC_NAME = re.compile(r"(day|week|month|minute)s?")
 # Shuffled rows also rise for a while, but seldom for this long.
 _SHORTEST_RUN = 5
+_LONGEST_STOPWATCH = pd.Timedelta(hours=6)
 
 
 def find_run_column(table: pd.DataFrame, names: list[str]) -> str | None:
@@ -33,8 +34,10 @@ def number_runs(table: pd.DataFrame, label: str | None, times: pd.Series | None)
         # A sheet may name each run in its first row only.
         return pd.factorize(table[label].ffill(), use_na_sentinel=False)[0]
     single = np.zeros(len(table), dtype=int)
-    # A time of day starts again at midnight.
-    if times is None or times.dtype.kind == "m" or _CYCLIC_NAME.fullmatch(name_key(times.name)):
+    if times is None or _CYCLIC_NAME.fullmatch(name_key(times.name)):
+        return single
+    # A stopwatch starts again with each run, but a time of day does so every midnight.
+    if times.dtype.kind == "m" and times.max() > _LONGEST_STOPWATCH:
         return single
     if times.is_monotonic_increasing or times.is_monotonic_decreasing:
         return single

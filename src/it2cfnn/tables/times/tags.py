@@ -7,7 +7,7 @@ import pandas as pd
 
 from it2cfnn.errors import InputError
 from it2cfnn.series.timeline import DAY, as_moments, from_moments
-from it2cfnn.tables.columns import holds_numbers, holds_times
+from it2cfnn.tables.columns import find_levels, holds_numbers, holds_times, level_key
 from it2cfnn.tables.reading import MAX_COLUMNS, check_shape
 from it2cfnn.text import listed, name_key
 
@@ -31,25 +31,31 @@ def value_column(table: pd.DataFrame) -> str | None:
     return next((name for name in names if holds_numbers(table[name])), None)
 
 
+def names_tags(name: str) -> bool:
+    return bool(_TAG_NAME.fullmatch(name_key(name)))
+
+
 def is_quality(name: str) -> bool:
     return bool(_QUALITY_NAME.fullmatch(name_key(name)))
 
 
 def find_tag_column(table: pd.DataFrame, names: list[str], times: pd.Series) -> str | None:
     """The column that divides the rows into series which run side by side."""
-    names = sorted(names, key=lambda name: not _TAG_NAME.fullmatch(name_key(name)))
+    names = sorted(names, key=lambda name: not names_tags(name))
     moments, generic = None, value_column(table) is not None
     for name in names:
-        column, is_named = table[name], bool(_TAG_NAME.fullmatch(name_key(name)))
+        column, is_named = table[name], names_tags(name)
         if holds_times(column) or (holds_numbers(column) and not is_named):
             continue
         codes, tags = pd.factorize(column)
         if not 1 < len(tags) <= min(MAX_COLUMNS, len(table) / 2):
             continue
         moments = as_moments(times) if moments is None else moments
-        spans = pd.Series(moments).groupby(codes).agg(["min", "max"])
+        spans = pd.Series(moments).groupby(codes).agg(["min", "max", "size"]).nlargest(2, "size")
+        if spans["min"].max() >= spans["max"].min():
+            continue
         alone, mixed = _steps(moments, codes), _steps(moments, np.zeros_like(codes))
-        if spans["min"].median() >= spans["max"].min() or np.mean(alone == 0) > 1 - _EVEN:
+        if np.mean(alone == 0) > 1 - _EVEN:
             continue
         uneven = _evenness(mixed) < _EVEN <= _evenness(alone)
         if (is_named and generic) or uneven or np.mean(mixed == 0) > 1 - _EVEN:
@@ -105,8 +111,11 @@ def pivoted(
     Tags on different clocks are aligned to the pace of the first of `leaders` that is one of them.
     """
     moments, series = as_moments(times), {}
-    for tag, rows in readings.set_axis(moments).groupby(tags.to_numpy(), sort=False):
-        label = f"{tag:.15g}" if isinstance(tag, float) else str(tag).strip()
+    # Historians ignore the letter case of a tag.
+    spellings = {level_key(level): level for level in find_levels(tags)}
+    labels = {tag: spellings[level_key(tag)] for tag in tags.dropna().unique()}
+    for tag, rows in readings.set_axis(moments).groupby(tags.map(labels).to_numpy(), sort=False):
+        label = tag.removesuffix(".0") if holds_numbers(tags) else tag
         for name, values in rows[rows.index.notna()].sort_index(kind="stable").items():
             series[label if rows.shape[1] == 1 else f"{label} {name}"] = values
     if repeats := sum(values.index.duplicated().sum() for values in series.values()):
