@@ -21,6 +21,8 @@ _TAG_NAME = re.compile(
 _QUALITY_NAME = re.compile(r"(\w+ )?(quality|status)( ?code)?")
 # Tags stamped within this share of a step after a row were read in the same scan.
 _SAME_SCAN = 0.1
+# A tag is slower than the rows if its readings are this many steps apart.
+_SLOWER = 1.5
 # Times are even if this share of them follow at the usual step.
 _EVEN = 0.75
 
@@ -130,7 +132,7 @@ def pivoted(
     is_slow = paces[lead] >= (0.9 * DAY if holds_times(times) else np.inf)
     if align and not is_slow and len(grid) > len(series[lead]):
         grid, step = _grid(series[lead].index.to_numpy(), grid)
-        held = [name for name in series if paces[name] > 1.5 * step]
+        held = [name for name in series if paces[name] > _SLOWER * step]
         series = {name: _aligned(s, grid, step, name == lead) for name, s in series.items()}
         notices.append(
             f"The tags have different clocks; each gives its latest reading at the times of "
@@ -160,6 +162,6 @@ def _aligned(values: pd.Series, grid: np.ndarray, step: float, is_lead: bool) ->
     pace = _pace(steps) if len(steps) else step
     # A tag that is stored only when it changes holds until the next change. Others have gaps.
     oldest = steps.max() if _evenness(steps) < _EVEN else pace
-    oldest = max(oldest, step) + _SAME_SCAN * step / 2
+    oldest = oldest + _SAME_SCAN * step if oldest > _SLOWER * step else step
     latest = values.reindex(grid + _SAME_SCAN * step, method="ffill", tolerance=oldest)
     return latest.set_axis(grid)
