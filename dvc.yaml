@@ -13,14 +13,15 @@ stages:
     outs:
       - data/plan: {cache: false, persist: true}
 
-  # Runs every time, to pick up a data set that was skipped or a file that was edited.
+  # Runs every time, to pick up a data set that was skipped or a file that was edited. It keeps a
+  # copy of your own files, so that `dvc push` shares them with the results.
   fetch:
     cmd: it2cfnn stage fetch
     always_changed: true
     deps:
       - data/plan
     outs:
-      - data/raw: {cache: false, persist: true}
+      - data/raw: {persist: true}
 
   preprocess:
     foreach: ${benchmarks}
@@ -83,7 +84,7 @@ stages:
       - data/models
       - data/evaluation
     outs:
-      - data/report.html: {cache: false}
+      - data/report.html
 
   report:
     cmd: it2cfnn stage report
@@ -92,12 +93,11 @@ stages:
       - data/plan/protocols
       - data/evaluation
     outs:
-      - docs/report.md: {cache: false, persist: true}
-      # Not in git, so a clone runs this stage even if dvc.lock and the page are committed.
-      - data/report.txt: {cache: false}
+      - docs/report.md
+      - data/report.txt
 
   # DVC skips and restores stages without running them, so none of them talks to MLflow.
-  # This one runs every time, and logs what the store lacks.
+  # This one runs every time, logs what the store lacks, and prints the main results.
   track:
     cmd: it2cfnn stage track
     always_changed: true

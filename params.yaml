@@ -1,6 +1,7 @@
 # Every key is explained in docs/pipeline.md of the it2cfnn repository.
 # A benchmark's first case is its main one: sweeps tune on it, and it decides the champion.
 # A seed draws the synthetic points, the noise and the trainer's random starts.
+# `seeds` serve every case, and `more_seeds` the main case alone.
 
 benchmarks:
   synthetic:
@@ -11,8 +12,10 @@ benchmarks:
       noise03: {train_noise: 0.3}
       noise05: {train_noise: 0.5}
     seeds: [0]
+    more_seeds: [1, 2]
     variants:
       paper: {preset: paper, n_rules: 2, epsilon: 0.1, lambda0: 1.0, eta: 1.001}
+      knn_joint: {n_rules: 2, consequent: constant, base: null, init: knn, solver: joint, main_only: true}
       compact: {n_rules: 2, consequent: constant, base: null, init: grow, solver: joint}
       default: {}
 
@@ -34,8 +37,10 @@ benchmarks:
       targets02: {train_noise: 0.2, noise_on: targets}
       targets03: {train_noise: 0.3, noise_on: targets}
     seeds: [0]
+    more_seeds: [1, 2]
     variants:
       paper: {preset: paper, n_rules: 2, epsilon: 0.1, lambda0: 1.0, eta: 1.001}
+      knn_joint: {n_rules: 2, consequent: constant, base: null, init: knn, solver: joint, main_only: true}
       compact: {n_rules: 2, consequent: constant, base: null, init: grow, solver: joint}
       default: {}
 
@@ -50,8 +55,10 @@ benchmarks:
       train005_test003: {train_noise: 0.05, test_noise: 0.03}
       train005_test005: {train_noise: 0.05, test_noise: 0.05}
     seeds: [0]
+    more_seeds: [1, 2]
     variants:
       paper: {preset: paper, n_rules: 3, epsilon: 0.1, lambda0: 1.0, eta: 1.001}
+      knn_joint: {n_rules: 3, consequent: constant, base: null, init: knn, solver: joint, main_only: true}
       compact: {n_rules: 3, consequent: constant, base: null, init: grow, solver: joint}
       default: {}
 
@@ -63,8 +70,10 @@ benchmarks:
     cases:
       one_step: {}
     seeds: [0]
+    more_seeds: [1, 2]
     variants:
       paper: {preset: paper, n_rules: 3, epsilon: 0.1, lambda0: 1.0, eta: 1.001}
+      knn_joint: {n_rules: 3, consequent: constant, base: null, init: knn, solver: joint, main_only: true}
       compact: {n_rules: 3, consequent: constant, base: null, init: grow, solver: joint}
       default: {}
       online: {online: true}
@@ -75,8 +84,10 @@ benchmarks:
       daily: {lags: [1, 2, 3, 4]}
       weekly: {lags: [1, 2, 6, 7, 8]}
     seeds: [0]
+    more_seeds: [1, 2]
     variants:
       paper: {preset: paper, n_rules: 5, epsilon: 0.1, lambda0: 1.0, eta: 1.001}
+      knn_joint: {n_rules: 5, consequent: constant, base: null, init: knn, solver: joint, main_only: true}
       compact: {n_rules: 5, consequent: constant, base: null, init: grow, solver: joint}
       default: {}
       online: {online: true}
@@ -87,8 +98,10 @@ benchmarks:
       held_out: {split: 0.8}
       in_sample: {split: {train: [0, 1533], test: [0, 1533]}}
     seeds: [0]
+    more_seeds: [1, 2]
     variants:
       paper: {preset: paper, n_rules: 3, epsilon: 0.1, lambda0: 1.0, eta: 1.001}
+      knn_joint: {n_rules: 3, consequent: constant, base: null, init: knn, solver: joint, main_only: true}
       compact: {n_rules: 3, consequent: constant, base: null, init: grow, solver: joint}
       default: {}
       online: {online: true}
@@ -99,8 +112,10 @@ benchmarks:
       log_diff: {lags: [1, 2, 3], transform: log-diff}  # Four closes are three differences.
       levels: {lags: [1, 2, 3, 4]}
     seeds: [0]
+    more_seeds: [1, 2]
     variants:
       paper: {preset: paper, n_rules: 2, epsilon: 0.1, lambda0: 1.0, eta: 1.001}
+      knn_joint: {n_rules: 2, consequent: constant, base: null, init: knn, solver: joint, main_only: true}
       compact: {n_rules: 2, consequent: constant, base: null, init: grow, solver: joint}
       default: {}
       online: {online: true}
@@ -113,7 +128,8 @@ benchmarks:
   #   lags: [1, 2]
   #   split: 0.8
 
-# The lowest and highest value that `it2cfnn sweep` tries.
+# What `it2cfnn sweep` tries: the lowest and highest value, or a list of choices. Add any other
+# setting of the regressor, such as `init: [knn, grow]`. A benchmark may have its own `sweep`.
 sweep:
   n_rules: [1, 10]
   epsilon: [0.0, 0.5]

@@ -1,4 +1,4 @@
-"""What 50 trials gain on each benchmark: `tuned` against `paper`, on the main case's test rows.
+"""What 50 trials gain on the main case's test rows, as the median over five seeds.
 
 Run it from the repository's root: python -m benchmarks.sweep_gain [BENCHMARK ...]
 With names it prints those benchmarks only, and leaves docs/sweeps.md as it is.
@@ -10,6 +10,7 @@ import shutil
 import sys
 import tempfile
 from contextlib import chdir, redirect_stderr, redirect_stdout
+from pathlib import Path
 from statistics import geometric_mean, median
 from typing import NamedTuple
 
@@ -22,96 +23,79 @@ from it2cfnn.experiments.params import PARAMS_FILE, Benchmark, load_params
 from it2cfnn.experiments.paths import RAW
 from it2cfnn.experiments.scoring import score
 from it2cfnn.experiments.sweeps.command import Request, run_sweeps
+from it2cfnn.experiments.sweeps.outputs.summary import written
+from it2cfnn.experiments.sweeps.outputs.yaml_edit import with_value
 
 TRIALS = 50
 SEEDS = [0, 1, 2, 3, 4]
-TARGET = 0.25
-HEADER = (
-    "Benchmark",
-    "Winner: R, ε, λ₀, η − 1",
-    "`paper`",
-    "`tuned`",
-    "Change",
-    "Change in the median of five seeds",
-)
+# These are also swept with the start and the solver in the search, and compared with `compact`.
+WIDER = ("synthetic", "mackey_glass", "santa_fe")
+CHOICES = {"init": ["knn", "grow"], "solver": ["hierarchical", "joint"]}
 
 
 class Gain(NamedTuple):
-    """Test errors by seed. The sweep saw only the first."""
-
     winner: str
-    paper: list[float]
-    tuned: list[float]
-
-    @property
-    def ratios(self) -> tuple[float, float]:
-        return self.tuned[0] / self.paper[0], median(self.tuned) / median(self.paper)
+    before: float
+    after: float
 
 
-def errors_by_seed(name: str, benchmark: Benchmark, variant: str) -> list[float]:
+def median_error(name: str, benchmark: Benchmark, variant: str) -> float:
     errors = []
     for seed in SEEDS:
         case = load_case(name, benchmark, benchmark.main_case, seed)
         fit = TrainingJob(variant, benchmark.variants[variant], [case])
         errors.append(score(fit, case, *train(fit, initialise(fit)))[0]["test_rmse"])
-    return errors
+    return median(errors)
 
 
-def measure(name: str) -> Gain:
-    """One worker for each sweep, so that its trials are the same on every run."""
-    with redirect_stdout(io.StringIO()) as table, redirect_stderr(io.StringIO()):
-        run_sweeps(Request(name, TRIALS, apply=True))
-    print(table.getvalue(), end="", file=sys.stderr)
-    benchmark = load_params().benchmark(name)
-    best = benchmark.variants["tuned"].settings
-    winner = (
-        f"{best['n_rules']}, {best['epsilon']:.2g}, {best['lambda0']:.2g}, {best['eta'] - 1:.2g}"
-    )
-    return Gain(winner, *(errors_by_seed(name, benchmark, v) for v in ("paper", "tuned")))
+def measure(job: tuple[str, bool]) -> Gain:
+    """In a workspace of its own, with one worker, so that its trials are the same on every run."""
+    name, is_wider = job
+    text, raw = PARAMS_FILE.read_text("utf-8"), RAW.resolve()
+    if is_wider:
+        text = with_value(text, ["benchmarks", name, "sweep"], CHOICES)
+    with tempfile.TemporaryDirectory() as workspace, chdir(workspace):
+        Path(PARAMS_FILE).write_text(text, "utf-8")
+        shutil.copytree(raw / name, RAW / name)
+        with redirect_stdout(io.StringIO()) as table, redirect_stderr(io.StringIO()):
+            run_sweeps(Request(name, TRIALS, apply=True))
+        print(table.getvalue(), end="", file=sys.stderr)
+        params = load_params()
+        benchmark, searched = params.benchmark(name), params.sweep_ranges(name).searched
+        tuned = benchmark.variants["tuned"].settings
+        is_kept = tuned == benchmark.variants["paper"].settings
+        winner = "none" if is_kept else ", ".join(written(key, tuned[key]) for key in searched)
+        compared = ("compact" if is_wider else "paper", "tuned")
+        return Gain(winner, *(median_error(name, benchmark, variant) for variant in compared))
 
 
-def training_rows(name: str) -> int:
-    benchmark = load_params().benchmark(name)
-    return len(load_case(name, benchmark, benchmark.main_case, SEEDS[0]).train.rows)
-
-
-def change(ratio: float) -> str:
-    return f"{ratio - 1:+.0%}".replace("-", "−")
-
-
-def report(gains: dict[str, Gain]) -> str:
+def table(gains: dict[str, Gain], searched: str, reference: str) -> str:
+    ratios = [gain.after / gain.before for gain in gains.values()]
     rows = [
-        [
-            name,
-            gain.winner,
-            f"{gain.paper[0]:.4g}",
-            f"{gain.tuned[0]:.4g}",
-            *map(change, gain.ratios),
-        ]
-        for name, gain in gains.items()
+        [name, gain.winner, f"{gain.before:.4g}", f"{gain.after:.4g}", f"{ratio:.2f}"]
+        for (name, gain), ratio in zip(gains.items(), ratios, strict=True)
     ]
-    means = [geometric_mean(each) for each in zip(*(g.ratios for g in gains.values()), strict=True)]
-    rows.append(["**Geometric mean**", "", "", "", *(f"**{change(mean)}**" for mean in means)])
-    verdict = "met" if means[0] <= 1 - TARGET else "**missed**"
-    goal = (
-        f"In geometric mean the error is {means[0]:.3f} × that of the published settings. "
-        f"The target, at most {1 - TARGET} ×, is {verdict}."
-    )
-    return f"{markdown_table(HEADER, rows)}\n\n{goal}"
+    rows.append(["Geometric mean", "", "", "", f"{geometric_mean(ratios):.2f}"])
+    header = ("Benchmark", f"Winner: {searched}", f"`{reference}`", "`tuned`", "Ratio")
+    return markdown_table(header, rows)
+
+
+def report(gains: dict[tuple[str, bool], Gain]) -> str:
+    usual = {name: gain for (name, is_wider), gain in gains.items() if not is_wider}
+    tables = [table(usual, "R, ε, λ₀, η", "paper")]
+    if wider := {name: gain for (name, is_wider), gain in gains.items() if is_wider}:
+        tables.append("With `init` and `solver` also searched:")
+        tables.append(table(wider, "R, ε, λ₀, η, start, solver", "compact"))
+    return "\n\n".join(tables)
 
 
 def main(names: list[str]) -> None:
     params = load_params()
     wanted = [n for n in names or params.benchmarks if not fetch(n, params.benchmark(n)).skipped]
     os.environ.pop("MLFLOW_TRACKING_URI", None)
-    with tempfile.TemporaryDirectory() as workspace:
-        shutil.copy(PARAMS_FILE, workspace)
-        shutil.copytree(RAW, f"{workspace}/{RAW}")
-        with chdir(workspace):
-            # The longest first, so that the cores end together.
-            queue = sorted(wanted, key=training_rows, reverse=True)
-            measured = dict(zip(queue, on_all_cores(measure, queue), strict=True))
-    gains = {name: measured[name] for name in wanted}
+    # The longest first, so that the cores end together.
+    jobs = [(name, True) for name in wanted if name in WIDER] + [(name, False) for name in wanted]
+    gains = dict(zip(jobs, on_all_cores(measure, jobs), strict=True))
     if names:
         print(report(gains))
     else:

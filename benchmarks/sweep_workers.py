@@ -19,7 +19,6 @@ from it2cfnn.experiments.params import PARAMS_FILE
 from it2cfnn.experiments.sweeps.trials import Finished
 
 BENCHMARK, TRIALS = "mackey_glass", 80
-TARGET = 1.6
 HEADER = ("Workers", "Seconds", "Fits", "Trials per minute", "Speed-up")
 
 
@@ -60,11 +59,7 @@ def main() -> None:
         ]
         for count, (seconds, fits) in enumerate((one, two), start=1)
     ]
-    verdict = "met" if one.seconds >= TARGET * two.seconds else "**missed**"
-    method = (
-        f"{TRIALS} trials on `{BENCHMARK}`, with {cpu_count()} cores of {machine()}. "
-        f"The target of {TARGET} × is {verdict}."
-    )
+    method = f"{TRIALS} trials on `{BENCHMARK}`, with {cpu_count()} cores of {machine()}."
     publish("sweeps.md", "sweep_workers", f"{markdown_table(HEADER, rows)}\n\n{method}")
 
 

@@ -1,6 +1,7 @@
 """Fetching, against a server and a wheel folder that the tests set up on this machine."""
 
 import os
+import shutil
 import threading
 import time
 import zipfile
@@ -16,6 +17,7 @@ from it2cfnn.experiments.data.downloads import PinnedFile, Unavailable, Wheel, o
 from it2cfnn.experiments.data.prepare import load_case
 from it2cfnn.experiments.params import load_params
 from it2cfnn.experiments.stages import run_stage
+from it2cfnn.files import write_whole
 
 CONTENT = b"InputGasRate,CO2\n" + b"".join(b"%d,%d\n" % (i % 7, i % 5) for i in range(40))
 
@@ -147,3 +149,17 @@ def test_a_skipped_data_set_is_shown_and_later_picked_up(server, file, tmp_path,
     (tmp_path / "data/raw/box_jenkins/gas.csv").write_bytes(CONTENT + b"1,2\n")
     with pytest.raises(InputError, match="has changed"):
         run_stage("preprocess", "box_jenkins")
+
+
+def test_data_that_cannot_be_had_leaves_its_results_alone(server, file, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setitem(pins.FILES, "box_jenkins", (file,))
+    (tmp_path / "params.yaml").write_text("benchmarks: {box_jenkins: {lags: [1]}}")
+    server.script = ["whole", 404]
+    run_stage("fetch")
+    before = (origin := tmp_path / "data/raw/box_jenkins/origin.json").read_bytes()
+    shutil.rmtree(tmp_path / "data/raw")
+    write_whole(tmp_path / "data/metrics/box_jenkins/main.paper.json", "{}")
+    run_stage("fetch")
+    # DVC reruns, and so empties, the later stages only if this file changes.
+    assert origin.read_bytes() == before

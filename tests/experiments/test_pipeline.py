@@ -12,6 +12,7 @@ import sys
 import time
 from contextlib import contextmanager
 from types import SimpleNamespace
+from urllib.parse import quote
 
 import mlflow
 import numpy as np
@@ -19,6 +20,7 @@ import pytest
 
 from it2cfnn import load
 from it2cfnn.experiments.params import load_params
+from it2cfnn.experiments.tracking.runs import local_folder
 from it2cfnn.experiments.tracking.server import HOST, choose_port
 from tests.experiments.workspaces import copy_project, install, plant_table, run
 
@@ -60,13 +62,18 @@ def copied(work, tmp_path):
 
 
 def store(folder):
-    uri = f"sqlite:///{folder / 'mlflow.db'}"
+    uri = f"sqlite:///{quote(str(folder))}/mlflow.db"
     return mlflow.MlflowClient(uri, uri)
 
 
 def runs_of(folder, benchmark):
     client = store(folder)
     return client.search_runs([client.get_experiment_by_name(benchmark).experiment_id])
+
+
+def commit(folder, env):
+    run(["git", "add", "."], folder, env)
+    run(["git", "commit", "-m", "Results"], folder, env)
 
 
 def stages_run(output):
@@ -105,6 +112,14 @@ def test_a_run_has_its_settings_scores_diagnostics_and_figures(work):
     assert len([figure for figure in figures if figure.file_size > 5000]) == 3
     assert f"{metrics['test_rmse']:.4g}" in work.output
     assert f"{metrics['test_rmse']:.4g}" in (work.folder / "docs/report.md").read_text()
+    duration = (logged.info.end_time - logged.info.start_time) / 1000
+    assert duration == pytest.approx(metrics["fit_seconds"], abs=0.001)
+    inputs = {each.tags[0].value: each.dataset for each in logged.inputs.dataset_inputs}
+    rows = {context: json.loads(found.profile)["num_rows"] for context, found in inputs.items()}
+    assert rows == {"training": 60, "test": 50}
+    rules = load(work.folder / "data/models/synthetic/main.paper.0.json").summary()
+    assert (local_folder(logged) / "rules.txt").read_text("utf-8").strip() == rules.strip()
+    assert "it2cfnn ui" in work.output.rpartition("Running stage")[2]
     assert not [*work.folder.rglob("*.pkl"), *work.folder.rglob("*.pickle")]
 
 
@@ -121,8 +136,7 @@ def test_dvc_shows_metrics_and_plots(work, copied):
 
 def test_a_new_setting_in_a_moved_folder_reruns_and_logs_only_its_own(work, copied):
     setting = "benchmarks.synthetic.variants.paper.n_rules=1"
-    run(["git", "add", "."], copied, work.env)
-    run(["git", "commit", "-m", "Results"], copied, work.env)
+    commit(copied, work.env)
     output = run(["dvc", "exp", "run", "-S", setting], copied, work.env)
     rerun = {f"{stage}@synthetic" for stage in ("init", "train", "evaluate")}
     assert stages_run(output) - ALWAYS == rerun | {"page", "report"}
@@ -132,6 +146,7 @@ def test_a_new_setting_in_a_moved_folder_reruns_and_logs_only_its_own(work, copi
     assert sorted(logged.data.params["n_rules"] for logged in runs) == ["1", "2"]
     assert len(runs_of(copied, "plant")) == 2
     best = min(runs, key=lambda logged: logged.data.metrics["validation_rmse"])
+    assert ("synthetic@champion is now" in output) == (best.data.params["n_rules"] == "1")
     assert (
         store(copied).get_model_version_by_alias("synthetic", "champion").run_id == best.info.run_id
     )
@@ -167,15 +182,49 @@ def test_a_mistake_stops_the_pipeline_before_any_work(work, copied):
     assert "Traceback" not in output
 
 
-def test_a_deleted_store_is_refilled(work, copied):
-    (copied / "mlflow.db").unlink()
-    shutil.rmtree(copied / "mlruns")
-    assert stages_run(run(["dvc", "repro"], copied, work.env)) == ALWAYS
+def test_a_temporary_experiment_is_logged_by_name_and_is_never_champion(work, copied):
+    commit(copied, work.env)
+    before = store(copied).get_model_version_by_alias("synthetic", "champion").run_id
+    setting = "benchmarks.synthetic.variants.paper.max_iter=200"
+    run(["dvc", "exp", "run", "--temp", "--name=longer", "-S", setting], copied, work.env)
+    output = run(["it2cfnn", "stage", "track"], copied, work.env)
+    runs = {
+        logged.data.tags.get("dvc_experiment"): logged for logged in runs_of(copied, "synthetic")
+    }
+    errors = {name: logged.data.metrics["validation_rmse"] for name, logged in runs.items()}
+    assert errors["longer"] < errors[None]
+    assert runs["longer"].data.metrics["fit_seconds"] > 0
+    assert (local_folder(runs["longer"]) / "model/MLmodel").is_file()
+    assert store(copied).get_model_version_by_alias("synthetic", "champion").run_id == before
+    assert "champion" not in output
+
+
+def test_a_colleagues_clone_gets_everything_back_without_training(work, copied, tmp_path):
+    run(["dvc", "remote", "add", "--default", "team", str(tmp_path / "remote")], copied, work.env)
+    run(["dvc", "add", "plant.csv"], copied, work.env)
+    commit(copied, work.env)
+    run(["dvc", "push"], copied, work.env)
+    clone = tmp_path / "a%20b#c"
+    run(["git", "clone", "--config=core.autocrlf=true", copied, clone], tmp_path, work.env)
+    shutil.rmtree(copied)
+    env = work.env | {"XDG_CACHE_HOME": str(work.folder.parent / "cache")}
+    assert stages_run(run(["dvc", "repro", "--pull"], clone, env)) == ALWAYS
+    assert run(["git", "status", "--porcelain"], clone, work.env) == ""
+    for file in ("plant.csv", "data/models/plant/main.small.0.json", "docs/report.md"):
+        assert (clone / file).read_bytes() == (work.folder / file).read_bytes()
     before, after = (
         {logged.data.tags["run_key"] for logged in runs_of(folder, "plant")}
-        for folder in (work.folder, copied)
+        for folder in (work.folder, clone)
     )
     assert before == after
+    assert {path.name for path in tmp_path.iterdir()} == {clone.name, "remote"}
+    script = """
+import mlflow, pandas
+model = mlflow.pyfunc.load_model("models:/plant@champion")
+print(len(model.predict(pandas.read_csv("plant.csv"))), __import__("it2cfnn").__file__)
+"""
+    answer = run([sys.executable, "-c", script], clone, work.env)
+    assert f"160 {work.env['PYTHONPATH']}" in answer
 
 
 def test_the_champion_is_served_over_http(work):
@@ -183,10 +232,10 @@ def test_the_champion_is_served_over_http(work):
     model = load(work.folder / f"data/models/plant/{best.info.run_name}.json")
     table, port = plant_table().tail(5), choose_port(0)
 
-    def ask(records):
+    def ask(body, kind="application/json"):
         connection = http.client.HTTPConnection(HOST, port, timeout=60)
-        body = json.dumps({"dataframe_records": records})
-        connection.request("POST", "/invocations", body, {"Content-Type": "application/json"})
+        body = body if kind == "text/csv" else json.dumps({"dataframe_records": body})
+        connection.request("POST", "/invocations", body, {"Content-Type": kind})
         response = connection.getresponse()
         return response.status, json.load(response)
 
@@ -198,6 +247,7 @@ def test_the_champion_is_served_over_http(work):
             time.sleep(0.25)
         records = table.to_dict("records")
         answered, answer = ask(records)
+        assert ask(table.to_csv(index=False), "text/csv") == (answered, answer)
         records[2]["flow"] = None
         refused, refusal = ask(records)
     served = [row["heat"] for row in answer["predictions"]]
@@ -205,6 +255,20 @@ def test_the_champion_is_served_over_http(work):
     np.testing.assert_allclose(served[1:], model.predict(table["heat"], table[["flow"]])[1:])
     assert refused == 400
     assert "'flow' has a missing or infinite value in row 3" in refusal["message"]
+
+
+def test_a_model_loads_where_the_package_is_not_installed(work, tmp_path):
+    model = local_folder(runs_of(work.folder, "plant")[0]) / "model"
+    script = f"""
+import os, sys
+sys.path = [path for path in sys.path if not os.path.isfile(path + "/it2cfnn/__init__.py")]
+import mlflow, pandas
+answers = mlflow.pyfunc.load_model({str(model)!r}).predict(pandas.read_csv("plant.csv"))
+print(len(answers), sys.modules["it2cfnn"].__file__)
+"""
+    assert f"160 {model / 'code' / 'it2cfnn.zip'}" in run(
+        [sys.executable, "-c", script], work.folder
+    )
 
 
 def test_the_ui_shows_the_runs_and_stops_cleanly(work, tmp_path):

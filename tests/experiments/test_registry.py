@@ -7,7 +7,7 @@ import pytest
 
 from it2cfnn.errors import InputError
 from it2cfnn.experiments.tracking.registry import crown_champion
-from it2cfnn.experiments.tracking.runs import WantedRun, missing_runs
+from it2cfnn.experiments.tracking.runs import WantedRun, find_backlog
 from it2cfnn.experiments.tracking.store import ARTIFACTS, experiment_id, open_store, store_errors
 
 
@@ -21,8 +21,9 @@ def client(folder):
     return open_store(f"sqlite:///{folder / 'mlflow.db'}")
 
 
-def wanted(benchmark, key):
-    return WantedRun(SimpleNamespace(benchmark=benchmark), {}, {"run_key": key, "case_key": "main"})
+def wanted(benchmark, key, **tags):
+    tags |= {"run_key": key, "case_key": "main"}
+    return WantedRun(SimpleNamespace(benchmark=benchmark), {}, tags)
 
 
 def log(client, benchmark, key, validation=1.0, test=1.0, status="FINISHED", **tags):
@@ -36,7 +37,7 @@ def log(client, benchmark, key, validation=1.0, test=1.0, status="FINISHED", **t
     return run_id
 
 
-def test_the_champion_has_the_lowest_comparable_validation_error(client):
+def test_the_champion_has_the_lowest_comparable_validation_error(client, capsys):
     def champion():
         crown_champion(client, [wanted("a", "any")])
         version = client.get_model_version_by_alias("a", "champion")
@@ -45,10 +46,22 @@ def test_the_champion_has_the_lowest_comparable_validation_error(client):
     log(client, "a", "lucky on test", validation=3, test=0.1)
     log(client, "a", "online", validation=0.1, protocol="predict-then-update")
     log(client, "a", "other rows", validation=0.1, case_key="other")
+    log(client, "a", "temporary", validation=0.1, throwaway="true")
     best = log(client, "a", "best", validation=2)
     assert champion() == champion() == (best, 1)
+    assert capsys.readouterr().err.count("a@champion is now version 1") == 1
+    log(client, "a", "as good", validation=2)
+    assert champion() == (best, 1)
     better = log(client, "a", "better", validation=1)
     assert champion() == (better, 2)
+    assert "(validation RMSE 1). It was" in capsys.readouterr().err
+
+
+def test_a_throwaway_run_stops_being_one_when_the_workspace_has_its_result(client):
+    run_id = log(client, "d", "k", throwaway="true", dvc_experiment="first")
+    again = wanted("d", "k", throwaway="true", dvc_experiment="second")
+    assert find_backlog(client, [again]).new_tags == {run_id: {"dvc_later_experiments": "second"}}
+    assert find_backlog(client, [wanted("d", "k")]).new_tags == {run_id: {"throwaway": None}}
 
 
 def test_an_interrupted_deleted_or_emptied_run_is_missing(client, folder):
@@ -57,9 +70,10 @@ def test_an_interrupted_deleted_or_emptied_run_is_missing(client, folder):
     client.delete_run(log(client, "b", "deleted"))
     shutil.rmtree(folder / ARTIFACTS / "b" / log(client, "b", "emptied"))
     keys = ["whole", "interrupted", "deleted", "emptied", "new"]
-    missing = missing_runs(client, [wanted("b", key) for key in keys])
-    assert [run.tags["run_key"] for run in missing] == keys[1:]
-    assert len(client.search_runs([experiment_id(client, "b")])) == 1
+    missing = find_backlog(client, [wanted("b", key) for key in keys]).unlogged
+    assert [run.tags["run_key"] for run, _ in missing] == keys[1:]
+    assert [begun is not None for _, begun in missing] == [True, False, True, False]
+    assert len(client.search_runs([experiment_id(client, "b")])) == 3
 
 
 def test_a_deleted_experiment_is_restored(client):

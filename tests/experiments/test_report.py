@@ -1,5 +1,12 @@
 from it2cfnn.experiments.params import Benchmark
-from it2cfnn.experiments.reporting.report import FREE_RUN, ONLINE, as_markdown, as_text, section_for
+from it2cfnn.experiments.reporting.report import (
+    FREE_RUN,
+    ONLINE,
+    SPREAD,
+    as_markdown,
+    as_text,
+    section_for,
+)
 from it2cfnn.experiments.results import Result
 
 
@@ -21,6 +28,7 @@ def test_the_table_gives_the_median_beside_the_references_and_says_what_falls_sh
         ["case", "paper", "published", "linear", "floor"],
         ["train01_test01", "0.101", "0.0404", "0.2", "0.08"],
     ]
+    assert shown.tables[SPREAD][1] == ["train01_test01, paper", "3", "0.1", "0.101", "9"]
     page = as_markdown([shown])
     assert "| train01_test01 | 0.101 | 0.0404 | 0.2 | 0.08 |" in page
     assert "falls short of the published figure in 1 of 1 cases, with 2.50 times" in page

@@ -1,6 +1,7 @@
 import pytest
 
 from it2cfnn.errors import InputError
+from it2cfnn.experiments import fingerprints
 from it2cfnn.experiments.fingerprints import fingerprint
 from it2cfnn.experiments.workspace import FILES, create_workspace
 from tests.experiments.workspaces import ROOT, copy_project, git_environment, install, run
@@ -42,3 +43,12 @@ def test_a_stage_depends_on_the_code_that_it_imports_and_no_other():
     assert "tables/formats/delimited.py" in preprocess
     assert "cli/" not in train
     assert "tracking/" not in train
+
+
+def test_line_ends_change_no_fingerprint(tmp_path, monkeypatch):
+    module = "it2cfnn.experiments.stages.page"
+    before, copy = fingerprint(module), copy_project(tmp_path) / "src" / "it2cfnn"
+    for path in copy.rglob("*.*"):
+        path.write_bytes(path.read_bytes().replace(b"\n", b"\r\n"))
+    monkeypatch.setattr(fingerprints, "PACKAGE", copy)
+    assert fingerprint(module) == before

@@ -18,7 +18,7 @@ def sweep(
     ] = 50,
     variant: Annotated[str, Option(metavar="NAME", help="The variant to tune.")] = "paper",
     pareto: Annotated[
-        bool, Option("--pareto", help="Find the front of error against parameter count.")
+        bool, Option("--pareto", help="Find the front of error against size.")
     ] = False,
     apply: Annotated[
         bool, Option("--apply", help="Store the winner in params.yaml as the variant tuned.")
@@ -34,12 +34,18 @@ def sweep(
     scheduler: Annotated[
         str | None, Option(metavar="ADDRESS", help="Fit on this Dask scheduler's workers.")
     ] = None,
+    size: Annotated[
+        str | None,
+        Option(metavar="parameters|terms", help="What the front counts. It implies --pareto."),
+    ] = None,
 ) -> None:
-    """Search n_rules, epsilon, lambda0 and eta, by cross-validation on the training rows."""
+    """Search the settings under sweep in params.yaml, by cross-validation on the training rows."""
     try:
         from it2cfnn.experiments.sweeps.command import Request, run_sweeps
 
-        run_sweeps(Request(benchmark, trials, variant, pareto, apply, workers, storage, scheduler))
+        run_sweeps(
+            Request(benchmark, trials, variant, pareto, apply, workers, storage, scheduler, size)
+        )
     except KeyboardInterrupt:
         print("Stopped. Finished trials are kept: the same command resumes.", file=sys.stderr)
         raise typer.Exit(INTERRUPTED) from None

@@ -1,20 +1,26 @@
 """Check what `params.yaml` refers to: data sets, files, and settings of the regressor."""
 
-from pathlib import Path
+from dataclasses import fields
 
 from it2cfnn.errors import InputError
 from it2cfnn.estimators.regressor import IT2CFNNRegressor
 from it2cfnn.experiments.data import pins
-from it2cfnn.experiments.params import Benchmark, Params, Variant
+from it2cfnn.experiments.data.origins import locate_own_file
+from it2cfnn.experiments.params import Benchmark, Params, SweepRanges, Variant
 from it2cfnn.experiments.variants import build_estimator, forgetting_factors
 from it2cfnn.text import suggestion
-from it2cfnn.training.settings import check_settings
+from it2cfnn.training.settings import Settings, check_settings
+
+# They change how a fit is run, and never what it finds.
+WITHOUT_EFFECT = ("n_jobs", "verbose")
 
 
 def check_params(params: Params) -> None:
+    _check_ranges("params.yaml: sweep", params.sweep)
     for name, benchmark in params.benchmarks.items():
         key = f"params.yaml: benchmarks.{name}"
         _check_source(key, name, benchmark)
+        _check_ranges(f"{key}.sweep", benchmark.sweep)
         for variant_name, variant in benchmark.variants.items():
             _check_variant(f"{key}.variants.{variant_name}", variant)
 
@@ -29,10 +35,7 @@ def _check_source(key: str, name: str, benchmark: Benchmark) -> None:
         if name != "synthetic" and benchmark.protocol(benchmark.main_case).lags is None:
             raise InputError(f"{key} is a series. Give it lags, such as [1, 2, 3].")
         return
-    if not Path(benchmark.file).expanduser().is_file():
-        raise InputError(
-            f"{key}.file: there is no file {benchmark.file}. Give its path from this folder."
-        )
+    locate_own_file(name, benchmark.file)
 
 
 def _check_variant(key: str, variant: Variant) -> None:
@@ -49,3 +52,16 @@ def _check_variant(key: str, variant: Variant) -> None:
             check_settings(estimator.set_params(forgetting=factor))
     except InputError as error:
         raise InputError(f"{key}: {error}") from error
+
+
+def _check_ranges(key: str, ranges: SweepRanges) -> None:
+    allowed = {each.name: each.metadata["allowed"] for each in fields(Settings)}
+    for name, values in ranges.searched.items():
+        if name in (*WITHOUT_EFFECT, "random_state"):
+            raise InputError(
+                f"{key}.{name} cannot be searched: it makes no model better. Remove it."
+            )
+        if name not in allowed:
+            raise InputError(f"{key}.{name} is an unknown key. {suggestion(name, list(allowed))}")
+        for value in values:
+            allowed[name].check(f"{key}.{name}", value)

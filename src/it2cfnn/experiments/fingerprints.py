@@ -12,10 +12,13 @@ PACKAGE = Path(__file__).resolve().parents[1]
 
 def fingerprint(module: str) -> str:
     """A line with the checksum and name of each file that `module` can reach by imports."""
-    return "".join(
-        f"{hashlib.sha256(path.read_bytes()).hexdigest()}  {path.relative_to(PACKAGE).as_posix()}\n"
-        for path in sorted(_reachable(module))
-    )
+    names = sorted(path.relative_to(PACKAGE).as_posix() for path in _reachable(module))
+    return "".join(f"{_checksum(PACKAGE / name)}  {name}\n" for name in names)
+
+
+def _checksum(path: Path) -> str:
+    """The same whichever line ends git has checked the file out with."""
+    return hashlib.sha256(path.read_bytes().replace(b"\r\n", b"\n")).hexdigest()
 
 
 def _reachable(module: str) -> set[Path]:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from it2cfnn.arrays import Indices
@@ -16,6 +17,9 @@ from it2cfnn.experiments.variants import build_estimator, forgetting_factors
 from it2cfnn.tables.layout import TableLayout
 
 TrainedModel = IT2CFNNRegressor | NARX
+
+# Its multiples spread most evenly over a circle.
+_GOLDEN_RATIO = (1 + 5**0.5) / 2
 
 
 @dataclass(frozen=True)
@@ -36,10 +40,13 @@ class TrainingJob:
 
 
 def plan_jobs(cases: list[Case], variants: dict[str, Variant]) -> list[TrainingJob]:
+    """The first of the cases is the main one."""
     fits: dict[tuple[str, str], TrainingJob] = {}
     for case in cases:
         key = case.training_key
         for name, variant in variants.items():
+            if variant.main_only and case.name != cases[0].name:
+                continue
             # Predicting a row before learning from it means nothing once it has been learned.
             if not (variant.online and case.in_sample):
                 fits.setdefault((key, name), TrainingJob(name, variant)).cases.append(case)
@@ -97,8 +104,17 @@ def labelled_record(case: Case, part: Part) -> tuple[pd.Series, pd.DataFrame | N
     return pd.Series(part.y, name=case.target), X
 
 
+def seeded_blocks(n_rows: int, seed: int) -> Indices:
+    """Blocks of time, moved along by the seed. Seed 0 leaves them where `NARX` has them.
+
+    The paper's algorithms draw nothing but their held-out rows. With fixed blocks every seed
+    would give the same model, and hide how much that choice matters.
+    """
+    return np.roll(time_blocks(n_rows), int(seed * _GOLDEN_RATIO % 1 * n_rows))
+
+
 def _blocks(case: Case) -> Indices | None:
-    return time_blocks(len(case.train.rows)) if case.plan else None
+    return seeded_blocks(len(case.train.rows), case.seed) if case.plan else None
 
 
 def _labelled_rows(case: Case) -> tuple[pd.DataFrame, pd.Series]:

@@ -2,7 +2,7 @@
 
 import multiprocessing
 import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from typing import TypeVar
 
@@ -13,7 +13,9 @@ Work = TypeVar("Work")
 Done = TypeVar("Done")
 
 
-def on_all_cores(function: Callable[[Work], Done], jobs: Sequence[Work]) -> Iterator[Done]:
+def on_all_cores(
+    function: Callable[[Work], Done], jobs: Sequence[Work]
+) -> Generator[Done, None, None]:
     """Like `map`. Each job has one BLAS thread, so results do not depend on the core count."""
     workers = min(cpu_count(), len(jobs))
     if workers < 2:

@@ -1,5 +1,6 @@
 """The shape of `params.yaml`, and reading it with every mistake named."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -43,6 +44,20 @@ def _ordered(pair: tuple[float, float]) -> tuple[float, float]:
     return pair
 
 
+def is_range(values: Sequence[Any]) -> bool:
+    """Under `sweep`, two numbers are the ends of a range, and any other list holds choices."""
+    return len(values) == 2 and all(type(value) in (int, float) for value in values)
+
+
+def _range_or_choices(values: Any) -> Any:
+    if not isinstance(values, list | tuple) or not values:
+        raise ValueError("give [lowest, highest], or list the choices")
+    if is_range(values):
+        return _ordered(tuple(values))
+    _distinct([repr(value) for value in values])
+    return values
+
+
 def _blank_blocks_filled(blocks: Any) -> Any:
     if not isinstance(blocks, dict):
         return blocks
@@ -58,9 +73,8 @@ Named = (BeforeValidator(_blank_blocks_filled), Field(min_length=1))
 InputLags = Annotated[list[Natural], Distinct]
 NoiseLevel = Annotated[float, Field(ge=0, strict=True)]
 Share = Annotated[float, Field(gt=0, lt=1, strict=True)]
-Epsilon = Annotated[float, Field(ge=0, lt=1)]
-DampingValue = Annotated[float, Field(gt=0)]
-DampingRate = Annotated[float, Field(gt=1)]
+Seeds = Annotated[list[Annotated[Natural, Field(lt=2**32)]], Distinct]
+Searched = Annotated[tuple[Any, ...], BeforeValidator(_range_or_choices)]
 
 
 class Block(BaseModel):
@@ -108,6 +122,7 @@ class Variant(Block):
 
     preset: Literal["paper"] | None = None
     online: StrictBool = False
+    main_only: StrictBool = False
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -127,6 +142,22 @@ def _paper_implied(variants: dict[str, Variant]) -> dict[str, Variant]:
 Variants = Annotated[dict[Name, Variant], *Named, AfterValidator(_paper_implied)]
 
 
+class SweepRanges(Block):
+    """What a sweep tries. Any key that is not named here is another setting of the regressor."""
+
+    model_config = ConfigDict(extra="allow")
+    __pydantic_extra__: dict[str, Searched] = Field(init=False)
+
+    n_rules: Searched = (1, 10)
+    epsilon: Searched = (0.0, 0.5)
+    lambda0: Searched = (1e-4, 100.0)
+    eta: Searched = (1.001, 11.0)
+
+    @property
+    def searched(self) -> dict[str, tuple[Any, ...]]:
+        return dict(self)
+
+
 class Benchmark(Protocol):
     """A data set with its cases, variants and seeds. Its protocol keys serve all its cases."""
 
@@ -135,14 +166,20 @@ class Benchmark(Protocol):
     inputs: list[str] | None = None
     time: str | None = None
     read: ReadOptions = ReadOptions()
-    seeds: Annotated[list[Annotated[Natural, Field(lt=2**32)]], Distinct, Field(min_length=1)] = [0]
+    seeds: Annotated[Seeds, Field(min_length=1)] = [0]
+    more_seeds: Seeds = []
     cases: Annotated[dict[Name, Protocol], *Named] = {"main": Protocol()}
     variants: Variants = {"paper": Variant(preset="paper"), "default": Variant()}
+    sweep: SweepRanges = SweepRanges()
 
     @property
     def main_case(self) -> str:
         """The case on which models are compared with each other: the first."""
         return next(iter(self.cases))
+
+    def seeds_of(self, case: str) -> list[int]:
+        more = self.more_seeds if case == self.main_case else []
+        return list(dict.fromkeys([*self.seeds, *more]))
 
     def protocol(self, case: str) -> Protocol:
         """The case's own keys laid over the benchmark's."""
@@ -171,15 +208,6 @@ class Benchmark(Protocol):
         return self
 
 
-class SweepRanges(Block):
-    """The lowest and highest value that a sweep tries for each setting."""
-
-    n_rules: Annotated[tuple[Positive, Positive], Ordered] = (1, 10)
-    epsilon: Annotated[tuple[Epsilon, Epsilon], Ordered] = (0.0, 0.5)
-    lambda0: Annotated[tuple[DampingValue, DampingValue], Ordered] = (1e-4, 100.0)
-    eta: Annotated[tuple[DampingRate, DampingRate], Ordered] = (1.001, 11.0)
-
-
 def _published_cases_filled(blocks: Any) -> Any:
     """A built-in plant has its published cases, unless the file splits it in another way."""
     if not isinstance(blocks, dict):
@@ -201,6 +229,11 @@ class Params(Block):
                 f"params.yaml has no benchmark {name!r}. Use one of {', '.join(self.benchmarks)}."
             )
         return self.benchmarks[name]
+
+    def sweep_ranges(self, name: str) -> SweepRanges:
+        """The benchmark's own ranges laid over the file's."""
+        own = self.benchmark(name).sweep.model_dump(exclude_unset=True)
+        return SweepRanges(**self.sweep.searched | own)
 
 
 def load_params(path: Path = PARAMS_FILE) -> Params:
@@ -264,9 +297,7 @@ def _keys_in(content: Any, location: tuple[int | str, ...]) -> list[str]:
 
 def _keys_allowed(parents: list[str]) -> list[str]:
     block: type[Block] = Params
-    if parents == ["sweep"]:
-        block = SweepRanges
-    elif len(parents) == 2:
+    if len(parents) == 2:
         block = Benchmark
     elif len(parents) == 4:
         block = Protocol

@@ -1,6 +1,7 @@
 """Where the stages keep their files, relative to the workspace. `dvc.yaml` names the same."""
 
 import json
+import os
 from pathlib import Path
 from typing import Any
 
@@ -15,9 +16,25 @@ MODELS = Path("data/models")
 EVALUATION = Path("data/evaluation")
 METRICS = Path("data/metrics")
 PLOTS = Path("data/plots")
+TIMINGS = Path("data/timings")
 REPORT = Path("docs/report.md")
 REPORT_TEXT = Path("data/report.txt")
 PAGE = Path("data/report.html")
+
+
+def home() -> Path:
+    """The user's workspace. A temporary or queued experiment runs in a copy, which is deleted."""
+    return Path(os.environ.get("DVC_ROOT", ".")).resolve()
+
+
+def is_throwaway() -> bool:
+    """Whether this is such a copy."""
+    return "DVC_EXP_BASELINE_REV" in os.environ and home() != Path.cwd().resolve()
+
+
+def experiment_name() -> str | None:
+    """Under `dvc exp run`."""
+    return os.environ.get("DVC_EXP_NAME")
 
 
 def write_json(path: Path, content: Any) -> None:

@@ -4,7 +4,7 @@ import io
 import statistics
 from collections import defaultdict
 from collections.abc import Iterable
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -36,6 +36,8 @@ class Result:
     series: bool
     rows_sha256: str
     metrics: Metrics
+    # The checksum and the number of the training rows, and of the test rows.
+    parts: dict[str, tuple[str, int]] = field(default_factory=dict)
 
     @property
     def name(self) -> str:

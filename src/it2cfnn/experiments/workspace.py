@@ -14,6 +14,7 @@ FILES = (
     ".dvc/config",
     ".dvc/.gitignore",
     ".dvcignore",
+    ".gitattributes",
     ".gitignore",
     "data/.gitignore",
 )

@@ -2,6 +2,7 @@ import shutil
 
 import pytest
 
+from it2cfnn.experiments.sweeps import finals
 from it2cfnn.experiments.sweeps.outputs import figures
 from it2cfnn.experiments.tracking.store import open_store
 from tests.experiments.sweeps.support import PARAMS
@@ -19,6 +20,9 @@ def empty_store(tmp_path_factory):
 @pytest.fixture
 def workspace_with_figures(tmp_path, monkeypatch, empty_store):
     monkeypatch.chdir(tmp_path)
+    # Full finals would take longer than the few trials of a test.
+    monkeypatch.setattr(finals, "FINALISTS", 1)
+    monkeypatch.setattr(finals, "STARTS", 2)
     shutil.copy(empty_store, tmp_path)
     plant_table().to_csv("plant.csv", index=False)
     (tmp_path / "params.yaml").write_text(PARAMS)

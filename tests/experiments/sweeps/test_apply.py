@@ -8,7 +8,7 @@ from it2cfnn.experiments.params import Variant, load_params
 from it2cfnn.experiments.results import read_results
 from it2cfnn.experiments.sweeps.outputs.apply import apply_winner
 from it2cfnn.experiments.workspace import create_workspace
-from tests.experiments.sweeps.support import PARAMS, studies, sweep
+from tests.experiments.sweeps.support import PARAMS, edit_params, parent_and_children, sweep, trials
 from tests.experiments.workspaces import ROOT, run_stages
 
 WINNER = Variant(preset="paper", n_rules=4, lambda0=1e-5, base=None)
@@ -26,12 +26,16 @@ def test_the_winner_is_trained_and_scored_in_a_new_workspace(workspace, monkeypa
     for name in ("plant.csv", "params.yaml", "mlflow.db"):
         shutil.copy(name, "new")
     monkeypatch.chdir("new")
+    # So much damping that the current settings learn nothing.
+    edit_params("n_rules: 2,", "n_rules: 2, lambda0: 1.0e+12,")
+    before = Path("params.yaml").read_text()
     sweep(3, apply=True)
-    (added,) = set(Path("params.yaml").read_text().splitlines()) - set(PARAMS.splitlines())
-    assert Path("params.yaml").read_text().replace(added + "\n", "") == PARAMS
+    (added,) = set(Path("params.yaml").read_text().splitlines()) - set(before.splitlines())
+    assert Path("params.yaml").read_text().replace(added + "\n", "") == before
     run_stages("plant")
     (result,) = [result for result in read_results("plant") if result.variant == "tuned"]
-    best = studies()[0].best_trial.user_attrs["settings"]
+    winner = parent_and_children()[0].data.tags["winner"]
+    best = trials()[int(winner.removeprefix("trial "))].user_attrs["settings"]
     wanted = best | {"solver": "hierarchical", "max_iter": 18}
     assert wanted.items() <= result.account()["settings"].items()
     assert result.metrics["test_rmse"] > 0

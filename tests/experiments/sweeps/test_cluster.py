@@ -1,6 +1,5 @@
 """A sweep on real PostgreSQL, Dask and MLflow servers, with parts killed on the way."""
 
-import os
 import shutil
 from contextlib import ExitStack
 from types import SimpleNamespace
@@ -15,8 +14,8 @@ from it2cfnn.errors import InputError
 from it2cfnn.experiments.sweeps.address import parse_address
 from it2cfnn.experiments.sweeps.storage import claim
 from it2cfnn.experiments.tracking.store import open_store
-from tests.experiments.sweeps import servers
-from tests.experiments.sweeps.servers import HOST
+from tests.experiments import servers
+from tests.experiments.servers import HOST
 from tests.experiments.sweeps.support import (
     edit_params,
     free_port,
@@ -34,9 +33,7 @@ PASSWORD, TOTAL = "hunter2@{sword}/fish", 12
 
 @pytest.fixture
 def cluster(tmp_path_factory, empty_store):
-    if servers.postgres_programs() is None:
-        give_up = pytest.fail if os.environ.get("CI", "").lower() == "true" else pytest.skip
-        give_up("PostgreSQL is not installed, so sweeps on a cluster are not tested")
+    servers.require_postgres()
     home = tmp_path_factory.mktemp("cluster")
     with ExitStack() as stack:
         mlflow_port, dask_port, postgres_port = free_port(), free_port(), free_port()

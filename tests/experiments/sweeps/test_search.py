@@ -11,6 +11,8 @@ from optuna.trial import TrialState
 
 from it2cfnn import IT2CFNNRegressor
 from it2cfnn.errors import InputError
+from it2cfnn.estimators.regressor import fit_from
+from it2cfnn.evaluation.splits import time_blocks
 from it2cfnn.experiments.data import downloads, prepare
 from it2cfnn.experiments.params import load_params
 from it2cfnn.experiments.sweeps import workers
@@ -85,7 +87,7 @@ def test_the_objective_is_forward_cross_validation_in_levels(workspace):
     assert len(train.rows) == 126
     for start in (90, 102, 114):
         model = IT2CFNNRegressor.paper(2, max_iter=18, random_state=0)
-        model.fit(train.inputs[:start], train.targets[:start])
+        fit_from(model, None, train.inputs[:start], train.targets[:start], None, time_blocks(start))
         block = slice(start, start + 12)
         levels = train.y[train.rows[block] - 1] * np.exp(model.predict(train.inputs[block]))
         errors.append(np.sqrt(np.mean((levels - train.actual[block]) ** 2)))
@@ -98,7 +100,7 @@ def test_an_online_variant_learns_from_each_row_after_predicting_it(workspace):
     train, errors = main_case().train, []
     settings = {"max_iter": 3, "max_rules": 1, "loss": "squared", "forgetting": 0.9}
     model = IT2CFNNRegressor(1, random_state=0, **settings)
-    model.fit(train.inputs[:91], train.targets[:91])
+    fit_from(model, None, train.inputs[:91], train.targets[:91], None, time_blocks(91))
     for x, y in zip(train.inputs[91:103, None], train.targets[91:103, None], strict=True):
         errors.append(model.predict(x) - y)
         model.partial_fit(x, y)
@@ -138,6 +140,8 @@ def test_hopeless_trials_are_pruned_and_a_resumed_sweep_draws_the_same(workspace
     fitted = []
 
     def bowl(job):
+        if job.seed:  # in the finals
+            return FoldScore(1.0, 5, "converged", [])
         fitted.append(job.variant.settings["epsilon"])
         if len(fitted) in interruptions:
             raise KeyboardInterrupt
@@ -196,7 +200,7 @@ def test_the_pareto_front_is_optunas(workspace_with_figures, capsys):
     front = [trial.number for trial in sorted(study.best_trials, key=lambda trial: trial.values)]
     assert 0 < len(front) < 6
     assert len({t.values[1] / t.params["n_rules"] for t in study.trials}) == 1
-    rows = capsys.readouterr().out.strip().splitlines()[2:]
+    rows = capsys.readouterr().out.split("\n\n")[0].splitlines()[2:]
     assert [int(row.split()[0]) for row in rows if "off the front" not in row] == front
     stored = Path(client.download_artifacts(parent.info.run_id, ""))
     listed = json.loads((stored / "pareto_front.json").read_text())["front"]

@@ -22,8 +22,8 @@ def load_case(name: str, benchmark: Benchmark, case: str, seed: int) -> Case:
     """Fetch and prepare one case in this process, just as the pipeline does in its stages."""
     if remedy := fetch(name, benchmark).skipped:
         raise InputError(f"The data of {name} cannot be had. {remedy}")
-    only = benchmark.model_copy(update={"cases": {case: benchmark.cases[case]}, "seeds": [seed]})
-    return prepare_cases(name, only)[0]
+    only = {"cases": {case: benchmark.cases[case]}, "seeds": [seed], "more_seeds": []}
+    return prepare_cases(name, benchmark.model_copy(update=only))[0]
 
 
 def prepare_cases(name: str, benchmark: Benchmark) -> list[Case]:
@@ -31,9 +31,9 @@ def prepare_cases(name: str, benchmark: Benchmark) -> list[Case]:
     sources = read_sources(name, benchmark)
     cases = []
     for case in benchmark.cases:
-        protocol = benchmark.protocol(case)
+        protocol, seeds = benchmark.protocol(case), benchmark.seeds_of(case)
         try:
-            cases += [_prepare(name, case, seed, sources[seed], protocol) for seed in sources]
+            cases += [_prepare(name, case, seed, sources[seed], protocol) for seed in seeds]
         except InputError as error:
             raise InputError(f"params.yaml: benchmarks.{name}, case {case}: {error}") from error
     return cases

@@ -14,6 +14,7 @@ import numpy as np
 from it2cfnn.arrays import Array
 from it2cfnn.errors import InputError
 from it2cfnn.experiments.data import generated, pins
+from it2cfnn.experiments.data.origins import locate_own_file
 from it2cfnn.experiments.params import Benchmark, ReadOptions
 from it2cfnn.experiments.paths import RAW
 
@@ -40,13 +41,14 @@ class Source:
 
 def read_sources(name: str, benchmark: Benchmark) -> dict[int, Source]:
     """The fetched data for each seed. Only the synthetic points differ between seeds."""
+    seeds = benchmark.seeds_of(benchmark.main_case)
     if benchmark.file:
         source = _own_file(name, benchmark)
     elif name == "synthetic":
-        return {seed: _synthetic(seed) for seed in benchmark.seeds}
+        return {seed: _synthetic(seed) for seed in seeds}
     else:
         source = _READERS[name](*_verified_files(name))
-    return dict.fromkeys(benchmark.seeds, source)
+    return dict.fromkeys(seeds, source)
 
 
 def _verified_files(name: str) -> list[bytes]:
@@ -54,7 +56,10 @@ def _verified_files(name: str) -> list[bytes]:
     for file in pins.FILES[name]:
         path = RAW / name / file.name
         if not path.is_file() or not file.accepts(content := path.read_bytes()):
-            raise InputError(f"{path} is missing or has changed. Run `dvc repro` to fetch it.")
+            raise InputError(
+                f"{path} is missing or has changed. Run `dvc repro` with its source in reach, or "
+                f"remove {name} from params.yaml."
+            )
         contents.append(content)
     return contents
 
@@ -63,11 +68,12 @@ def _own_file(name: str, benchmark: Benchmark) -> Source:
     from it2cfnn.tables.frames import prepare
     from it2cfnn.tables.read import read_table
 
+    path = locate_own_file(name, str(benchmark.file))
     series = benchmark.protocol(benchmark.main_case).lags is not None
     try:
         with warnings.catch_warnings(record=True) as doubts:
             warnings.simplefilter("always", UserWarning)
-            table = read_table(str(benchmark.file), **benchmark.read.model_dump())
+            table = read_table(path, **benchmark.read.model_dump())
         prepared = prepare(
             table, [str(benchmark.target)], _inputs(benchmark), series=series, time=benchmark.time
         )

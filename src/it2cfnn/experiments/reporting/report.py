@@ -1,7 +1,9 @@
 """The results as tables, for a terminal and for a Markdown page."""
 
 import textwrap
+from collections import defaultdict
 from dataclasses import dataclass, field
+from statistics import median
 
 from it2cfnn.experiments.params import Benchmark
 from it2cfnn.experiments.reporting.published import PUBLISHED
@@ -12,11 +14,12 @@ ReportCells = dict[str, dict[str, float | None]]
 
 WIDTH = 96
 LEGEND = (
-    "Each figure is a test RMSE, and the median over the benchmark's seeds. `published` is the "
+    "Each figure is a test RMSE, and the median over the case's seeds. `published` is the "
     "paper's figure, `no change` repeats the latest lag, `linear` is least squares on the same "
     "inputs, and `floor` is the lowest error that any predictor can expect from the noisy lags."
 )
 ONE_STEP = "Test rows"
+SPREAD = "Spread over the seeds"
 FREE_RUN = "Free run: all test rows simulated on the model's own outputs"
 ONLINE = "Online, a different protocol: each test row is predicted, then learned from"
 _REFERENCES = {"no change": "no_change_rmse", "linear": "linear_rmse", "floor": "floor_rmse"}
@@ -41,7 +44,26 @@ def section_for(name: str, benchmark: Benchmark, results: list[Result]) -> Repor
         ONLINE: _online_cells(online, published),
     }
     shown = {caption: _rows(cells) for caption, cells in tables.items() if any(cells.values())}
+    if spread := _spread_rows(results):
+        shown[SPREAD] = spread
     return ReportSection(name, shown, _notes(frozen, published))
+
+
+def _spread_rows(results: list[Result]) -> list[list[str]]:
+    """The test errors of each case and variant that has several seeds."""
+    errors = defaultdict(list)
+    for result in results:
+        errors[result.case, result.variant].append(result.metrics["test_rmse"] or 0.0)
+    rows = [
+        [
+            f"{case}, {variant}",
+            str(len(found)),
+            *(written_error(f(found)) for f in (min, median, max)),
+        ]
+        for (case, variant), found in errors.items()
+        if len(found) > 1
+    ]
+    return [["case and variant", "seeds", "lowest", "median", "highest"], *rows] if rows else []
 
 
 def as_markdown(sections: list[ReportSection]) -> str:
@@ -59,7 +81,7 @@ def as_text(sections: list[ReportSection]) -> str:
     blocks = []
     for section in sections:
         for caption, rows in section.tables.items():
-            blocks.append("\n".join([f"{section.title}. {caption}", *_aligned(rows)]))
+            blocks.append("\n".join([f"{section.title}. {caption}", *aligned(rows)]))
         blocks += [textwrap.fill(f"{section.title}. {note}", WIDTH) for note in section.notes]
     return "\n\n".join([*blocks, textwrap.fill(LEGEND, WIDTH), ""])
 
@@ -94,19 +116,19 @@ def _rows(cells: ReportCells) -> list[list[str]]:
     last = ["published", "no change", "linear", "floor"]
     titles.sort(key=lambda title: last.index(title) if title in last else -1)
     body = [
-        [case, *(_number(row[title]) if title in row else "" for title in titles)]
+        [case, *(written_error(row[title]) if title in row else "" for title in titles)]
         for case, row in cells.items()
     ]
     return [["case", *titles], *body]
 
 
-def _number(value: float | None) -> str:
+def written_error(value: float | None) -> str:
     if value is None:
         return "diverged"
     return f"{value:.3g}" if abs(value) < 0.01 else f"{value:.4g}"
 
 
-def _aligned(rows: list[list[str]]) -> list[str]:
+def aligned(rows: list[list[str]]) -> list[str]:
     first, *rest = (max(map(len, column)) for column in zip(*rows, strict=True))
     return [
         "  ".join(["", row[0].ljust(first), *map(str.rjust, row[1:], rest)]).rstrip()

@@ -30,7 +30,8 @@ def _check_unless_passed(params: Params, code: str) -> None:
 def _write_plan(name: str, benchmark: Benchmark) -> None:
     """Two files, so that a new setting of the regressor prepares no data again."""
     cases = {case: benchmark.protocol(case).model_dump(mode="json") for case in benchmark.cases}
-    protocols = benchmark.source_keys() | {"seeds": benchmark.seeds, "cases": cases}
+    seeds = {case: benchmark.seeds_of(case) for case in benchmark.cases}
+    protocols = benchmark.source_keys() | {"seeds": seeds, "cases": cases}
     write_json(PLAN / "protocols" / f"{name}.json", protocols)
     variants = {key: variant.model_dump(mode="json") for key, variant in benchmark.variants.items()}
     write_json(PLAN / "variants" / f"{name}.json", variants)

@@ -50,6 +50,10 @@ def _evaluate(job: tuple[TrainingJob, Case]) -> Result:
         series=case.plan is not None,
         rows_sha256=case.checksum,
         metrics=metrics,
+        parts={
+            "training": (case.train.checksum, len(case.train.rows)),
+            "test": (case.test.checksum, len(case.test.rows)),
+        },
     )
     result.save_predictions(predictions)
     return result

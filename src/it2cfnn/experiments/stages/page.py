@@ -8,4 +8,3 @@ from it2cfnn.files import write_whole
 
 def run() -> None:
     write_whole(PAGE, benchmarks_page(load_params().benchmarks))
-    print(f"The figures are in {PAGE}.")

@@ -1,4 +1,4 @@
-"""Show the results beside the published figures, in the terminal and in `docs/report.md`."""
+"""Write the results beside the published figures, as Markdown and as plain text."""
 
 from it2cfnn.experiments.data.origins import read_origin
 from it2cfnn.experiments.params import load_params
@@ -18,5 +18,4 @@ def run() -> None:
         else:
             sections.append(section_for(name, benchmark, read_results(name)))
     write_whole(REPORT, as_markdown(sections))
-    write_whole(REPORT_TEXT, text := as_text(sections))
-    print(text)
+    write_whole(REPORT_TEXT, as_text(sections))

@@ -1,23 +1,45 @@
-"""Log the runs that the MLflow store lacks, and name each benchmark's champion."""
+"""Log the runs that the MLflow store lacks, name each benchmark's champion, and sum up."""
 
 import sys
+from typing import TYPE_CHECKING
 
-from it2cfnn.experiments.params import load_params
-from it2cfnn.experiments.paths import REPORT
-from it2cfnn.experiments.tracking.registry import crown_champion
-from it2cfnn.experiments.tracking.runs import describe_runs, log_runs, missing_runs
+from it2cfnn.experiments.params import Benchmark, load_params
+from it2cfnn.experiments.paths import is_throwaway
+from it2cfnn.experiments.reporting.overview import overview
+from it2cfnn.experiments.tracking.lease import lease
+from it2cfnn.experiments.tracking.registry import challenger, crown_champion
+from it2cfnn.experiments.tracking.runs import WantedRun, describe_runs, find_backlog
 from it2cfnn.experiments.tracking.store import open_store, store_errors
+
+if TYPE_CHECKING:
+    from mlflow import MlflowClient
 
 
 def run() -> None:
     benchmarks = load_params().benchmarks
     wanted = {name: describe_runs(name, benchmark) for name, benchmark in benchmarks.items()}
-    with store_errors():
-        client = open_store()
-        missing = [run for runs in wanted.values() for run in missing_runs(client, runs)]
-        log_runs(client, missing)
-        for name, runs in wanted.items():
-            crown_champion(client, [r for r in runs if r.result.case == benchmarks[name].main_case])
-    total = sum(map(len, wanted.values()))
-    print(f"The results are in {REPORT}.", file=sys.stderr)
-    print(f"MLflow has all {total} runs ({len(missing)} new). See: it2cfnn ui", file=sys.stderr)
+    try:
+        with store_errors():
+            client = open_store()
+            new = sum(_track(client, name, benchmarks[name], wanted[name]) for name in benchmarks)
+        print(f"MLflow has all {sum(map(len, wanted.values()))} runs ({new} new).", file=sys.stderr)
+    finally:
+        # This stage runs last and every time, and the results stand even if the store is down.
+        print(f"\n{overview(benchmarks)}", flush=True)
+
+
+def _track(client: "MlflowClient", name: str, benchmark: Benchmark, runs: list[WantedRun]) -> int:
+    """How many runs were logged."""
+    main = [] if is_throwaway() else [r for r in runs if r.result.case == benchmark.main_case]
+    if not find_backlog(client, runs) and not challenger(client, main):
+        return 0
+    # It loads the model's code and Matplotlib, which an unchanged rerun does not need.
+    from it2cfnn.experiments.tracking.backlog import log_backlog
+
+    with lease(client, name) as renew:
+        # Whoever held the lease may have logged the same runs.
+        backlog = find_backlog(client, runs)
+        log_backlog(client, benchmark, backlog, renew)
+        renew()
+        crown_champion(client, main)
+    return len(backlog.unlogged)

@@ -1,8 +1,11 @@
 """Train each of a benchmark's models from its initial state."""
 
+import json
 import sys
+import time
 from typing import Any
 
+from it2cfnn.experiments import timings
 from it2cfnn.experiments.data.cases import read_cases
 from it2cfnn.experiments.fitting import TrainingJob, plan_jobs, train
 from it2cfnn.experiments.parallel import on_all_cores
@@ -22,7 +25,11 @@ def run(name: str) -> None:
 
 def _train_and_save(job: tuple[TrainingJob, dict[str, Any]]) -> str:
     fit, state = job
+    starting, began = timings.recall(json.dumps(state).encode()), time.perf_counter()
     model, account = train(fit, state)
-    model.save(model_path(fit.case.benchmark, fit.name))
+    training = time.perf_counter() - began
+    model.save(path := model_path(fit.case.benchmark, fit.name))
+    if starting is not None:
+        timings.remember(path.read_bytes(), starting + training)
     write_json(account_path(fit.case.benchmark, fit.name), account)
     return f"{fit.name}: {len(account['history'])} iterations, {account['stop_reason']}"

@@ -14,6 +14,7 @@ from it2cfnn.experiments.data.prepare import load_case
 from it2cfnn.experiments.params import Params, load_params
 from it2cfnn.experiments.sweeps.address import DEFAULT_STORAGE, parse_address
 from it2cfnn.experiments.sweeps.cluster import Cluster
+from it2cfnn.experiments.sweeps.finals import Finalist, Finals, run_finals
 from it2cfnn.experiments.sweeps.outputs.apply import TUNED, apply_winner
 from it2cfnn.experiments.sweeps.outputs.progress import SweepProgress
 from it2cfnn.experiments.sweeps.outputs.runs import SweepRuns
@@ -31,6 +32,7 @@ if TYPE_CHECKING:
     from mlflow import MlflowClient
 
 ALL = "all"
+SIZES = ("parameters", "terms")
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,8 @@ class Request:
     workers: int | None = None
     storage: str | None = None
     scheduler: str | None = None
+    # What the Pareto front counts. Naming it asks for a front.
+    size: str | None = None
 
 
 def run_sweeps(request: Request) -> None:
@@ -61,9 +65,9 @@ def _run(request: Request) -> None:
             client = open_store()
         for sweep in sweeps:
             with claim(address, sweep.study_name):
-                trials = _complete_study(sweep, request.trials, storage, workers, client)
+                trials, finals = _complete_study(sweep, request.trials, storage, workers, client)
             if ranked(trials):
-                _conclude(sweep, trials, request.apply)
+                _conclude(sweep, trials, finals, request.apply)
             else:
                 failures.append(f"Every trial of {sweep.benchmark} failed. {trials[0].failure}")
     if failures:
@@ -72,6 +76,9 @@ def _run(request: Request) -> None:
 
 def _plan(params: Params, request: Request) -> list[Sweep]:
     """Check the settings and prepare the data of every sweep, before any of them starts."""
+    if request.size not in (None, *SIZES):
+        raise InputError(f"--size cannot be {request.size!r}. Give {' or '.join(SIZES)}.")
+    size = request.size or (SIZES[0] if request.pareto else None)
     every = request.benchmark == ALL and ALL not in params.benchmarks
     chosen = (
         params.benchmarks if every else {request.benchmark: params.benchmark(request.benchmark)}
@@ -90,7 +97,9 @@ def _plan(params: Params, request: Request) -> list[Sweep]:
             print(f"warning: {name} is skipped: no variant {request.variant}.", file=sys.stderr)
         elif not (every and fetch(name, benchmark).skipped):
             case = load_case(name, benchmark, benchmark.main_case, benchmark.seeds[0])
-            sweeps.append(plan_sweep(case, request.variant, variant, params.sweep, request.pareto))
+            sweeps.append(
+                plan_sweep(case, request.variant, variant, params.sweep_ranges(name), size)
+            )
     if not sweeps:
         raise InputError("No benchmark has data to sweep. Follow the remedies above.")
     return sweeps
@@ -105,7 +114,7 @@ def _workers(request: Request) -> Workers:
 
 def _complete_study(
     sweep: Sweep, total: int, storage: RDBStorage, workers: Workers, client: "MlflowClient"
-) -> list[Finished]:
+) -> tuple[list[Finished], Finals | None]:
     study = Study(storage, sweep)
     runs = SweepRuns(client, sweep, study)
     try:
@@ -114,25 +123,32 @@ def _complete_study(
             more = "Resuming." if len(earlier) < total else "Raise --trials for more."
             print(f"{done}. {more}", file=sys.stderr)
         runs.catch_up(earlier)
-        with SweepProgress(sweep.benchmark, earlier, total) as progress:
+        with SweepProgress(sweep.benchmark, sweep.units, earlier, total) as progress:
             search(sweep, study, workers, runs, progress)
-        runs.finish(trials := study.finished())
+            finals = run_finals(sweep, study, workers, progress.show_finals)
+        runs.finish(trials := study.finished(), finals)
     except BaseException:
         # Only so that neither shows as running. The next command does not depend on it.
         for tidy in (study.requeue_unfinished, runs.abandon):
             with suppress(Exception):
                 tidy()
         raise
-    return trials
+    return trials, finals
 
 
-def _conclude(sweep: Sweep, trials: list[Finished], apply: bool) -> None:
-    print(summary(sweep, trials), end="\n\n", flush=True)
+def _conclude(sweep: Sweep, trials: list[Finished], finals: Finals | None, apply: bool) -> None:
+    print(summary(sweep, trials, finals), end="\n\n", flush=True)
     if apply:
-        best = ranked(trials)[0]
-        apply_winner(sweep.benchmark, sweep.variant.with_settings(**best.settings))
-        print(
-            f"Trial {best.number} is now benchmarks.{sweep.benchmark}.variants.{TUNED} in "
-            "params.yaml. `dvc repro` trains and scores it.",
-            file=sys.stderr,
-        )
+        print(_apply(sweep, finals.winner if finals else None), file=sys.stderr)
+
+
+def _apply(sweep: Sweep, winner: Finalist | None) -> str:
+    key = f"benchmarks.{sweep.benchmark}.variants.{TUNED} in params.yaml"
+    if winner:
+        apply_winner(sweep.benchmark, sweep.variant.with_settings(**winner.trial.settings))
+        return f"Trial {winner.trial.number} is now {key}. `dvc repro` trains and scores it."
+    if TUNED in load_params().benchmark(sweep.benchmark).variants:
+        return f"{key} is left as it was."
+    # Scripts read the results of this variant after every `--apply`.
+    apply_winner(sweep.benchmark, sweep.variant)
+    return f"{key} now has the settings of {sweep.variant_name}, unchanged."

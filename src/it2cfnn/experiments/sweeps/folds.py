@@ -6,9 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from it2cfnn.arrays import rms
+from it2cfnn.estimators.regressor import fit_from
 from it2cfnn.evaluation.splits import forward_folds, random_folds
 from it2cfnn.experiments import online
 from it2cfnn.experiments.data.cases import Part
+from it2cfnn.experiments.fitting import seeded_blocks
 from it2cfnn.experiments.params import Variant
 from it2cfnn.experiments.variants import build_estimator, forgetting_factors
 from it2cfnn.series.lags import LagPlan
@@ -37,6 +39,7 @@ class FoldScore:
     n_parameters: int
     stop_reason: str
     history: list[HistoryRow]
+    n_terms: int | None = None
 
 
 @dataclass(frozen=True)
@@ -72,8 +75,10 @@ def _fit_and_score(job: FoldJob) -> FoldScore:
     fitted, scored, plan = job.fold.fitted, job.fold.scored, job.fold.plan
     # The sweep's workers are the parallelism, and its bar is the progress.
     model = build_estimator(job.variant, job.seed).set_params(n_jobs=None, verbose=False)
-    model.fit(fitted.inputs, fitted.targets)
+    blocks = seeded_blocks(len(fitted.rows), job.seed) if plan else None
+    fit_from(model, None, fitted.inputs, fitted.targets, blocks=blocks)
     account = model.n_parameters_, model.stop_reason_, model.history_
+    n_terms = getattr(model, "n_terms_", None)
     if job.variant.online:
         factor, _ = online.choose_forgetting(model, fitted, forgetting_factors(job.variant))
         model.set_params(forgetting=factor)
@@ -82,7 +87,7 @@ def _fit_and_score(job: FoldJob) -> FoldScore:
         predicted = model.predict(scored.inputs)
     levels = plan.restore(predicted, scored.y, scored.rows) if plan else predicted
     # Not in the case's error unit, which may be the range of the test rows too.
-    return FoldScore(rms(levels - scored.actual), *account)
+    return FoldScore(rms(levels - scored.actual), *account, n_terms)
 
 
 def _take(part: Part, chosen: NDArray[np.intp]) -> Part:

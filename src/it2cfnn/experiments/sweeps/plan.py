@@ -6,14 +6,13 @@ from dataclasses import dataclass
 from typing import Any
 
 from it2cfnn import __version__
+from it2cfnn.errors import InputError
+from it2cfnn.experiments.checks import WITHOUT_EFFECT
 from it2cfnn.experiments.data.cases import Case
 from it2cfnn.experiments.params import SweepRanges, Variant
 from it2cfnn.experiments.sweeps.folds import FoldJob, FoldRows, cut_folds
-from it2cfnn.experiments.sweeps.space import SEARCHED, Space, TrialSettings, search_space
+from it2cfnn.experiments.sweeps.space import Axis, TrialSettings, search_space
 from it2cfnn.experiments.variants import build_estimator, forgetting_factors
-
-# They change how a fit is run, and never what it finds.
-_WITHOUT_EFFECT = ("n_jobs", "verbose")
 
 
 @dataclass(frozen=True)
@@ -23,14 +22,29 @@ class Sweep:
     variant_name: str
     variant: Variant
     seed: int
-    pareto: bool
-    space: Space
+    # What a Pareto front counts beside the error, "parameters" or "terms". None for no front.
+    size: str | None
+    space: list[Axis]
+    # What the errors are measured in, and what the report divides them by.
+    target: str
+    report_unit: float
     folds: list[FoldRows]
     # The variant's own values of the searched settings, and of the others.
     current: TrialSettings
     fixed: TrialSettings
     # Trials can be compared with each other only while all of this stays the same.
     identity: dict[str, Any]
+
+    @property
+    def pareto(self) -> bool:
+        return self.size is not None
+
+    @property
+    def units(self) -> str:
+        own = f"in the units of {self.target}"
+        if self.report_unit == 1:
+            return own
+        return f"{own}; divide by {self.report_unit:.4g} to compare with the report"
 
     @property
     def family(self) -> str:
@@ -41,22 +55,32 @@ class Sweep:
         digest = hashlib.sha256(json.dumps(self.identity, sort_keys=True).encode())
         return f"{self.family}.{digest.hexdigest()[:10]}"
 
-    def job(self, settings: TrialSettings, fold: int) -> FoldJob:
-        return FoldJob(self.folds[fold], self.variant.with_settings(**settings), self.seed)
+    def job(self, settings: TrialSettings, fold: int, seed: int | None = None) -> FoldJob:
+        variant = self.variant.with_settings(**settings)
+        return FoldJob(self.folds[fold], variant, self.seed if seed is None else seed)
 
 
 def plan_sweep(
-    case: Case, variant_name: str, variant: Variant, ranges: SweepRanges, pareto: bool
+    case: Case, variant_name: str, variant: Variant, ranges: SweepRanges, size: str | None
 ) -> Sweep:
-    settings = build_estimator(variant, case.seed).get_params()
-    fixed = {k: v for k, v in settings.items() if k not in (*SEARCHED, *_WITHOUT_EFFECT)}
+    settings, searched = build_estimator(variant, case.seed).get_params(), ranges.searched
+    if "forgetting" in searched and not variant.online:
+        raise InputError(
+            f"sweep.forgetting has no effect on {variant_name}, which does not learn online. "
+            "Remove it, or name an online variant with --variant."
+        )
+    fixed = {k: v for k, v in settings.items() if k not in (*searched, *WITHOUT_EFFECT)}
     if variant.online:
-        fixed |= {"online": True, "forgetting": forgetting_factors(variant)}
+        factors = forgetting_factors(variant)
+        settings["forgetting"] = factors[0] if len(factors) == 1 else factors
+        fixed |= {"online": True} | ({} if "forgetting" in searched else {"forgetting": factors})
     identity = {
         "training data": case.train.checksum,
         "search space": ranges.model_dump(mode="json"),
         "other settings": fixed,
         "version of it2cfnn": __version__,
+        "way of holding rows out": "blocks of time" if case.plan else "shuffled",
+        "size on the front": size,
     }
     return Sweep(
         benchmark=case.benchmark,
@@ -64,10 +88,12 @@ def plan_sweep(
         variant_name=variant_name,
         variant=variant,
         seed=case.seed,
-        pareto=pareto,
+        size=size,
+        target=case.target,
+        report_unit=case.error_unit,
         space=search_space(ranges),
         folds=cut_folds(case.train, case.plan),
-        current={name: settings[name] for name in SEARCHED},
+        current={name: settings[name] for name in searched},
         fixed=fixed,
         identity=identity,
     )

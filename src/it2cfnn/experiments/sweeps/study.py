@@ -1,5 +1,7 @@
 """A sweep's Optuna study: find or start it, hand out trials, and record how they end."""
 
+import hashlib
+import json
 import sys
 import uuid
 from dataclasses import dataclass, field
@@ -7,18 +9,20 @@ from statistics import fmean
 
 import numpy as np
 import optuna
-from optuna.pruners import PercentilePruner
 from optuna.samplers import TPESampler
 from optuna.storages import RDBStorage
 from optuna.trial import TrialState
 
+from it2cfnn.arrays import Array
 from it2cfnn.experiments.sweeps.folds import Failure, FoldScore, Outcome
 from it2cfnn.experiments.sweeps.plan import Sweep
-from it2cfnn.experiments.sweeps.space import TrialSettings, as_parameters, as_settings
+from it2cfnn.experiments.sweeps.space import TrialSettings
 from it2cfnn.experiments.sweeps.trials import FAILURE, REPORT, SETTINGS, Finished, thinned
 
 # A trial is hopeless when this share of the complete ones did better on the same folds.
 HOPELESS_PERCENTILE = 75.0
+# Fewer complete trials than this say too little about what is usual.
+_FEWEST_TO_PRUNE = 5
 _IDENTITY, _KEY, _GIVEN = "identity", "key", "given"
 
 
@@ -46,7 +50,6 @@ class Study:
             storage=storage,
             study_name=sweep.study_name,
             directions=["minimize"] * (2 if sweep.pareto else 1),
-            pruner=PercentilePruner(HOPELESS_PERCENTILE),
             load_if_exists=True,
         )
         self._id = storage.get_study_id_from_name(sweep.study_name)
@@ -73,14 +76,13 @@ class Study:
         seed = np.random.SeedSequence([self._sweep.seed, trial.number]).generate_state(1)[0]
         self.optuna.sampler = TPESampler(seed=int(seed))
         space, settings = self._sweep.space, trial.user_attrs.get(SETTINGS)
-        for name in as_parameters(settings, space) if settings else space:
-            if isinstance(axis := space[name], optuna.distributions.IntDistribution):
-                trial.suggest_int(name, axis.low, axis.high)
-            else:
-                trial.suggest_float(name, axis.low, axis.high, log=axis.log)
         if settings is None:
-            settings = as_settings(trial.params)
+            settings = {axis.setting: axis.draw(trial) for axis in space}
             trial.set_user_attr(SETTINGS, settings)
+        else:
+            for axis in space:
+                if axis.holds(settings[axis.setting]):
+                    axis.draw(trial)
         stored = self._storage.get_trial(self._trial_id(trial.number))
         return Running(trial, settings, reported=len(stored.intermediate_values))
 
@@ -92,11 +94,22 @@ class Study:
             return self._finish(running, TrialState.FAIL)
         rmse = fmean(score.rmse for score in running.scores)
         if len(running.outcomes) == len(self._sweep.folds):
-            values = [rmse, outcome.n_parameters] if self._sweep.pareto else [rmse]
+            size = self._sweep.size
+            values = [rmse, getattr(outcome, f"n_{size}")] if size else [rmse]
             return self._finish(running, TrialState.COMPLETE, values)
         if self._is_hopeless(running, rmse):
             return self._finish(running, TrialState.PRUNED)
         return None
+
+    def repeats(self, settings: TrialSettings) -> Array | None:
+        """The errors of these settings in earlier finals, by start and fold."""
+        kept = self._storage.get_study_system_attrs(self._id).get(_repeats_key(settings))
+        return None if kept is None else np.array(kept, dtype=float)
+
+    def keep_repeats(self, settings: TrialSettings, errors: Array) -> None:
+        # As text, since JSON has no infinity.
+        text = errors.astype(str).tolist()
+        self._storage.set_study_system_attr(self._id, _repeats_key(settings), text)
 
     def _is_hopeless(self, running: Running, rmse: float) -> bool:
         done = len(running.outcomes)
@@ -105,7 +118,12 @@ class Study:
             return False
         if done > running.reported:
             running.trial.report(rmse, step=done)
-        return _GIVEN not in running.trial.user_attrs and running.trial.should_prune()
+        # Optuna's percentile pruner would judge a trial by its best fold so far, not its mean.
+        complete = self.optuna.get_trials(deepcopy=False, states=[TrialState.COMPLETE])
+        others = [t.intermediate_values[done] for t in complete if done in t.intermediate_values]
+        if _GIVEN in running.trial.user_attrs or len(others) < _FEWEST_TO_PRUNE:
+            return False
+        return bool(rmse > np.percentile(others, HOPELESS_PERCENTILE))
 
     def _finish(
         self, running: Running, state: TrialState, values: list[float] | None = None
@@ -116,7 +134,8 @@ class Study:
             "history": thinned(last.history),
         }
         if isinstance(last, FoldScore):
-            report |= {"n_parameters": last.n_parameters, "stop_reason": last.stop_reason}
+            report |= {"n_parameters": last.n_parameters, "n_terms": last.n_terms}
+            report |= {"stop_reason": last.stop_reason}
         self._storage.set_trial_system_attr(trial_id, REPORT, report)  # type: ignore[arg-type]
         self.optuna.tell(running.trial, values, state)
         return Finished.of(self._storage.get_trial(trial_id))
@@ -124,11 +143,17 @@ class Study:
     def _enqueue_current(self) -> None:
         current, trials = self._sweep.current, self.optuna.get_trials(deepcopy=False)
         if all(trial.user_attrs.get(SETTINGS) != current for trial in trials):
-            parameters = as_parameters(current, self._sweep.space)
+            held = [axis for axis in self._sweep.space if axis.holds(current[axis.setting])]
+            parameters = {axis.parameter: axis.as_parameter(current[axis.setting]) for axis in held}
             self.optuna.enqueue_trial(parameters, {SETTINGS: current, _GIVEN: True})
 
     def _trial_id(self, number: int) -> int:
         return self._storage.get_trial_id_from_study_id_trial_number(self._id, number)
+
+
+def _repeats_key(settings: TrialSettings) -> str:
+    digest = hashlib.sha256(json.dumps(settings, sort_keys=True).encode())
+    return f"it2cfnn:repeats:{digest.hexdigest()}"
 
 
 def _announce_change(storage: RDBStorage, sweep: Sweep) -> None:

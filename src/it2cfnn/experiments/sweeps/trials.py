@@ -30,6 +30,10 @@ class Finished:
     n_parameters: int | None = None
     stop_reason: str | None = None
     history: list[HistoryRow] = field(default_factory=list)
+    n_terms: int | None = None
+
+    def size(self, counted: str | None) -> int:
+        return (self.n_terms if counted == "terms" else self.n_parameters) or 0
 
     @property
     def rmse(self) -> float:
@@ -51,11 +55,11 @@ def ranked(trials: Iterable[Finished]) -> list[Finished]:
     return sorted(complete, key=lambda trial: (trial.rmse, trial.n_parameters, trial.number))
 
 
-def pareto_front(trials: Iterable[Finished]) -> list[Finished]:
+def pareto_front(trials: Iterable[Finished], counted: str | None = "parameters") -> list[Finished]:
     """Those that no other trial beats in both error and size, most accurate first."""
     front: list[Finished] = []
-    for trial in ranked(trials):
-        if not front or (trial.n_parameters or 0) < (front[-1].n_parameters or 0):
+    for trial in sorted(ranked(trials), key=lambda trial: (trial.rmse, trial.size(counted))):
+        if not front or trial.size(counted) < front[-1].size(counted):
             front.append(trial)
     return front
 

@@ -1,8 +1,10 @@
 """Register each benchmark's best model, under the benchmark's name and the alias `champion`."""
 
+import sys
 from typing import TYPE_CHECKING
 
-from it2cfnn.experiments.tracking.runs import WantedRun, is_whole, stored_runs
+from it2cfnn.experiments.tracking.runs import THROWAWAY, WantedRun, is_whole
+from it2cfnn.experiments.tracking.store import ABSENT, TAKEN, stored_runs, tolerating
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
@@ -10,23 +12,59 @@ if TYPE_CHECKING:
 
 ALIAS = "champion"
 SHOWN_TAGS = ("case", "variant", "seed")
+_JUDGED_BY = "validation_rmse"
 
 
-def crown_champion(client: "MlflowClient", main_runs: list[WantedRun]) -> None:
-    """Compare every stored run of the benchmark's main case, as its data now stands."""
+def challenger(client: "MlflowClient", main_runs: list[WantedRun]) -> "Run | None":
+    """The best stored run of the main case as its data now stands, unless it is the champion."""
     if not main_runs:
-        return
+        return None
     name, key = main_runs[0].result.benchmark, main_runs[0].tags["case_key"]
     runs = stored_runs(client, name, f"tags.case_key = '{key}' AND tags.protocol = 'frozen'")
-    rivals = [run for run in runs if is_whole(run) and "validation_rmse" in run.data.metrics]
-    if rivals:
-        # The earlier run wins a tie, so the alias does not wander.
-        best = min(rivals, key=lambda r: (r.data.metrics["validation_rmse"], r.info.start_time))
-        client.set_registered_model_alias(name, ALIAS, _version_of(client, name, best))
+    rivals = [r for r in runs if _JUDGED_BY in r.data.metrics and THROWAWAY not in r.data.tags]
+    holder = _champion_run(client, name)
+    # The champion wins a tie, so the alias does not wander.
+    rivals.sort(
+        key=lambda r: (r.data.metrics[_JUDGED_BY], r.info.run_id != holder, r.info.run_name)
+    )
+    best = next((run for run in rivals if is_whole(client, run)), None)
+    return None if best is None or best.info.run_id == holder else best
+
+
+def crown_champion(client: "MlflowClient", main_runs: list[WantedRun]) -> str | None:
+    """Move the alias if another run deserves it, and say so."""
+    if (best := challenger(client, main_runs)) is None:
+        return None
+    name = main_runs[0].result.benchmark
+    holder = _champion_run(client, name)
+    version = _version_of(client, name, best)
+    client.set_registered_model_alias(name, ALIAS, version)
+    notice = f"{name}@{ALIAS} is now version {version}, {_described(best)}."
+    with tolerating(ABSENT):
+        if holder:
+            former = client.get_run(holder)
+            is_alike = former.data.tags.get("case_key") == best.data.tags["case_key"]
+            notice += (
+                f" It was {_described(former)}{' on other data or protocol' * (not is_alike)}."
+            )
+    print(notice, file=sys.stderr)
+    return notice
+
+
+def _champion_run(client: "MlflowClient", name: str) -> str | None:
+    with tolerating(ABSENT):
+        if version := client.get_registered_model(name).aliases.get(ALIAS):
+            return client.get_model_version(name, str(version)).run_id
+    return None
+
+
+def _described(run: "Run") -> str:
+    error = run.data.metrics.get(_JUDGED_BY)
+    return run.info.run_name + ("" if error is None else f" (validation RMSE {error:.4g})")
 
 
 def _version_of(client: "MlflowClient", name: str, run: "Run") -> str:
-    if not client.search_registered_models(f"name = '{name}'"):
+    with tolerating(TAKEN):
         client.create_registered_model(name)
     run_id = run.info.run_id
     if known := client.search_model_versions(f"name = '{name}' AND run_id = '{run_id}'"):

@@ -1,30 +1,31 @@
 """One MLflow run for each result, known by a hash of its content so that it is logged once."""
 
-import gc
 import hashlib
 import json
-import shutil
-import tempfile
-from collections.abc import Iterator
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 from urllib.parse import urlparse
 from urllib.request import url2pathname
 
-from rich.console import Console
-from rich.progress import track
-
 from it2cfnn.experiments.params import Benchmark
+from it2cfnn.experiments.paths import experiment_name, is_throwaway
 from it2cfnn.experiments.results import Result, account_path, model_path, read_results
-from it2cfnn.experiments.tracking.metrics import log_history, log_metrics
-from it2cfnn.experiments.tracking.models import save_mlflow_model
-from it2cfnn.experiments.tracking.provenance import code_tags, data_checksum
-from it2cfnn.experiments.tracking.store import experiment_id
+from it2cfnn.experiments.tracking.provenance import data_checksum
+from it2cfnn.experiments.tracking.store import stored_runs
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
     from mlflow.entities import Run
+
+# On a run that only experiments in DVC's temporary folders have made. It is never champion.
+THROWAWAY = "throwaway"
+# The DVC experiment that logged a run, and the later ones that came to the same result.
+EXPERIMENT, LATER_EXPERIMENTS = "dvc_experiment", "dvc_later_experiments"
+# MLflow limits the length of a tag.
+_MOST_LATER = 40
+# Validation errors of an earlier definition cannot be compared with today's.
+_VALIDATION = "held-out blocks"
 
 
 @dataclass(frozen=True)
@@ -34,11 +35,27 @@ class WantedRun:
     tags: dict[str, str]
 
 
+@dataclass
+class Backlog:
+    """What the store lacks of one benchmark's runs."""
+
+    # Each with the run to complete, if one was cut off or has lost its files.
+    unlogged: list[tuple[WantedRun, "Run | None"]] = field(default_factory=list)
+    # By run id. None removes a tag.
+    new_tags: dict[str, dict[str, str | None]] = field(default_factory=dict)
+
+    def __bool__(self) -> bool:
+        return bool(self.unlogged or self.new_tags)
+
+
 def describe_runs(name: str, benchmark: Benchmark) -> list[WantedRun]:
     files, runs = data_checksum(name), []
+    origin = {EXPERIMENT: experiment_name(), THROWAWAY: "true" if is_throwaway() else None}
     for result in read_results(name):
         protocol = benchmark.protocol(result.case).model_dump(mode="json", exclude_none=True)
         fit = [path(name, result.fit).read_bytes() for path in (model_path, account_path)]
+        # Runs that agree in this were scored on the same data in the same way.
+        case_key = _key(files, benchmark.source_keys(), protocol, _VALIDATION)
         tags = {
             "benchmark": name,
             "case": result.case,
@@ -46,86 +63,56 @@ def describe_runs(name: str, benchmark: Benchmark) -> list[WantedRun]:
             "seed": str(result.seed),
             "protocol": "predict-then-update" if result.online else "frozen",
             "data_sha256": files or result.rows_sha256,
-            # Runs that agree in this were scored on the same data in the same way.
-            "case_key": _key(files, benchmark.source_keys(), protocol),
-            "run_key": _key(files, protocol, asdict(result) | {"fit": None}, *fit),
+            "case_key": case_key,
+            "run_key": _key(case_key, asdict(result) | {"fit": None}, *fit),
         }
-        runs.append(WantedRun(result, protocol, tags))
+        runs.append(WantedRun(result, protocol, tags | {k: v for k, v in origin.items() if v}))
     return runs
 
 
-def missing_runs(client: "MlflowClient", wanted: list[WantedRun]) -> list[WantedRun]:
-    """Those of one benchmark's runs that the store lacks. Their broken remains are deleted."""
+def find_backlog(client: "MlflowClient", wanted: list[WantedRun]) -> Backlog:
+    """This only reads. No run is ever deleted: a colleague may have written it."""
+    backlog, stored = Backlog(), dict[str, "Run"]()
     if not wanted:
-        return []
-    keys, whole = {run.tags["run_key"] for run in wanted}, set()
+        return backlog
     for run in stored_runs(client, wanted[0].result.benchmark, "tags.run_key LIKE '%'"):
-        if is_whole(run):
-            whole.add(run.data.tags["run_key"])
-        elif run.data.tags["run_key"] in keys:
-            client.delete_run(run.info.run_id)
-    return [run for run in wanted if run.tags["run_key"] not in whole]
+        if run.info.status == "FINISHED" or run.data.tags["run_key"] not in stored:
+            stored[run.data.tags["run_key"]] = run
+    for each in wanted:
+        found = stored.get(each.tags["run_key"])
+        if found is None or not is_whole(client, found):
+            backlog.unlogged.append((each, found))
+        if found is not None and (tags := _new_tags(found.data.tags, each.tags)):
+            backlog.new_tags[found.info.run_id] = tags
+    return backlog
 
 
-def stored_runs(client: "MlflowClient", benchmark: str, condition: str) -> Iterator["Run"]:
-    experiment, token = experiment_id(client, benchmark), None
-    while True:
-        page = client.search_runs([experiment], condition, page_token=token)
-        yield from page
-        if not (token := page.token):
-            return
+def is_whole(client: "MlflowClient", run: "Run") -> bool:
+    """Whether logging came to its end, and the model is still where the run says."""
+    if run.info.status != "FINISHED":
+        return False
+    if folder := local_folder(run):
+        return (folder / "model" / "MLmodel").is_file()
+    return any(f.path == "model/MLmodel" for f in client.list_artifacts(run.info.run_id, "model"))
 
 
-def is_whole(run: "Run") -> bool:
-    """Whether logging came to its end and, if the model is on this disk, it is still there."""
+def local_folder(run: "Run") -> Path | None:
+    """Where the run's files are, unless a server or a bucket has them."""
     address = urlparse(run.info.artifact_uri)
-    model = Path(url2pathname(address.path), "model", "MLmodel")
-    return run.info.status == "FINISHED" and (address.scheme != "file" or model.is_file())
+    if address.scheme == "file":
+        return Path(url2pathname(address.path))
+    return Path(run.info.artifact_uri) if Path(run.info.artifact_uri).is_absolute() else None
 
 
-def log_runs(client: "MlflowClient", runs: list[WantedRun]) -> None:
-    """Worker processes draw and pack the artifacts, while this one writes to the store."""
-    if not runs:
-        return
-    from it2cfnn.experiments.parallel import on_all_cores
-
-    # A long history is thousands of objects. Collecting them need not walk MLflow's own too.
-    gc.freeze()
-    code, console = code_tags(), Console(stderr=True, force_jupyter=False)
-    with tempfile.TemporaryDirectory() as scratch:
-        jobs = [(run.result, Path(scratch, str(number))) for number, run in enumerate(runs)]
-        pairs = zip(runs, on_all_cores(_write_artifacts, jobs), strict=True)
-        # Without a refresh thread, since the workers are forked.
-        for run, folder in track(pairs, "Logging", len(runs), auto_refresh=False, console=console):
-            _log_run(client, run, code, folder)
-            shutil.rmtree(folder)
-
-
-def _write_artifacts(job: tuple[Result, Path]) -> Path:
-    from it2cfnn.experiments.tracking.figures import draw_figures
-
-    result, folder = job
-    draw_figures(result, folder / "figures")
-    model_file = model_path(result.benchmark, result.fit)
-    save_mlflow_model(folder / "model", model_file, result.columns, result.target)
-    return folder
-
-
-def _log_run(client: "MlflowClient", run: WantedRun, code: dict[str, str], folder: Path) -> None:
-    from mlflow.entities import Param
-
-    result, account = run.result, run.result.account()
-    tags = run.tags | code | {"stop_reason": account["stop_reason"]}
-    if "free_run_rmse" in result.metrics and result.metrics["free_run_rmse"] is None:
-        tags["free_run"] = "diverged"
-    experiment = experiment_id(client, result.benchmark)
-    run_id = client.create_run(experiment, tags=tags, run_name=result.name).info.run_id
-    settings = run.protocol | account["settings"] | {"seed": result.seed}
-    client.log_batch(run_id, params=[Param(key, str(value)) for key, value in settings.items()])
-    log_metrics(client, run_id, result.metrics)
-    log_history(client, run_id, account["history"])
-    client.log_artifacts(run_id, str(folder))
-    client.set_terminated(run_id)
+def _new_tags(stored: dict[str, str], wanted: dict[str, str]) -> dict[str, str | None]:
+    tags: dict[str, str | None] = {}
+    if THROWAWAY in stored and THROWAWAY not in wanted:
+        # The workspace itself now has this result, as after `dvc exp apply`.
+        tags[THROWAWAY] = None
+    name, later = wanted.get(EXPERIMENT), stored.get(LATER_EXPERIMENTS, "").split()
+    if name and name not in (stored.get(EXPERIMENT), *later):
+        tags[LATER_EXPERIMENTS] = " ".join([*later, name][-_MOST_LATER:])
+    return tags
 
 
 def _key(*parts: Any) -> str:

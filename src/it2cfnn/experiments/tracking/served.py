@@ -1,9 +1,11 @@
 """What `mlflow.pyfunc.load_model` and `mlflow models serve` make of one of our model files."""
 
+import sys
 from typing import Any
 
 import pandas as pd
 from mlflow.exceptions import MlflowException
+from mlflow.types.schema import AnyType
 
 from it2cfnn.errors import InputError
 from it2cfnn.estimators.loading import load
@@ -41,7 +43,25 @@ class ServedModel:
 
 def _load_pyfunc(path: str) -> ServedModel:
     """MLflow calls this by name."""
+    _let_server_read_csv()
     return ServedModel(load(path))
+
+
+def _let_server_read_csv() -> None:
+    """MLflow's server cannot parse CSV for columns of type `any`, so have it infer their types.
+
+    No signature would do instead: `double` refuses whole numbers, and none would hide the names.
+    """
+    server: Any = sys.modules.get("mlflow.pyfunc.scoring_server")
+    if server is None or server.parse_csv_input.__module__ == __name__:
+        return
+    usual = server.parse_csv_input
+
+    def parse_csv_input(csv_input: Any, schema: Any = None) -> pd.DataFrame:
+        is_untyped = schema and any(isinstance(kind, AnyType) for kind in schema.input_types())
+        return usual(csv_input, None if is_untyped else schema)
+
+    server.parse_csv_input = parse_csv_input
 
 
 def _refuse_missing(table: pd.DataFrame, layout: TableLayout | None) -> None:

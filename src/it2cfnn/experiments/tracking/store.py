@@ -1,5 +1,6 @@
 """Open the MLflow store: `mlflow.db` in the workspace, unless MLFLOW_TRACKING_URI names another."""
 
+import hashlib
 import json
 import logging
 import os
@@ -7,31 +8,46 @@ import re
 import sqlite3
 import textwrap
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
+from urllib.parse import quote, unquote
 
 from filelock import FileLock
 
 from it2cfnn.errors import InputError
+from it2cfnn.experiments.paths import home
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
+    from mlflow.entities import Run
 
 SQLITE = "sqlite:///"
 CONNECT_SECONDS = 5
 # Beside the database. The second name tells our paths from others' when the folder has moved.
 ARTIFACTS = "mlruns/it2cfnn"
+# Where a database that is not SQLite keeps the files of new experiments. A server decides itself.
+ARTIFACT_ROOT = "MLFLOW_DEFAULT_ARTIFACT_ROOT"
+TAKEN, ABSENT = "RESOURCE_ALREADY_EXISTS", "RESOURCE_DOES_NOT_EXIST"
+# Any number that no other program uses for a PostgreSQL lock.
+_SETUP_LOCK = 0x6974_3263_666E
 OFFLINE = {"MLFLOW_DISABLE_TELEMETRY": "true", "MLFLOW_MODEL_CATALOG_URI": ""}
 # MLflow's own defaults wait for minutes on a server that is down.
 PATIENCE = {"MLFLOW_HTTP_REQUEST_MAX_RETRIES": "2", "MLFLOW_HTTP_REQUEST_TIMEOUT": "30"}
 # A saved view of the runs table, whose usual columns show no metric at all.
 ERRORS_VIEW = "errors"
 VIEW_TAG = f"mlflow.sharedViewState.{ERRORS_VIEW}"
-_SHOWN = ("test_rmse", "validation_rmse", "train_rmse", "n_rules", "n_parameters")
-_COLUMNS = [*(f"metrics.`{name}`" for name in _SHOWN), "attributes.`Experiment Name`"]
+# Pixels. The UI prints every digit of an error, and a narrower column would cut off its exponent.
+_ERROR_WIDTH = 210
+_ERRORS = [f"metrics.`{name}_rmse`" for name in ("test", "validation", "train")]
+_OTHERS = [f"metrics.`{name}`" for name in ("n_rules", "n_terms", "n_parameters")]
+_VIEW = {
+    "selectedColumns": [*_ERRORS, *_OTHERS, "attributes.`Experiment Name`"],
+    "columnOrder": [*_ERRORS, *_OTHERS],
+    "columnWidths": dict.fromkeys(_ERRORS, _ERROR_WIDTH),
+}
 _EXPERIMENT_TAGS = {
-    VIEW_TAG: json.dumps({"selectedColumns": _COLUMNS}),
+    VIEW_TAG: json.dumps(_VIEW),
     # Without this the UI opens on its view for language models, which shows no runs.
     "mlflow.experimentKind": "custom_model_development",
 }
@@ -46,15 +62,17 @@ _PATH_COLUMNS = [
 
 def tracking_uri() -> str:
     """The store's address, with the path of an SQLite file made absolute."""
-    # Under `dvc exp run --temp` the stages run in a copy that is then deleted.
-    workspace = Path(os.environ.get("DVC_ROOT", "."))
     uri = os.environ.get("MLFLOW_TRACKING_URI") or f"{SQLITE}mlflow.db"
-    database = database_file(uri)
-    return f"{SQLITE}{(workspace / database).resolve().as_posix()}" if database else uri
+    if (database := database_file(uri)) is None:
+        return uri
+    path = quote((home() / database).resolve().as_posix(), safe="/:")
+    return SQLITE + path + "".join(uri.partition("?")[1:])
 
 
 def database_file(uri: str) -> Path | None:
-    return Path(uri.removeprefix(SQLITE)) if uri.startswith(SQLITE) else None
+    if not uri.startswith(SQLITE):
+        return None
+    return Path(unquote(uri.removeprefix(SQLITE).partition("?")[0]))
 
 
 def without_password(text: str) -> str:
@@ -62,7 +80,10 @@ def without_password(text: str) -> str:
 
 
 def open_store(uri: str | None = None) -> "MlflowClient":
-    """A client of the store. An SQLite one is created if need be, and follows a moved folder."""
+    """A client of the store. An SQLite one is created if need be, and follows a moved folder.
+
+    A database is opened under a lock, since two processes that create its tables both crash.
+    """
     for variable, value in (OFFLINE | PATIENCE).items():
         os.environ.setdefault(variable, value)
     import mlflow
@@ -71,16 +92,18 @@ def open_store(uri: str | None = None) -> "MlflowClient":
     uri = uri or tracking_uri()
     database = database_file(uri)
     if uri.startswith("postgresql"):
-        from sqlalchemy import NullPool, create_engine
+        from sqlalchemy import NullPool, create_engine, text
 
         # MLflow itself would try a database that is down for minutes.
         patience = {"connect_timeout": CONNECT_SECONDS}
-        create_engine(uri, poolclass=NullPool, connect_args=patience).connect().close()
+        with create_engine(uri, poolclass=NullPool, connect_args=patience).connect() as connection:
+            connection.execute(text("SELECT pg_advisory_lock(:key)"), {"key": _SETUP_LOCK})
+            connection.commit()
+            return mlflow.MlflowClient(uri, uri)
     if database is None:
         return mlflow.MlflowClient(uri, uri)
-    artifacts = database.resolve().parent / ARTIFACTS
+    artifacts = _loadable(database.resolve().parent) / ARTIFACTS
     artifacts.mkdir(parents=True, exist_ok=True)
-    # Two processes that create the tables at once both crash.
     with FileLock(artifacts / ".lock"):
         client = mlflow.MlflowClient(uri, uri)
         _follow_move(database, artifacts)
@@ -104,18 +127,67 @@ def store_errors() -> Iterator[None]:
         ) from None
 
 
+@contextmanager
+def tolerating(code: str) -> Iterator[None]:
+    """Leave the block quietly if MLflow answers with this error, such as TAKEN or ABSENT."""
+    from mlflow.exceptions import MlflowException
+
+    try:
+        yield
+    except MlflowException as error:
+        if error.error_code != code:
+            raise
+
+
 def experiment_id(client: "MlflowClient", benchmark: str) -> str:
-    """The benchmark's experiment, created or restored if need be."""
+    """The benchmark's experiment, created or restored if need be, by us or by a colleague."""
     experiment = client.get_experiment_by_name(benchmark)
     if experiment is None:
-        database = database_file(client.tracking_uri)
-        location = database and (database.resolve().parent / ARTIFACTS / benchmark).as_uri()
-        return client.create_experiment(benchmark, location, _EXPERIMENT_TAGS)
+        with tolerating(TAKEN):
+            client.create_experiment(benchmark, _location(client, benchmark), _EXPERIMENT_TAGS)
+        experiment = client.get_experiment_by_name(benchmark)
     if experiment.lifecycle_stage == "deleted":
-        client.restore_experiment(experiment.experiment_id)
-    if VIEW_TAG not in experiment.tags:
+        with tolerating(ABSENT):
+            client.restore_experiment(experiment.experiment_id)
+    if experiment.tags.get(VIEW_TAG) != _EXPERIMENT_TAGS[VIEW_TAG]:
         client.set_experiment_tag(experiment.experiment_id, VIEW_TAG, _EXPERIMENT_TAGS[VIEW_TAG])
     return experiment.experiment_id
+
+
+def stored_runs(client: "MlflowClient", benchmark: str, condition: str) -> Iterator["Run"]:
+    experiment, token = experiment_id(client, benchmark), None
+    while True:
+        page = client.search_runs([experiment], condition, page_token=token)
+        yield from page
+        if not (token := page.token):
+            return
+
+
+def _location(client: "MlflowClient", benchmark: str) -> str | None:
+    """A database would otherwise choose the current folder, which DVC may be about to delete."""
+    uri, root = client.tracking_uri, os.environ.get(ARTIFACT_ROOT, "")
+    if database := database_file(uri):
+        return (_loadable(database.resolve().parent) / ARTIFACTS / benchmark).as_uri()
+    if not uri.startswith(("postgresql", "mysql", "mssql")):
+        return None
+    if ":/" in root and not Path(root).is_absolute():
+        return f"{root.rstrip('/')}/{benchmark}"
+    return (_loadable(home()) / Path(root or ARTIFACTS).expanduser() / benchmark).as_uri()
+
+
+def _loadable(folder: Path) -> Path:
+    """The folder, or a link to it if its path has something like `%20`.
+
+    MLflow decodes that even in a plain path, and then cannot find a model's files.
+    """
+    if unquote(str(folder)) == str(folder):
+        return folder
+    cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
+    link = cache / "it2cfnn" / hashlib.sha256(os.fsencode(folder)).hexdigest()[:16]
+    with suppress(OSError):
+        link.parent.mkdir(parents=True, exist_ok=True)
+        link.symlink_to(folder, target_is_directory=True)
+    return link if link.is_dir() else folder
 
 
 def _follow_move(database: Path, artifacts: Path) -> None:

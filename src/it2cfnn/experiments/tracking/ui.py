@@ -10,6 +10,7 @@ from it2cfnn.experiments.tracking import server
 from it2cfnn.experiments.tracking.store import (
     VIEW_TAG,
     database_file,
+    experiment_id,
     open_store,
     store_errors,
     tracking_uri,
@@ -41,8 +42,11 @@ def _experiments(uri: str) -> list[str]:
     database = database_file(uri)
     if database is None or database.is_file():
         with store_errors():
-            found = open_store(uri).search_experiments(order_by=["creation_time ASC"])
-        if ids := [each.experiment_id for each in found if VIEW_TAG in each.tags]:
+            client = open_store(uri)
+            found = client.search_experiments(order_by=["creation_time ASC"])
+            # Asking for an experiment also brings its saved view up to date.
+            ids = [experiment_id(client, each.name) for each in found if VIEW_TAG in each.tags]
+        if ids:
             return ids
     raise InputError(
         f"There are no runs in {without_password(uri)}. Run `dvc repro` in the workspace first."

@@ -10,13 +10,13 @@ import optuna
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator
+from optuna.distributions import CategoricalDistribution, IntDistribution
 
 from it2cfnn.experiments.sweeps.plan import Sweep
-from it2cfnn.experiments.sweeps.space import ETA_EXCESS
+from it2cfnn.experiments.sweeps.space import ETA_EXCESS, Axis
 from it2cfnn.experiments.sweeps.trials import Finished, pareto_front, ranked
-from it2cfnn.explain.figures.style import BLUE, ORANGE
+from it2cfnn.explain.figures.style import BLUE, ORANGE, label
 
-ERROR = "cross-validated RMSE"
 FEWEST_FOR_IMPORTANCE = 4
 _LABELS = {ETA_EXCESS: "eta − 1"}
 
@@ -26,7 +26,7 @@ def draw_figures(sweep: Sweep, trials: list[Finished], folder: Path) -> None:
     drawings = {"history": _history, "importance": _importance, "slices": _slices}
     for name, draw in (drawings | ({"pareto": _pareto} if sweep.pareto else {})).items():
         # Fixed margins: a layout engine would double the time.
-        figure = Figure(figsize=(9, 4.2))
+        figure = Figure(figsize=(max(9, 2 * len(sweep.space) * (name == "slices")), 4.2))
         figure.subplots_adjust(left=0.1, right=0.97, bottom=0.13, top=0.84, wspace=0.25)
         figure.suptitle(f"{sweep.benchmark}, {sweep.case}: sweep of {sweep.variant_name}")
         draw(figure, sweep, trials)
@@ -40,11 +40,11 @@ def importances(sweep: Sweep, trials: list[Finished]) -> dict[str, float]:
     pruned would seem to matter least.
     """
     drawn = [t for t in trials if t.state != "failed" and len(t.parameters) == len(sweep.space)]
-    varied = [name for name in sweep.space if len({t.parameters[name] for t in drawn}) > 1]
+    space: dict[str, Any] = {axis.parameter: axis.distribution for axis in sweep.space}
+    varied = [name for name in space if len({t.parameters[name] for t in drawn}) > 1]
     if len(drawn) < FEWEST_FOR_IMPORTANCE or not varied:
         return {}
     study = optuna.create_study()
-    space: dict[str, Any] = sweep.space
     for rank, trial in enumerate(sorted(drawn, key=lambda t: (-len(t.fold_rmse), t.rmse))):
         study.add_trial(
             optuna.create_trial(params=trial.parameters, distributions=space, value=rank)
@@ -65,7 +65,7 @@ def _history(figure: Figure, sweep: Sweep, trials: list[Finished]) -> None:
         axes.plot(failed, [0.97] * len(failed), "^", label="failed", **along_top)
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     axes.set_xlabel("trial")
-    _finish_errors(axes)
+    _finish_errors(axes, sweep)
 
 
 def _importance(figure: Figure, sweep: Sweep, trials: list[Finished]) -> None:
@@ -83,27 +83,36 @@ def _importance(figure: Figure, sweep: Sweep, trials: list[Finished]) -> None:
 
 def _slices(figure: Figure, sweep: Sweep, trials: list[Finished]) -> None:
     panels = figure.subplots(1, len(sweep.space), sharey=True)
-    for axes, (name, axis) in zip(panels, sweep.space.items(), strict=True):
-        within = [trial for trial in trials if name in trial.parameters]
-        _scatter(axes, sweep, within, lambda trial, name=name: trial.parameters[name])  # type: ignore[misc]
-        axes.set_xlabel(_LABELS.get(name, name))
-        if axis.log and axes.lines:
-            axes.set_xscale("log")
-            axes.xaxis.set_major_locator(LogLocator(numticks=4))
-            axes.xaxis.set_major_formatter("{x:g}")
-            axes.minorticks_off()
-        else:
-            axes.xaxis.set_major_locator(MaxNLocator(4, integer=name == "n_rules"))
-    _finish_errors(panels[0], legend_of=max(panels, key=lambda axes: len(axes.lines)))
+    for axes, axis in zip(panels, sweep.space, strict=True):
+        _slice(axes, sweep, axis, [trial for trial in trials if axis.parameter in trial.parameters])
+    _finish_errors(panels[0], sweep, legend_of=max(panels, key=lambda axes: len(axes.lines)))
+
+
+def _slice(axes: Axes, sweep: Sweep, axis: Axis, trials: list[Finished]) -> None:
+    name, drawn_from = axis.parameter, axis.distribution
+    _scatter(axes, sweep, trials, lambda trial: drawn_from.to_internal_repr(trial.parameters[name]))
+    axes.set_xlabel(_LABELS.get(name, name))
+    if isinstance(drawn_from, CategoricalDistribution):
+        axes.set_xticks(range(len(axis.choices)), map(str, axis.choices))
+        axes.set_xlim(-0.5, len(axis.choices) - 0.5)
+    elif drawn_from.log and axes.lines:
+        axes.set_xscale("log")
+        axes.xaxis.set_major_locator(LogLocator(numticks=4))
+        axes.xaxis.set_major_formatter("{x:g}")
+        axes.minorticks_off()
+    else:
+        axes.xaxis.set_major_locator(
+            MaxNLocator(4, integer=isinstance(drawn_from, IntDistribution))
+        )
 
 
 def _pareto(figure: Figure, sweep: Sweep, trials: list[Finished]) -> None:
-    axes, front = figure.subplots(), pareto_front(trials)[::-1]
-    _scatter(axes, sweep, ranked(trials), lambda trial: trial.n_parameters)
-    sizes, errors = [t.n_parameters or 0 for t in front], [t.rmse for t in front]
+    axes, front = figure.subplots(), pareto_front(trials, sweep.size)[::-1]
+    _scatter(axes, sweep, ranked(trials), lambda trial: trial.size(sweep.size))
+    sizes, errors = [t.size(sweep.size) for t in front], [t.rmse for t in front]
     axes.step(sizes, errors, "o-", where="post", color=ORANGE, label="Pareto front")
-    axes.set_xlabel("parameters")
-    _finish_errors(axes)
+    axes.set_xlabel(str(sweep.size))
+    _finish_errors(axes, sweep)
 
 
 def _scatter(
@@ -121,14 +130,14 @@ def _scatter(
             [t for t in complete if t.settings == sweep.current],
         ),
     ]
-    for label, marker, colour, size, chosen in kinds:
+    for kind, marker, colour, size, chosen in kinds:
         if chosen:
             x, y = [along(trial) for trial in chosen], [trial.rmse for trial in chosen]
-            axes.plot(x, y, marker, color=colour, markersize=size, label=label)
+            axes.plot(x, y, marker, color=colour, markersize=size, label=kind)
 
 
-def _finish_errors(axes: Axes, legend_of: Axes | None = None) -> None:
-    axes.set_ylabel(ERROR)
+def _finish_errors(axes: Axes, sweep: Sweep, legend_of: Axes | None = None) -> None:
+    axes.set_ylabel(f"cross-validated RMSE, in units of {label(sweep.target)}")
     low, high = axes.dataLim.intervaly
     if 0 < 4 * low < high:
         axes.set_yscale("log")

@@ -12,9 +12,10 @@ from it2cfnn.experiments.sweeps.trials import Finished, ranked
 class SweepProgress:
     """Counts the finished trials of a study towards its total."""
 
-    def __init__(self, title: str, earlier: list[Finished], total: int) -> None:
+    def __init__(self, title: str, units: str, earlier: list[Finished], total: int) -> None:
         self._title, self._done, self._total = title, len(earlier), max(total, len(earlier))
-        self._best = ranked(earlier)[:1]
+        self._units, self._best = units, ranked(earlier)[:1]
+        self._finals: progress.TaskID | None = None
         self._bar = progress.Progress(
             progress.TextColumn(title, markup=False),
             progress.BarColumn(bar_width=24),
@@ -42,6 +43,12 @@ class SweepProgress:
             # A log file would get the bar only at the end.
             print(f"{self._title} {self._done}/{self._total} {self._standing()}", file=sys.stderr)
 
+    def show_finals(self, done: int, total: int) -> None:
+        if self._finals is None and total:
+            self._finals = self._bar.add_task("fits of the best, from other starts", total=total)
+        if self._finals is not None:
+            self._bar.update(self._finals, completed=done, refresh=True)
+
     def refresh(self) -> None:
         self._bar.refresh()
 
@@ -49,6 +56,7 @@ class SweepProgress:
         return "".join(f"best {best.rmse:.4g} (trial {best.number})" for best in self._best)
 
     def __enter__(self) -> Self:
+        print(f"{self._title}: errors are {self._units}.", file=sys.stderr)
         self._bar.start()
         return self
 

@@ -1,0 +1,37 @@
+"""The one screen that ends the pipeline: each benchmark's main case, and where to look next."""
+
+from it2cfnn.experiments.params import Benchmark
+from it2cfnn.experiments.paths import PAGE, REPORT
+from it2cfnn.experiments.reporting.published import PUBLISHED
+from it2cfnn.experiments.reporting.report import aligned, written_error
+from it2cfnn.experiments.results import medians, read_results
+
+_NEXT = {
+    str(REPORT): "every case, with the spread over the seeds",
+    str(PAGE): "the figures and the rules",
+    "it2cfnn ui": "the runs and models in MLflow",
+    "it2cfnn sweep NAME": "a search for better settings",
+}
+
+
+def overview(benchmarks: dict[str, Benchmark]) -> str:
+    cells, skipped = {}, []
+    for name, benchmark in benchmarks.items():
+        case = benchmark.main_case
+        if scores := medians(read_results(name)).get(case):
+            row = {variant: metrics["test_rmse"] for variant, metrics in scores.items()}
+            published = None if benchmark.file else PUBLISHED.get(name, {}).get(case)
+            cells[f"{name} {case}"] = published, row
+        else:
+            skipped.append(name)
+    variants = list(dict.fromkeys(variant for _, row in cells.values() for variant in row))
+    has_published = any(published for published, _ in cells.values())
+    rows = [["", *["published"] * has_published, *variants]]
+    for title, (published, row) in cells.items():
+        errors = [written_error(row[each]) if each in row else "" for each in variants]
+        rows.append([title, *[f"{published or 'none'}"] * has_published, *errors])
+    lines = ["Test RMSE of each main case, as the median over its seeds:", *aligned(rows)]
+    if skipped:
+        lines.append(f"Skipped for lack of data: {', '.join(skipped)}. {REPORT} has the remedy.")
+    width = max(map(len, _NEXT))
+    return "\n".join([*lines, "Next:", *(f"  {k:{width}}  {v}" for k, v in _NEXT.items())])

@@ -1,0 +1,108 @@
+"""Run the best trials and the current settings again from new starts, and name a winner.
+
+Much of one trial's error is the luck of its start, and the best of fifty had the most luck.
+"""
+
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+
+from it2cfnn.arrays import Array
+from it2cfnn.experiments.sweeps.folds import FoldScore
+from it2cfnn.experiments.sweeps.plan import Sweep
+from it2cfnn.experiments.sweeps.study import Study
+from it2cfnn.experiments.sweeps.trials import Finished, ranked
+from it2cfnn.experiments.sweeps.workers import Workers
+
+# More finalists find a winner that had bad luck, and more starts tell them apart. Each pair of
+# a finalist and a start costs as much as a trial.
+FINALISTS, STARTS = 5, 5
+# A winner must lead by this many standard errors, and by this share of the error. Less would
+# follow noise, and more would pass up real gains.
+_STANDARD_ERRORS, _LEAST_GAIN = 2.0, 0.02
+
+
+@dataclass(frozen=True)
+class Finalist:
+    trial: Finished
+    # By start and fold. A fit that failed has an infinite error.
+    errors: Array
+
+    @property
+    def rmse(self) -> float:
+        """The mean over the folds of the median over the starts."""
+        return float(np.median(self.errors, axis=0).mean())
+
+    def clearly_beats(self, other: "Finalist") -> bool:
+        """On every fold, and by more than the starts and folds disagree."""
+        if not np.isfinite(self.errors).all():
+            return False
+        if not np.isfinite(other.errors).all():
+            return self.rmse < other.rmse
+        ours, theirs = (np.log(each.errors + np.finfo(float).tiny) for each in (self, other))
+        gains = theirs - ours
+        doubt = _STANDARD_ERRORS * gains.std(ddof=1) / np.sqrt(gains.size)
+        on_every_fold = (np.median(ours, axis=0) < np.median(theirs, axis=0)).all()
+        return bool(on_every_fold and gains.mean() > max(doubt, _LEAST_GAIN))
+
+
+@dataclass(frozen=True)
+class Finals:
+    current: Finalist
+    rivals: list[Finalist]
+
+    @property
+    def winner(self) -> Finalist | None:
+        """None means that the current settings stay."""
+        better = [each for each in self.rivals if each.clearly_beats(self.current)]
+        return min(better, key=lambda each: each.rmse, default=None)
+
+
+def run_finals(
+    sweep: Sweep, study: Study, workers: Workers, show: Callable[[int, int], None]
+) -> Finals | None:
+    """None if no trial has other settings than the current ones. `show` hears (done, total)."""
+    trials = study.finished()
+    # The current settings are still waiting if they were edited after the last trial.
+    untried = Finished(-1, "waiting", sweep.current, {}, None)
+    entrants = [next((t for t in trials if t.settings == sweep.current), untried)]
+    for trial in ranked(trials):
+        if len(entrants) <= FINALISTS and all(trial.settings != t.settings for t in entrants):
+            entrants.append(trial)
+    if len(entrants) == 1:
+        return None
+    current, *rivals = _score_again(entrants, sweep, study, workers, show)
+    return Finals(current, rivals)
+
+
+def _score_again(
+    entrants: list[Finished],
+    sweep: Sweep,
+    study: Study,
+    workers: Workers,
+    show: Callable[[int, int], None],
+) -> list[Finalist]:
+    """The study keeps each entrant's errors, so that a resumed sweep does not fit them again."""
+    seeds = np.random.SeedSequence(sweep.seed).generate_state(STARTS).tolist()
+    errors = np.full((len(entrants), STARTS, len(sweep.folds)), np.nan)
+    for row, trial in zip(errors, entrants, strict=True):
+        if (known := study.repeats(trial.settings)) is not None and known.shape == row.shape:
+            row[:] = known
+    cells = [cell for cell in product(*map(range, errors.shape)) if np.isnan(errors[cell])]
+    waiting, running = deque(enumerate(cells)), 0
+    while waiting or running:
+        show(len(cells) - len(waiting) - running, len(cells))
+        for _ in range(min(workers.capacity() - running, len(waiting))):
+            number, (entrant, start, fold) = waiting.popleft()
+            workers.submit(number, sweep.job(entrants[entrant].settings, fold, seeds[start]))
+            running += 1
+        for number, outcome in workers.collect():
+            running, entrant = running - 1, cells[number][0]
+            errors[cells[number]] = outcome.rmse if isinstance(outcome, FoldScore) else np.inf
+            if not np.isnan(errors[entrant]).any():
+                study.keep_repeats(entrants[entrant].settings, errors[entrant])
+    show(len(cells), len(cells))
+    return [Finalist(*pair) for pair in zip(entrants, errors, strict=True)]

@@ -1,0 +1,89 @@
+"""Let one process at a time write a benchmark's runs, whatever kind of store they are in.
+
+MLflow has no lock, but it refuses a second registered model of the same name. So a lease is a
+registered model that exists while its holder works, and whose description the holder keeps
+changing. No two clocks are ever compared.
+"""
+
+import sys
+import tempfile
+import time
+import uuid
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from filelock import FileLock, Timeout
+
+from it2cfnn.errors import InputError
+from it2cfnn.experiments.tracking.store import ABSENT, TAKEN, tolerating
+
+if TYPE_CHECKING:
+    from mlflow import MlflowClient
+
+# A holder on another machine is given up after this much silence. Less could cut off a slow
+# upload, and more would keep a team waiting after a crash.
+SILENCE_SECONDS = 120.0
+_POLL_SECONDS = 0.5
+
+
+@contextmanager
+def lease(client: "MlflowClient", subject: str) -> Iterator[Callable[[], None]]:
+    """Wait for the lease and hold it. Call what this yields before each piece of work."""
+    name, holder = f"it2cfnn-lock.{subject}", uuid.uuid4().hex
+
+    def renew() -> None:
+        if not _description(client, name).startswith(holder):
+            raise InputError(f"Another command took over the logging of {subject}. Run again.")
+        client.update_registered_model(name, f"{holder} {time.time_ns()}")
+
+    try:
+        with FileLock(_sign_of_life(holder)):
+            _acquire(client, name, subject, holder)
+            try:
+                yield renew
+            finally:
+                if _description(client, name).startswith(holder):
+                    client.delete_registered_model(name)
+    finally:
+        _sign_of_life(holder).unlink(missing_ok=True)
+
+
+def _acquire(client: "MlflowClient", name: str, subject: str, holder: str) -> None:
+    seen, since = None, time.monotonic()
+    while True:
+        with tolerating(TAKEN):
+            client.create_registered_model(name, description=holder)
+            return
+        if seen is None:
+            print(f"Waiting for another command that is logging {subject}.", file=sys.stderr)
+        if (now := _description(client, name)) != seen:
+            seen, since = now, time.monotonic()
+        if now and (_has_died(now) or time.monotonic() - since > SILENCE_SECONDS):
+            # Under a lease of its own, or a second waiter could end the first one's new lease.
+            with lease(client, f"{subject}.expired"):
+                if _description(client, name) == now:
+                    client.delete_registered_model(name)
+        else:
+            time.sleep(_POLL_SECONDS)
+
+
+def _description(client: "MlflowClient", name: str) -> str:
+    """Empty if nobody holds the lease."""
+    with tolerating(ABSENT):
+        return client.get_registered_model(name).description or "?"
+    return ""
+
+
+def _has_died(description: str) -> bool:
+    """Known at once for a holder on this machine, whose file lock ends with it."""
+    holder = description.partition(" ")[0]
+    if holder.isalnum() and (path := _sign_of_life(holder)).is_file():
+        with suppress(Timeout, OSError), FileLock(path, timeout=0):
+            return True
+    return False
+
+
+def _sign_of_life(holder: str) -> Path:
+    return Path(tempfile.gettempdir(), f"it2cfnn-{holder}.lock")
