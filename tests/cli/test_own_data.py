@@ -13,6 +13,7 @@ import pytest
 
 from it2cfnn import load
 from it2cfnn.cli.app import main
+from it2cfnn.workflows.predictions import predict_table
 
 
 class Result(NamedTuple):
@@ -130,6 +131,61 @@ def test_forecast_takes_future_inputs_from_the_rows_without_an_output(folder, ta
     assert "Future inputs are missing" in run(folder, "forecast tank.json plan.csv --steps 12").err
 
 
+def test_a_gap_in_a_later_file_can_be_filled(folder, tank):
+    tank[0].drop(158).to_csv(folder / "gap.csv", index=False)
+    assert run(folder, "forecast tank.json gap.csv --steps 1").code == 2
+    result = run(folder, "forecast tank.json gap.csv --steps 1 --fill 1")
+    assert result.table["level"].notna().all()
+    assert "Filled 1 row" in result.err
+
+
+def test_forecast_warns_of_a_start_or_a_plan_outside_the_training_data(folder, tank):
+    table = tank[0].assign(level=tank[0]["level"][:150])
+    table.loc[149, "level"], table.loc[152:, "valve"] = -999, 80
+    table.to_csv(folder / "wild.csv", index=False)
+    said = run(folder, "forecast tank.json wild.csv --interval 0.9").err
+    assert said.count("--missing -999") == 1
+    assert "outside the training data at steps 3 to 9: 'valve' is 80" in said
+
+
+@pytest.fixture(scope="module")
+def office(folder):
+    """A load that follows the local hour and the weekend, across a change of the clocks."""
+    times = pd.date_range("2024-03-04", periods=24 * 28, freq="h", tz="Europe/Berlin")
+    noise = np.random.default_rng(0).normal(0, 0.3, len(times))
+    load = 50 + 10 * np.sin(np.pi * times.hour / 12) - 15 * (times.day_of_week >= 5) + noise
+    table = pd.DataFrame({"time": times.tz_localize(None), "load": load})
+    table[:-48].drop([100, 101]).to_csv(folder / "office.csv", index=False)
+    options = "--lags auto --steps 24 --max-lag 3 --rules 1 --timezone Europe/Berlin"
+    return table, run(folder, f"fit office.csv --target load {options} -o office.json")
+
+
+def test_automatic_lags_are_shown_with_a_backtest(office):
+    _, result = office
+    assert result.code == 0, result.err
+    assert "warning" not in result.err
+    assert "The dates give the inputs" in result.out
+    assert "seasonal naive" in result.out
+    assert "step 24" in result.out
+    line = next(line for line in result.out.splitlines() if line.startswith("all steps"))
+    model, _, no_change, _ = map(float, line.split()[2:])
+    assert model < 0.3 * no_change
+
+
+def test_the_calendar_reaches_forecasts_predictions_and_explanations(folder, office):
+    table, _ = office
+    model = load(folder / "office.json")
+    assert model.plan_.history <= 3
+    future = run(folder, "forecast office.json office.csv --steps 48").table
+    assert pd.to_datetime(future["time"]).tolist() == table["time"][-48:].tolist()
+    np.testing.assert_allclose(future["load"], table["load"][-48:], atol=4)
+    predicted = run(folder, "predict office.json office.csv").table["load"]
+    assert run(folder, "explain office.json --data office.csv").code == 0
+    # As a served model gets them: times as text, here in another zone.
+    request = table[90:96].assign(time=[f"2024-03-07T{hour}:00Z" for hour in range(17, 23)])
+    assert predict_table(model, request)["load"][95] == pytest.approx(predicted[95])
+
+
 def test_a_bare_series_with_a_transform(folder):
     np.save(folder / "sales.npy", 100 * 1.01 ** np.arange(40) + np.sin(np.arange(40)) / 100)
     options = "--target column1 --lags 1 --transform log-diff --rules 1"
@@ -150,6 +206,7 @@ def test_a_bare_series_with_a_transform(folder):
         ("fit tank.csv --target level --transform diff -o m.json", "Give --lags"),
         ("fit tank.csv --target level --lags 1 --transform log-diff -o m.json", "positive"),
         ("fit tank.csv --target level --missing -200,0 -o m.json", "one code or two"),
+        ("fit tank.csv --target level --lags 1 --max-lag 5 -o m.json", "--lags auto"),
         ("predict pumps.json tank.csv", "no column 'speed'"),
         ("predict pumps.json pumps.csv --interval 90", "such as 0.9"),
         ("forecast pumps.json pumps.csv --steps 2", "Use predict"),

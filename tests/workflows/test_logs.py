@@ -242,7 +242,7 @@ def test_a_forecast_fills_its_history_without_the_future():
 
 def test_filled_outputs_are_not_scored():
     table = ramp(time=HOURS).drop([62, 66])
-    (score,) = plan_job(table, FitOptions(["v"], lags="1", rules=1, fill=1)).score()
+    (score,) = plan_job(table, FitOptions(["v"], lags="1", rules=1, fill=1)).score().each
     assert score.rows == 14
     assert score.no_change == pytest.approx(np.sqrt((12 * 2**2 + 2 * 4**2) / 14))
 
@@ -381,6 +381,6 @@ def test_a_log_is_told_from_a_sample():
 
 def test_a_log_is_scored_on_its_last_rows_in_whatever_order_it_comes():
     table = ramp(time=HOURS, u=np.sin(np.arange(72))).sample(frac=1, random_state=0)
-    (score,) = plan_job(table, FitOptions(["v"], rules=1)).score()
+    (score,) = plan_job(table, FitOptions(["v"], rules=1)).score().each
     v = np.sort(table["v"])
     assert score.no_change == pytest.approx(np.sqrt(np.mean((v[-14:] - v[:-14].mean()) ** 2)))

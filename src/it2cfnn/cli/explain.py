@@ -30,6 +30,7 @@ def explain(
     from it2cfnn.explain.report import output_reports
     from it2cfnn.explain.text import summary_of
     from it2cfnn.files import write_whole
+    from it2cfnn.workflows.dating import dates_reported
     from it2cfnn.workflows.explaining import table_data
 
     _protect(html, model, data)
@@ -40,12 +41,14 @@ def explain(
         fitted, table = flags.read_for(model, data)
         rows, notices = table_data(fitted, table)
         reading.tell(notices)
-    found = output_reports(fitted, rows)
+    with dates_reported():
+        found = output_reports(fitted, rows)
     reading.emit(summary_of(found) + "\n")
     if html is not None:
         from it2cfnn.explain.page import model_page
 
-        write_whole(html, model_page(fitted, found, rows, Path(model).name))
+        with dates_reported():
+            write_whole(html, model_page(fitted, found, rows, Path(model).name))
         reading.tell([f"Wrote {html}."])
 
 

@@ -7,6 +7,7 @@ from typer import Option
 
 from it2cfnn.cli import reading
 from it2cfnn.errors import InputError
+from it2cfnn.text import printable
 
 
 @reading.with_flags
@@ -29,9 +30,20 @@ def fit(
     lags: Annotated[
         str | None,
         Option(
-            metavar="1,2",
-            help="Model a series from these past rows of the target: 1,2,24 or 1-5.",
+            metavar="auto|1,2",
+            help="Model a series from these past rows of the target: auto, 1,2,24 or 1-5.",
         ),
+    ] = None,
+    steps: Annotated[
+        int | None,
+        Option(
+            metavar="N",
+            min=1,
+            help="How far you will forecast: for the backtest, and to choose automatic lags.",
+        ),
+    ] = None,
+    max_lag: Annotated[
+        int | None, Option(metavar="N", min=1, help="The most rows that automatic lags reach back.")
     ] = None,
     input_lags: Annotated[
         list[str] | None,
@@ -62,15 +74,7 @@ def fit(
         str | None,
         Option(metavar="COL", help="The column that tells stacked recordings apart, or none."),
     ] = None,
-    fill: Annotated[
-        int | None,
-        Option(
-            metavar="N",
-            min=0,
-            max=10_000,
-            help="Hold a reading through gaps of up to N rows. Default: 0, or 3 with --resample.",
-        ),
-    ] = None,
+    fill: reading.Fill = None,
     seed: Annotated[
         int, Option(metavar="N", min=0, max=2**32 - 1, help="The same seed gives the same model.")
     ] = 0,
@@ -80,24 +84,30 @@ def fit(
     if output.is_dir() or (output.exists() and source.exists() and output.samefile(source)):
         raise InputError(f"{output} is a folder or the data file. Name a new file with -o.")
 
-    from it2cfnn.workflows.fitting import FitOptions, describe_scores, needed_columns, plan_job
+    from it2cfnn.workflows.fitting import FitOptions, needed_columns, plan_job
+    from it2cfnn.workflows.score_text import describe_scores
 
     options = FitOptions(
         target,
         inputs or (),
-        lags,
-        input_lags or (),
-        rules,
-        transform,
-        horizon,
-        time,
-        seed,
-        runs,
-        fill,
+        lags=lags,
+        input_lags=input_lags or (),
+        rules=rules,
+        transform=transform,
+        horizon=horizon,
+        time=time,
+        seed=seed,
+        runs=runs,
+        fill=fill,
+        steps=steps,
+        max_lag=max_lag,
     )
     job = plan_job(flags.read(file, needed=needed_columns(options)), options, verbose=True)
     reading.tell([*job.data.notices, "Fitting with a fifth of the rows held out ..."])
-    reading.emit(describe_scores(job.score()) + "\n")
+    reading.emit(describe_scores(job.score(), steps) + "\n")
     reading.tell(["Fitting on all rows ..."])
-    job.fit().save(output)
+    model = job.fit()
+    model.save(output)
+    if lags is not None and model.fitted_.search:
+        reading.emit("\n" + "".join(f"{printable(s)}\n" for s in model.fitted_.describe_lags()))
     reading.tell([f"Saved the model to {output}."])

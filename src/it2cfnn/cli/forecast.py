@@ -17,12 +17,13 @@ def forecast(
         Option(metavar="N", help="How far to run. Default: the rows after the last known output."),
     ] = None,
     interval: reading.Interval = None,
+    fill: reading.Fill = None,
 ) -> None:
     """Write CSV with the steps after the last known output. Later rows give the future inputs."""
     from it2cfnn.tables.csv_output import as_csv
     from it2cfnn.workflows.forecasts import forecast_rows
 
     fitted, table = flags.read_for(model, file)
-    answers = forecast_rows(fitted, table, steps, interval)
+    answers = forecast_rows(fitted, table, steps, interval, fill)
     reading.emit(as_csv(answers.table))
     reading.tell(answers.notices)

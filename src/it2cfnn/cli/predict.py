@@ -9,11 +9,12 @@ def predict(
     model: reading.ModelArgument,
     file: reading.FileArgument,
     interval: reading.Interval = None,
+    fill: reading.Fill = None,
 ) -> None:
     """Write CSV with one prediction for each row; for a series, one step ahead."""
     from it2cfnn.tables.csv_output import as_csv
     from it2cfnn.workflows.predictions import predict_and_report
 
-    answers = predict_and_report(*flags.read_for(model, file), interval)
+    answers = predict_and_report(*flags.read_for(model, file), interval, fill)
     reading.emit(as_csv(answers.table))
     reading.tell(answers.notices)

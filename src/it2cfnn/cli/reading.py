@@ -34,6 +34,12 @@ Interval = Annotated[
     float | None,
     typer.Option(help="Add an interval with this coverage, such as 0.9.", callback=_check_coverage),
 ]
+Fill = Annotated[
+    int | None,
+    typer.Option(
+        metavar="N", min=0, max=10_000, help="Hold a series' readings through gaps of up to N rows."
+    ),
+]
 Missing = Annotated[list[str] | None, _flag("A code for a missing value, such as -200.", "CODE")]
 Separator = Annotated[str | None, _flag("One character, or tab, space or none.", "CHAR")]
 Decimal = Annotated[str | None, _flag("The decimal mark: a point or a comma.", "MARK")]

@@ -55,6 +55,21 @@ class Timeline:
         grid = pd.RangeIndex(self.slots.max(initial=-1) + 1)
         return rows[placed].set_axis(self.slots[placed]).reindex(grid)
 
+    def dates(self) -> pd.DatetimeIndex | None:
+        """A date for each row of the grid, absent ones too, if it is one dated recording."""
+        if self.times is None or self.times.dtype.kind != "M" or self.recordings > 1:
+            return None
+        grid = self.spread(self.times.to_frame()).iloc[:, 0]
+        known = np.flatnonzero(grid.notna())
+        if self.step and self.step.unit == "second":
+            since = np.arange(len(grid)) - known.repeat(np.diff(known, append=len(grid)))
+            grid = grid.ffill() + pd.to_timedelta(since * self.step.size, unit="s")
+        elif self.step:
+            for gap in np.flatnonzero(np.diff(known) > 1):
+                last, end = known[gap : gap + 2]
+                grid.iloc[last + 1 : end] = times_after(grid.iloc[last], self.step, end - last - 1)
+        return pd.DatetimeIndex(grid)
+
     def gather(self, grid: np.ndarray) -> np.ndarray:
         """Values on the grid, back in the table's own order."""
         return np.where(self.slots[:, None] >= 0, grid[self.slots], np.nan)

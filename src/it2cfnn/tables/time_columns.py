@@ -168,7 +168,9 @@ def _as_times(column: pd.Series) -> pd.Series:
     if holds_times(column) or holds_numbers(column):
         return column
     try:
-        return pd.to_datetime(column, format="ISO8601", utc=True).dt.tz_localize(None)
+        times = pd.to_datetime(column, format="ISO8601", utc=True)
+        has_offset = times.count() and pd.Timestamp(column.dropna().iloc[0]).tz is not None
+        return times if has_offset else times.dt.tz_localize(None)
     except (ValueError, TypeError) as error:
         raise InputError(
             f"Column {column.name!r} holds {listed(column.dropna()[:1])}, which is not a time. "

@@ -13,12 +13,12 @@ from it2cfnn.workflows.predictions import EncodedTable, read_rows
 def table_data(model: Model, table: pd.DataFrame) -> tuple[FitArguments, list[str]]:
     """The rows as `fit` would take them, and notices. A regressor's targets may be absent."""
     # Filled values would be scored.
-    rows = read_rows(model, table, fill=False)
+    rows = read_rows(model, table, fill=0)
     for name, values in (*rows.X.items(), *(() if rows.y is None else rows.y.items())):
         if values.isna().all():
             raise InputError(f"The column {name!r} has no usable value. Fill it in.")
     if rows.y is not None:
-        return _series(rows, rows.y), rows.notices
+        return _series(model, rows), rows.notices
     table, notices = table.rename(columns=str), list(rows.notices)
     complete = rows.X.notna().all(axis=1).to_numpy()
     if not complete.any():
@@ -35,7 +35,10 @@ def table_data(model: Model, table: pd.DataFrame) -> tuple[FitArguments, list[st
     return (X,), [*notices, "The file does not have the target, so there are no errors to show."]
 
 
-def _series(rows: EncodedTable, y: pd.DataFrame) -> FitArguments:
-    if rows.line is not None and rows.line.times is not None:
-        y = y.set_axis(pd.Index(rows.line.spread(rows.line.times.to_frame()).iloc[:, 0]))
-    return y, rows.X if rows.layout.inputs else None
+def _series(model: Model, rows: EncodedTable) -> FitArguments:
+    """The figures take their axis from the index."""
+    (y, X), line = rows.series(model), rows.line
+    if line is None or line.times is None or line.recordings > 1:
+        return y, X
+    times = pd.Index(line.spread(line.times.to_frame()).iloc[:, 0])
+    return y.set_axis(times), None if X is None else X.set_axis(times)

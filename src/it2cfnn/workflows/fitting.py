@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from it2cfnn.errors import InputError
@@ -19,6 +18,7 @@ from it2cfnn.tables.times.resampling import USUAL_FILL
 from it2cfnn.text import counted, name_key
 from it2cfnn.training.settings import check_settings
 from it2cfnn.workflows import holdout
+from it2cfnn.workflows.dating import dated, dates_reported
 
 MOST_LAGS = 1000
 
@@ -38,35 +38,43 @@ class FitOptions:
     seed: int = 0
     runs: str | None = None
     fill: int | None = None
+    steps: int | None = None
+    max_lag: int | None = None
 
 
 @dataclass(frozen=True)
 class FitJob:
-    """An unfitted model and its data. Only a series has a plan of lags."""
+    """An unfitted model and its data."""
 
     model: Any
     data: Prepared
-    plan: LagPlan | None
-    seed: int
+    options: FitOptions
 
-    def score(self) -> list[holdout.Score]:
-        X, y = self.data.X, self.data.y
-        if self.plan is None:
-            return holdout.score_regression(self.model, X, y, self.seed, self.data.in_time_order)
-        return holdout.score_series(self.model, self.plan, y, X, self.data.filled)
+    def score(self) -> holdout.Scores:
+        data, options = self.data, self.options
+        if data.line is None:
+            return holdout.Scores(
+                holdout.score_regression(
+                    self.model, data.X, data.y, options.seed, data.in_time_order
+                )
+            )
+        with dates_reported():
+            y, X = dated(data.line, data.y, data.X)
+            return holdout.score_series(self.model, y, X, data.filled, options.steps)
 
     def fit(self) -> Any:
         """The model, fitted on all rows. It remembers how to read such a table."""
-        if self.plan is None:
-            regressors = [
-                holdout.fit_table(self.model, self.data.X, self.data.y, self.data.in_time_order)
-            ]
+        data = self.data
+        if data.line is None:
+            regressors = [holdout.fit_table(self.model, data.X, data.y, data.in_time_order)]
         else:
-            regressors = [self.model.fit(self.data.y, self.data.X).estimator_, self.model.estimator]
+            with dates_reported():
+                self.model.fit(*dated(data.line, data.y, data.X))
+            regressors = [self.model.estimator_, self.model.estimator]
         for regressor in regressors:
             # A model that is loaded and refitted later should not inherit the progress bar.
             regressor.verbose = False
-        self.model.layout_ = self.data.layout
+        self.model.layout_ = data.layout
         return self.model
 
 
@@ -77,11 +85,14 @@ def plan_job(table: pd.DataFrame, options: FitOptions, *, verbose: bool = False)
     targets, inputs = (_split_names(table, texts) for texts in (options.targets, options.inputs))
     if options.lags is not None or options.input_lags:
         return _series_job(table, options, regressor, targets, inputs)
-    for option in ("transform", "horizon", "runs", "fill"):
+    for option in ("transform", "horizon", "runs", "fill", "steps", "max_lag"):
         if getattr(options, option) is not None:
-            raise InputError(f"--{option} applies to a series. Give --lags too, such as 1,2.")
+            flag = option.replace("_", "-")
+            raise InputError(
+                f"--{flag} applies to a series. Give --lags too: auto, or such as 1,2."
+            )
     data = prepare(table, targets, inputs or None, series=False, time=options.time)
-    return FitJob(regressor, data, None, options.seed)
+    return FitJob(regressor, data, options)
 
 
 def needed_columns(options: FitOptions) -> list[str]:
@@ -95,11 +106,13 @@ def needed_columns(options: FitOptions) -> list[str]:
 def _series_job(
     table: pd.DataFrame, options: FitOptions, regressor: Any, targets: list[str], inputs: list[str]
 ) -> FitJob:
-    y_lags = () if options.lags is None else _parse_lags(options.lags, "--lags", lowest=1)
-    by_column = _parse_input_lags(table, options.input_lags)
+    is_auto = name_key(options.lags) == "auto"
+    every_input = is_auto and "auto" in map(name_key, options.input_lags)
+    given = [text for text in options.input_lags if not (is_auto and name_key(text) == "auto")]
+    by_column = _parse_input_lags(table, given)
     shared = by_column.pop(None, None)
     # Other columns join a series only when asked for, since a forecast needs their future.
-    chosen = [*inputs, *by_column] if inputs or shared is None else None
+    chosen = [*inputs, *by_column] if inputs or (shared is None and not every_input) else None
     fill = USUAL_FILL * table.attrs.get("is_resampled", 0) if options.fill is None else options.fill
     data = prepare(
         table, targets, chosen, series=True, time=options.time, runs=options.runs, fill=fill
@@ -108,9 +121,25 @@ def _series_job(
         raise InputError("--input-lags is given, but no column can serve as an input. Drop it.")
     if chosen == [] and len(table.columns) > len(targets) + len(data.layout.time):
         data.notices.append("Only the target's past is used; --inputs adds other columns.")
+    y_lags = () if is_auto or options.lags is None else _parse_lags(options.lags, "--lags", 1)
     x_lags = by_column | ({None: others} if (others := shared or y_lags) else {})
     names = [] if data.X is None else list(data.X)
+    model = NARX(regressor, transform=options.transform, horizon=options.horizon or "auto")
+    if is_auto:
+        # NARX judges its lags on runs of `horizon` steps.
+        horizon = options.horizon or options.steps or "auto"
+        model.set_params(y_lags="auto", max_lag=options.max_lag, horizon=horizon)
+        if x_lags:
+            model.x_lags = resolve_lags([1], x_lags, None, names, "--input-lags").x_lags
+        return FitJob(model, data, options)
+    if options.max_lag is not None:
+        raise InputError("--max-lag limits the search for lags. Drop it, or give --lags auto.")
     plan = resolve_lags(y_lags, x_lags, options.transform, names, "--input-lags")
+    _report_reach(plan, data)
+    return FitJob(model.set_params(y_lags=y_lags, x_lags=plan.x_lags or None), data, options)
+
+
+def _report_reach(plan: LagPlan, data: Prepared) -> None:
     usable = len(plan.design(data.y, data.X).rows)
     reach = f"The lags reach back {counted(plan.history, 'row')}"
     left = f"which leaves {counted(usable, 'row')} to learn from."
@@ -120,9 +149,6 @@ def _series_job(
             "--fill or --resample, or --time none if the rows are evenly spaced."
         )
     data.notices.append(f"{reach}, {left}")
-    horizon = options.horizon or "auto"
-    model = NARX(regressor, y_lags, plan.x_lags or None, options.transform, horizon)
-    return FitJob(model, data, plan, options.seed)
 
 
 def _split_names(table: pd.DataFrame, texts: Sequence[str]) -> list[str]:
@@ -161,27 +187,3 @@ def _parse_input_lags(table: pd.DataFrame, texts: Sequence[str]) -> dict[Any, tu
         both = {*parsed.get(column, ()), *_parse_lags(lags, "--input-lags", lowest=0)}
         parsed[column] = tuple(sorted(both))
     return parsed
-
-
-def describe_scores(scores: list[holdout.Score]) -> str:
-    """A small table of held-out errors, and where the model is not worth its rules."""
-    if not scores:
-        return f"With under {holdout.FEWEST_ROWS} rows none can be held out: the error is unknown."
-    series = scores[0].mode not in (holdout.AT_RANDOM, holdout.LAST_ROWS)
-    rows = counted(scores[0].rows, "row")
-    title = f"{rows} drawn at random" if scores[0].mode == holdout.AT_RANDOM else f"the last {rows}"
-    title += "" if series else " (no change is the mean)"
-    table = [["", "this model", "linear", "no change"]]
-    verdicts = []
-    for score in scores:
-        name = repr(score.target)[1:-1] + (f", {score.mode}" if series else "")
-        errors = (score.model, score.linear, score.no_change)
-        table.append([name, *(f"{e:.4g}" if np.isfinite(e) else "diverged" for e in errors)])
-        if unbeaten := score.unbeaten():
-            verdicts.append(f"{name}: the model does not beat {' or '.join(unbeaten)}.")
-    lost = {score.mode for score in scores if score.unbeaten()}
-    if lost == {"one step"} and scores[-1].mode == "free run":
-        verdicts.append("If you will only predict one step ahead, try --horizon 1.")
-    width = max(len(row[0]) for row in table)
-    lines = [row[0].ljust(width) + "".join(cell.rjust(12) for cell in row[1:]) for row in table]
-    return "\n".join([f"Held-out RMSE on {title}:", *lines, *verdicts])

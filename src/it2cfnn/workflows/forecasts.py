@@ -1,24 +1,31 @@
 """Run a series model on from the last known output of a user's table."""
 
 import re
+import warnings
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from it2cfnn.errors import InputError
+from it2cfnn.series.ranges import OutOfRangeWarning
 from it2cfnn.series.timeline import Timeline, times_after
 from it2cfnn.text import counted, listed
+from it2cfnn.workflows.dating import dates_reported
 from it2cfnn.workflows.predictions import Answers, is_series_model, label_answers, read_rows
 
 
 def forecast_rows(
-    model: Any, table: pd.DataFrame, steps: int | None = None, coverage: float | None = None
+    model: Any,
+    table: pd.DataFrame,
+    steps: int | None = None,
+    coverage: float | None = None,
+    fill: int | None = None,
 ) -> Answers:
     """The rows after the last known output give the future inputs and, by default, `steps`."""
     if not is_series_model(model):
         raise InputError("The model has no lags to forecast with. Use predict, or fit with --lags.")
-    rows = read_rows(model, table)
+    rows = read_rows(model, table, fill)
     assert rows.y is not None and rows.line is not None
     known = np.flatnonzero(rows.y.notna().all(axis=1))
     if not len(known):
@@ -26,10 +33,11 @@ def forecast_rows(
     now = known[-1] + 1
     if steps is None and not (steps := len(rows.y) - now):
         raise InputError("The file has no rows after its last known output. Pass --steps.")
-    data = {"y_past": rows.y[:now]}
-    if rows.layout.inputs:
-        _check_future(model, rows.X[now:], steps)
-        data |= {"X_past": rows.X[:now], "X_future": rows.X[now:]}
+    y, X = rows.series(model)
+    data = {"y_past": y.iloc[:now]}
+    if X is not None:
+        _check_future(model, X.iloc[now:], steps)
+        data |= {"X_past": X.iloc[:now], "X_future": X.iloc[now:]}
     answers = label_answers(_run(model, steps, data, coverage), rows.layout.targets)
     times = _future_times(rows.line, now, steps)
     answers.insert(0, times.name, times, allow_duplicates=True)
@@ -37,10 +45,11 @@ def forecast_rows(
 
 
 def _check_future(model: Any, future: pd.DataFrame, steps: int) -> None:
-    delay = min((lag for lags in model.plan_.x_lags for lag in lags), default=steps)
+    delay = min((lag for lags in model.x_lags_ for lag in lags), default=steps)
+    used = [name for name, lags in zip(future, model.x_lags_, strict=True) if lags]
     if len(future) < steps - delay:
         raise InputError(
-            f"Future inputs are missing: {counted(steps, 'step')} would need {listed(future)} for "
+            f"Future inputs are missing: {counted(steps, 'step')} would need {listed(used)} for "
             f"{counted(steps - delay, 'row')} after the last known output, and the file has "
             f"{len(future):,}. Add rows with the inputs filled in and the output empty."
         )
@@ -48,9 +57,12 @@ def _check_future(model: Any, future: pd.DataFrame, steps: int) -> None:
 
 def _run(model: Any, steps: int, data: dict[str, Any], coverage: float | None) -> list[np.ndarray]:
     try:
-        parts = [model.forecast(steps, **data)]
-        if coverage is not None:
-            parts += model.forecast_interval(steps, **data, coverage=coverage)
+        with dates_reported():
+            parts = [model.forecast(steps, **data)]
+            # The band would give the forecast's warnings a second time.
+            warnings.simplefilter("ignore", OutOfRangeWarning)
+            if coverage is not None:
+                parts += model.forecast_interval(steps, **data, coverage=coverage)
     except InputError as error:
         # The user gave a file, and has never heard of NARX's arguments.
         arguments = r"\b(X_past or X_future|[yX]_past|X_future)\b"

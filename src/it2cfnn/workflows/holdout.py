@@ -4,15 +4,17 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from sklearn.base import clone
 
 from it2cfnn.arrays import Array, Indices
-from it2cfnn.estimators.narx import NARX
+from it2cfnn.estimators.narx import NARX, backtest_of, choose_lags
 from it2cfnn.estimators.regressor import IT2CFNNRegressor, fit_from
 from it2cfnn.evaluation.baselines import LinearModel
 from it2cfnn.evaluation.scores import free_run, rmse_by_output
 from it2cfnn.evaluation.splits import last_fifth, time_blocks
-from it2cfnn.series.lags import LagPlan
+from it2cfnn.series.lag_settings import is_auto
+from it2cfnn.series.recordings import Recording, Recordings, read_recordings
 from it2cfnn.series.simulation import stretches
 
 FEWEST_ROWS = 15
@@ -22,6 +24,8 @@ MOST_FREE_STEPS = 20_000
 MARGIN = 0.01
 # A log is validated in blocks as long as its held-out end. Shorter ones would hide its drift.
 LOG_BLOCKS = 5
+# The length of a backtest where no season suggests one.
+USUAL_STEPS = 24
 AT_RANDOM, LAST_ROWS = "at random", "last rows"
 
 
@@ -39,6 +43,14 @@ class Score:
     def unbeaten(self) -> list[str]:
         rivals = {"the linear model": self.linear, "no change": self.no_change}
         return [name for name, error in rivals.items() if not self.model < (1 - MARGIN) * error]
+
+
+@dataclass(frozen=True)
+class Scores:
+    """`each` is empty if no rows could be held out. Only a series has a `backtest`."""
+
+    each: list[Score]
+    backtest: pd.DataFrame | None = None
 
 
 def fit_table(model: IT2CFNNRegressor, X: Any, y: Any, is_log: bool) -> IT2CFNNRegressor:
@@ -61,27 +73,47 @@ def score_regression(model: Any, X: Any, y: Any, seed: int, is_log: bool = False
     return _scores(y.columns, LAST_ROWS if is_log else AT_RANDOM, targets[test], predictions)
 
 
-def score_series(model: NARX, plan: LagPlan, y: Any, X: Any, filled: np.ndarray) -> list[Score]:
-    """Hold out the last rows: one step ahead and, where there are inputs, in free run."""
-    design = plan.design(y, X)
-    measured = design.rows[~filled[design.rows]]
-    if len(measured) < FEWEST_ROWS:
-        return []
-    start = measured[last_fifth(np.arange(len(measured))).held_out[0]]
+def score_series(model: NARX, y: Any, X: Any, filled: np.ndarray, steps: int | None) -> Scores:
+    """Hold out the last rows: one step ahead, in free run given inputs, and in a backtest."""
+    data, rows = read_recordings(y, X), np.arange(len(y), dtype=float)[:, None]
+    # Where the dates hold a very long gap, the model's grid has more empty rows than ours.
+    given = data.placed[0].spread(rows)[:, 0] if data.placed[0] else rows[:, 0]
+    is_filled = np.isin(given, np.flatnonzero(filled))
+    if is_auto(model.y_lags):
+        usable = np.flatnonzero(np.isfinite(data.each[0].y).all(axis=1))
+    else:
+        usable = data.design(choose_lags(model, y, X).plan).rows
+    if len(usable := usable[~is_filled[usable]]) < FEWEST_ROWS:
+        return Scores([])
+    start = usable[last_fifth(np.arange(len(usable))).held_out[0]]
+    end = int(given[start])
+    early = clone(model).fit(y.iloc[:end], None if X is None else X.iloc[:end])
+    (recording,) = data.with_calendar(early.calendar_).each
+    # A filled row is a gap to the backtest, which scores every step of a run.
+    measured = data.each[0]._replace(y=np.where(is_filled[:, None], np.nan, recording.y))
+    backtest = _backtest(early, data._replace(each=[measured]), start, steps)
+    return Scores(_series_scores(early, recording, start, is_filled), backtest)
+
+
+def _series_scores(
+    early: NARX, recording: Recording, start: int, filled: np.ndarray
+) -> list[Score]:
+    series, plan = early.fitted_, early.plan_
+    design, latest = plan.design(*recording), pd.DataFrame(recording.y).ffill().bfill().to_numpy()
     train, test = design.rows < start, design.rows[design.rows >= start]
-    early = clone(model).fit(y[:start], None if X is None else X[:start])
-    series, latest = early.fitted_, y.ffill().bfill().to_numpy()
+    if filled[test].all():
+        return []
     line = LinearModel.fit(design.inputs[train], design.targets[train])
     rivals = [early.estimator_.fitted_.step_predictor, line.predict]
-    (recording,) = series.read(y, X).each
 
     def scores(mode: str, rows: Indices, predictions: list[Array]) -> list[Score]:
         kept = ~filled[rows]
-        return _scores(y.columns, mode, recording.y[rows[kept]], [p[kept] for p in predictions])
+        truth = recording.y[rows[kept]]
+        return _scores(early.output_names_, mode, truth, [p[kept] for p in predictions])
 
     predictions = [*(series.one_step(recording, rival)[test] for rival in rivals), latest[test - 1]]
     one_step = scores("one step", test, predictions)
-    if X is None:
+    if not any(early.x_lags_):
         return one_step
     test = test[:MOST_FREE_STEPS]
     predictions = [free_run(rival, plan, recording, test, series.target_range) for rival in rivals]
@@ -89,6 +121,20 @@ def score_series(model: NARX, plan: LagPlan, y: Any, X: Any, filled: np.ndarray)
         latest[np.concatenate([np.full(len(run), run[0] - 1) for run in stretches(test)])]
     )
     return one_step + scores("free run", test, predictions)
+
+
+def _backtest(early: NARX, data: Recordings, start: int, steps: int | None) -> pd.DataFrame | None:
+    """Over the `steps` asked for or else a season, as far as the held-out rows allow."""
+    series = early.fitted_
+    rows = data.with_calendar(series.calendar).design(series.plan).rows
+    if not (rows < start).any() or not (rows >= start).any():
+        return None
+    longest = max(map(len, stretches(rows[rows >= start])))
+    if steps is None:
+        usual = series.search.steps if series.search else min(series.seasons, default=USUAL_STEPS)
+        # Half, so that there are many starts to average over.
+        steps = min(usual, max(longest // 2, 1))
+    return backtest_of(early, data, start, min(steps, longest))
 
 
 def _scores(targets: Any, mode: str, truth: Array, predictions: list[Array]) -> list[Score]:

@@ -13,6 +13,7 @@ from it2cfnn.tables.frames import fill_gaps
 from it2cfnn.tables.layout import Dialect, TableLayout
 from it2cfnn.tables.reshaping import reshaped
 from it2cfnn.text import counted, name_key
+from it2cfnn.workflows.dating import dated, dates_reported
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,16 @@ class EncodedTable:
     y: pd.DataFrame | None = None
     line: timeline.Timeline | None = None
 
+    def series(self, model: Any) -> tuple[pd.DataFrame, pd.DataFrame | None]:
+        """y and X for a NARX. One that has no calendar takes the grid as it stands."""
+        assert self.y is not None
+        y, X = dated(self.line if model.calendar_ else None, self.y, self.X)
+        if model.calendar_ and not isinstance(y.index, pd.DatetimeIndex):
+            raise InputError(
+                "The model uses the calendar. Give one recording, with a column of dates."
+            )
+        return y, X
+
 
 @dataclass(frozen=True)
 class Answers:
@@ -36,9 +47,11 @@ def is_series_model(model: Any) -> bool:
     return hasattr(model, "forecast")
 
 
-def read_rows(model: Any, table: pd.DataFrame, fill: bool = True) -> EncodedTable:
+def read_rows(model: Any, table: pd.DataFrame, fill: int | None = None) -> EncodedTable:
+    """`fill` is the longest gap to fill in a series, by default as in training."""
     table = table.rename(columns=str)
-    layout = layout_of(model, table)
+    layout = getattr(model, "layout_", None) or _layout_from_names(model, table)
+    layout = layout if fill is None else layout.model_copy(update={"fill": fill})
     if layout.dialect is None:
         table = columns.with_whole_percentages(table)
     notices = list(table.attrs.get("notices", ()))
@@ -47,12 +60,8 @@ def read_rows(model: Any, table: pd.DataFrame, fill: bool = True) -> EncodedTabl
         return EncodedTable(layout, X, notices)
     y = columns.encode_targets(table, layout)
     line = time_columns.place_rows(table, _with_own_time(layout, table, notices), notices)
-    X, y, _ = fill_gaps(line.spread(X), line.spread(y), layout.fill if fill else 0, notices)
+    X, y, _ = fill_gaps(line.spread(X), line.spread(y), layout.fill, notices)
     return EncodedTable(layout, X, notices, y, line)
-
-
-def layout_of(model: Any, table: pd.DataFrame) -> TableLayout:
-    return getattr(model, "layout_", None) or _layout_from_names(model, table)
 
 
 def _with_own_time(layout: TableLayout, table: pd.DataFrame, notices: list[str]) -> TableLayout:
@@ -98,8 +107,8 @@ def _by_position(table: pd.DataFrame, count: int) -> list[str]:
 def predict_rows(model: Any, rows: EncodedTable, coverage: float | None = None) -> pd.DataFrame:
     """One row of answers for each row of the table, in the table's order."""
     if rows.line is not None:
-        data = (rows.y, rows.X if rows.layout.inputs else None)
-        parts = [rows.line.gather(part) for part in _ask(model, data, coverage)]
+        with dates_reported():
+            parts = [rows.line.gather(part) for part in _ask(model, rows.series(model), coverage)]
         return label_answers(parts, rows.layout.targets)
     complete = rows.X.notna().all(axis=1).to_numpy()
     filled = np.full((1 if coverage is None else 3, len(rows.X), len(rows.layout.targets)), np.nan)
@@ -122,9 +131,11 @@ def predict_table(model: Any, table: pd.DataFrame, coverage: float | None = None
     return predict_rows(model, read_rows(model, table), coverage).set_axis(table.index)
 
 
-def predict_and_report(model: Any, table: pd.DataFrame, coverage: float | None = None) -> Answers:
+def predict_and_report(
+    model: Any, table: pd.DataFrame, coverage: float | None = None, fill: int | None = None
+) -> Answers:
     """Predictions for a person: beside a series' times, with notices on doubtful rows."""
-    rows = read_rows(model, table)
+    rows = read_rows(model, table, fill)
     answers, notices = predict_rows(model, rows, coverage), list(rows.notices)
     if blank := int(answers.isna().any(axis=1).sum()):
         cause = "the history that the lags need" if rows.line else "a usable value for an input"
@@ -141,7 +152,8 @@ def predict_and_report(model: Any, table: pd.DataFrame, coverage: float | None =
 def _reach_notices(model: Any, rows: EncodedTable) -> list[str]:
     inputs = rows.X.to_numpy(dtype=float)
     if rows.y is not None and rows.line is not None:
-        inputs = model.plan_.one_step_features(rows.y, inputs)
+        with dates_reported():
+            inputs = model.fitted_.observed(*rows.series(model))[0]
         inputs, model = inputs[rows.line.slots[rows.line.slots >= 0]], model.estimator_
     inputs = inputs[np.isfinite(inputs).all(axis=1)]
     if not len(inputs) or not hasattr(model, "out_of_reach"):

@@ -16,6 +16,7 @@ from it2cfnn.tables.cells.patterns import CLOCK, month_number
 from it2cfnn.tables.cells.stamps import are_tight_ranges, rewrites_for
 from it2cfnn.tables.reading import DATE_ORDERS, Reading
 from it2cfnn.tables.times.clocks import zone_with_offsets
+from it2cfnn.tables.times.steps import usual_step
 from it2cfnn.text import name_key
 
 _NO_DAY = np.datetime64("NaT", "D")
@@ -177,8 +178,7 @@ def _choose_order(
 def _fullness(times: np.ndarray) -> float:
     """The share of their span that the times would cover at their usual pace."""
     steps = np.diff(np.sort(times[~np.isnat(times)])).astype(float)
-    steps = steps[steps > 0]
-    return float(np.quantile(steps, 0.5, method="lower") / steps.mean()) if len(steps) else 1.0
+    return usual_step(steps) / steps[steps > 0].mean() if steps.any() else 1.0
 
 
 def _is_even(days: np.ndarray) -> bool:

@@ -6,8 +6,12 @@ import numpy as np
 import pandas as pd
 
 from it2cfnn.errors import InputError
+from it2cfnn.series.timeline import as_moments
+from it2cfnn.tables.times.steps import are_uneven, steps_within, usual_step
 
 HOUR = pd.Timedelta(hours=1)
+# An hour in seconds, and a little for a logger's jitter.
+_LONGEST_STEP = 4000
 # One zone for each common rule of when the clocks change.
 RULES = (
     "Europe/Berlin",
@@ -68,24 +72,22 @@ def localized(
     and so keep step with the wall clock. `groups` numbers the series that share the column.
     A `blank` row, which has no reading, may stand at a time that the clocks skipped.
     """
-    steps = _steps(times, groups)
-    if timezone == "none" or (len(steps) and not steps.any()):
+    steps = steps_within(as_moments(times), groups)
+    step, best = usual_step(steps), times
+    if timezone == "none" or step > _LONGEST_STEP:
         return times
-    step = float(np.quantile(steps[steps > 0], 0.5, method="lower")) if len(steps) else np.inf
-    if step > 1.1 * HOUR.total_seconds():
-        return times
-    fewest, best = _count_uneven(steps, step) + int(blank.any()), times
+    is_irregular = are_uneven(steps, step).any() or blank.any()
     # A zone that is already known needs no evidence.
     known = [zone for zone in (timezone or likely,) if zone]
-    zones = known + list(RULES if fewest and not timezone else ())
+    zones = known + list(RULES if is_irregular and not timezone else ())
     # The rest of the year cannot tell the zones apart, and would make a long file slow.
-    near = _near_changes(times) & ~blank if fewest else np.zeros(len(times), dtype=bool)
-    fewest = _count_uneven(_steps(times[near], groups[near]), step)
+    near = _near_changes(times) & ~blank if is_irregular else np.zeros(len(times), dtype=bool)
+    fewest = _count_uneven(times[near], groups[near], step)
     for zone in zones:
         # Meters often stamp an interval with its end, on the clock of its start.
         for shift in pd.to_timedelta([0, step], unit="s"):
             trial = _in_zone(times[near] - shift, zone, groups[near])
-            count = _count_uneven(_steps(trial, groups[near]), step)
+            count = _count_uneven(trial, groups[near], step)
             trusted = best is times and zone in known and (timezone or count == fewest)
             if (count < fewest or trusted) and not trial.hasnans:
                 whole = _in_zone(times - shift, zone, groups) + shift
@@ -107,16 +109,8 @@ def _near_changes(times: pd.Series) -> np.ndarray:
     return (in_season & (nights.dt.hour < 10)).to_numpy()
 
 
-def _steps(times: pd.Series, groups: np.ndarray) -> np.ndarray:
-    """Seconds from each time to the next of its group."""
-    known = times.notna().to_numpy()
-    seconds = times[known].dt.as_unit("us").astype("int64").to_numpy() / 1e6
-    order = np.lexsort((seconds, groups[known]))
-    return np.diff(seconds[order])[np.diff(groups[known][order]) == 0]
-
-
-def _count_uneven(steps: np.ndarray, step: float) -> int:
-    return int(np.count_nonzero(np.rint(steps / step) != 1))
+def _count_uneven(times: pd.Series, groups: np.ndarray, step: float) -> int:
+    return int(are_uneven(steps_within(as_moments(times), groups), step).sum())
 
 
 def _in_zone(times: pd.Series, zone: str, groups: np.ndarray) -> pd.Series:

@@ -9,6 +9,7 @@ from it2cfnn.errors import InputError
 from it2cfnn.series.timeline import DAY, as_moments, from_moments
 from it2cfnn.tables.columns import find_levels, holds_numbers, holds_times, level_key
 from it2cfnn.tables.reading import MAX_COLUMNS, check_shape
+from it2cfnn.tables.times.steps import are_uneven, steps_within, usual_step
 from it2cfnn.text import listed, name_key
 
 _VALUE_NAME = re.compile(
@@ -56,7 +57,7 @@ def find_tag_column(table: pd.DataFrame, names: list[str], times: pd.Series) -> 
         spans = pd.Series(moments).groupby(codes).agg(["min", "max", "size"]).nlargest(2, "size")
         if spans["min"].max() >= spans["max"].min():
             continue
-        alone, mixed = _steps(moments, codes), _steps(moments, np.zeros_like(codes))
+        alone, mixed = steps_within(moments, codes), steps_within(moments, np.zeros_like(codes))
         if np.mean(alone == 0) > 1 - _EVEN:
             continue
         uneven = _evenness(mixed) < _EVEN <= _evenness(alone)
@@ -65,18 +66,8 @@ def find_tag_column(table: pd.DataFrame, names: list[str], times: pd.Series) -> 
     return None
 
 
-def _steps(moments: np.ndarray, codes: np.ndarray) -> np.ndarray:
-    order = np.lexsort((moments, codes))
-    steps = np.diff(moments[order])[np.diff(codes[order]) == 0]
-    return steps[~np.isnan(steps)]
-
-
-def _pace(steps: np.ndarray) -> float:
-    return float(np.quantile(steps[steps > 0], 0.5, method="lower")) if steps.any() else np.inf
-
-
 def _evenness(steps: np.ndarray) -> float:
-    return float(np.mean(np.rint(steps / _pace(steps)) == 1)) if len(steps) else 1.0
+    return 1 - float(are_uneven(steps, usual_step(steps)).mean()) if len(steps) else 1.0
 
 
 def readings_of(table: pd.DataFrame, names: list[str], notices: list[str]) -> pd.DataFrame:
@@ -123,7 +114,7 @@ def pivoted(
     if repeats := sum(values.index.duplicated().sum() for values in series.values()):
         notices.append(f"{repeats:,} readings repeat a tag and a time; the first of each is used.")
     series = {name: s[~s.index.duplicated()] for name, s in series.items() if len(s)}
-    paces = {name: _pace(np.diff(values.index)) for name, values in series.items()}
+    paces = {name: usual_step(np.diff(values.index)) for name, values in series.items()}
     by_key = {name_key(name): name for name in series}
     typical = sorted(paces, key=paces.__getitem__)[(len(paces) - 1) // 2]
     lead = next((by_key[key] for key in map(name_key, leaders) if key in by_key), typical)
@@ -147,7 +138,7 @@ def pivoted(
 
 def _grid(own: np.ndarray, every: np.ndarray) -> tuple[np.ndarray, float]:
     """The leading tag's times, carried on at its pace wherever only other tags have readings."""
-    step = _pace(np.diff(own))
+    step = usual_step(np.diff(own))
     # Each reading belongs to the leader's time before it, or to a whole number of steps after that.
     before = own[np.maximum(np.searchsorted(own, every + _SAME_SCAN * step, "right") - 1, 0)]
     implied = np.unique(before + step * np.floor((every - before) / step + _SAME_SCAN))
@@ -159,7 +150,7 @@ def _aligned(values: pd.Series, grid: np.ndarray, step: float, is_lead: bool) ->
     if is_lead:
         return values
     steps = np.diff(values.index)
-    pace = _pace(steps) if len(steps) else step
+    pace = usual_step(steps) if len(steps) else step
     # A tag that is stored only when it changes holds until the next change. Others have gaps.
     oldest = steps.max() if _evenness(steps) < _EVEN else pace
     oldest = oldest + _SAME_SCAN * step if oldest > _SLOWER * step else step

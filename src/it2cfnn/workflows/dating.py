@@ -1,0 +1,29 @@
+"""Hand a series model its rows with their dates, from which it takes the calendar."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import pandas as pd
+
+from it2cfnn.series.dates import DatesWarning
+from it2cfnn.series.timeline import Timeline
+
+
+def dated(
+    line: Timeline | None, y: pd.DataFrame, X: pd.DataFrame | None
+) -> tuple[pd.DataFrame, pd.DataFrame | None]:
+    """Rows of the grid as NARX takes them. They stay as they are if the file has no dates."""
+    X = X if X is not None and X.shape[1] else None
+    dates = line.dates() if line else None
+    if dates is None:
+        return y, X
+    return y.set_axis(dates), None if X is None else X.set_axis(dates)
+
+
+@contextmanager
+def dates_reported() -> Iterator[None]:
+    """The notices on the file have told of its gaps already, in the user's own terms."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", DatesWarning)
+        yield

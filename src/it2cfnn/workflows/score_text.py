@@ -1,0 +1,70 @@
+"""Held-out errors as the small tables that `it2cfnn fit` prints."""
+
+import numpy as np
+import pandas as pd
+
+from it2cfnn.text import counted, printable
+from it2cfnn.workflows import holdout
+
+# Of a backtest's steps, this many are shown.
+_SHOWN_STEPS = 4
+
+
+def describe_scores(scores: holdout.Scores, steps: int | None = None) -> str:
+    """`steps` is the length of the backtest that was asked for."""
+    parts, backtest = [_held_out(scores.each)], scores.backtest
+    if backtest is not None and (len(backtest) > 1 or steps):
+        outputs = backtest.attrs["outputs"]
+        for name in outputs:
+            errors = backtest[name] if len(outputs) > 1 else backtest
+            parts.append(_backtest(name, errors, backtest.attrs))
+        if steps and len(backtest) < steps:
+            parts.append(f"The held-out rows are too few for {steps:,} steps.")
+    return "\n\n".join(parts)
+
+
+def _held_out(scores: list[holdout.Score]) -> str:
+    """A small table of held-out errors, and where the model is not worth its rules."""
+    if not scores:
+        return f"With under {holdout.FEWEST_ROWS} rows none can be held out: the error is unknown."
+    series = scores[0].mode not in (holdout.AT_RANDOM, holdout.LAST_ROWS)
+    rows = counted(scores[0].rows, "row")
+    title = f"{rows} drawn at random" if scores[0].mode == holdout.AT_RANDOM else f"the last {rows}"
+    title += "" if series else " (no change is the mean)"
+    table = [["", "this model", "linear", "no change"]]
+    verdicts = []
+    for score in scores:
+        name = printable(score.target) + (f", {score.mode}" if series else "")
+        errors = (score.model, score.linear, score.no_change)
+        table.append([name, *map(_error, errors)])
+        if unbeaten := score.unbeaten():
+            verdicts.append(f"{name}: the model does not beat {' or '.join(unbeaten)}.")
+    lost = {score.mode for score in scores if score.unbeaten()}
+    if lost == {"one step"} and scores[-1].mode == "free run":
+        verdicts.append("If you will only predict one step ahead, try --horizon 1.")
+    return "\n".join([f"Held-out RMSE on {title}:", *_aligned(table), *verdicts])
+
+
+def _backtest(name: str, errors: pd.DataFrame, about: dict) -> str:
+    table = [["", "this model", *errors.columns[1:]]]
+    for step in np.unique(np.linspace(1, len(errors), _SHOWN_STEPS).round().astype(int)):
+        table.append([f"step {step}", *map(_error, errors.loc[step])])
+    overall = np.sqrt(np.square(errors).mean())
+    table.append(["all steps", *map(_error, overall)])
+    lines = [f"Backtest RMSE of {name!r}, from {counted(about['starts'], 'start')} in those rows:"]
+    lines += _aligned(table)
+    if season := about["season"]:
+        lines.append(f"The seasonal naive forecast repeats the last {season:,} rows.")
+        if not overall["model"] < (1 - holdout.MARGIN) * overall["seasonal naive"]:
+            lines.append("The model does not beat it.")
+    return "\n".join(lines)
+
+
+def _error(error: float) -> str:
+    return f"{error:.4g}" if np.isfinite(error) else "diverged"
+
+
+def _aligned(table: list[list[str]]) -> list[str]:
+    first, *widths = (max(map(len, column)) for column in zip(*table, strict=True))
+    widths = [max(12, width + 2) for width in widths]
+    return [row[0].ljust(first) + "".join(map(str.rjust, row[1:], widths)) for row in table]
