@@ -120,12 +120,20 @@ benchmarks:
       default: {}
       online: {online: true}
 
+  # Measured plants, each with its published split. Remove a # to switch one on. The first three
+  # are long records, and take some minutes each.
+  # silverbox: {lags: auto, variants: {default: {}}}
+  # wiener_hammerstein: {lags: auto, variants: {default: {}}}
+  # emps: {lags: auto, max_lag: 20, variants: {default: {}}}
+  # coupled_drives: {lags: auto, max_lag: 10, variants: {default: {}}}
+
   # Your own file gets the same stages. Leave out lags if it is a table and not a series.
   # my_plant:
   #   file: data/my_plant.csv
   #   target: temperature
   #   inputs: [flow]
-  #   lags: [1, 2]
+  #   lags: auto  # or a list, such as [1, 2]
+  #   more_seeds: [1, 2]
   #   split: 0.8
 
 # What `it2cfnn sweep` tries: the lowest and highest value, or a list of choices. Add any other

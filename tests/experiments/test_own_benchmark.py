@@ -75,8 +75,10 @@ def test_the_test_rows_do_not_change_the_model(variant):
 
 def test_init_and_train_together_are_an_ordinary_fit():
     table = plant_table().drop(columns="time")
-    _, staged = evaluated(table, "file: own.csv, target: heat", "preset: paper, max_iter: 12")
-    case = case_from(table)
+    _, staged = evaluated(
+        table, "file: own.csv, target: heat, time: none", "preset: paper, max_iter: 12"
+    )
+    case = case_from(table, time="none")
     whole = IT2CFNNRegressor.paper(max_iter=12, random_state=0)
     whole.fit(case.train.inputs, case.train.targets)
     served = ServedModel(staged).predict(pd.DataFrame({"flow": case.test.inputs[:, 0].astype(int)}))
@@ -124,3 +126,62 @@ def test_the_readers_advice_is_given_in_keys(capsys):
         case_from(table, lags=[1], input_lags=[1], read={"missing": -9999}).train.inputs.min()
         > -100
     )
+
+
+def daily_load(days=28):
+    """Hourly, in local time across a change of the clocks, with a step at night and a gap."""
+    times = pd.date_range("2024-03-18", periods=24 * days, freq="h", tz="Europe/Berlin")
+    noise = np.random.default_rng(0).normal(0, 1, len(times))
+    heat = 50 + 20 * np.sin(2 * np.pi * times.hour / 24) - 15 * (times.day_of_week >= 5) + noise
+    return pd.DataFrame({"time": times.tz_localize(None), "heat": heat}).drop([100, 101])
+
+
+def test_automatic_lags_come_from_the_training_rows_and_reach_the_saved_model():
+    table = plant_table()
+    result, model = evaluated(
+        table, "file: own.csv, target: heat, inputs: [flow], lags: auto, max_lag: 4"
+    )
+    settings = result.account()["settings"]
+    assert settings["chosen_lags"] == model.y_lags_
+    assert settings["chosen_input_lags"] == {"flow": model.x_lags_[0]}
+    assert 1 in model.x_lags_[0]
+    assert model.plan_.history <= 4
+    assert result.metrics["test_rmse"] < result.metrics["no_change_rmse"] / 3
+    table.loc[128:, ["heat", "flow"]] = table[["heat", "flow"]][:32].to_numpy() ** 2
+    assert case_from(table, inputs=["flow"], lags="auto", max_lag=4).plan == model.plan_
+
+
+def test_the_calendar_is_that_of_the_files_own_clock():
+    table = daily_load()
+    keys = "file: own.csv, target: heat, lags: [1], calendar: true, read: {timezone: Europe/Berlin}"
+    result, model = evaluated(table, keys)
+    assert "hour sin" in model.calendar_
+    assert result.columns == ["time", "heat"]
+    dated = table.set_index("time")["heat"].tz_localize("Europe/Berlin")
+    predicted = result.predictions()["predicted"]
+    np.testing.assert_allclose(predicted, model.predict(dated[-200:])[-len(predicted) :])
+    assert result.metrics["test_rmse"] < 2
+    served = ServedModel(model).predict(pd.read_csv("own.csv").tail(5))
+    np.testing.assert_allclose(served["heat"][1:].astype(float), predicted[-4:])
+
+
+def test_filled_rows_serve_as_lags_and_are_never_scored():
+    table = plant_table().drop([140, 141])
+    result, _ = evaluated(table, f"{SERIES}, fill: 2")
+    assert list(result.predictions()["row"]) == [*range(128, 140), *range(142, 160)]
+    assert result.metrics["free_run_rmse"] > 0
+
+
+def test_a_file_is_resampled_and_its_recordings_are_split_by_their_rows():
+    case = case_from(plant_table(), lags=[1], read={"resample": "2min"})
+    assert 79 <= len(case.train.rows) + len(case.test.rows) <= 80
+    stacked = plant_table().drop(columns="time").assign(batch=np.repeat(list("abcd"), 40))
+    case = case_from(stacked, lags=[1], runs="batch")
+    assert (len(case.train.rows), len(case.test.rows)) == (128 - 4, 32)
+
+
+def test_a_log_is_tested_on_its_last_rows():
+    table = plant_table()
+    case = case_from(table[::-1], inputs=["flow"], time="time")
+    np.testing.assert_array_equal(case.test.actual, table["heat"][128:])
+    assert not case_from(table, inputs=["flow"], time="none").is_log

@@ -4,8 +4,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from it2cfnn.experiments.checks import check_params
+from it2cfnn.experiments.data.plants import PUBLISHED_CASES
 from it2cfnn.experiments.data.prepare import load_case
-from it2cfnn.experiments.params import Params
+from it2cfnn.experiments.params import Params, load_params
+from tests.experiments.workspaces import ROOT
 
 
 @pytest.fixture
@@ -41,3 +44,14 @@ def test_the_second_drive_is_fitted_alone(load, shared):
     np.testing.assert_allclose(case.train.actual, table.z12[2:400])
     np.testing.assert_allclose(case.test.actual, table.z12[410:])
     np.testing.assert_allclose(case.test.inputs[:, 2], table.u12[409:-1])
+
+
+def test_each_plant_is_switched_on_by_removing_a_hash(tmp_path):
+    text = (ROOT / "params.yaml").read_text("utf-8")
+    assert not PUBLISHED_CASES.keys() & load_params(ROOT / "params.yaml").benchmarks.keys()
+    for name in PUBLISHED_CASES:
+        text = text.replace(f"# {name}:", f"{name}:")
+    (tmp_path / "params.yaml").write_text(text, "utf-8")
+    check_params(params := load_params(tmp_path / "params.yaml"))
+    for name, cases in PUBLISHED_CASES.items():
+        assert list(params.benchmark(name).cases) == list(cases)

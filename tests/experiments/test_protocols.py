@@ -9,7 +9,7 @@ from it2cfnn.errors import InputError
 from it2cfnn.experiments.data import generated
 from it2cfnn.experiments.data.cases import read_cases, save_cases
 from it2cfnn.experiments.data.prepare import load_case, prepare_cases
-from it2cfnn.experiments.fitting import plan_jobs
+from it2cfnn.experiments.fitting import plan_jobs, seeded_blocks
 from it2cfnn.experiments.params import Benchmark, Variant, load_params
 from it2cfnn.experiments.scoring import baselines
 
@@ -74,7 +74,15 @@ def test_cases_with_the_same_training_rows_share_a_fit_after_a_round_trip():
     cases = read_cases("mackey_glass")
     assert [(c.checksum, c.plan) for c in cases] == [(c.checksum, c.plan) for c in prepared]
     fits = plan_jobs(cases, {"default": Variant()})
-    assert [len(fit.cases) for fit in fits] == [1, 3, 3, 3, 1, 1, 1]
+    assert [len(fit.cases) for fit in fits] == [1, 1, 1, 3, 3, 3, 1, 1, 1]
+    names = [fit.name for fit in plan_jobs(cases, {"a": Variant(main_only=True)})]
+    assert names == ["clean.a.0", "clean.a.1", "clean.a.2"]
+
+
+def test_a_seed_moves_the_held_out_blocks_of_a_series():
+    held_out = [tuple(seeded_blocks(200, seed) % 5 == 0) for seed in range(5)]
+    assert len(set(held_out)) == 5
+    assert {sum(rows) for rows in held_out} == {40}
 
 
 @pytest.mark.parametrize(

@@ -11,10 +11,13 @@ from it2cfnn.estimators.narx import NARX, fit_around
 from it2cfnn.estimators.regressor import IT2CFNNRegressor, fit_from, initial_state
 from it2cfnn.evaluation.splits import time_blocks
 from it2cfnn.experiments import online
-from it2cfnn.experiments.data.cases import Case, Part
+from it2cfnn.experiments.data.cases import Case
 from it2cfnn.experiments.params import Variant
 from it2cfnn.experiments.variants import build_estimator, forgetting_factors
+from it2cfnn.series.calendar import CALENDAR_COLUMNS
+from it2cfnn.series.choice import LagChoice
 from it2cfnn.tables.layout import TableLayout
+from it2cfnn.workflows.holdout import LOG_BLOCKS
 
 TrainedModel = IT2CFNNRegressor | NARX
 
@@ -74,7 +77,7 @@ def train(fit: TrainingJob, state: dict[str, Any]) -> tuple[TrainedModel, dict[s
     kept = regressor_of(model)
     horizon = {"horizon": model.horizon_} if isinstance(model, NARX) else {}
     account = {
-        "settings": kept.get_params() | horizon,
+        "settings": kept.get_params() | horizon | _chosen(case),
         "stop_reason": kept.stop_reason_,
         "validation_rmse": kept.validation_rmse_ if tracking_rmse is None else tracking_rmse,
         "history": kept.history_,
@@ -82,14 +85,30 @@ def train(fit: TrainingJob, state: dict[str, Any]) -> tuple[TrainedModel, dict[s
     return model, account
 
 
+def _chosen(case: Case) -> dict[str, Any]:
+    if case.plan is None or case.search is None:
+        return {}
+    return {
+        "chosen_lags": case.plan.y_lags,
+        "chosen_input_lags": dict(zip(case.own_inputs, case.plan.x_lags, strict=False)),
+        "chosen_transform": case.plan.transform,
+        "chosen_calendar": case.calendar,
+    }
+
+
 def around(estimator: Any, case: Case, horizon: int | str) -> TrainedModel:
     """A regressor fitted on the case's rows, with the lags and the layout to use it on raw data."""
     model = estimator
     if plan := case.plan:
-        x_lags = [list(lags) for lags in plan.x_lags] or None
+        own = plan.x_lags[: len(case.own_inputs)]
+        x_lags = [list(lags) for lags in own] or None
         unfitted = type(estimator)(**estimator.get_params())
         narx = NARX(unfitted, list(plan.y_lags), x_lags, plan.transform, horizon)
-        model = fit_around(narx, estimator, *labelled_record(case, case.train))
+        narx.set_params(
+            calendar=sorted({CALENDAR_COLUMNS[name].part for name in case.calendar}) or "auto"
+        )
+        choice = LagChoice(plan, case.calendar, case.search)
+        model = fit_around(narx, estimator, *case.record(case.train), choice)
     if case.layout:
         model.layout_ = TableLayout(**case.layout)
     return model
@@ -99,22 +118,19 @@ def regressor_of(model: TrainedModel) -> IT2CFNNRegressor:
     return model.estimator_ if isinstance(model, NARX) else model
 
 
-def labelled_record(case: Case, part: Part) -> tuple[pd.Series, pd.DataFrame | None]:
-    X = pd.DataFrame(part.X, columns=list(case.inputs)) if case.inputs else None
-    return pd.Series(part.y, name=case.target), X
-
-
-def seeded_blocks(n_rows: int, seed: int) -> Indices:
+def seeded_blocks(n_rows: int, seed: int, is_log: bool = False) -> Indices:
     """Blocks of time, moved along by the seed. Seed 0 leaves them where `NARX` has them.
 
     The paper's algorithms draw nothing but their held-out rows. With fixed blocks every seed
     would give the same model, and hide how much that choice matters.
     """
-    return np.roll(time_blocks(n_rows), int(seed * _GOLDEN_RATIO % 1 * n_rows))
+    blocks = time_blocks(n_rows, LOG_BLOCKS) if is_log else time_blocks(n_rows)
+    return np.roll(blocks, int(seed * _GOLDEN_RATIO % 1 * n_rows))
 
 
 def _blocks(case: Case) -> Indices | None:
-    return seeded_blocks(len(case.train.rows), case.seed) if case.plan else None
+    is_ordered = case.plan or case.is_log
+    return seeded_blocks(len(case.train.rows), case.seed, case.is_log) if is_ordered else None
 
 
 def _labelled_rows(case: Case) -> tuple[pd.DataFrame, pd.Series]:

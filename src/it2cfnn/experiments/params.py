@@ -100,12 +100,15 @@ class ReadOptions(Block):
     header: Natural | None = None
     encoding: str | None = None
     sheet: str | None = None
+    timezone: str | None = None
+    resample: str | None = None
+    pivot: str | None = None
 
 
 class Protocol(Block):
     """How a data set becomes training and test rows. With `lags` it is a series."""
 
-    lags: Annotated[list[Positive], Distinct, Field(min_length=1)] | None = None
+    lags: Annotated[list[Positive], Distinct, Field(min_length=1)] | Literal["auto"] | None = None
     input_lags: InputLags | dict[str, InputLags] | None = None
     transform: Literal["diff", "log-diff"] | None = None
     horizon: Literal["auto"] | Positive = "auto"
@@ -113,6 +116,17 @@ class Protocol(Block):
     train_noise: NoiseLevel = 0.0
     test_noise: NoiseLevel = 0.0
     noise_on: Literal["series", "targets"] = "series"
+    max_lag: Positive | None = None
+    calendar: Literal["auto"] | StrictBool | list[Literal["hour", "weekday", "year"]] | None = None
+
+    @property
+    def needs_choice(self) -> bool:
+        """Whether the data has a say in the lags or the calendar."""
+        return self.lags == "auto" or self.calendar not in (None, "auto", False)
+
+    def lags_of_inputs(self, inputs: Sequence[str]) -> Any:
+        """Lags that are shared by all inputs are no mistake where there are none."""
+        return self.input_lags if inputs or isinstance(self.input_lags, dict) else None
 
 
 class Variant(Block):
@@ -165,6 +179,8 @@ class Benchmark(Protocol):
     target: str | None = None
     inputs: list[str] | None = None
     time: str | None = None
+    runs: str | None = None
+    fill: Natural | None = None
     read: ReadOptions = ReadOptions()
     seeds: Annotated[Seeds, Field(min_length=1)] = [0]
     more_seeds: Seeds = []
@@ -189,7 +205,7 @@ class Benchmark(Protocol):
 
     def source_keys(self) -> dict[str, Any]:
         """The keys that say how a user's file is read."""
-        keys = {"file", "target", "inputs", "time", "read"}
+        keys = {"file", "target", "inputs", "time", "runs", "fill", "read"}
         return self.model_dump(mode="json", include=keys, exclude_defaults=True)
 
     @model_validator(mode="after")
@@ -197,12 +213,16 @@ class Benchmark(Protocol):
         if self.file is not None and self.target is None:
             raise ValueError("a file needs a target: name the column to predict")
         if self.file is None and self.source_keys():
-            raise ValueError("target, inputs, time and read describe a file: add the key file")
+            raise ValueError(f"{next(iter(self.source_keys()))} describes a file: add the key file")
         for case in self.cases:
             protocol = self.protocol(case)
-            for key in ("input_lags", "transform", "test_noise"):
-                if protocol.lags is None and getattr(protocol, key):
+            given = dict(protocol) | {"runs": self.runs, "fill": self.fill}
+            for key in ("input_lags", "transform", "test_noise", "calendar", "runs", "fill"):
+                if protocol.lags is None and given[key]:
                     raise ValueError(f"{key} needs a series: add the key lags")
+        limited = [each for each in map(self.protocol, self.cases) if each.max_lag]
+        if limited and all(each.lags != "auto" for each in limited):
+            raise ValueError("max_lag limits automatic lags: set lags to auto, or remove it")
         if len({self.protocol(case).lags is None for case in self.cases}) > 1:
             raise ValueError("give lags to all of the cases, or to none")
         return self
@@ -279,7 +299,8 @@ _FORMS = {
     "split": "give the share that trains (0.8), its number of rows, "
     "or {train: [first, last], test: [first, last]}",
     "horizon": "give auto, or a number of steps from 1 up",
-    "lags": "list distinct whole numbers from 1 up, such as [1, 2, 3]",
+    "calendar": "give auto, true, false, or a list of hour, weekday and year",
+    "lags": "give auto, or list distinct whole numbers from 1 up, such as [1, 2, 3]",
     "input_lags": "list distinct whole numbers from 0 up, or give such a list for each input",
     "target": "name one column",
 }

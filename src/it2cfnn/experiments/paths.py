@@ -20,6 +20,9 @@ TIMINGS = Path("data/timings")
 REPORT = Path("docs/report.md")
 REPORT_TEXT = Path("data/report.txt")
 PAGE = Path("data/report.html")
+# This module runs on the whole trainer. Imported by name, it stays out of the fingerprint of
+# `preprocess`, and `check` adds its own to just those benchmarks that use it.
+LAG_SEARCH = "it2cfnn.experiments.data.lag_search"
 
 
 def home() -> Path:

@@ -56,8 +56,9 @@ def baselines(case: Case) -> Metrics:
         "linear_rmse": _rmse(case, case.levels(linear.predict(test.inputs)[:, 0], test))
     }
     if case.plan:
-        latest = 1 if case.plan.transform else min(case.plan.y_lags)
-        metrics["no_change_rmse"] = _rmse(case, test.y[test.rows - latest])
+        if case.plan.y_history:
+            latest = 1 if case.plan.transform else min(case.plan.y_lags)
+            metrics["no_change_rmse"] = _rmse(case, test.y[test.rows - latest])
         metrics["linear_free_run_rmse"] = free_run_rmse(linear.predict, case)
     if case.floor is not None:
         metrics["floor_rmse"] = case.floor / case.error_unit
@@ -68,7 +69,11 @@ def free_run_rmse(predict: Predictor, case: Case) -> float | None:
     """The error of simulating the test rows on the model's own outputs; None if that diverges."""
     assert case.plan is not None
     test, targets = case.test, case.train.targets[:, None]
-    levels = free_run(predict, case.plan, Recording(test.y[:, None], test.X), test.rows, targets)
+    # A run goes on through the rows that were filled in, though they are not scored.
+    rows = case.plan.design(test.y, test.X).rows
+    rows = rows[rows >= test.rows[0]]
+    levels = free_run(predict, case.plan, Recording(test.y[:, None], test.X), rows, targets)
+    levels = levels[np.isin(rows, test.rows)]
     return _rmse(case, levels[:, 0]) if np.isfinite(levels).all() else None
 
 

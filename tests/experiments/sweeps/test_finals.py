@@ -84,6 +84,12 @@ def test_a_lead_must_be_large_steady_and_on_every_fold(ratios, wins):
     assert Finalist(None, current * ratios).clearly_beats(Finalist(None, current)) == wins
 
 
+def test_a_gain_within_the_luck_of_one_start_does_not_win():
+    current = np.tile([[1.0], [1.1], [1.4], [1.7], [2.0]], 3)
+    assert not Finalist(None, 0.85 * current).clearly_beats(Finalist(None, current))
+    assert Finalist(None, 0.7 * current).clearly_beats(Finalist(None, current))
+
+
 def test_a_good_first_fold_does_not_save_a_trial_from_pruning(scored_by):
     # Five trials of three folds each, then one that starts well. The finals come last.
     errors = iter([10.0] * 15 + [1.0, 50.0])

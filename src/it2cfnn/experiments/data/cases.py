@@ -3,16 +3,18 @@
 import hashlib
 import io
 import json
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from it2cfnn.arrays import Array
 from it2cfnn.experiments.paths import PROCESSED, read_json, write_json
 from it2cfnn.files import write_whole
+from it2cfnn.series.choice import Search
 from it2cfnn.series.lags import LagPlan
 
 
@@ -31,6 +33,8 @@ class Part:
     X: Array
     rows: NDArray[np.intp]
     start: int
+    # For each row of the record. Empty unless the lags were chosen with their help.
+    times: NDArray[np.datetime64] = field(default_factory=lambda: np.empty(0, "datetime64[us]"))
 
     @property
     def checksum(self) -> str:
@@ -57,6 +61,22 @@ class Case:
     in_sample: bool
     # The lowest test RMSE that any predictor can expect, where that can be computed.
     floor: float | None = None
+    # The last of `inputs`, which are made from the dates.
+    calendar: tuple[str, ...] = ()
+    # None if the lags were given.
+    search: Search | None = None
+    # Of a table whose rows are in time order.
+    is_log: bool = False
+
+    @property
+    def own_inputs(self) -> tuple[str, ...]:
+        return self.inputs[: len(self.inputs) - len(self.calendar)]
+
+    def record(self, part: Part) -> tuple[pd.Series, pd.DataFrame | None]:
+        """The part's y and X, as a user would give them to `NARX`."""
+        dates = zoned_dates(part.times, self.layout) if len(part.times) else None
+        X = part.X[:, : len(self.own_inputs)]
+        return labelled_record(part.y, X, (self.target, *self.own_inputs), dates)
 
     @property
     def feature_names(self) -> list[str]:
@@ -69,7 +89,8 @@ class Case:
     def columns(self) -> list[str]:
         """The columns of raw data from which a model of this case predicts."""
         inputs = [*self.layout["time"], *self.layout["inputs"]] if self.layout else self.inputs
-        return [*inputs, self.target] if self.plan else list(inputs)
+        runs = [label] if self.layout and (label := self.layout.get("runs")) else []
+        return [*runs, *inputs, self.target] if self.plan else list(inputs)
 
     @property
     def checksum(self) -> str:
@@ -84,6 +105,19 @@ class Case:
     def levels(self, predicted: Array, part: Part) -> Array:
         """Predictions of `part.targets`, in the units of `part.actual`."""
         return predicted if self.plan is None else self.plan.restore(predicted, part.y, part.rows)
+
+
+def zoned_dates(times: NDArray[np.datetime64], layout: dict[str, Any] | None) -> pd.DatetimeIndex:
+    dates, zone = pd.DatetimeIndex(times), layout and layout.get("zone")
+    return dates.tz_localize("UTC").tz_convert(zone) if zone else dates
+
+
+def labelled_record(
+    y: Array, X: Array, names: tuple[str, ...], dates: pd.DatetimeIndex | None
+) -> tuple[pd.Series, pd.DataFrame | None]:
+    """`names` has the target's first."""
+    table = pd.DataFrame(np.column_stack([y, X]), dates, list(names))
+    return table[names[0]], table[list(names[1:])] if len(names) > 1 else None
 
 
 def save_cases(benchmark: str, cases: list[Case]) -> None:
@@ -115,10 +149,16 @@ def _from_file(path: Path) -> Case:
     with np.load(path) as stored:
         about = json.loads(stored["about"].item())
         for part in ("train", "test"):
-            values = {field.name: stored[f"{part}.{field.name}"] for field in fields(Part)}
+            values = {each.name: stored[f"{part}.{each.name}"] for each in fields(Part)}
             about[part] = Part(**values | {"start": values["start"].item()})
     plan = about["plan"] and LagPlan(**about["plan"])
-    return Case(**about | {"plan": plan, "inputs": tuple(about["inputs"])})
+    search = about.get("search") and Search(*map(_as_tuple, about["search"]))
+    names = {key: tuple(about.get(key, ())) for key in ("inputs", "calendar")}
+    return Case(**about | names | {"plan": plan, "search": search})
+
+
+def _as_tuple(value: Any) -> Any:
+    return tuple(value) if isinstance(value, list) else value
 
 
 def _digest(*pieces: bytes) -> str:

@@ -1,6 +1,8 @@
 """Apply a benchmark's protocols to its data: lags, transforms, noise and splits."""
 
+import sys
 from dataclasses import replace
+from importlib import import_module
 
 import numpy as np
 
@@ -11,11 +13,17 @@ from it2cfnn.experiments.data.floor import noise_floor
 from it2cfnn.experiments.data.origins import fetch
 from it2cfnn.experiments.data.sources import Source, read_sources
 from it2cfnn.experiments.params import Benchmark, Protocol, RowRanges
+from it2cfnn.experiments.paths import LAG_SEARCH
+from it2cfnn.series.calendar import calendar_table
+from it2cfnn.series.choice import LagChoice
 from it2cfnn.series.lag_settings import resolve_lags
 from it2cfnn.series.lags import LagPlan
 
 FEWEST_TRAINING_ROWS = 10
 TRAIN_STREAM, TEST_STREAM = 1, 2
+
+# By what they were chosen from, so that cases with the same training rows search once.
+Choices = dict[tuple[str, bytes], LagChoice]
 
 
 def load_case(name: str, benchmark: Benchmark, case: str, seed: int) -> Case:
@@ -29,23 +37,29 @@ def load_case(name: str, benchmark: Benchmark, case: str, seed: int) -> Case:
 def prepare_cases(name: str, benchmark: Benchmark) -> list[Case]:
     """Every case for every seed, from data that has been fetched."""
     sources = read_sources(name, benchmark)
-    cases = []
+    cases: list[Case] = []
+    choices: Choices = {}
     for case in benchmark.cases:
         protocol, seeds = benchmark.protocol(case), benchmark.seeds_of(case)
         try:
-            cases += [_prepare(name, case, seed, sources[seed], protocol) for seed in seeds]
+            cases += [
+                _prepare(name, case, seed, sources[seed], protocol, choices) for seed in seeds
+            ]
         except InputError as error:
             raise InputError(f"params.yaml: benchmarks.{name}, case {case}: {error}") from error
     return cases
 
 
-def _prepare(benchmark: str, name: str, seed: int, source: Source, protocol: Protocol) -> Case:
-    plan = _lag_plan(protocol, source)
-    train_rows, test_rows = _split(protocol, len(source.y))
+def _prepare(
+    benchmark: str, name: str, seed: int, source: Source, protocol: Protocol, choices: Choices
+) -> Case:
+    train_rows, test_rows = _split(protocol, source)
     train_noise = protocol.train_noise * _unit_noise(source, seed, TRAIN_STREAM)
     test_noise = protocol.test_noise * _unit_noise(source, seed, TEST_STREAM)
     noisy = source.y + train_noise
     lagged = noisy if protocol.noise_on == "series" else source.y
+    choice = _lags(benchmark, protocol, source, noisy, train_rows, choices)
+    source, plan = _with_calendar(source, choice), choice.plan if choice else None
     train = _cut(source, plan, train_rows, observed=lagged, actual=noisy)
     test = _cut(source, plan, test_rows, observed=source.y + test_noise, actual=source.y)
     if len(train.rows) < FEWEST_TRAINING_ROWS or not len(test.rows):
@@ -66,6 +80,9 @@ def _prepare(benchmark: str, name: str, seed: int, source: Source, protocol: Pro
         layout=source.layout,
         error_unit=source.error_unit,
         in_sample=bool(np.isin(test_rows, train_rows).any()),
+        calendar=choice.calendar if choice else (),
+        search=choice.search if choice else None,
+        is_log=source.is_log,
     )
     is_mackey_glass = benchmark == "mackey_glass" and source.layout is None
     if is_mackey_glass and plan and not plan.transform and protocol.test_noise:
@@ -79,24 +96,50 @@ def _unit_noise(source: Source, seed: int, stream: int) -> Array:
     return source.noise_unit * draw
 
 
-def _lag_plan(protocol: Protocol, source: Source) -> LagPlan | None:
+def _lags(
+    benchmark: str, protocol: Protocol, source: Source, y: Array, train: Indices, known: Choices
+) -> LagChoice | None:
     if protocol.lags is None:
         return None
-    # Lags that are shared by all inputs are no mistake where there are none.
-    x_lags = protocol.input_lags if source.inputs or isinstance(protocol.input_lags, dict) else None
-    return resolve_lags(protocol.lags, x_lags, protocol.transform, source.inputs, "input_lags")
+    x_lags, y_lags = protocol.lags_of_inputs(source.inputs), protocol.lags
+    # Also where the lags are automatic, this names a mistake in those that are given.
+    given = [1] if y_lags == "auto" else y_lags
+    plan = resolve_lags(given, x_lags, protocol.transform, source.inputs, "input_lags")
+    if not protocol.needs_choice or not len(train):
+        return LagChoice(plan)
+    window = slice(train[0], train[-1] + 1)
+    key = protocol.model_dump_json(exclude={"split", "test_noise"}), y[window].tobytes()
+    if key not in known:
+        print(f"{benchmark}: choosing the lags from the training rows.", file=sys.stderr)
+        known[key] = import_module(LAG_SEARCH).choose(protocol, source, y, window)
+        for sentence in known[key].sentences([source.target], source.inputs):
+            print(f"{benchmark}: {sentence}", file=sys.stderr)
+    return known[key]
 
 
-def _split(protocol: Protocol, length: int) -> tuple[Indices, Indices]:
-    split = protocol.split
+def _with_calendar(source: Source, choice: LagChoice | None) -> Source:
+    """With the calendar after its inputs, and with its dates only if the choice had them."""
+    if choice is None or not (choice.calendar or choice.search):
+        return replace(source, times=None)
+    if not choice.calendar:
+        return source
+    columns = calendar_table(choice.calendar, source.dates(slice(None)))
+    inputs = (*source.inputs, *choice.calendar)
+    return replace(source, X=np.hstack([source.X, columns]), inputs=inputs)
+
+
+def _split(protocol: Protocol, source: Source) -> tuple[Indices, Indices]:
+    rows = np.arange(len(source.y)) if source.counted is None else source.counted
+    split, length = protocol.split, len(rows)
     if isinstance(split, RowRanges):
         if (last := max(*split.train, *split.test)) >= length:
             raise InputError(f"split reaches row {last}, but the last is {length - 1}. Lower it.")
-        train, test = (np.arange(first, last + 1) for first, last in (split.train, split.test))
+        train, test = (rows[first : last + 1] for first, last in (split.train, split.test))
         return train, test
     count = split if isinstance(split, int) else round(split * length)
     # Tables are often saved sorted. One shuffle for all seeds keeps test rows out of every fit.
-    order = np.arange(length) if protocol.lags else np.random.default_rng(0).permutation(length)
+    is_ordered = protocol.lags or source.is_log
+    order = rows if is_ordered else np.random.default_rng(0).permutation(length)
     return np.sort(order[:count]), np.sort(order[count:])
 
 
@@ -115,7 +158,11 @@ def _cut(
         # Lags with holes, such as 1, 2 and 7, would otherwise step over the empty row.
         apart = (start + rows < source.join) | (start + rows - plan.history > source.join)
         inputs, rows = inputs[apart], rows[apart]
+    # A value that was filled in may serve as a lag, but never as a target.
+    measured = ~np.isin(start + rows, source.filled) & (start + rows >= positions[0])
+    inputs, rows = inputs[measured], rows[measured]
     targets = actual[rows]
     if plan.transform:
         targets = plan.to_additive(targets) - plan.to_additive(y[rows - 1])
-    return Part(inputs, targets, actual[rows], y, X, rows, start)
+    part = Part(inputs, targets, actual[rows], y, X, rows, start)
+    return part if source.times is None else replace(part, times=source.times[window])

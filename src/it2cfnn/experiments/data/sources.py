@@ -6,14 +6,17 @@ import re
 import sys
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
 
-from it2cfnn.arrays import Array
+from it2cfnn.arrays import Array, Indices
 from it2cfnn.errors import InputError
 from it2cfnn.experiments.data import generated, pins
+from it2cfnn.experiments.data.cases import zoned_dates
 from it2cfnn.experiments.data.origins import locate_own_file
 from it2cfnn.experiments.params import Benchmark, ReadOptions
 from it2cfnn.experiments.paths import RAW
@@ -37,6 +40,17 @@ class Source:
     layout: dict[str, Any] | None = None
     # The position of an empty row that stands between two separate records.
     join: int | None = None
+    # For a dated series: each row's time in UTC if the layout has a zone.
+    times: NDArray[np.datetime64] | None = None
+    # The rows whose target was filled in, and not measured.
+    filled: Indices = field(default_factory=lambda: np.empty(0, np.intp))
+    # The rows that a split counts, if wide empty stretches lie between the file's recordings.
+    counted: Indices | None = None
+    # Of a table whose rows are in time order.
+    is_log: bool = False
+
+    def dates(self, window: slice) -> pd.DatetimeIndex | None:
+        return None if self.times is None else zoned_dates(self.times[window], self.layout)
 
 
 def read_sources(name: str, benchmark: Benchmark) -> dict[int, Source]:
@@ -67,20 +81,34 @@ def _verified_files(name: str) -> list[bytes]:
 def _own_file(name: str, benchmark: Benchmark) -> Source:
     from it2cfnn.tables.frames import prepare
     from it2cfnn.tables.read import read_table
+    from it2cfnn.tables.times.resampling import USUAL_FILL
 
     path = locate_own_file(name, str(benchmark.file))
     series = benchmark.protocol(benchmark.main_case).lags is not None
+    target, inputs = str(benchmark.target), _inputs(benchmark)
     try:
         with warnings.catch_warnings(record=True) as doubts:
             warnings.simplefilter("always", UserWarning)
-            table = read_table(path, **benchmark.read.model_dump())
+            table = read_table(
+                path, needed=[target, *(inputs or ())], **benchmark.read.model_dump()
+            )
+        usual = USUAL_FILL if series and table.attrs.get("is_resampled") else 0
+        fill = usual if benchmark.fill is None else benchmark.fill
         prepared = prepare(
-            table, [str(benchmark.target)], _inputs(benchmark), series=series, time=benchmark.time
+            table,
+            [target],
+            inputs,
+            series=series,
+            time=benchmark.time,
+            runs=benchmark.runs,
+            fill=fill,
         )
     except InputError as error:
         raise InputError(f"{name}: {_with_keys(str(error), name)}") from error
     for notice in [*(f"warning: {doubt.message}" for doubt in doubts), *prepared.notices]:
         print(f"{name}: {_with_keys(notice, name)}", file=sys.stderr)
+    line = prepared.line
+    dates = line.dates() if line else None
     X = prepared.y.iloc[:, :0] if prepared.X is None else prepared.X
     return Source(
         prepared.y.to_numpy(dtype=float)[:, 0],
@@ -88,6 +116,10 @@ def _own_file(name: str, benchmark: Benchmark) -> Source:
         target=prepared.y.columns[0],
         inputs=tuple(X.columns),
         layout=prepared.layout.model_dump(mode="json"),
+        times=None if dates is None else (dates.tz_convert(None) if dates.tz else dates).to_numpy(),
+        filled=np.flatnonzero(prepared.filled),
+        counted=np.unique(line.slots[line.slots >= 0]) if line and line.recordings > 1 else None,
+        is_log=prepared.in_time_order and not series,
     )
 
 
@@ -184,8 +216,6 @@ def _google(content: bytes) -> Source:
 
 def _sp500(content: bytes) -> Source:
     if content.startswith(XZ_MAGIC):
-        import pandas as pd
-
         # The wheel holds this table as a pickle. Only its pinned bytes ever get here.
         rows = pd.read_pickle(io.BytesIO(content), compression="xz").to_dict("records")
     else:

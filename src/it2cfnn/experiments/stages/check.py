@@ -1,9 +1,11 @@
 """Refuse a bad `params.yaml`, then write down what decides whether the other stages rerun."""
 
+from hashlib import sha256
+
 from it2cfnn.experiments import stages
 from it2cfnn.experiments.fingerprints import fingerprint
 from it2cfnn.experiments.params import Benchmark, Params, load_params
-from it2cfnn.experiments.paths import PLAN, write_json
+from it2cfnn.experiments.paths import LAG_SEARCH, PLAN, write_json
 from it2cfnn.files import write_whole
 
 
@@ -32,6 +34,8 @@ def _write_plan(name: str, benchmark: Benchmark) -> None:
     cases = {case: benchmark.protocol(case).model_dump(mode="json") for case in benchmark.cases}
     seeds = {case: benchmark.seeds_of(case) for case in benchmark.cases}
     protocols = benchmark.source_keys() | {"seeds": seeds, "cases": cases}
+    if any(benchmark.protocol(case).needs_choice for case in benchmark.cases):
+        protocols["lag search"] = sha256(fingerprint(LAG_SEARCH).encode()).hexdigest()
     write_json(PLAN / "protocols" / f"{name}.json", protocols)
     variants = {key: variant.model_dump(mode="json") for key, variant in benchmark.variants.items()}
     write_json(PLAN / "variants" / f"{name}.json", variants)

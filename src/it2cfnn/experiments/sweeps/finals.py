@@ -23,6 +23,9 @@ FINALISTS, STARTS = 5, 5
 # A winner must lead by this many standard errors, and by this share of the error. Less would
 # follow noise, and more would pass up real gains.
 _STANDARD_ERRORS, _LEAST_GAIN = 2.0, 0.02
+# Its usual start must also beat this quantile of the current settings' starts. Against their
+# median, a gain smaller than the luck of one fit would count, and often be lost on new rows.
+_LUCKY = 0.25
 
 
 @dataclass(frozen=True)
@@ -45,7 +48,7 @@ class Finalist:
         ours, theirs = (np.log(each.errors + np.finfo(float).tiny) for each in (self, other))
         gains = theirs - ours
         doubt = _STANDARD_ERRORS * gains.std(ddof=1) / np.sqrt(gains.size)
-        on_every_fold = (np.median(ours, axis=0) < np.median(theirs, axis=0)).all()
+        on_every_fold = (np.median(ours, axis=0) < np.quantile(theirs, _LUCKY, axis=0)).all()
         return bool(on_every_fold and gains.mean() > max(doubt, _LEAST_GAIN))
 
 

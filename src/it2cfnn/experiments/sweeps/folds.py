@@ -24,6 +24,7 @@ class FoldRows:
     fitted: Part
     scored: Part
     plan: LagPlan | None
+    is_log: bool = False
 
 
 @dataclass(frozen=True)
@@ -53,11 +54,14 @@ class Failure:
 Outcome = FoldScore | Failure
 
 
-def cut_folds(train: Part, plan: LagPlan | None) -> list[FoldRows]:
-    """A series is scored on its last blocks, each after a fit on the rows before it."""
+def cut_folds(train: Part, plan: LagPlan | None, is_log: bool = False) -> list[FoldRows]:
+    """A series or a log is scored on its last blocks, each after a fit on the rows before it."""
     count, rng = len(train.rows), np.random.default_rng(0)
-    folds = forward_folds(count, FOLDS) if plan else random_folds(count, rng, FOLDS)
-    return [FoldRows(_take(train, fitted), _take(train, scored), plan) for fitted, scored in folds]
+    folds = forward_folds(count, FOLDS) if plan or is_log else random_folds(count, rng, FOLDS)
+    return [
+        FoldRows(_take(train, fitted), _take(train, scored), plan, is_log)
+        for fitted, scored in folds
+    ]
 
 
 def score_fold(job: FoldJob) -> Outcome:
@@ -75,7 +79,8 @@ def _fit_and_score(job: FoldJob) -> FoldScore:
     fitted, scored, plan = job.fold.fitted, job.fold.scored, job.fold.plan
     # The sweep's workers are the parallelism, and its bar is the progress.
     model = build_estimator(job.variant, job.seed).set_params(n_jobs=None, verbose=False)
-    blocks = seeded_blocks(len(fitted.rows), job.seed) if plan else None
+    is_log = job.fold.is_log
+    blocks = seeded_blocks(len(fitted.rows), job.seed, is_log) if plan or is_log else None
     fit_from(model, None, fitted.inputs, fitted.targets, blocks=blocks)
     account = model.n_parameters_, model.stop_reason_, model.history_
     n_terms = getattr(model, "n_terms_", None)

@@ -79,7 +79,7 @@ def plan_sweep(
         "search space": ranges.model_dump(mode="json"),
         "other settings": fixed,
         "version of it2cfnn": __version__,
-        "way of holding rows out": "blocks of time" if case.plan else "shuffled",
+        "way of holding rows out": "blocks of time" if case.plan or case.is_log else "shuffled",
         "size on the front": size,
     }
     return Sweep(
@@ -92,7 +92,7 @@ def plan_sweep(
         target=case.target,
         report_unit=case.error_unit,
         space=search_space(ranges),
-        folds=cut_folds(case.train, case.plan),
+        folds=cut_folds(case.train, case.plan, case.is_log),
         current={name: settings[name] for name in searched},
         fixed=fixed,
         identity=identity,

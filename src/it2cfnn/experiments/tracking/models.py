@@ -15,6 +15,7 @@ LOADER = "it2cfnn_loader"
 LIBRARIES = (
     "charset-normalizer",
     "mlflow",
+    "numba",
     "numpy",
     "pandas",
     "pydantic",
