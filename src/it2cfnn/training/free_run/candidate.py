@@ -36,6 +36,9 @@ _REDUNDANCY_POWER = 0.75
 # Single steps, from every so many rows, weigh this much beside free runs. More weight gives
 # better one-step predictions and worse simulations.
 _ONE_STEP_EVERY, _ONE_STEP_SHARE = 3, 0.1
+# Steps in a run of a plant that is not slow. Longer runs are fewer and settle less, so single
+# steps then weigh more in proportion.
+USUAL_HORIZON = 200
 # In standard units: a free run this good is exact.
 EXACT_VARIANCE = 1e-16
 # Accepted steps between estimates of the prior. A round that gains under this share is the last.
@@ -52,6 +55,8 @@ class Candidate:
     base_is_held: bool = False
     # For each output, of the base's slopes on inputs, as opposed to those on lagged outputs.
     drive_precisions: Array | None = None
+    # Each input gets its own precision, so that the rules come to ignore those they do not need.
+    selects_inputs: bool = False
 
     @classmethod
     def of(
@@ -117,7 +122,7 @@ class Candidate:
             return prior.with_precisions(intercept=_HELD, base=_HELD)
         # A base under rules moves no more freely than they do.
         consequents = prior.precisions["slopes" if architecture.has_slopes else "outputs"]
-        free = consequents if architecture.n_rules else 1.0
+        free = float(np.min(consequents)) if architecture.n_rules else 1.0
         prior = prior.with_precisions(intercept=free, base=free)
         if self.drive_precisions is None:
             return prior
@@ -134,7 +139,12 @@ class Candidate:
         for (architecture, at), prior in zip(self.system.parts, self.priors, strict=True):
             # One imagined parameter at the present precision keeps each change moderate.
             hyperpriors = {
-                name: Hyperprior(1.0, 1 / float(prior.precisions[name]), *_TUNED_RANGE)
+                name: Hyperprior(
+                    1.0,
+                    float(np.mean(1 / prior.precisions[name])),
+                    *_TUNED_RANGE,
+                    by_input=self.selects_inputs and name != "outputs",
+                )
                 for name in _TUNED
             }
             determined = posterior[0][at]
@@ -180,7 +190,8 @@ def _objective(candidate: Candidate, runs: Runs) -> FreeRunObjective:
     long = Misfit(candidate.system, runs)
     short = Misfit(candidate.system, runs.single_steps(_ONE_STEP_EVERY))
     redundancy = persistence(long.run(candidate.theta)[0], runs.weights) ** _REDUNDANCY_POWER
-    for misfit, share in ((long, 1.0), (short, _ONE_STEP_SHARE)):
+    slowness = max(runs.weights.shape[1] / USUAL_HORIZON, 1.0)
+    for misfit, share in ((long, 1.0), (short, _ONE_STEP_SHARE * slowness)):
         squares = misfit.runs.mean_squares(misfit.run(candidate.theta)[0]) + EXACT_VARIANCE
         counted = share * runs.weights.sum() / misfit.runs.weights.sum()
         misfit.variances = squares * redundancy / counted

@@ -60,4 +60,4 @@ def with_new_rules(schedule: Schedule, candidate: Candidate, rng: np.random.Gene
         )
     ]
     grown = Candidate.of(networks, system, candidate.priors)
-    return replace(grown, drive_precisions=candidate.drive_precisions)
+    return replace(candidate, system=grown.system, theta=grown.theta, base_is_held=False)

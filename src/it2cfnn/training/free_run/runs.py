@@ -17,6 +17,7 @@ class Runs:
     features: Array
     targets: Array
     weights: Array
+    positions: Indices  # of the rows in their series
     blocks: Indices  # the block of time that each row lies in
 
     def single_steps(self, every: int) -> "Runs":
@@ -45,7 +46,7 @@ def cut_runs(series: LaggedRows, horizon: int, n_rows: int, weights: Array) -> R
     at, real = (at[useful], real[useful]) if useful.any() else (at, real)
     passes = np.bincount(at.ravel(), real.ravel())
     shares = real * (weights[at] if useful.any() else 1.0) / passes[at]
-    return Runs(series.features[at], series.targets[at], shares, time_blocks(len(series))[at])
+    return Runs(series.features[at], series.targets[at], shares, at, time_blocks(len(series))[at])
 
 
 def standardize_series(series: LaggedRows) -> tuple[LaggedRows, list[Scaling], Array]:

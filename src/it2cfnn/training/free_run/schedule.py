@@ -1,6 +1,6 @@
 """How long the runs of one record are, which rows they learn from, and how much work they get."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -9,18 +9,24 @@ from scipy.ndimage import maximum_filter1d, minimum_filter1d
 from it2cfnn.arrays import Array
 from it2cfnn.evaluation.splits import N_FOLDS, time_blocks
 from it2cfnn.series.simulation import LaggedRows
-from it2cfnn.training.free_run.candidate import Candidate, descend, persistence
+from it2cfnn.training.free_run.candidate import (
+    EXACT_VARIANCE,
+    USUAL_HORIZON,
+    Candidate,
+    descend,
+    persistence,
+)
 from it2cfnn.training.free_run.runs import Runs, cut_runs
 from it2cfnn.training.settings import Settings
 
-# A run that is trained on lasts so many steps, or so many times as long as the output stays
+# A run that is trained on lasts the usual steps, or so many times as long as the output stays
 # alike, if that is more. Longer runs show slower errors, and are harder to descend on.
-_SHORTEST_HORIZON, _MEMORIES = 200, 2.0
+_MEMORIES = 2.0
 # A run that is judged is this many times as long. Neither exceeds its share of the record.
 _JUDGED_OVER_TRAINED = 2.5
 _TRAINED_SHARE, _JUDGED_SHARE = 1 / 3, 2 / 3
-# A new candidate first trains on runs this many times shorter.
-_WARM_UPS = (20, 4)
+# A new candidate first trains on runs this many times shorter, if they keep so many steps.
+_WARM_UPS, _SHORTEST_WARM_UP = (20, 4), 8
 # While candidates compete, the runs of one step hold the record's rows, within these limits. The
 # upper one grows to a share of a long record, and to so many runs of a slow plant.
 _ROWS_PER_STEP, _LONG_RECORD_SHARE, _FEWEST_RUNS = (4000, 6000), 0.2, 6
@@ -29,15 +35,16 @@ _JUDGED_ROWS = (12_000, 100_000)
 # No row is in more runs than this.
 _MOST_PASSES = 6
 # A plant is at rest while it moves by under this share of its spread, for such a part of a run
-# and at least so many rows. Those rows weigh up to this much more, but not more than all others.
-_AT_REST, _REST_SPANS, _SHORTEST_REST, _REST_WEIGHT = 0.02, 5, 40, 30.0
+# and at least so many rows. Those rows weigh up to this much more.
+_AT_REST, _REST_SPANS, _SHORTEST_REST, _REST_WEIGHT = 0.02, 5, 40, 1000.0
 # The work of one row in one step is this polynomial in the number of parameters. The unit is
 # about a second on a desktop processor, but work is counted, so the result never depends on it.
 _WORK_PER_ROW = (3e-11, 8e-9, 4e-7)
 # The work that a record may take grows with its rows, within these limits.
 _WORK_PER_RECORDED_ROW, _WORK_RANGE = 1e-3, (5.0, 50.0)
 # A large network gets fewer rows, so that a step takes at most this share of that work.
-_STEP_SHARE = 0.006
+# But it keeps so many for each parameter, or it would overfit them.
+_STEP_SHARE, _ROWS_PER_PARAMETER = 0.006, 15
 
 
 @dataclass
@@ -70,14 +77,22 @@ class Schedule:
         return (time_blocks(len(self.series)) % N_FOLDS == 0).astype(float)
 
     @cached_property
-    def _weights(self) -> Array:
-        """Rows at rest count for more. Else a model could settle beside where the plant does."""
+    def _rest(self) -> tuple[Array, Array]:
+        """1 in the rows where the plant is at rest, and each output's variance among them."""
         levels = self.series.feedback.accumulated(self.series.targets)
         span = max(self.horizon // _REST_SPANS, _SHORTEST_REST)
         swings = maximum_filter1d(levels, span, axis=0) - minimum_filter1d(levels, span, axis=0)
-        at_rest = (swings < _AT_REST * levels.std(axis=0)).all(axis=1)
-        weights = 1 + at_rest * min(_REST_WEIGHT, (~at_rest).sum() / max(at_rest.sum(), 1))
-        return weights / weights.mean()
+        at_rest = np.asarray((swings < _AT_REST * levels.std(axis=0)).all(axis=1))
+        return at_rest.astype(float), levels[at_rest if at_rest.any() else ...].var(axis=0)
+
+    def _pinned_at_rest(self, candidate: Candidate, runs: Runs) -> Runs:
+        """Rows at rest weigh as their small noise deserves. Else a model could settle elsewhere."""
+        at_rest, variances = self._rest
+        if not at_rest.any():
+            return runs
+        squares = runs.mean_squares(candidate.system.run(candidate.theta, runs)[0])
+        gain = np.clip((squares / (variances + EXACT_VARIANCE)).min(), 1.0, _REST_WEIGHT)
+        return replace(runs, weights=runs.weights * gain ** at_rest[runs.positions])
 
     @property
     def budget(self) -> float:
@@ -87,12 +102,13 @@ class Schedule:
         """Overlapping runs keep a model from leaning on the noise in any one run's start."""
         count, (fewest, most) = len(self.series), _ROWS_PER_STEP
         most = max(most, int(_LONG_RECORD_SHARE * count))
-        affordable = max(_STEP_SHARE * self.budget / work_per_row(candidate), fewest / 2)
+        needed = max(fewest / 2, _ROWS_PER_PARAMETER * len(candidate.theta))
+        affordable = max(_STEP_SHARE * self.budget / work_per_row(candidate), needed)
         n_rows = int(self.effort * min(max(count, fewest), most, affordable, _MOST_PASSES * count))
         n_rows = max(n_rows, min(count, int(self.effort**0.5 * _FEWEST_RUNS * self.horizon)))
         key = (horizon or self.horizon, n_rows)
         if self._latest is None or self._latest[0] != key:
-            self._latest = key, cut_runs(self.series, *key, self._weights * (1 - self.held_out))
+            self._latest = key, cut_runs(self.series, *key, 1 - self.held_out)
         return self._latest[1]
 
     def judged_runs(self, weights: Array) -> Runs:
@@ -102,7 +118,7 @@ class Schedule:
         return cut_runs(self.series, self.judged_horizon, n_rows, weights)
 
     def descend(self, candidate: Candidate, rounds: int, runs: Runs | None = None) -> Candidate:
-        runs = runs or self.runs(candidate)
+        runs = self._pinned_at_rest(candidate, runs or self.runs(candidate))
         candidate, steps = descend(candidate, runs, rounds, self.settings)
         self.work += steps * runs.weights.size * work_per_row(candidate)
         return candidate
@@ -110,21 +126,21 @@ class Schedule:
     def on_growing_horizons(self, candidate: Candidate, rounds: int) -> Candidate:
         """Short runs first: their error is smooth even where long runs diverge."""
         for horizon in (self.horizon // times for times in _WARM_UPS):
-            if horizon > 1:
+            if horizon >= _SHORTEST_WARM_UP:
                 candidate = self.descend(candidate, 1, self.runs(candidate, horizon))
         return self.descend(candidate, rounds)
 
     def all_rows(self, candidate: Candidate, affordable: float) -> Runs:
         """With the held-out rows, and as much of a long record as is `affordable`."""
         n_rows = max(self.runs(candidate).weights.size, min(len(self.series), int(affordable)))
-        return cut_runs(self.series, self.horizon, n_rows, self._weights)
+        return cut_runs(self.series, self.horizon, n_rows, np.ones(len(self.series)))
 
 
 def plant_horizons(levels: Array) -> tuple[int, int]:
     """The steps in a run that is trained on and in one that is judged, from (row, output)."""
     count = len(levels)
     memory = persistence((levels - levels.mean(axis=0))[None], np.ones((1, count))).max()
-    wanted = max(_SHORTEST_HORIZON, _MEMORIES * memory)
+    wanted = max(USUAL_HORIZON, _MEMORIES * memory)
     trained, judged = min(wanted, _TRAINED_SHARE * count), _JUDGED_OVER_TRAINED * wanted
     return max(int(trained), 1), max(int(min(judged, _JUDGED_SHARE * count)), 1)
 

@@ -31,7 +31,7 @@ class Lineage(NamedTuple):
     warms_up: bool
 
 
-_LINEAGES = (Lineage(True, 1.0, True), Lineage(False, 1.0, False), Lineage(True, 10.0, False))
+_LINEAGES = (Lineage(True, 3.0, True), Lineage(False, 1.0, False), Lineage(False, 10.0, False))
 # The lineages that do not grow.
 _ONE_STEP, _LINEAR = -1, -2
 # Larger networks are judged as they are.
@@ -42,7 +42,9 @@ _ROUNDS, _FINAL_ROUNDS = 6, 4
 _CLEAR_GAIN = 0.98
 # Made-up inputs decide only among held-out errors within this factor of the lowest.
 _CLOSE = 1.5
-# Nor do they widen the bands by more than this factor.
+# But a score this many times the lowest means that the model runs away, and rules it out.
+_RUNAWAY = 4.0
+# They widen the bands by at most this factor.
 _MOST_OPTIMISM = 2.0
 # A rule must lower the score by this share, plus so many over the count of independent errors.
 _RULE_PRICE, _PARAMETERS_PER_RULE = 0.02, 6.0
@@ -85,13 +87,16 @@ class Selection:
             self._enter(line, _LINEAR)
         self._rule_price = rule_price(schedule, free)
         if self._settings.base is not None:
-            self._grow([free if lineage.is_whitened else small for lineage in _LINEAGES])
+            on_lags = replace(small, selects_inputs=True)
+            self._grow([free if lineage.is_whitened else on_lags for lineage in _LINEAGES])
         if one_step.n_rules and len(one_step.theta) <= MOST_REFINED_PARAMETERS:
             self._progress("Free runs: the one-step fit", _GROWTH_SHARE)
-            start = replace(one_step, drive_precisions=small.drive_precisions)
+            start = replace(one_step, drive_precisions=small.drive_precisions, selects_inputs=True)
             rounds = self._affordable_rows(start, 1) / schedule.runs(start).weights.size
             rounds = int(np.clip(rounds, 1, _ROUNDS))
-            self._enter(schedule.on_growing_horizons(start, rounds), _ONE_STEP)
+            refined = self._validator.enter(schedule.on_growing_horizons(start, rounds), _ONE_STEP)
+            # It has forgotten the held-out rows only in part.
+            self._entries.append(refined._replace(squares=refined.squares * optimism))
         best = self._best_challenger()
         return None if best is None else self._on_all_rows(best)
 
@@ -103,9 +108,11 @@ class Selection:
         found, entries = scores(self._entries), self._entries
         charges = np.exp(self._rule_price * np.array([e.candidate.n_rules for e in entries]))
         allowed = [at for at, entry in enumerate(entries) if self._is_allowed(entry)]
+        sound = found <= _RUNAWAY * found[allowed].min()
+        allowed = [at for at in allowed if sound[at]]
         priced = charges * [entry.error for entry in entries]
         close = [at for at in allowed if priced[at] <= _CLOSE * priced[allowed].min()]
-        best = min(close, key=lambda at: found[at] * charges[at])
+        best = min(close, key=lambda at: np.sqrt(found[at] * charges[at] * priced[at]))
         lines = [at for at in allowed if entries[at].lineage == _LINEAR]
         line = min(lines, key=lambda at: entries[at].error, default=best)
         if sure_gain(entries[best], entries[line]) < self._rule_price:
@@ -113,7 +120,7 @@ class Selection:
         is_better = entries[best].error < _CLEAR_GAIN * entries[0].error
         is_safer = found[best] < _CLEAR_GAIN * found[0]
         is_simpler = charges[best] < charges[0]
-        return best if is_better or (is_safer and is_simpler) else None
+        return best if is_better or (is_safer and is_simpler) or not sound[0] else None
 
     def _is_allowed(self, entry: Validated) -> bool:
         if entry.lineage == _ONE_STEP:

@@ -50,14 +50,20 @@ class Validator:
     def __init__(self, schedule: Schedule, rng: np.random.Generator) -> None:
         self._schedule, self._rng = schedule, rng
         self._runs = schedule.judged_runs(schedule.held_out)
+        # A short run leans on measured outputs throughout, which made-up inputs would contradict.
+        longest = max(schedule.series.feedback.lags, default=0)
+        self._can_make_up = schedule.judged_horizon > max(longest, _SHORTEST_PIECE)
 
     def judged(self, candidate: Candidate, all_rows: bool = False) -> Validated:
         """On the recorded inputs only."""
         runs = self._all_rows if all_rows else self._runs
         errors = candidate.system.run(candidate.theta, runs)[0]
-        return Validated(candidate, 0, runs.mean_squares(errors), errors[:0], runs.by_block(errors))
+        squares = runs.mean_squares(errors)
+        return Validated(candidate, 0, squares, np.zeros((1, len(squares))), runs.by_block(errors))
 
     def enter(self, candidate: Candidate, lineage: int, all_rows: bool = False) -> Validated:
+        if not self._can_make_up:
+            return self.judged(candidate, all_rows)._replace(lineage=lineage)
         system = candidate.system
         unseen = system.feedback.accumulated(system.simulate(candidate.theta, self._made_up)[0], 1)
         entry = self.judged(candidate, all_rows)

@@ -25,7 +25,8 @@ _FEATURE_PRICE = 0.005
 _DIFFERENCE_PRICE = 0.2
 # A plant may hold an integrator if a disturbance takes this share of a run to fade.
 _SLOW = 0.5
-# The tests miss a faint onset, so this many earlier lags are tried. They must gain this share.
+# The tests miss a faint onset, so this many earlier lags are tried, or are the rule where an
+# effect is faint. To depart from the rule must gain this share.
 _EARLY, _EARLY_PRICE = 4, 0.03
 # Orders stop rising after so many in a row have brought nothing.
 _PATIENCE = 2
@@ -45,7 +46,7 @@ class Orders(NamedTuple):
 class PlantSearch:
     def __init__(self, problem: LagProblem) -> None:
         self._problem, self._reach = problem, problem.reach
-        self.is_driven, self.steps = True, 1
+        self.is_driven, self.steps, self._early = True, 1, 0
         self._dead_times = self._found_dead_times()
         self._fixed = [lag for lags in problem.x_lags or () for lag in lags]
         self._errors: dict[LagPlan, float] = {}
@@ -53,7 +54,8 @@ class PlantSearch:
 
     def best(self) -> LagPlan:
         problem, given = self._problem, self._problem.transform
-        grid = list(filter(self._is_allowed, (Orders(a, b, given) for a in ORDERS for b in ORDERS)))
+        grid = [Orders(a, b, given, self._early) for a in ORDERS for b in ORDERS]
+        grid = list(filter(self._is_allowed, grid))
         self._rows = problem.rows_with([*range(max(self._reach, 2) + 1), *self._fixed])
         if len(grid) < 2 or len(self._rows) < FEWEST_SEARCHED // 2:
             return self._plan(Orders(1, 1, given))
@@ -66,7 +68,7 @@ class PlantSearch:
         if is_slow and given is None and self._reach > 1:
             self._climb("diff")
         if any(self._dead_times):
-            self._score(self._leader()._replace(early=_EARLY))
+            self._score(self._leader()._replace(early=_EARLY - self._early))
         # The output's order and the inputs' part from here on.
         leader = self._leader()
         self._score(leader._replace(inputs=_step(leader.inputs, 1)))
@@ -81,7 +83,9 @@ class PlantSearch:
         problem.progress("Lags: dead times", 0.0)
         y, X = problem.recording
         order = min(_TESTED_ORDER, self._reach)
-        windows = OneStepTests(y, X, range(1, order + 1), self._reach).windows()
+        tests = OneStepTests(y, X, range(1, order + 1), self._reach)
+        windows = tests.windows()
+        self._early = _EARLY * tests.is_faint()
         if not any(windows):
             # Too few rows to tell, or an effect that the tests cannot see.
             self.is_driven = False
@@ -101,7 +105,10 @@ class PlantSearch:
 
     def _is_allowed(self, orders: Orders) -> bool:
         # However many inputs there are, the lowest orders are tried.
-        most = max(self._problem.most_features, self._problem.size(self._plan(Orders(2, 2, None))))
+        most = max(
+            self._problem.most_features,
+            self._problem.size(self._plan(Orders(2, 3, None, self._early))),
+        )
         return self._problem.size(self._plan(orders)) <= most
 
     def _best_linear(self, grid: list[Orders]) -> tuple[Orders, bool]:
@@ -123,7 +130,7 @@ class PlantSearch:
         """Try ever higher orders, while they help."""
         best, misses = np.inf, 0
         for order in ORDERS[1:] if transform is None else ORDERS:
-            orders = Orders(order, order + 1, transform)
+            orders = Orders(order, order + 1, transform, self._early)
             if misses == _PATIENCE or not self._is_allowed(orders):
                 return
             score = self._score(orders)
@@ -140,7 +147,7 @@ class PlantSearch:
             settings = replace(problem.settings, base="linear")
             error = trial_error(series, self._horizons, settings, problem.seed)
             self._errors[plan], self._orders[plan] = self._priced(error, plan), orders
-            self._errors[plan] += _EARLY_PRICE * bool(orders.early)
+            self._errors[plan] += _EARLY_PRICE * (orders.early != self._early)
         return self._errors[plan]
 
     def _priced(self, error: float, plan: LagPlan) -> float:

@@ -19,6 +19,8 @@ _MOST_ROWS = 4000
 _WIDEST = 16
 # The best of many windows gains about this much by luck alone.
 _LUCK = 15.0
+# With a smaller gain than this, the first lags of an effect may go unseen.
+_CLEAR = 200.0
 # Long dead times are rarer than short ones, and must gain this much more for each factor of e.
 _DELAY_DOUBT = 4.0
 # Passes over the inputs. A later one drops an input that had only stood in for another.
@@ -94,6 +96,10 @@ class OneStepTests:
                 if found.gain > _LUCK:
                     self._effects[number] = found
         return [self._effects[i].lags if i in self._effects else range(0) for i in inputs]
+
+    def is_faint(self) -> bool:
+        """Whether some input that was found shows too weakly to tell just when it sets in."""
+        return any(effect.gain < _CLEAR for effect in self._effects.values())
 
     def _forms(self, number: int) -> Iterator[list[Array]]:
         """The input alone, with its square, and with its product with the output."""

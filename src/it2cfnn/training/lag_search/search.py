@@ -59,7 +59,7 @@ def search_lags(data: Recordings, problem: LagProblem, parts: list[str] | None) 
     optional = [[calendar.index(n) for n in names if n in calendar] for names in _OPTIONAL]
     problem = replace(problem, recording=data.with_calendar(calendar).joined())
     search = SeriesSearch(
-        problem, [*dated, *seen], steps, len(calendar), optional if parts is None else []
+        problem, [*dated, *seen], confirmed, steps, len(calendar), optional if parts is None else []
     )
     plan, seasons = search.best()
     n_own = len(data.inputs.names)
@@ -69,7 +69,7 @@ def search_lags(data: Recordings, problem: LagProblem, parts: list[str] | None) 
 
 
 def _steps_for(seasons: list[int]) -> int:
-    return min(seasons[0], 2 * _USUAL_STEPS) if seasons else _USUAL_STEPS
+    return int(np.clip(seasons[0], _USUAL_STEPS, 2 * _USUAL_STEPS)) if seasons else _USUAL_STEPS
 
 
 def _felt_parts(data: Recordings, problem: LagProblem, parts: list[str]) -> list[str]:

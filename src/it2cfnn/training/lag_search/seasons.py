@@ -1,6 +1,6 @@
 """The lags of a series: its seasons, its order, its calendar, and whether to difference it."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -21,15 +21,15 @@ _LONGEST_SEASON = 2100
 _PROMINENCE = 5.0
 # Lags of the output under the tests of the inputs, and the lags of an input that are tested.
 TESTED_ORDER, INPUT_REACH = 3, 24
-# An input keeps at most so many of the lags at which it acts.
-_WIDEST_WINDOW = 3
 # The last tenths of the rows that are forecast, each after a fit on all before it.
 _FOLDS = 4
-# Each lagged value must lower the error by this share, and by this many over the number of rows.
-_FEATURE_PRICE, _FEATURE_ROWS = 0.002, 0.5
+# Each lagged value must lower the error by this share, and by this over the number of forecasts.
+_FEATURE_PRICE, _FEATURE_LUCK = 0.002, 0.1
 # Changes are modelled if the error is this much lower, or no higher than this where the series
 # wanders: where a disturbance takes over this share of the record to fade.
 _DIFFERENCE_PRICE, _WANDERING = 0.04, 0.03
+# Errors of so few forecasts differ by luck, by about this over the root of their number.
+_LUCK = 0.4
 # Logarithms must gain this much more, as they refuse a later 0.
 _LOGARITHM_PRICE = 0.02
 
@@ -70,18 +70,25 @@ def repeats(y: Array) -> list[int]:
 
 
 class SeriesSearch:
-    """The last `n_calendar` inputs are the calendar. Those in `optional` may be dropped."""
+    """The last `n_calendar` inputs are the calendar. Those in `optional` may be dropped.
+
+    So may any of `seasons`, except those that the calendar has `confirmed`.
+    """
 
     def __init__(
         self,
         problem: LagProblem,
         seasons: Sequence[int],
+        confirmed: Sequence[int],
         steps: int,
         n_calendar: int,
         optional: Sequence[Sequence[int]],
     ) -> None:
         self._problem, self._steps, self._reach = problem, steps, problem.reach
+        self._confirmed = confirmed
         self._n_calendar, self._optional = n_calendar, [frozenset(each) for each in optional]
+        # Two seasons back tells what is usual from what only happened once.
+        self._twice = 2 * seasons[0] if seasons and 2 * seasons[0] not in seasons else 0
         self._seasons = self._affordable(seasons)
         self._windows = self._input_windows()
 
@@ -101,19 +108,32 @@ class SeriesSearch:
             )
             score, terms = self._descend(scores, transform, len(rows))
             if transform is None:
-                decay = scores.slowest_decay(self._plan(terms, None))
-                score += _DIFFERENCE_PRICE * (1 if decay * _WANDERING * len(rows) < 1 else -1)
+                score -= self._price_of_differencing(scores, terms, len(rows))
             found.append((score + _LOGARITHM_PRICE * (transform == "log-diff"), terms, transform))
         _, terms, transform = min(found, key=lambda entry: entry[0])
-        own = [s for s in sorted(terms.seasons) if s % 2 or s // 2 not in self._seasons[:1]]
-        return self._plan(terms, transform), tuple(own or sorted(terms.seasons))
+        seasons = {season // 2 if season == self._twice else season for season in terms.seasons}
+        return self._plan(terms, transform), tuple(sorted(seasons))
+
+    def _price_of_differencing(self, scores: LinearScores, terms: Terms, n_rows: int) -> float:
+        if terms.seasons:
+            # A season's lag follows a trend too, and does not carry one row's noise on for ever.
+            return _DIFFERENCE_PRICE + _LUCK / np.sqrt(self._n_forecasts(n_rows))
+        wanders = scores.slowest_decay(self._plan(terms, None)) * _WANDERING * n_rows < 1
+        return -_DIFFERENCE_PRICE if wanders else _DIFFERENCE_PRICE
+
+    def _n_forecasts(self, n_rows: int) -> float:
+        """How many would fit side by side into the rows that judge a plan."""
+        return max(sum(len(f.held_out) for f in forward_folds(n_rows, _FOLDS)) / self._steps, 1.0)
+
+    def _around(self, seasons: Iterable[int]) -> list[int]:
+        """A season's neighbours tell how the series was moving then."""
+        return [s + side for s in seasons for side in ((0,) if s == self._twice else (-1, 0, 1))]
 
     def _affordable(self, seasons: Sequence[int]) -> list[int]:
         problem, kept = self._problem, list[int]()
         longest = min(_SEASON_SHARE * problem.n_rows, _LONGEST_SEASON, problem.max_lag or np.inf)
-        # Two seasons back tells what is usual from what only happened once.
-        for season in [*seasons, *(2 * season for season in seasons[:1])]:
-            lags = [*range(self._reach + 1), *_around([*kept, season])]
+        for season in [*seasons, self._twice]:
+            lags = [*range(self._reach + 1), *self._around([*kept, season])]
             is_new = all(abs(season - other) > max(1, other // 20) for other in kept)
             is_paid_for = len(problem.rows_with(lags)) >= _FEWEST_LEFT * problem.n_rows
             if 1 < season <= longest and is_new and is_paid_for:
@@ -125,14 +145,20 @@ class SeriesSearch:
         n_own = X.shape[1] - self._n_calendar
         if self._problem.x_lags is not None or not n_own:
             return self._problem.x_lags or ()
-        lags = sorted({*range(1, TESTED_ORDER + 1), *_around(self._seasons)})
-        tests = OneStepTests(y, X[:, :n_own], lags, min(self._reach, INPUT_REACH))
-        tests.include(X[:, n_own:])
-        return tuple(tuple(window[:_WIDEST_WINDOW]) for window in tests.windows())
+        seasonal, own = sorted({*self._around(self._seasons)}), X[:, :n_own]
+        lags = sorted({*range(1, TESTED_ORDER + 1), *seasonal})
+        tests = [OneStepTests(y, own, lags, min(self._reach, INPUT_REACH))]
+        if seasonal:
+            # The latest outputs hide a slow input, which a forecast needs once they are far behind.
+            tests.append(OneStepTests(y, own, seasonal, 0))
+        for each in tests:
+            each.include(X[:, n_own:])
+        found = zip(*(each.windows() for each in tests), strict=True)
+        return tuple(map(_kept_lags, found))
 
     def _plan(self, terms: Terms, transform: str | None) -> LagPlan:
         longest = self._problem.max_lag or np.inf
-        y_lags = {*range(1, terms.order + 1), *_around(terms.seasons)}
+        y_lags = {*range(1, terms.order + 1), *self._around(terms.seasons)}
         x_lags = [
             sorted({*window, *(window[0] + season for season in terms.echoes)}) if window else []
             for window in self._windows
@@ -156,12 +182,13 @@ class SeriesSearch:
             if terms not in known:
                 plan = self._plan(terms, transform)
                 size = self._problem.size(plan)
-                is_allowed = size <= self._problem.most_features or len(plan.y_lags) <= 5
-                price = size * (_FEATURE_PRICE + _FEATURE_ROWS / n)
+                is_allowed = size <= self._problem.most_features or terms.order <= 2
+                price = size * (_FEATURE_PRICE + _FEATURE_LUCK / self._n_forecasts(n))
                 known[terms] = np.log(scores.error(plan)) + price if is_allowed else np.inf
             return known[terms]
 
-        terms = Terms(min(2, self._reach))
+        # Starting from no seasons, a long row of lags would stand in for them.
+        terms = Terms(1, frozenset(self._seasons), dropped=frozenset().union(*self._optional))
         while (best := min([terms, *self._changes(terms)], key=score)) != terms:
             terms = best
         return score(terms), terms
@@ -170,7 +197,8 @@ class SeriesSearch:
         yield from (terms._replace(order=order) for order in ORDERS if order <= self._reach)
         for season in self._seasons:
             seasons = terms.seasons ^ {season}
-            yield terms._replace(seasons=seasons, echoes=terms.echoes & seasons)
+            if season not in self._confirmed:
+                yield terms._replace(seasons=seasons, echoes=terms.echoes & seasons)
             if season in terms.seasons and self._problem.x_lags is None and any(self._windows):
                 yield terms._replace(echoes=terms.echoes ^ {season})
         yield from (terms._replace(dropped=terms.dropped ^ each) for each in self._optional)
@@ -184,6 +212,9 @@ def _is_multiplicative(y: Array) -> bool:
     return bool(np.all(relative * np.exp(np.nanmean(np.log(y), axis=0)) < plain))
 
 
-def _around(seasons: Sequence[int] | frozenset[int]) -> list[int]:
-    """A season's neighbours tell how the series was moving then."""
-    return [season + offset for season in seasons for offset in (-1, 0, 1)]
+def _kept_lags(windows: Sequence[range]) -> tuple[int, ...]:
+    """The present value, which rules can pair with the hour, and where the effect sets in."""
+    onsets = {window.start for window in windows if window}
+    if any(1 in window for window in windows):
+        onsets.add(1)
+    return tuple(sorted({0, *onsets})) if onsets else ()
