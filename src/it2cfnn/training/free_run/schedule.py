@@ -41,7 +41,7 @@ _AT_REST, _REST_SPANS, _SHORTEST_REST, _REST_WEIGHT = 0.02, 5, 40, 1000.0
 # about a second on a desktop processor, but work is counted, so the result never depends on it.
 _WORK_PER_ROW = (3e-11, 8e-9, 4e-7)
 # The work that a record may take grows with its rows, within these limits.
-_WORK_PER_RECORDED_ROW, _WORK_RANGE = 1e-3, (5.0, 50.0)
+_WORK_PER_RECORDED_ROW, _WORK_RANGE = 1e-3, (5.0, 40.0)
 # A large network gets fewer rows, so that a step takes at most this share of that work.
 # But it keeps so many for each parameter, or it would overfit them.
 _STEP_SHARE, _ROWS_PER_PARAMETER = 0.006, 15

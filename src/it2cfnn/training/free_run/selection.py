@@ -36,8 +36,10 @@ _LINEAGES = (Lineage(True, 3.0, True), Lineage(False, 1.0, False), Lineage(False
 _ONE_STEP, _LINEAR = -1, -2
 # Larger networks are judged as they are.
 MOST_REFINED_PARAMETERS = 2000
-# Rounds of steps for each candidate, and for the winner on all rows.
-_ROUNDS, _FINAL_ROUNDS = 6, 4
+# Rounds of steps for each candidate, and the fewest and most for the winner on all rows.
+_ROUNDS, _FINAL_ROUNDS = 6, (4, 16)
+# A one-step fit that is costly to refine is not, if it errs this much more than another candidate.
+_HOPELESS = 1.15
 # The one-step fit gives way only to an error this much lower.
 _CLEAR_GAIN = 0.98
 # Made-up inputs decide only among held-out errors within this factor of the lowest.
@@ -51,10 +53,12 @@ _RULE_PRICE, _PARAMETERS_PER_RULE = 0.02, 6.0
 # A lineage that scores this much worse than the best goes on from the best instead. A first
 # rule that scores this much worse than the line ends the growth.
 _ASTRAY, _HARMFUL = 2.0, 1.1
+# Rules have clearly paid once they bring the line's error down to this share.
+_PAID = 0.25
 # Shares of the budget: after the first, only the best lineage grows, and after the second none.
 _ALL_GROW, _ONE_GROWS = 0.4, 0.8
 # The share of the budget for refining the one-step fit, and again for the winner on all rows.
-_SINGLE_SHARE = 0.4
+_SINGLE_SHARE = 0.5
 # Where the progress bar stands after growth, and before the last descent.
 _GROWTH_SHARE, _CHOICE_SHARE = 0.7, 0.9
 
@@ -90,13 +94,8 @@ class Selection:
             on_lags = replace(small, selects_inputs=True)
             self._grow([free if lineage.is_whitened else on_lags for lineage in _LINEAGES])
         if one_step.n_rules and len(one_step.theta) <= MOST_REFINED_PARAMETERS:
-            self._progress("Free runs: the one-step fit", _GROWTH_SHARE)
             start = replace(one_step, drive_precisions=small.drive_precisions, selects_inputs=True)
-            rounds = self._affordable_rows(start, 1) / schedule.runs(start).weights.size
-            rounds = int(np.clip(rounds, 1, _ROUNDS))
-            refined = self._validator.enter(schedule.on_growing_horizons(start, rounds), _ONE_STEP)
-            # It has forgotten the held-out rows only in part.
-            self._entries.append(refined._replace(squares=refined.squares * optimism))
+            self._refine_one_step(start, optimism)
         best = self._best_challenger()
         return None if best is None else self._on_all_rows(best)
 
@@ -135,6 +134,7 @@ class Selection:
             number: line.expecting_rules(line.consequent_precisions(schedule.runs(line)) / size**2)
             for number, (line, (_, size, _)) in enumerate(zip(lines, _LINEAGES, strict=True))
         }
+        misses, line_error = 0, min(entry.error for entry in self._entries[1:])
         for n_rules in range(1, 1 + (self._settings.max_rules if wanted == "auto" else wanted)):
             self._progress(f"Free runs: rule {n_rules}", _GROWTH_SHARE * n_rules / (n_rules + 2))
             for number, candidate in growing.items():
@@ -145,24 +145,42 @@ class Selection:
                 train = schedule.on_growing_horizons if warms_up else schedule.descend
                 growing[number] = train(start, _ROUNDS)
                 self._enter(growing[number], number)
-            earlier, newest = np.split(scores(self._entries)[1:], [-len(growing)])
-            errors = np.array([entry.error for entry in self._entries[1:]])
-            ratio = errors[-len(growing) :].min() / errors[: -len(growing)].min()
-            ratio = min(newest.min() / earlier.min(), ratio * _CLOSE**0.5)
-            worth_it = ratio * np.exp(self._rule_price) < 1
-            # A first rule may have been unlucky, but one that does harm has overfitted.
-            is_early = n_rules == 1 and ratio < _HARMFUL
+            newest, ratio = self._latest_gain(len(growing))
             spent = schedule.work / schedule.budget
-            if wanted == "auto" and (spent > _ONE_GROWS or not (worth_it or is_early)):
+            misses = 0 if ratio * np.exp(self._rule_price) < 1 else misses + 1
+            # A rule may have been unlucky. But a first one that does harm has overfitted, and a
+            # later one gets a second try only where rules have clearly paid.
+            has_paid = min(entry.error for entry in self._entries[1:]) < _PAID * line_error
+            may_retry = ratio < _HARMFUL if n_rules == 1 else has_paid and spent < _ALL_GROW
+            if wanted == "auto" and (spent > _ONE_GROWS or misses > may_retry):
                 return
             leader = list(growing)[newest.argmin()]
             astray = dict(zip(growing, newest > _ASTRAY * newest.min(), strict=True))
             kept = [leader] if spent > _ALL_GROW else growing
             growing = {number: growing[leader if astray[number] else number] for number in kept}
 
-    def _affordable_rows(self, candidate: Candidate, rounds: int) -> float:
+    def _latest_gain(self, count: int) -> tuple[Array, float]:
+        """The scores of the last `count` entries, and their best over that of those before."""
+        found, errors = scores(self._entries)[1:], np.array([e.error for e in self._entries[1:]])
+        by_score, by_error = (each[-count:].min() / each[:-count].min() for each in (found, errors))
+        return found[-count:], min(by_score, by_error * _CLOSE**0.5)
+
+    def _refine_one_step(self, start: Candidate, optimism: Array) -> None:
+        schedule, entries = self._schedule, self._entries
+        rounds = self._affordable_rows(start) / schedule.runs(start).weights.size
+        rivals = [entry.error for entry in entries if self._is_allowed(entry)]
+        if rounds < _ROUNDS and entries[0].error > _HOPELESS * min(rivals):
+            return
+        self._progress("Free runs: the one-step fit", _GROWTH_SHARE)
+        refined = schedule.on_growing_horizons(start, int(np.clip(rounds, 1, _ROUNDS)))
+        entry = self._validator.enter(refined, _ONE_STEP)
+        # It has forgotten the held-out rows only in part.
+        entries.append(entry._replace(squares=entry.squares * optimism))
+
+    def _affordable_rows(self, candidate: Candidate) -> float:
+        """Summed over all rounds."""
         work = _SINGLE_SHARE * self._schedule.budget
-        return work / (rounds * STEPS_PER_ROUND * work_per_row(candidate))
+        return work / (STEPS_PER_ROUND * work_per_row(candidate))
 
     def _on_all_rows(self, at: int) -> Winner:
         """Let the winner learn from the held-out rows too, unless its long runs suffer."""
@@ -171,8 +189,10 @@ class Selection:
         if at == 1:
             final = least_squares(schedule, winner.system.offsets, all_rows=True)
         else:
-            runs = schedule.all_rows(winner, self._affordable_rows(winner, _FINAL_ROUNDS))
-            final = schedule.descend(winner, _FINAL_ROUNDS, runs)
+            affordable = self._affordable_rows(winner)
+            runs = schedule.all_rows(winner, affordable / _FINAL_ROUNDS[0])
+            rounds = int(np.clip(affordable / runs.weights.size, *_FINAL_ROUNDS))
+            final = schedule.descend(winner, rounds, runs)
         pair = [self._validator.enter(c, lineage, all_rows=True) for c in (final, winner)]
         found = scores(self._entries + pair)[-2:]
         best = pair[found.argmin()]
