@@ -6,6 +6,7 @@ from sklearn.linear_model import LinearRegression
 from benchmarks.plants import PLANTS
 from it2cfnn import NARX, IT2CFNNRegressor
 from it2cfnn.estimators.narx import fit_around
+from it2cfnn.evaluation.splits import time_blocks
 
 Y, U = PLANTS["Saturating valve"].record(seed=7)
 LAGS = {"y_lags": [1, 2], "x_lags": [6, 7]}
@@ -46,6 +47,31 @@ def test_intervals_fit_the_refined_rules(refined):
     low, high = refined.predict_interval(Y, U)
     np.testing.assert_allclose((low + high) / 2, refined.predict(Y, U), atol=1e-12)
     assert 0.86 < ((low <= Y) & (high >= Y))[600:].mean() < 0.95
+
+
+def test_the_validation_error_is_that_of_rows_not_learned_from(refined):
+    later = np.sqrt(np.mean(np.square(refined.predict(Y, U) - Y)[600:]))
+    assert refined.estimator_.validation_rmse_ == pytest.approx(later, rel=0.25)
+    # Noise that lies only in the held-out blocks shows in full, and not diluted to a fifth.
+    held_out = np.r_[np.zeros(7), time_blocks(593) % 5 == 0]
+    y = Y[:600] + 0.3 * held_out * np.random.default_rng(0).normal(size=600)
+    model = NARX(quick(loss="squared"), **LAGS).fit(y, U[:600])
+    assert model.horizon_ > 1
+    assert model.estimator_.validation_rmse_ > 0.28
+
+
+def test_a_finely_sampled_integrator_is_no_worse_than_its_line():
+    force = np.repeat(np.random.default_rng(0).uniform(-1, 1, 30), 200)
+    speed, position = 0.0, np.zeros(len(force))
+    for t in range(1, len(force)):
+        speed += 0.01 * (force[t - 1] - speed - 0.2 * np.tanh(20 * speed))
+        position[t] = position[t - 1] + speed
+    model, linear = (
+        NARX(regressor, [1, 2, 3], [1, 2]).fit(position[:4000], force[:4000])
+        for regressor in (quick(), LinearRegression())
+    )
+    errors = [free_run_error(each, position, force, 4000, 2000) for each in (model, linear)]
+    assert errors[0] < 1.1 * errors[1]
 
 
 def test_the_first_step_of_a_forecast_is_the_prediction(refined):

@@ -1,7 +1,5 @@
 """Choose a case's lags and calendar from its training rows."""
 
-
-
 from it2cfnn.arrays import Array
 from it2cfnn.estimators.narx import NARX, choose_lags
 from it2cfnn.estimators.regressor import IT2CFNNRegressor

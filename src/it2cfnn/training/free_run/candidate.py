@@ -12,7 +12,7 @@ from it2cfnn.network.rules import Rules
 from it2cfnn.solver.damping import GainRatioDamping
 from it2cfnn.solver.levenberg_marquardt import Descent
 from it2cfnn.solver.problem import NormalEquations
-from it2cfnn.training.free_run.objective import FreeRunObjective, Misfit, System
+from it2cfnn.training.free_run.objective import FreeRunObjective, Misfit, System, simulate
 from it2cfnn.training.free_run.runs import Runs
 from it2cfnn.training.prior import STAY, Hyperprior, Prior, laplace
 from it2cfnn.training.settings import Settings
@@ -30,6 +30,8 @@ _HELD = 1e30
 # A base under rules may slow to this pole, or until it takes a whole run to settle. Slower still,
 # it would drift wherever no rule holds it, and no run would show that.
 _SLOWEST_POLE = 0.995
+# Nor may it, run alone, go further than this many times the recorded outputs.
+_FURTHEST_BASE = 3.0
 # Errors that stay alike for τ steps count as one in τ to this power. At 1, the theory's value for
 # noise, the prior also smooths away real misfit, which is just as persistent.
 _REDUNDANCY_POWER = 0.75
@@ -86,6 +88,12 @@ class Candidate:
             for rules in self.networks
         ]
         return float(np.abs(feedback.poles(np.array(slopes))).max(initial=0.0))
+
+    def base_reach(self, runs: Runs) -> float:
+        """The largest output of the bases alone, over the largest that was recorded."""
+        bases = [rules.select(np.zeros(rules.n_rules, dtype=bool)) for rules in self.networks]
+        outputs = simulate(bases, self.system.offsets, self.system.feedback, runs.features)[0]
+        return float(np.abs(outputs).max() / (np.abs(runs.targets).max() or 1.0))
 
     def consequent_precisions(self, runs: Runs) -> Array:
         """Expect rules to be as small as the plant is slow: it adds up what each step gets."""
@@ -157,12 +165,13 @@ def descend(
 ) -> tuple[Candidate, int]:
     """Up to `rounds` rounds of a few accepted steps, with the prior retuned between rounds.
 
-    A base under rules must not turn unstable: they could hold it only where they fire. A round
-    that leads there is dropped, and the base stays as it was from then on. Also gives the
+    A base under rules must not turn unstable or wild: they could hold it only where they fire. A
+    round that leads there is dropped, and the base stays as it was from then on. Also gives the
     number of steps that were paid for.
     """
     pole = max(_SLOWEST_POLE, 1 - 1 / runs.weights.shape[1])
-    slowest = max(candidate.base_radius(), pole) if candidate.n_rules else np.inf
+    slowest = max(candidate.base_radius(), pole)
+    furthest = max(candidate.base_reach(runs), _FURTHEST_BASE)
     damping, steps = None, 0
     for _ in range(min(rounds, -(-settings.max_iter // (2 * STEPS_PER_ROUND)))):
         objective = _objective(candidate, runs)
@@ -173,7 +182,8 @@ def descend(
         *_, last = descent.run(max_accepted=STEPS_PER_ROUND)
         steps += STEPS_PER_ROUND
         moved = replace(candidate, theta=descent.theta)
-        if not candidate.base_is_held and moved.base_radius() > slowest:
+        is_checked = candidate.n_rules and not candidate.base_is_held
+        if is_checked and (moved.base_radius() > slowest or moved.base_reach(runs) > furthest):
             held, more = descend(replace(candidate, base_is_held=True), runs, rounds, settings)
             return held, steps + more
         candidate = moved.retuned(descent.latest_equations)
@@ -189,12 +199,13 @@ def _objective(candidate: Candidate, runs: Runs) -> FreeRunObjective:
     """
     long = Misfit(candidate.system, runs)
     short = Misfit(candidate.system, runs.single_steps(_ONE_STEP_EVERY))
-    redundancy = persistence(long.run(candidate.theta)[0], runs.weights) ** _REDUNDANCY_POWER
-    slowness = max(runs.weights.shape[1] / USUAL_HORIZON, 1.0)
-    for misfit, share in ((long, 1.0), (short, _ONE_STEP_SHARE * slowness)):
+    errors = long.run(candidate.theta)[0]
+    alike, slowness = persistence(errors, runs.weights), max(errors.shape[1] / USUAL_HORIZON, 1.0)
+    ringing = np.maximum(_ringing(errors, runs.weights), alike)
+    for misfit, share, steps in ((long, 1.0, ringing), (short, _ONE_STEP_SHARE * slowness, alike)):
         squares = misfit.runs.mean_squares(misfit.run(candidate.theta)[0]) + EXACT_VARIANCE
         counted = share * runs.weights.sum() / misfit.runs.weights.sum()
-        misfit.variances = squares * redundancy / counted
+        misfit.variances = squares * steps**_REDUNDANCY_POWER / counted
     return FreeRunObjective([long, short], *candidate.prior())
 
 
@@ -207,10 +218,20 @@ def _prior_that_fits(rules: Rules) -> Prior:
 
 def persistence(errors: Array, weights: Array) -> Array:
     """For how many steps each output's errors stay alike: their integrated autocorrelation."""
+    correlations = _autocorrelations(errors, weights)
+    alike = np.logical_and.accumulate(correlations > 0, axis=0)
+    return np.maximum(2 * (correlations * alike).sum(axis=0) - 1, 1.0)
+
+
+def _ringing(errors: Array, weights: Array) -> Array:
+    """Like `persistence`, for errors that swing: those of a resonance repeat for many cycles."""
+    return 2 * np.square(_autocorrelations(errors, weights)).sum(axis=0) - 1
+
+
+def _autocorrelations(errors: Array, weights: Array) -> Array:
+    """(lag, output), from errors (run, step, output)."""
     n_steps = errors.shape[1]
     size = 2 * next_fast_len(n_steps, real=True)
     spectrum = np.fft.rfft(errors * np.sqrt(weights)[..., None], size, axis=1)
     covariances = np.fft.irfft(np.square(np.abs(spectrum)).sum(axis=0), axis=0)[:n_steps]
-    alike = np.logical_and.accumulate(covariances > 0, axis=0)
-    total = (covariances * alike).sum(axis=0) / (covariances[0] + EXACT_VARIANCE)
-    return np.maximum(2 * total - 1, 1.0)
+    return covariances / (covariances[0] + EXACT_VARIANCE)

@@ -41,7 +41,7 @@ _AT_REST, _REST_SPANS, _SHORTEST_REST, _REST_WEIGHT = 0.02, 5, 40, 1000.0
 # about a second on a desktop processor, but work is counted, so the result never depends on it.
 _WORK_PER_ROW = (3e-11, 8e-9, 4e-7)
 # The work that a record may take grows with its rows, within these limits.
-_WORK_PER_RECORDED_ROW, _WORK_RANGE = 1e-3, (5.0, 40.0)
+_WORK_PER_RECORDED_ROW, _WORK_RANGE = 1e-3, (7.0, 40.0)
 # A large network gets fewer rows, so that a step takes at most this share of that work.
 # But it keeps so many for each parameter, or it would overfit them.
 _STEP_SHARE, _ROWS_PER_PARAMETER = 0.006, 15
@@ -69,7 +69,7 @@ class Schedule:
 
     @property
     def held_out(self) -> Array:
-        """1 in every fifth block of time. Runs pass through these rows, but do not learn from them.
+        """1 in every fifth block of time, the last among them.
 
         A plant may visit an operating point once only. Holding out just the end of the record
         would hide that point from training, and then judge by it alone.
@@ -108,7 +108,10 @@ class Schedule:
         n_rows = max(n_rows, min(count, int(self.effort**0.5 * _FEWEST_RUNS * self.horizon)))
         key = (horizon or self.horizon, n_rows)
         if self._latest is None or self._latest[0] != key:
-            self._latest = key, cut_runs(self.series, *key, 1 - self.held_out)
+            # A run that went on through a held-out block would learn it from the rows behind.
+            kept = self.held_out == 0
+            runs = cut_runs(self.series.without(~kept), *key, np.ones(kept.sum()))
+            self._latest = key, replace(runs, positions=np.flatnonzero(kept)[runs.positions])
         return self._latest[1]
 
     def judged_runs(self, weights: Array) -> Runs:

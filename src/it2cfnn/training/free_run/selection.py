@@ -49,7 +49,8 @@ _RUNAWAY = 4.0
 # They widen the bands by at most this factor.
 _MOST_OPTIMISM = 2.0
 # A rule must lower the score by this share, plus so many over the count of independent errors.
-_RULE_PRICE, _PARAMETERS_PER_RULE = 0.02, 6.0
+# That count is the line's, and understates it once there are rules: hence the limit among those.
+_RULE_PRICE, _PARAMETERS_PER_RULE, _DEAREST_RULE = 0.02, 6.0, 0.12
 # A lineage that scores this much worse than the best goes on from the best instead. A first
 # rule that scores this much worse than the line ends the growth.
 _ASTRAY, _HARMFUL = 2.0, 1.1
@@ -81,7 +82,9 @@ class Selection:
 
     def run(self, one_step: Candidate, optimism: Array) -> Winner | None:
         """None if `one_step` holds its place. It saw the held-out rows, and gains `optimism`."""
-        schedule, seen = self._schedule, self._validator.enter(one_step, _ONE_STEP)
+        # That one line agrees with another says nothing for either.
+        lineage = _ONE_STEP if one_step.n_rules else _LINEAR
+        schedule, seen = self._schedule, self._validator.enter(one_step, lineage)
         self._entries.append(seen._replace(squares=seen.squares * optimism**2))
         self._progress("Free runs: linear model", 0.0)
         arx = least_squares(schedule, one_step.system.offsets)
@@ -89,6 +92,12 @@ class Selection:
         small = with_small_slopes(schedule, free, _ROUNDS)
         for line in (arx, free, small):
             self._enter(line, _LINEAR)
+        # Rules do not grow on a line that refinement has spoiled.
+        errors = [entry.error for entry in self._entries[1:]]
+        if errors[1] > _ASTRAY * errors[0]:
+            free = whitened(schedule, arx)
+        if errors[2] > _ASTRAY * min(errors):
+            small = Candidate.of(free.networks, arx.system)
         self._rule_price = rule_price(schedule, free)
         if self._settings.base is not None:
             on_lags = replace(small, selects_inputs=True)
@@ -96,30 +105,42 @@ class Selection:
         if one_step.n_rules and len(one_step.theta) <= MOST_REFINED_PARAMETERS:
             start = replace(one_step, drive_precisions=small.drive_precisions, selects_inputs=True)
             self._refine_one_step(start, optimism)
-        best = self._best_challenger()
-        return None if best is None else self._on_all_rows(best)
+        found = scores(self._entries)
+        if (best := self._best_challenger(found)) is None:
+            return None
+        first, held_out = self._entries[0], self._entries[best].error / self._entries[0].error
+        is_sound = found[0] <= _RUNAWAY * found[best]
+        if is_sound and held_out > _ASTRAY:
+            return None
+        winner, error = self._on_all_rows(best)
+        # Held-out rows flatter the one-step fit, which saw them. All rows flatter the winner,
+        # which was trained on this very error. The truth lies between.
+        on_all_rows = error / self._validator.judged(one_step, all_rows=True).error
+        fewer_rules = first.candidate.n_rules - winner.final.n_rules
+        bar = _CLEAR_GAIN * np.exp(_RULE_PRICE * max(fewer_rules, 0))
+        return winner if np.sqrt(held_out * on_all_rows) < bar or not is_sound else None
 
     def _enter(self, candidate: Candidate, lineage: int) -> None:
         self._entries.append(self._validator.enter(candidate, lineage))
 
-    def _best_challenger(self) -> int | None:
-        """The position of the best entry that the settings allow, if it beats the one-step fit."""
-        found, entries = scores(self._entries), self._entries
-        charges = np.exp(self._rule_price * np.array([e.candidate.n_rules for e in entries]))
-        allowed = [at for at, entry in enumerate(entries) if self._is_allowed(entry)]
-        sound = found <= _RUNAWAY * found[allowed].min()
-        allowed = [at for at in allowed if sound[at]]
+    def _best_challenger(self, found: Array) -> int | None:
+        """The position of the best entry after the first that the settings allow."""
+        entries = self._entries
+        allowed = [at for at, entry in enumerate(entries) if at and self._is_allowed(entry)]
+        if not allowed:
+            return None
+        allowed = [at for at in allowed if found[at] <= _RUNAWAY * found[allowed].min()]
+        charges = np.exp(self._next_rule_price * np.array([e.candidate.n_rules for e in entries]))
         priced = charges * [entry.error for entry in entries]
         close = [at for at in allowed if priced[at] <= _CLOSE * priced[allowed].min()]
-        best = min(close, key=lambda at: np.sqrt(found[at] * charges[at] * priced[at]))
+        best = min(close, key=lambda at: found[at] * charges[at] * priced[at])
         lines = [at for at in allowed if entries[at].lineage == _LINEAR]
         line = min(lines, key=lambda at: entries[at].error, default=best)
-        if sure_gain(entries[best], entries[line]) < self._rule_price:
-            best = line
-        is_better = entries[best].error < _CLEAR_GAIN * entries[0].error
-        is_safer = found[best] < _CLEAR_GAIN * found[0]
-        is_simpler = charges[best] < charges[0]
-        return best if is_better or (is_safer and is_simpler) or not sound[0] else None
+        return best if sure_gain(entries[best], entries[line]) >= self._rule_price else line
+
+    @property
+    def _next_rule_price(self) -> float:
+        return min(self._rule_price, _DEAREST_RULE)
 
     def _is_allowed(self, entry: Validated) -> bool:
         if entry.lineage == _ONE_STEP:
@@ -147,7 +168,7 @@ class Selection:
                 self._enter(growing[number], number)
             newest, ratio = self._latest_gain(len(growing))
             spent = schedule.work / schedule.budget
-            misses = 0 if ratio * np.exp(self._rule_price) < 1 else misses + 1
+            misses = 0 if ratio * np.exp(self._next_rule_price) < 1 else misses + 1
             # A rule may have been unlucky. But a first one that does harm has overfitted, and a
             # later one gets a second try only where rules have clearly paid.
             has_paid = min(entry.error for entry in self._entries[1:]) < _PAID * line_error
@@ -169,7 +190,7 @@ class Selection:
         schedule, entries = self._schedule, self._entries
         rounds = self._affordable_rows(start) / schedule.runs(start).weights.size
         rivals = [entry.error for entry in entries if self._is_allowed(entry)]
-        if rounds < _ROUNDS and entries[0].error > _HOPELESS * min(rivals):
+        if rounds < _ROUNDS and entries[0].error > _HOPELESS * min(rivals, default=np.inf):
             return
         self._progress("Free runs: the one-step fit", _GROWTH_SHARE)
         refined = schedule.on_growing_horizons(start, int(np.clip(rounds, 1, _ROUNDS)))
@@ -182,8 +203,11 @@ class Selection:
         work = _SINGLE_SHARE * self._schedule.budget
         return work / (STEPS_PER_ROUND * work_per_row(candidate))
 
-    def _on_all_rows(self, at: int) -> Winner:
-        """Let the winner learn from the held-out rows too, unless its long runs suffer."""
+    def _on_all_rows(self, at: int) -> tuple[Winner, float]:
+        """Let the winner learn from the held-out rows too, unless its long runs suffer.
+
+        Also gives its error on all rows.
+        """
         self._progress("Free runs: all rows", _CHOICE_SHARE)
         schedule, (winner, lineage) = self._schedule, self._entries[at][:2]
         if at == 1:
@@ -196,7 +220,8 @@ class Selection:
         pair = [self._validator.enter(c, lineage, all_rows=True) for c in (final, winner)]
         found = scores(self._entries + pair)[-2:]
         best = pair[found.argmin()]
-        return Winner(best.candidate, winner, min(float(found.min() / best.error), _MOST_OPTIMISM))
+        optimism = min(float(found.min() / best.error), _MOST_OPTIMISM)
+        return Winner(best.candidate, winner, optimism), best.error
 
 
 def rule_price(schedule: Schedule, line: Candidate) -> float:

@@ -53,6 +53,7 @@ def _best_error(schedule: Schedule, arx: Candidate, rng: np.random.Generator) ->
     line = min(map(validator.judged, (arx, free)), key=error)
     if line.error < _EXACT:
         return line.error
+    free = whitened(schedule, line.candidate)
     precisions = free.consequent_precisions(schedule.runs(free)) / _RULE_SIZE**2
     starts = (free, Candidate.of(free.networks, arx.system))
     best = min((grown(start.expecting_rules(precisions)) for start in starts), key=error)
