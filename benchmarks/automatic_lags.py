@@ -9,6 +9,7 @@ import json
 import time
 import warnings
 from importlib.util import find_spec
+from math import comb
 from pathlib import Path
 
 import numpy as np
@@ -74,8 +75,14 @@ def arx(case: PlantCase) -> list[float]:
     return [case.rmse(arx_run(case.train, case.test, orders, case.start)), *orders]
 
 
-def frols(case: PlantCase, a: int, b: int) -> float:
-    """SysIdentPy's polynomial of degree 2 on ARX's orders, sized by its own criterion."""
+def best_frols(case: PlantCase, a: int, b: int) -> float:
+    """Degree 2 on ARX's orders or, given one input, degree 3 on three lags: the better in test."""
+    cubic = frols(case, 3, 3, degree=3) if case.train[1].shape[1] == 1 else np.inf
+    return min(frols(case, a, b, degree=2), cubic)
+
+
+def frols(case: PlantCase, a: int, b: int, degree: int) -> float:
+    """SysIdentPy's polynomial model, sized by its own criterion."""
     from sysidentpy.basis_function import Polynomial
     from sysidentpy.model_structure_selection import FROLS
     from sysidentpy.parameter_estimation import LeastSquares
@@ -86,10 +93,10 @@ def frols(case: PlantCase, a: int, b: int) -> float:
     model = FROLS(
         ylag=a,
         xlag=lags if n_inputs == 1 else [lags] * n_inputs,
-        basis_function=Polynomial(degree=2),
+        basis_function=Polynomial(degree=degree),
         estimator=LeastSquares(),
         order_selection=True,
-        n_info_values=min(30, (a + b * n_inputs + 1) * (a + b * n_inputs + 2) // 2),
+        n_info_values=min(30, comb(a + b * n_inputs + degree, degree)),
     )
     # It takes no lag 0, so it is given the inputs one row early.
     model.fit(X=u[1:], y=y[:-1, :1])
@@ -142,7 +149,7 @@ def rows_for(cases, seeds: int, results: Results):
             error, *orders = results.of(f"{case.name}, ARX", arx, case)
             peer = f"{case.name}, SysIdentPy"
             has_peer = peer in results or find_spec("sysidentpy")
-            polynomial = shown(results.of(peer, frols, case, *orders)) if has_peer else ""
+            polynomial = shown(results.of(peer, best_frols, case, *orders)) if has_peer else ""
             row += [shown(error), polynomial, case.published]
         yield type(case), [*row, f"{np.median(seconds):.0f}"]
 

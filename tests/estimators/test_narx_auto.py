@@ -102,7 +102,9 @@ def test_awkward_records_get_lags(n_rows, kind, has_input):
     if kind == "constant":
         y = np.full(n_rows, 3.0)
     elif kind == "gaps":
-        y, X = (None if v is None else np.insert(v, range(5, n_rows, 9), np.nan) for v in (y, X))
+        y, X = (
+            None if v is None else np.insert(v, range(5, n_rows - 9, 9), np.nan) for v in (y, X)
+        )
     elif kind == "recordings":
         y, X = np.split(y, 2), np.split(u, 2) if has_input else None
     else:

@@ -51,7 +51,6 @@ def search_lags(data: Recordings, problem: LagProblem, parts: list[str] | None) 
         plants = PlantSearch(problem)
         if plants.is_driven or not repeats(problem.recording.y):
             return LagChoice(plants.best(), (), Search(plants.steps, is_plant=True))
-    dated = whole_seasons(lengths.values())
     confirmed = whole_seasons(lengths[part] for part in felt)
     seen = repeats(problem.recording.y)
     steps = min(confirmed[0], _MOST_STEPS) if confirmed else _steps_for(seen)
@@ -59,7 +58,12 @@ def search_lags(data: Recordings, problem: LagProblem, parts: list[str] | None) 
     optional = [[calendar.index(n) for n in names if n in calendar] for names in _OPTIONAL]
     problem = replace(problem, recording=data.with_calendar(calendar).joined())
     search = SeriesSearch(
-        problem, [*dated, *seen], confirmed, steps, len(calendar), optional if parts is None else []
+        problem,
+        [*confirmed, *seen],
+        confirmed,
+        steps,
+        len(calendar),
+        optional if parts is None else [],
     )
     plan, seasons = search.best()
     n_own = len(data.inputs.names)

@@ -17,16 +17,17 @@ from it2cfnn.training.lag_search.relevance import OneStepTests
 _SEASON_SHARE, _FEWEST_LEFT = 0.3, 0.3
 # Longer seasons are left to the calendar: a forecast would need too long a history.
 _LONGEST_SEASON = 2100
-# A peak of the autocorrelation is a season if it stands out by so many standard errors.
-_PROMINENCE = 5.0
+# A peak of the autocorrelation is a season if it stands out by so many standard errors, and
+# is at least this high.
+_PROMINENCE, _WEAKEST_SEASON = 5.0, 0.2
 # Lags of the output under the tests of the inputs, and the lags of an input that are tested.
 TESTED_ORDER, INPUT_REACH = 3, 24
 # The last tenths of the rows that are forecast, each after a fit on all before it.
 _FOLDS = 4
 # Each lagged value must lower the error by this share, and by this over the number of forecasts.
 _FEATURE_PRICE, _FEATURE_LUCK = 0.002, 0.1
-# Changes are modelled if the error is this much lower, or no higher than this where the series
-# wanders: where a disturbance takes over this share of the record to fade.
+# Changes are modelled if the error is this much lower. A series wanders, which speaks for them,
+# if a disturbance takes over this share of the record to fade.
 _DIFFERENCE_PRICE, _WANDERING = 0.04, 0.03
 # Errors of so few forecasts differ by luck, by about this over the root of their number.
 _LUCK = 0.4
@@ -57,10 +58,11 @@ def repeats(y: Array) -> list[int]:
             if products[0] <= 0:
                 continue
             alike = products[: min(int(_SEASON_SHARE * len(y)), _LONGEST_SEASON) + 2] / products[0]
-            noise = 1 / np.sqrt(len(signal))
-            peaks = find_peaks(
-                alike, height=_PROMINENCE * noise / 2, prominence=_PROMINENCE * noise
-            )[0]
+            # Bartlett's standard error: a slow signal has few independent values.
+            memory = np.square(alike[np.logical_and.accumulate(alike > 0)]).sum()
+            noise = np.sqrt((2 * memory - 1) / len(signal))
+            height = max(_PROMINENCE * noise / 2, _WEAKEST_SEASON)
+            peaks = find_peaks(alike, height=height, prominence=_PROMINENCE * noise)[0]
             if len(peaks):
                 # The strongest, and the strongest longer one that is more than its fading echo.
                 first = peaks[np.argmax(alike[peaks] >= 0.8 * alike[peaks].max())]
@@ -88,7 +90,7 @@ class SeriesSearch:
         self._confirmed = confirmed
         self._n_calendar, self._optional = n_calendar, [frozenset(each) for each in optional]
         # Two seasons back tells what is usual from what only happened once.
-        self._twice = 2 * seasons[0] if seasons and 2 * seasons[0] not in seasons else 0
+        self._twice = 2 * seasons[0] if seasons and 2 * seasons[0] not in confirmed else 0
         self._seasons = self._affordable(seasons)
         self._windows = self._input_windows()
 
@@ -108,18 +110,20 @@ class SeriesSearch:
             )
             score, terms = self._descend(scores, transform, len(rows))
             if transform is None:
-                score -= self._price_of_differencing(scores, terms, len(rows))
+                decay = scores.slowest_decay(self._plan(terms, None))
             found.append((score + _LOGARITHM_PRICE * (transform == "log-diff"), terms, transform))
-        _, terms, transform = min(found, key=lambda entry: entry[0])
+        price = _DIFFERENCE_PRICE
+        if len(found) > 1:
+            # Where there is a reason for one side, the other must win by more than luck.
+            clear = _DIFFERENCE_PRICE + _LUCK / np.sqrt(self._n_forecasts(len(rows)))
+            if all(terms.seasons for _, terms, _ in found):
+                # A season's lag follows a trend too, and does not keep one row's noise for ever.
+                price = clear
+            elif decay * _WANDERING * len(rows) < 1:
+                price = -clear
+        _, terms, transform = min(found, key=lambda entry: entry[0] + price * bool(entry[2]))
         seasons = {season // 2 if season == self._twice else season for season in terms.seasons}
         return self._plan(terms, transform), tuple(sorted(seasons))
-
-    def _price_of_differencing(self, scores: LinearScores, terms: Terms, n_rows: int) -> float:
-        if terms.seasons:
-            # A season's lag follows a trend too, and does not carry one row's noise on for ever.
-            return _DIFFERENCE_PRICE + _LUCK / np.sqrt(self._n_forecasts(n_rows))
-        wanders = scores.slowest_decay(self._plan(terms, None)) * _WANDERING * n_rows < 1
-        return -_DIFFERENCE_PRICE if wanders else _DIFFERENCE_PRICE
 
     def _n_forecasts(self, n_rows: int) -> float:
         """How many would fit side by side into the rows that judge a plan."""
