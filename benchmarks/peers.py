@@ -88,7 +88,7 @@ def main():
         "Tables",
         "Our error ÷ its",
         "Numbers stored",
-        "TrainingJob, total s",
+        "Fit, total s",
         "µs a row",
     ]
     parts = [

@@ -138,7 +138,7 @@ def ratios():
 
 def main():
     # First, because a child process begins with its parent's peak memory.
-    header = ["Rows", "Inputs", "TrainingJob, s", "Peak memory, MB", "Rules", "Test RMSE"]
+    header = ["Rows", "Inputs", "Fit, s", "Peak memory, MB", "Rules", "Test RMSE"]
     whole_fits = markdown_table(header, fits())
     parts = [markdown_table(["Ratio", "Measured", "Target"], ratios()), whole_fits]
     publish("performance.md", "speed", "\n\n".join([*parts, f"Measured on: {machine()}."]))

@@ -4,7 +4,7 @@ import pytest
 from benchmarks.awkward_cases import CASES, errors
 from it2cfnn import IT2CFNNRegressor
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error", "ignore::sklearn.exceptions.ConvergenceWarning")
 
 
 @pytest.mark.parametrize("case", CASES)

@@ -223,7 +223,7 @@ def test_the_model_stops_growing(tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     ("X", "y", "weights"),
     [
-        ([[0, 0], [np.nan, 0]], [0, 0], None),
+        ([[0, 0], [np.inf, 0]], [0, 0], None),
         ([[0, 0], [0, 0]], [0, np.inf], None),
         ([[0, 0], [1e300, 0]], [0, 0], None),
         ([[0, 0], [0, 0]], [0, -1e300], None),

@@ -125,13 +125,12 @@ def test_column_names_are_kept_and_checked():
         fitted.predict(frame.assign(heat="warm"))
 
 
-@pytest.mark.parametrize(("bad", "word"), [(np.nan, "NaN"), (-np.inf, "infinity")])
-def test_gaps_are_refused_with_their_column(model, bad, word):
+def test_infinity_is_refused_with_its_column(model):
     frame = pd.DataFrame(X.copy(), columns=["flow", "heat"])
-    frame.loc[7, "heat"] = bad
-    with pytest.raises(InputError, match=f"'heat' holds {word}, first in row 7"):
+    frame.loc[7, "heat"] = -np.inf
+    with pytest.raises(InputError, match="'heat' holds infinity, first in row 7"):
         quick().fit(frame, Y)
-    with pytest.raises(InputError, match=f"column 1 holds {word}"):
+    with pytest.raises(InputError, match="column 1 holds infinity"):
         model.predict(frame.to_numpy())
 
 

@@ -56,12 +56,12 @@ def test_data_gives_its_own_shares_errors_and_rows_out_of_reach():
 @pytest.mark.parametrize(
     ("kind", "figures", "label"),
     [
-        ("unnamed", 7, "x0"),
-        ("paper", 7, "centers"),
-        ("linear", 3, "speed"),
-        ("one input", 5, "speed"),
-        ("two outputs", 12, "heat"),
-        ("log-diff", 7, "flow(t-1)"),
+        ("unnamed", 8, "x0"),
+        ("paper", 8, "centers"),
+        ("linear", 4, "speed"),
+        ("one input", 6, "speed"),
+        ("two outputs", 14, "heat"),
+        ("log-diff", 8, "flow(t-1)"),
     ],
 )
 def test_every_kind_of_model_has_a_page(kind, figures, label):

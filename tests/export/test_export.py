@@ -20,6 +20,10 @@ from it2cfnn import NARX, IT2CFNNRegressor, load
 from it2cfnn.errors import InputError
 from it2cfnn.export import c_text, export
 from tests.cli.test_own_data import run
+from tests.promises.record import HERE
+from tests.tables_of_rules import charges
+
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
 STRICT = ["-std=c99", "-O1", "-Wall", "-Wextra", "-Werror", "-pedantic", "-Wshadow", "-Wconversion"]
 QUICK = {"max_iter": 4, "loss": "squared", "random_state": 0}
@@ -70,6 +74,10 @@ REGRESSORS = {
     "updated": lambda: IT2CFNNRegressor(1, **QUICK).fit(X[:50], Y[:50]).partial_fit(X, Y + 1),
     "extreme": with_extreme_shapes,
     "hostile": with_hostile_names,
+    "short": lambda: IT2CFNNRegressor(max_terms=8, **QUICK).fit(X * [1e-3, 1, 1e4, 0] + 3, Y),
+    "short_and_line": lambda: IT2CFNNRegressor(max_terms=3, **QUICK).fit(X, np.c_[BOWL, LINE]),
+    "bounded": lambda: IT2CFNNRegressor(1, bounds=(0, None), **QUICK).fit(X, Y),
+    "format_1": lambda: load(HERE / "format_1" / "online.model.json"),
 }
 SERIES = {
     "alone": ({"y_lags": [3, 1]}, LEVELS[:, 0], None),
@@ -112,11 +120,16 @@ def predicted(model, rows):
     return model.predict(table).reshape(len(rows), -1)
 
 
-def compiled(source):
+def with_gaps(model, rows):
+    """A model of format 1 has nothing to stand in for a missing value."""
+    return predicted(model, rows) if model.fitted_.encoding else np.full(len(rows), np.nan)
+
+
+def compiled(source, *flags):
     if not shutil.which("cc"):
         pytest.skip("needs a C compiler")
     library = source.with_suffix(".so")
-    command = ["cc", *STRICT, "-shared", "-fPIC", source, "-o", library, "-lm"]
+    command = ["cc", *STRICT, *flags, "-shared", "-fPIC", source, "-o", library, "-lm"]
     result = subprocess.run(command, capture_output=True, text=True)
     assert result.returncode == 0, result.stderr
     return ctypes.CDLL(str(library))
@@ -167,7 +180,7 @@ def test_c_matches_python(kind, tmp_path):
     )
     assert_close(c_predictions(predict, rows, width), predicted(model, rows))
     rows[:, -1] = np.nan
-    assert np.isnan(c_predictions(predict, rows, width)).all()
+    assert_close(c_predictions(predict, rows, width), with_gaps(model, rows))
 
 
 @pytest.mark.parametrize("kind", REGRESSORS)
@@ -176,7 +189,7 @@ def test_onnx_matches_python(kind, tmp_path):
     session, rows = in_onnx(model, tmp_path), probes(model)
     assert_close(session.run(["prediction"], {"X": rows})[0], predicted(model, rows))
     rows[:, -1] = np.nan
-    assert np.isnan(session.run(None, {"X": rows})[0]).all()
+    assert_close(session.run(None, {"X": rows})[0], with_gaps(model, rows))
 
 
 def recording_with_a_gap(kind):
@@ -222,7 +235,11 @@ def test_names_are_kept_whole_in_onnx_and_harmless_in_c(tmp_path):
     assert json.loads(names["X"]) == HOSTILE
     text = "".join(path.read_text("ascii") for path in export(model, "c", tmp_path / "m.c"))
     code = re.sub(r"/\*.*?\*/", "", text, flags=re.DOTALL)
-    assert re.findall("#include.*", code) == ['#include "m.h"', "#include <math.h>"]
+    assert re.findall("#include.*", code) == [
+        '#include "m.h"',
+        "#include <float.h>",
+        "#include <math.h>",
+    ]
     assert "#error" not in code
     assert "alloc" not in code
 
@@ -296,3 +313,47 @@ def test_the_command_exports_a_model_with_a_text_column(tmp_path):
     refused = run(tmp_path, "export m.json --to onnx -o m.json")
     assert (refused.code, refused.err.count("\n")) == (2, 1)
     assert list(load(tmp_path / "m.json").feature_names_in_) == names
+
+
+@pytest.mark.parametrize("settings", [{"max_terms": 5}, {"n_rules": 1}], ids=str)
+def test_text_and_gaps_are_encoded_as_in_python(settings, tmp_path):
+    table, y = charges(200)
+    table.loc[::5, "age"], table.loc[::7, "region"] = np.nan, None
+    model = IT2CFNNRegressor(**settings, **QUICK).fit(table, y)
+    table.loc[1, "region"], table.loc[2, "smoker"], table.loc[3, "smoker"] = "moon", "?", None
+    table.loc[4, "load"], table.loc[6, "age"] = np.nan, 1e4
+    session = in_onnx(model, tmp_path)
+    coded = table.copy()
+    for name, levels in json.loads(session.get_modelmeta().custom_metadata_map["levels"]).items():
+        coded[name] = pd.Index(levels).get_indexer(table[name]) + np.where(
+            table[name].isna(), np.nan, 0
+        )
+    rows = coded.to_numpy(float)
+    assert_close(session.run(None, {"X": rows})[0], model.predict(table))
+    assert_close(c_predictions(in_c(model, tmp_path).model_predict, rows, 1), model.predict(table))
+    assert "MODEL_LEVEL2_YES = 1" in (tmp_path / "model.h").read_text()
+
+
+@pytest.mark.parametrize("kind", ["extreme", "short"])
+def test_c_works_where_a_double_has_32_bits(kind, tmp_path):
+    model = regressor(kind)
+    export(model, "c", source := tmp_path / "model.c")
+    for path in (source, tmp_path / "model.h"):
+        text = re.sub(r"\bdouble\b", "float", path.read_text()).replace("DBL_", "FLT_")
+        path.write_text(text.replace("<math.h>", "<tgmath.h>"))
+    predict = compiled(source, "-fsingle-precision-constant").model_predict
+    rows = model.rules_.centers.astype(np.float32)
+    found = np.empty((len(rows), 1), np.float32)
+    for row, answer in zip(rows, found, strict=True):
+        predict(pointer(row), pointer(answer))
+    assert np.isfinite(found).all()
+    if kind == "extreme":  # whose inputs single precision resolves
+        np.testing.assert_allclose(found[:, 0], model.predict(model.rules_.centers), atol=1e-3)
+
+
+def test_onnx_gives_nan_where_there_is_no_logarithm(tmp_path):
+    y = LEVELS[:12, :1].copy()
+    y[5] = 0.0
+    found = in_onnx(series("log_diff"), tmp_path).run(None, {"y": y})[0][:, 0]
+    assert np.flatnonzero(~np.isfinite(found)).tolist() == [0, 1, 2, 6, 7, 8]
+    assert not np.isinf(found).any()

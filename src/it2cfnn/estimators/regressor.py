@@ -1,12 +1,15 @@
 """The scikit-learn regressor."""
 
 import os
+import warnings
 from collections.abc import Callable
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 from sklearn.base import MultiOutputMixin, RegressorMixin
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.utils import Tags
 
 from it2cfnn.arrays import Array, Indices
 from it2cfnn.errors import InputError
@@ -17,14 +20,14 @@ from it2cfnn.explain.text import summary
 from it2cfnn.model.file.document import write_model
 from it2cfnn.model.file.regressor import StoredRegressor
 from it2cfnn.model.fitted import FittedModel, FittedOutput
-from it2cfnn.model.fitting import fit_output
+from it2cfnn.model.fitting import fit_output, is_unfinished
 from it2cfnn.model.streaming import after_rows, first_output
 from it2cfnn.network import forward
 from it2cfnn.training.batch.checkpoint import as_checkpoint, from_checkpoint
 from it2cfnn.training.batch.trainer import start
 from it2cfnn.training.execution import open_executor
 from it2cfnn.training.sample import standardize
-from it2cfnn.training.settings import Settings, check_settings, check_size, draw_seed
+from it2cfnn.training.settings import Settings, as_range, check_settings, check_size, draw_seed
 
 
 def _per_output(read: Callable[[FittedOutput], Any]) -> Any:
@@ -64,6 +67,13 @@ class IT2CFNNRegressor(MultiOutputMixin, RegressorMixin, Estimator[FittedModel],
         "robust" resists outliers in the target. "auto" takes it where it predicts better.
     max_rules : int, default 10
         The most rules that "auto" or `partial_fit` will make.
+    max_terms : int or None, default None
+        The most terms in all rules together. With None, rules get as long as held-out rows
+        justify, up to full rules that hold every input. A number for `n_rules` then asks for
+        full rules; beside `max_terms` it is the most short ones.
+    bounds : (low, high) or None, default None
+        The physical range of the targets, which predictions and intervals keep to. Either end
+        may be None.
     max_iter : int, default 200
         The most steps in any one descent.
     tol : float, default 1e-4
@@ -81,9 +91,12 @@ class IT2CFNNRegressor(MultiOutputMixin, RegressorMixin, Estimator[FittedModel],
     ----------
     rules_ : Rules
         The parameters, in your units: `centers`, `transforms`, `beta`, `delta`, `alpha`,
-        `outputs`, `slopes`, `base_intercept` and `base_slopes`.
+        `outputs`, `slopes`, `base_intercept` and `base_slopes`. Where X had text or gaps, they
+        are over the encoded inputs that `summary` names.
     n_rules_ : int
         How many rules there are.
+    n_terms_ : int
+        How often an input appears in a rule's conditions or conclusion. The base is not counted.
     n_parameters_ : int
         How many numbers were trained.
     history_ : list of dict
@@ -132,6 +145,7 @@ class IT2CFNNRegressor(MultiOutputMixin, RegressorMixin, Estimator[FittedModel],
     rules_ = _per_output(lambda output: output.rules)
     n_rules_ = _per_output(lambda output: output.rules.n_rules)
     n_parameters_ = _per_output(lambda output: output.rules.n_parameters)
+    n_terms_ = _per_output(lambda output: output.rules.n_terms)
     history_ = _per_output(lambda output: output.history)
     n_iter_ = _per_output(lambda output: len(output.history))
     stop_reason_ = _per_output(lambda output: output.stop_reason)
@@ -140,7 +154,8 @@ class IT2CFNNRegressor(MultiOutputMixin, RegressorMixin, Estimator[FittedModel],
 
     @property
     def feature_importances_(self) -> Array:
-        return np.mean([output.activity.importances for output in self.fitted_.outputs], axis=0)
+        fitted = self.fitted_
+        return np.mean([fitted.importances(output.activity) for output in fitted.outputs], axis=0)
 
     @property
     def target_names_(self) -> list[str] | None:
@@ -180,7 +195,7 @@ class IT2CFNNRegressor(MultiOutputMixin, RegressorMixin, Estimator[FittedModel],
         Parameters
         ----------
         X : array-like of shape (n_rows, n_inputs)
-            The inputs.
+            The inputs. Columns may hold text or be categorical, and cells may be missing.
         y : array-like of shape (n_rows,) or (n_rows, n_outputs)
             The targets.
         sample_weight : array-like of shape (n_rows,), optional
@@ -212,7 +227,9 @@ class IT2CFNNRegressor(MultiOutputMixin, RegressorMixin, Estimator[FittedModel],
         settings, is_new = check_settings(self), not self.__sklearn_is_fitted__()
         with all_or_nothing(self):
             is_skipped = not is_new and _is_all_zero(sample_weight, y)
-            rows = checked_rows(self, X, y, None if is_skipped else sample_weight, reset=is_new)
+            rows = checked_rows(
+                self, X, y, None if is_skipped else sample_weight, None if is_new else self.fitted_
+            )
             weights = np.full(len(rows.X), not is_skipped) if rows.weights is None else rows.weights
             if is_new:
                 check_size(settings, rows.X.shape[1])
@@ -236,7 +253,7 @@ class IT2CFNNRegressor(MultiOutputMixin, RegressorMixin, Estimator[FittedModel],
         ndarray of shape (n_rows,) or (n_rows, n_outputs)
             Shaped as y was.
         """
-        return self._shaped(self.fitted_.predict(checked_inputs(self, X)))
+        return self._shaped(self.fitted_.predict(checked_inputs(self, X, self.fitted_)))
 
     def predict_interval(self, X: Any, coverage: float = 0.9) -> tuple[Array, Array]:
         """Give bounds that a new target falls between.
@@ -253,9 +270,10 @@ class IT2CFNNRegressor(MultiOutputMixin, RegressorMixin, Estimator[FittedModel],
         low, high : ndarray
             Each shaped like the result of `predict`.
         """
-        fitted, X = self.fitted_, checked_inputs(self, X)
+        fitted, X = self.fitted_, checked_inputs(self, X, self.fitted_)
         middle, half = fitted.predict(X), fitted.half_widths(X, coverage)
-        return self._shaped(middle - half), self._shaped(middle + half)
+        low, high = np.clip([middle - half, middle + half], *fitted.bounds)
+        return self._shaped(low), self._shaped(high)
 
     def out_of_reach(self, X: Any) -> np.ndarray:
         """Find the rows that are unlike the training rows, whose predictions are guesses.
@@ -270,7 +288,7 @@ class IT2CFNNRegressor(MultiOutputMixin, RegressorMixin, Estimator[FittedModel],
         ndarray of bool, of shape (n_rows,)
             True for each such row.
         """
-        return self.fitted_.out_of_reach(checked_inputs(self, X))
+        return self.fitted_.out_of_reach(checked_inputs(self, X, self.fitted_))
 
     def firing(self, X: Any, output: int | str = 0) -> tuple[Array, Array]:
         """Compute how strongly each rule fires on each row.
@@ -287,8 +305,8 @@ class IT2CFNNRegressor(MultiOutputMixin, RegressorMixin, Estimator[FittedModel],
         lower, upper : ndarray of shape (n_rows, n_rules)
             The ends of the firing interval, from 0 to 1.
         """
-        rules = self.fitted_.networks[self.fitted_.position(output)]
-        return forward.firing(rules, checked_inputs(self, X))
+        rules = self.fitted_.outputs[self.fitted_.position(output)].rules
+        return forward.firing(rules, checked_inputs(self, X, self.fitted_))
 
     def summary(self) -> str:
         """Write the rules as IF-THEN text, in your column names and units.
@@ -327,6 +345,11 @@ class IT2CFNNRegressor(MultiOutputMixin, RegressorMixin, Estimator[FittedModel],
             The file. It is replaced whole or not at all.
         """
         write_model(path, StoredRegressor.of(self.fitted_, self), getattr(self, "layout_", None))
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        return tags
 
     def _shaped(self, columns: Array) -> Array:
         return columns[:, 0] if self.fitted_.flat else columns
@@ -368,6 +391,13 @@ def fit_from(
                     fit_output(rows.X, target, rows.weights, blocks, settings, begin, executor)
                 )
         estimator.fitted_ = _named(estimator, outputs, rows)
+    if any(map(is_unfinished, outputs)):
+        warnings.warn(
+            "The fit stopped while its error was still falling. A larger max_iter, or fewer rows "
+            "or rules, would let it finish.",
+            ConvergenceWarning,
+            stacklevel=3,
+        )
     return estimator
 
 
@@ -375,9 +405,8 @@ def _named(
     estimator: IT2CFNNRegressor, outputs: list[FittedOutput], rows: TrainingRows
 ) -> FittedModel:
     names = getattr(estimator, "feature_names_in_", None)
-    return FittedModel(
-        outputs, None if names is None else list(names), rows.target_names, rows.flat
-    )
+    named = None if names is None else list(names), rows.target_names
+    return FittedModel(outputs, *named, rows.flat, rows.encoding, as_range(estimator.bounds))
 
 
 def _is_all_zero(sample_weight: Any, y: Any) -> bool:

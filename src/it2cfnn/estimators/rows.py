@@ -4,11 +4,15 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import _check_sample_weight, check_array, validate_data
 
 from it2cfnn.arrays import Array
 from it2cfnn.errors import InputError
+from it2cfnn.model.encoding import Encoding, coded_table, level_names
+from it2cfnn.model.fitted import FittedModel
+from it2cfnn.model.level_scores import learn_encoding
 from it2cfnn.series.recordings import column_names
 
 
@@ -19,35 +23,86 @@ class TrainingRows:
     weights: Array | None
     target_names: list[str] | None
     flat: bool  # y had one axis, and so will predictions
+    encoding: Encoding | None  # which X has been through
 
 
-def checked_inputs(estimator: BaseEstimator, X: Any, reset: bool = False) -> Array:
+def checked_inputs(estimator: BaseEstimator, X: Any, fitted: FittedModel) -> Array:
+    """New rows as the networks take them."""
     names = getattr(estimator, "feature_names_in_", None)
     if names is None:
         is_named_alike = type(X) is np.ndarray
     else:
         is_named_alike = hasattr(X, "columns") and list(X.columns) == list(names)
-    ready = _doubles(X) if is_named_alike and not reset else None
-    if ready is not None and ready.shape[1:] == (estimator.n_features_in_,):
-        X = ready
-    else:
-        _refuse_text(X, "Input")
-        X = validate_data(estimator, X, reset=reset, dtype=np.float64, ensure_all_finite=False)
-    _refuse_gaps(X, "Input", getattr(estimator, "feature_names_in_", None))
-    return X
+    encoding = fitted.encoding
+    levels = encoding.levels if encoding else {}
+    coded = _doubles(X) if is_named_alike and not levels else None
+    if coded is None or coded.shape[1:] != (estimator.n_features_in_,):
+        coded = _coded(estimator, X, levels, reset=False)
+    _refuse_gaps(coded, "Input", names, may_be_missing=encoding is not None)
+    return encoding.encode(coded, fitted.features) if encoding else coded
+
+
+def _coded(estimator: BaseEstimator, X: Any, levels: dict[int, list[str]], reset: bool) -> Array:
+    is_mixed = isinstance(X, pd.DataFrame) and any(dtype.kind not in "biuf" for dtype in X.dtypes)
+    if not levels and not is_mixed:
+        return validate_data(estimator, X, reset=reset, dtype=np.float64, ensure_all_finite=False)
+    table = _as_table(X)
+    if table is None or not table.size:
+        raise InputError("X is not a table of at least one row and one column. Give one.")
+    validate_data(estimator, table, reset=reset, skip_check_array=True)
+    return coded_table(table, levels, list(map(str, table.columns)))
+
+
+def _as_table(X: Any) -> pd.DataFrame | None:
+    if isinstance(X, pd.DataFrame):
+        return X
+    is_mixed = isinstance(X, list) or (isinstance(X, np.ndarray) and X.dtype.kind in "OUT")
+    cells = np.asarray(X, dtype=object if is_mixed else None)
+    return pd.DataFrame(cells) if cells.ndim == 2 else None
+
+
+def _text_levels(X: Any) -> dict[int, list[str]]:
+    """The levels of each column that is categorical, or holds text that is not a number."""
+    if _doubles(X) is not None or (table := _as_table(X)) is None:
+        return {}
+    levels = {}
+    for i, (_, cells) in enumerate(table.items()):
+        if isinstance(cells.dtype, pd.CategoricalDtype):
+            cells = pd.Series(cells.cat.categories)
+        elif cells.dtype.kind != "O" or _holds_numbers(cells) or not _holds_text(cells):
+            continue
+        levels[i] = sorted(set(level_names(cells)[1]) - {""})
+    return levels
+
+
+def _holds_numbers(cells: pd.Series) -> bool:
+    try:
+        cells.to_numpy(dtype=float, na_value=np.nan)
+    except (TypeError, ValueError):
+        return False
+    return True
+
+
+def _holds_text(cells: pd.Series) -> bool:
+    return any(isinstance(cell, str) for cell in cells)
 
 
 def checked_rows(
-    estimator: BaseEstimator, X: Any, y: Any, sample_weight: Any, reset: bool = True
+    estimator: BaseEstimator, X: Any, y: Any, sample_weight: Any, fitted: FittedModel | None = None
 ) -> TrainingRows:
+    """More rows for a `fitted` model, or the first rows, from which the encoding is learned."""
     if y is None:
         raise InputError("IT2CFNNRegressor requires y to be passed, but the target y is None.")
-    X = checked_inputs(estimator, X, reset)
+    if fitted:
+        X = checked_inputs(estimator, X, fitted)
+    else:
+        X = _coded(estimator, X, levels := _text_levels(X), reset=True)
+        _refuse_gaps(X, "Input", getattr(estimator, "feature_names_in_", None), may_be_missing=True)
     names = column_names(y)
     if (ready := _doubles(y)) is not None:
         y = ready
     else:
-        _refuse_text(y, "Target")
+        _refuse_text(y)
         y = check_array(y, dtype=float, ensure_2d=False, ensure_all_finite=False, input_name="y")
     if len(y) != len(X):
         raise InputError(f"X has {len(X)} rows but y has {len(y)}. Give one target for each row.")
@@ -57,12 +112,18 @@ def checked_rows(
         sample_weight = _check_sample_weight(
             sample_weight, X, dtype=np.float64, ensure_non_negative=True
         )
-    return TrainingRows(X, targets, sample_weight, names, flat=y.ndim == 1)
+    encoding, X = (
+        (fitted.encoding, X) if fitted else learn_encoding(X, levels, targets, sample_weight)
+    )
+    return TrainingRows(X, targets, sample_weight, names, y.ndim == 1, encoding)
 
 
 def _doubles(values: Any) -> Array | None:
     """`values`, if they need none of scikit-learn's checks, which outlast a one-row update."""
     if hasattr(values, "iloc"):
+        # A categorical column of numbers would pass for plain ones.
+        if any(dtype.kind == "O" for dtype in getattr(values.dtypes, "values", [values.dtypes])):
+            return None
         values = values.to_numpy()
     elif type(values) is list and all(isinstance(value, float) for value in values):
         values = np.array(values)
@@ -70,24 +131,16 @@ def _doubles(values: Any) -> Array | None:
     return values if is_ready and values.ndim in (1, 2) else None
 
 
-def _refuse_text(table: Any, role: str) -> None:
-    if not hasattr(table, "columns") or not hasattr(table, "items"):
-        return
-    for name, column in table.items():
-        if column.dtype.kind in "biufc":
-            continue
-        try:
-            if column.dtype.kind not in "Mm":
-                column.astype(float)
-                continue
-        except (TypeError, ValueError):
-            pass
-        raise InputError(f"{role} column {name!r} is not numeric. Encode it or leave it out.")
+def _refuse_text(targets: Any) -> None:
+    for name, cells in targets.items() if isinstance(targets, pd.DataFrame) else ():
+        if cells.dtype.kind in "mM" or not _holds_numbers(cells):
+            raise InputError(f"Target column {name!r} is not numeric. Encode it or leave it out.")
 
 
-def _refuse_gaps(values: Array, role: str, names: Any) -> None:
-    if not np.isfinite(values).all():
-        row, column = np.argwhere(~np.isfinite(values))[0]
+def _refuse_gaps(values: Array, role: str, names: Any, may_be_missing: bool = False) -> None:
+    is_bad = np.isinf(values) if may_be_missing else ~np.isfinite(values)
+    if is_bad.any():
+        row, column = np.argwhere(is_bad)[0]
         label = column if names is None else repr(names[column])
         kind = "NaN" if np.isnan(values[row, column]) else "infinity"
         raise InputError(

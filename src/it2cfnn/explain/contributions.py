@@ -22,7 +22,7 @@ def contributions(model: Model, data: FitArguments, output: OutputChoice | None)
 def _table(model: Model, named: NamedOutput, data: FitArguments) -> pd.DataFrame:
     seen = observe(model, named, data)
     known = seen.complete
-    parts = _parts(named.rules, seen.inputs[known])
+    parts = _parts(named.rules, named.model.tamed(named.fitted, seen.inputs[known]))
     if named.transform:
         previous = seen.actual[np.flatnonzero(known) - 1]
         if named.transform == "log-diff":
@@ -30,6 +30,9 @@ def _table(model: Model, named: NamedOutput, data: FitArguments) -> pd.DataFrame
             gain = previous * exprel(sum(parts.values()))
             parts = {name: gain * part for name, part in parts.items()}
         parts = {"previous": previous} | parts
+    if named.model.is_bounded:
+        total = sum(parts.values())
+        parts["bounds"] = np.clip(total, *named.model.bounds) - total
     values = np.full((len(known), len(parts)), np.nan)
     values[known] = np.column_stack(list(parts.values()))
     return pd.DataFrame(values, index=seen.index, columns=list(parts))

@@ -9,6 +9,8 @@ import pandas as pd
 from it2cfnn.arrays import Array
 from it2cfnn.errors import InputError
 from it2cfnn.explain.outputs import Model, NamedOutput, named_outputs
+from it2cfnn.model.encoding import coded_table
+from it2cfnn.model.fitted import FittedModel
 from it2cfnn.series.recordings import Columns, is_several
 
 FitArguments = tuple[Any, ...]
@@ -18,7 +20,8 @@ FitArguments = tuple[Any, ...]
 class Observed:
     """One entry for each row given. What is not known is NaN."""
 
-    inputs: Array  # (rows, n), lagged for a series
+    cells: Array  # (rows, columns), with the position of its level for a cell of text
+    inputs: Array  # (rows, n), encoded or, for a series, lagged
     actual: Array
     target: Array  # `actual` after a series' transform
     index: pd.Index
@@ -36,17 +39,17 @@ def observe(model: Model, named: NamedOutput, data: FitArguments) -> Observed:
     if series := named.series:
         if is_several(first):
             raise InputError("y is a list of recordings. Give one at a time.")
-        (recording,) = series.read(first, second).each
-        actual, target = recording.y, series.plan.transformed(recording.y)
-        inputs = series.plan.one_step_features(*recording)
+        inputs, actual, target = series.observed(first, second)
+        cells = inputs
     else:
-        inputs = Columns(named.inputs, hasattr(model, "feature_names_in_")).read(first, "X")
+        cells = _coded(model, named.model, first)
+        inputs = named.model.encoding.encode(cells) if named.model.encoding else cells
         actual = target = _targets(
             second, len(inputs), [each.name for each in named_outputs(model)]
         )
     labelled = isinstance(first, pd.DataFrame | pd.Series)
     index = first.index if labelled else pd.RangeIndex(len(inputs))
-    return Observed(inputs, actual[:, named.position], target[:, named.position], index)
+    return Observed(cells, inputs, actual[:, named.position], target[:, named.position], index)
 
 
 def predicted_band(model: Model, named: NamedOutput, data: FitArguments, coverage: float) -> Array:
@@ -54,6 +57,17 @@ def predicted_band(model: Model, named: NamedOutput, data: FitArguments, coverag
     given = data if named.series else data[:1]
     parts = (model.predict(*given), *model.predict_interval(*given, coverage=coverage))
     return np.array([np.reshape(part, (len(part), -1))[:, named.position] for part in parts])
+
+
+def _coded(model: Model, fitted: FittedModel, X: Any) -> Array:
+    names, levels = fitted.features, fitted.encoding.levels if fitted.encoding else {}
+    if not levels:
+        return Columns(names, hasattr(model, "feature_names_in_")).read(X, "X")
+    table = X if isinstance(X, pd.DataFrame) else pd.DataFrame(np.asarray(X, dtype=object))
+    table = table[names] if set(names) <= set(table.columns) else table
+    if table.shape[1] != len(names):
+        raise InputError(f"X has {table.shape[1]} columns. Give {names}.")
+    return coded_table(table, levels, names)
 
 
 def _targets(y: Any, n_rows: int, names: list[str]) -> Array:

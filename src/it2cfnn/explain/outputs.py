@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 from typing import Any
 
-from it2cfnn.model.fitted import FittedOutput, fitted_model
+from it2cfnn.model.encoding import Feature
+from it2cfnn.model.fitted import FittedModel, FittedOutput, fitted_model
 from it2cfnn.model.series import FittedSeries
 from it2cfnn.network.rules import Rules
 
@@ -16,12 +17,23 @@ _LACK = "has no rules to explain"
 @dataclass(frozen=True)
 class NamedOutput:
     position: int
-    fitted: FittedOutput
-    inputs: list[str]
+    model: FittedModel
+    features: list[Feature]  # the inputs of its network
     name: str
     # What the rules add up to: the output itself or, in a series, perhaps its change.
     target: str
-    series: FittedSeries | None
+
+    @property
+    def fitted(self) -> FittedOutput:
+        return self.model.outputs[self.position]
+
+    @property
+    def series(self) -> FittedSeries | None:
+        return self.model.series
+
+    @property
+    def inputs(self) -> list[str]:
+        return [feature.name for feature in self.features]
 
     @property
     def rules(self) -> Rules:
@@ -34,11 +46,8 @@ class NamedOutput:
 
 def named_outputs(model: Model) -> list[NamedOutput]:
     fitted = fitted_model(model, _LACK)
-    inputs, names, targets = fitted.features, fitted.output_names, fitted.targets
-    return [
-        NamedOutput(i, output, inputs, names[i], targets[i], fitted.series)
-        for i, output in enumerate(fitted.outputs)
-    ]
+    inputs, names, targets = fitted.encoded, fitted.output_names, fitted.targets
+    return [NamedOutput(i, fitted, inputs, name, targets[i]) for i, name in enumerate(names)]
 
 
 def named_output(model: Model, output: OutputChoice) -> NamedOutput:

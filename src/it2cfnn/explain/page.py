@@ -1,6 +1,6 @@
 """One self-contained page about a model."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
@@ -8,12 +8,14 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from it2cfnn.explain import figures
+from it2cfnn.explain.figures.effects import plot_effect
 from it2cfnn.explain.formatting import number, percent, printable
 from it2cfnn.explain.html import Picture, page_style, picture, render
 from it2cfnn.explain.observed import FitArguments, observe
 from it2cfnn.explain.outputs import Model, NamedOutput
 from it2cfnn.explain.phrases import Condition, Rule, base_phrase, read_rules
 from it2cfnn.explain.report import COVERAGE, OutputReport
+from it2cfnn.explain.short_rules import base_text, rule_texts, score_texts
 from it2cfnn.model.activity import COVERING_STRENGTH
 from it2cfnn.training.history import HistoryRow
 
@@ -22,6 +24,7 @@ _WIDTH = 10.0  # inches
 _ROOM = 400  # characters in a phrase
 _MOST_ROWS = 400
 _MOST_SETS = 3
+_MOST_EFFECTS = 12
 _STOPS = {
     "converged": "the cost had stopped falling",
     "no_progress": "no step lowered the cost",
@@ -45,15 +48,15 @@ def model_page(model: Model, outputs: list[OutputReport], data: FitArguments, ti
 
 def _section(model: Model, output: OutputReport, data: FitArguments) -> dict[str, Any]:
     named = output.named
-    names = [printable(name) for name in named.inputs]
     return {
         "name": printable(named.name),
         "target": printable(named.target),
         "headline": output.headline,
         "remarks": output.remarks,
         "errors": output.errors,
-        "base": base_phrase(named.fitted, names, 2 * _ROOM),
-        "rules": [_card(model, output, rule) for rule in read_rules(named.fitted, names)],
+        **(_short_cards(model, output) if named.rules.is_short else _full_cards(model, output)),
+        "scores": score_texts(named),
+        "effects": _effects(model, output, data) if data else None,
         "overview": [_importance(model, named, data), *_contours(model, named, data)],
         "on_data": _on_data(model, named, data) if data else [],
         "solver": _solver(model, named) if named.fitted.history else None,
@@ -62,18 +65,47 @@ def _section(model: Model, output: OutputReport, data: FitArguments) -> dict[str
     }
 
 
-def _card(model: Model, output: OutputReport, rule: Rule) -> dict[str, Any]:
-    i, narrow = rule.number - 1, rule.narrow
+def _heading(output: OutputReport, i: int) -> dict[str, Any]:
     return {
-        "number": rule.number,
+        "number": i + 1,
         "colour": figures.style.colour(i),
         "share": percent(output.activity.shares[i]),
         "effect": number(output.activity.effects[i], 2),
+    }
+
+
+def _short_cards(model: Model, output: OutputReport) -> dict[str, Any]:
+    cards = []
+    for i, rule in enumerate(rule_texts(named := output.named)):
+        fuzzy = [k for k, condition in enumerate(rule.conditions, start=1) if condition.exact]
+        conditions = [{"quantity": c.words, "around": "", "note": c.exact} for c in rule.conditions]
+        sets = _sets(model, named, i + 1, fuzzy) if fuzzy else None
+        parts = {
+            "conditions": conditions,
+            "consequent": rule.consequent,
+            "alpha": rule.alpha,
+            "sets": sets,
+        }
+        cards.append(_heading(output, i) | parts | {"center": "", "n_wide": 0})
+    return {"base": base_text(named), "rules": cards}
+
+
+def _full_cards(model: Model, output: OutputReport) -> dict[str, Any]:
+    fitted, names = output.named.fitted, [printable(name) for name in output.named.inputs]
+    cards = [_card(model, output, rule) for rule in read_rules(fitted, names)]
+    return {"base": base_phrase(fitted, names, 2 * _ROOM), "rules": cards}
+
+
+def _card(model: Model, output: OutputReport, rule: Rule) -> dict[str, Any]:
+    narrow = rule.narrow
+    shown = range(1, 1 + min(len(narrow), _MOST_SETS))
+    return _heading(output, rule.number - 1) | {
+        "alpha": "",
         "center": rule.center_phrase(_ROOM * 3 // 4),
         "conditions": [_condition(condition) for condition in narrow],
         "n_wide": output.named.rules.n_features - len(narrow),
         "consequent": rule.consequent_phrase(_ROOM),
-        "sets": _sets(model, output.named, rule) if narrow else None,
+        "sets": _sets(model, output.named, rule.number, shown) if narrow else None,
     }
 
 
@@ -83,11 +115,11 @@ def _condition(condition: Condition) -> dict[str, str]:
     return {"quantity": quantity, "around": condition.around(value), "note": note}
 
 
-def _sets(model: Model, named: NamedOutput, rule: Rule) -> Picture:
+def _sets(model: Model, named: NamedOutput, rule: int, conditions: Iterable[int]) -> Picture:
     figure = Figure()
-    for i in range(min(len(rule.narrow), _MOST_SETS)):
+    for i, condition in enumerate(conditions):
         ax = figure.add_subplot(1, _MOST_SETS, i + 1)
-        figures.plot_membership(model, rule.number, i + 1, output=named.position, ax=ax)
+        figures.plot_membership(model, rule, condition, output=named.position, ax=ax)
         if i:
             ax.set_ylabel("")
             ax.legend().remove()
@@ -96,7 +128,7 @@ def _sets(model: Model, named: NamedOutput, rule: Rule) -> Picture:
     height = below + 1.3
     figure.set_size_inches(_WIDTH, height)
     figure.subplots_adjust(0.06, below / height, 0.98, 1 - 0.26 / height, wspace=0.17)
-    return picture(figure, f"The membership functions of rule {rule.number}")
+    return picture(figure, f"The membership functions of rule {rule}")
 
 
 def _conditioning(history: list[HistoryRow]) -> str:
@@ -120,7 +152,7 @@ def _drawn(
 
 
 def _importance(model: Model, named: NamedOutput, data: FitArguments) -> Picture:
-    size = (4.3, min(4.4, 0.9 + 0.3 * len(named.inputs)))
+    size = (4.3, min(4.4, 0.9 + 0.3 * len(named.model.features)))
     return picture(
         _drawn(figures.plot_importance, model, named, data, size),
         "How far the prediction moves as each input crosses one standard deviation, as a share.",
@@ -128,7 +160,7 @@ def _importance(model: Model, named: NamedOutput, data: FitArguments) -> Picture
 
 
 def _contours(model: Model, named: NamedOutput, data: FitArguments) -> list[Picture]:
-    if len(named.inputs) < 2 or not named.rules.n_rules:
+    if len(named.inputs) < 2 or not named.rules.n_rules or named.rules.is_short:
         return []
     caption = "Where each rule's firing falls to 0.5, if it does; the band is its footprint."
     if named.rules.n_rules <= figures.rules.FEW_RULES:
@@ -136,6 +168,24 @@ def _contours(model: Model, named: NamedOutput, data: FitArguments) -> list[Pict
     if len(named.inputs) > 2:
         caption += " The other inputs are held at each rule's own centre."
     return [picture(_drawn(figures.plot_rules, model, named, data, (5.6, 4.4)), caption)]
+
+
+def _effects(model: Model, output: OutputReport, data: FitArguments) -> Picture | None:
+    shares = output.named.model.importances(output.activity)
+    inputs = np.argsort(-shares, kind="stable")[: min(np.count_nonzero(shares), _MOST_EFFECTS)]
+    if not len(inputs):
+        return None
+    rows = -(-len(inputs) // _MOST_SETS)
+    figure = Figure(figsize=(_WIDTH, 2.5 * rows), layout="constrained")
+    axes = figure.subplots(rows, _MOST_SETS, sharey=True, squeeze=False).ravel()
+    for i, (column, ax) in enumerate(zip(inputs, axes, strict=False)):
+        plot_effect(model, *data, input=int(column), output=output.named.position, ax=ax)
+        if i % _MOST_SETS:
+            ax.set_ylabel("")
+    for ax in axes[len(inputs) :]:
+        ax.remove()
+    caption = "The mean prediction as each input varies. Dots are rows: the curve plus their error."
+    return picture(figure, caption)
 
 
 def _on_data(model: Model, named: NamedOutput, data: FitArguments) -> list[Picture]:

@@ -200,4 +200,6 @@ def _conditions(fitted: FittedOutput, names: list[str], i: int) -> list[Conditio
         extent = abs(row @ (scaling.x_mean - center)) + 2 * np.linalg.norm(axes @ standard)
         direction = Combination(row / pivot, names, scaling.x_scale)
         conditions.append(Condition(direction, center, 1 / abs(pivot), beta, delta, extent))
+    if rules.is_short:
+        return conditions
     return sorted(conditions, key=lambda condition: (condition.is_wide, -condition.extent))

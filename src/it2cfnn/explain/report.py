@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from it2cfnn.errors import InputError
-from it2cfnn.explain.formatting import number, percent
+from it2cfnn.explain.formatting import number, percent, printable
 from it2cfnn.explain.observed import FitArguments, Observed, observe, predicted_band
 from it2cfnn.explain.outputs import Model, NamedOutput, named_outputs
 from it2cfnn.model.activity import Activity
@@ -47,12 +47,22 @@ class OutputReport:
         rules, error = self.named.rules, number(self.named.fitted.validation_rmse)
         parts = [counted(rules.n_rules, "rule")] * bool(rules.n_rules)
         parts = ["a linear base"] * (rules.base_slopes is not None) + parts
-        size = f"{counted(rules.n_inputs, 'input')}, {counted(rules.n_parameters, 'parameter')}"
+        counts = {
+            "input": len(self.named.model.features),
+            "term": rules.n_terms,
+            "parameter": rules.n_parameters,
+        }
+        size = ", ".join(counted(count, noun) for noun, count in counts.items() if count)
         return f"{' + '.join(parts)} ({size}); held-out RMSE {error}"
 
     @property
     def remarks(self) -> list[str]:
         remarks = [_TRANSFORMS[self.named.transform]] if self.named.transform else []
+        if (series := self.named.series) and series.search:
+            remarks += map(printable, series.describe_lags())
+        if self.named.model.is_bounded:
+            low, high = self.named.model.bounds
+            remarks.append(f"Predictions are kept from {low:g} to {high:g}.")
         if not self.named.rules.n_rules:
             remarks.append("There are no rules: none improved on the straight line.")
         return remarks

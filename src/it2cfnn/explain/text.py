@@ -5,13 +5,16 @@ from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
+import numpy as np
 from rich.cells import cell_len
 
-from it2cfnn.explain.formatting import folded, number, percent, short_names
+from it2cfnn.arrays import Array
+from it2cfnn.explain.formatting import fold, folded, number, percent, printable, short_names
 from it2cfnn.explain.observed import FitArguments
-from it2cfnn.explain.outputs import Model
+from it2cfnn.explain.outputs import Model, NamedOutput
 from it2cfnn.explain.phrases import Condition, Rule, base_phrase, importance_phrase, read_rules
 from it2cfnn.explain.report import OutputReport, output_reports
+from it2cfnn.explain.short_rules import base_text, rule_texts, score_texts
 from it2cfnn.model.activity import COVERING_STRENGTH
 
 COLUMNS, LINES = 100, 50
@@ -23,6 +26,13 @@ _LEGEND = (
     f"{COVERING_STRENGTH} on the rows it covers. Uncertainty is the widest gap between a set's "
     "upper and lower membership, not an error bar. Very wide sets and small terms (…) are left out."
 )
+_SHORT_LEGEND = (
+    "The prediction is the base plus each THEN times its rule's firing, which is the product of "
+    "its conditions' memberships. A membership is 1/2 at the edge that the words give. Exactly, "
+    "for [c ± w, β, δ] and z = (x - c) / w, it lies between the two values of "
+    "exp(-(z²)^(β² ± δ²) / 2), and the upper firing has the weight α."
+)
+_LEGENDS = {False: _LEGEND, True: _SHORT_LEGEND}
 
 
 class Summary(str):
@@ -56,9 +66,9 @@ def summary(model: Model, data: FitArguments = ()) -> Summary:
 
 
 def summary_of(outputs: list[OutputReport]) -> Summary:
-    """No rule is ever left out, so over a dozen of them run past one screen."""
-    has_rules = any(output.named.rules.n_rules for output in outputs)
-    legend = textwrap.wrap(_LEGEND, COLUMNS) if has_rules else []
+    """No rule is ever left out, nor any part of a short one, so many run past one screen."""
+    kinds = {output.named.rules.is_short for output in outputs if output.named.rules.n_rules}
+    legend = [line for kind in sorted(kinds) for line in textwrap.wrap(_LEGENDS[kind], COLUMNS)]
     for detail in _DETAILS:
         blocks = [*(_output_lines(output, detail) for output in outputs), legend]
         text = "\n\n".join("\n".join(block) for block in blocks if block)
@@ -72,10 +82,13 @@ def _output_lines(output: OutputReport, detail: _Detail) -> list[str]:
     names = short_names(named.inputs, _LONGEST_NAME)
     (target,) = short_names([named.target], _LONGEST_NAME)
     lines = textwrap.wrap(f"{target} = {output.headline}", COLUMNS - cell_len(target) + len(target))
-    lines += output.remarks
+    lines += [line for remark in output.remarks for line in textwrap.wrap(remark, COLUMNS)]
     if output.errors:
         lines.append(_line("Data", output.errors.sentence))
-    importances = partial(importance_phrase, activity.importances, names)
+    shares, columns = named.model.importances(activity), named.model.features
+    if named.rules.is_short:
+        return lines + _short_lines(output, shares) + _score_lines(named)
+    importances = partial(importance_phrase, shares, short_names(columns, _LONGEST_NAME))
     lines += _paragraph("Importance:", importances, detail.head_lines)
     if named.rules.base_slopes is not None:
         base = partial(base_phrase, named.fitted, names)
@@ -84,7 +97,54 @@ def _output_lines(output: OutputReport, detail: _Detail) -> list[str]:
         lines += _heading(rule, activity.shares[i], activity.effects[i], detail)
         lines += _condition_lines(rule, detail)
         lines += _paragraph("  THEN   add", rule.consequent_phrase, detail.rule_lines)
+    return lines + _score_lines(named)
+
+
+def _short_lines(output: OutputReport, shares: Array) -> list[str]:
+    named, activity = output.named, output.activity
+    used, columns = np.flatnonzero(shares), named.model.features
+    names = [printable(columns[i]) for i in used]
+    lines = _whole("Importance:", importance_phrase(shares[used], names, room=10**9))
+    if base := base_text(named):
+        lines += ["", *_whole("Base", base)]
+    for i, rule in enumerate(rule_texts(named)):
+        about = _activity(activity.shares[i], activity.effects[i])
+        lines += ["", *_beside(f"Rule {i + 1}", about, rule.alpha)]
+        for k, condition in enumerate(rule.conditions):
+            lines += _beside("  AND" if k else "  IF", condition.words, condition.exact)
+        lines += _whole("  THEN", f"add {rule.consequent}")
     return lines
+
+
+def _score_lines(named: NamedOutput) -> list[str]:
+    lines = [
+        line
+        for name, scores in score_texts(named)
+        for line in _whole("Scores", f"{name}: {scores}")
+    ]
+    return ["", *lines] if lines else []
+
+
+def _beside(label: str, text: str, exact: str) -> list[str]:
+    """With the exact parameters in brackets at the right margin."""
+    *lines, last = _whole(label, text)
+    if not exact:
+        return [*lines, last]
+    gap = COLUMNS - cell_len(last) - len(exact) - len("[]")
+    return (
+        [*lines, f"{last}{' ' * gap}[{exact}]"]
+        if gap > 1
+        else [*lines, last, f"[{exact}]".rjust(COLUMNS)]
+    )
+
+
+def _whole(label: str, text: str) -> list[str]:
+    return _indented(label, fold(text, COLUMNS - len(_line(label, ""))))
+
+
+def _activity(share: float, effect: float) -> str:
+    size = f"moves the prediction by {number(effect, 2)} on average"
+    return f"covers {percent(share)} of rows and {size}"
 
 
 def _heading(rule: Rule, share: float, effect: float, detail: _Detail) -> list[str]:
@@ -92,9 +152,8 @@ def _heading(rule: Rule, share: float, effect: float, detail: _Detail) -> list[s
     if not detail.roomy:
         start = f"{covers}; centre "
         return [_line(label, start + rule.center_phrase(_ROOM - len(start)))]
-    size = f"moves the prediction by {number(effect, 2)} on average"
     center = _paragraph("  centre", rule.center_phrase, detail.rule_lines)
-    return ["", _line(label, f"{covers} and {size}"), *center]
+    return ["", _line(label, _activity(share, effect)), *center]
 
 
 def _condition_lines(rule: Rule, detail: _Detail) -> list[str]:
@@ -121,8 +180,11 @@ def _condition(condition: Condition, ending: str) -> str:
 
 
 def _paragraph(label: str, phrase: Callable[[int], str], most_lines: int) -> list[str]:
-    start = _line(label, "")
-    first, *rest = folded(phrase, COLUMNS - len(start), most_lines)
+    return _indented(label, folded(phrase, COLUMNS - len(_line(label, "")), most_lines))
+
+
+def _indented(label: str, lines: list[str]) -> list[str]:
+    start, (first, *rest) = _line(label, ""), lines
     return [start + first, *(" " * len(start) + line for line in rest)]
 
 

@@ -8,6 +8,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from it2cfnn.errors import InputError
 from it2cfnn.export import c_text
+from it2cfnn.export.plan import guard_of, short_rules, terms_of
 from it2cfnn.files import write_whole
 from it2cfnn.model.fitted import FittedModel
 from it2cfnn.network import forward
@@ -65,7 +66,9 @@ def _is_ours(path: Path) -> bool:
 def _values(model: FittedModel, header: Path) -> dict[str, Any]:
     stem = c_text.word(header.stem)
     prefix = stem if stem[:1].isalpha() else f"model_{stem}".rstrip("_")
-    with_rules = [rules for rules in model.networks if rules.n_rules]
+    networks = [output.rules for output in model.outputs]
+    full = [rules for rules in networks if rules.n_rules and not rules.is_short]
+    guards = [guard_of(model, output) for output in model.outputs]
     return {
         "mark": _MARK,
         "header": header.name,
@@ -73,8 +76,16 @@ def _values(model: FittedModel, header: Path) -> dict[str, Any]:
         "NAME": prefix.upper(),
         "model": model,
         "series": model.series,
-        "n_features": with_rules[0].n_features if with_rules else 0,
-        "has_slopes": any(rules.slopes is not None for rules in with_rules),
-        "has_base": any(rules.base_slopes is not None for rules in model.networks),
+        "n_inputs": networks[0].n_inputs,
+        "full": full,
+        "guards": guards,
+        "has_guard": any(guards),
+        "has_rules": any(rules.n_rules for rules in networks),
+        "has_full": not all(rules.is_short for rules in networks),
+        "has_short": any(rules.is_short for rules in networks),
+        "has_slopes": any(rules.slopes is not None for rules in full),
+        "is_bounded": model.is_bounded,
         "limits": forward,
+        "short_rules": short_rules,
+        "terms_of": terms_of,
     }

@@ -8,6 +8,8 @@ from collections.abc import Iterable
 import numpy as np
 
 _LONGEST_COMMENT = 80
+# Below this a 32-bit double is 0, and a compiler complains of the constant.
+_SMALLEST_SINGLE = 1e-37
 # C99 tells identifiers apart by their first 63 characters.
 _LONGEST_WORD = 24
 # All but printable ASCII; a backslash; and whatever could form /*, */ or a trigraph.
@@ -36,7 +38,9 @@ def constants(names: list[str]) -> list[str]:
 
 def number(value: float) -> str:
     """The shortest digits that read back as the same double."""
-    return "NAN" if np.isnan(value) else repr(float(value))
+    if not np.isfinite(value):
+        return "NAN" if np.isnan(value) else "-" * bool(value < 0) + "HUGE_VAL"
+    return f"SMALL({float(value)!r})" if 0 < abs(value) < _SMALLEST_SINGLE else repr(float(value))
 
 
 def braced(values: Iterable[float], indent: int) -> str:

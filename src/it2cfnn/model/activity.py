@@ -36,6 +36,11 @@ class Activity:
             np.abs(predict(rules, X + step) - middle) + np.abs(predict(rules, X - step) - middle)
             for step in np.diag(x_scale / 2)
         ]
+        for j in np.flatnonzero(rules.switches) if rules.switches is not None else ():
+            # A crisp set says nothing between the two values, so go all the way to the other.
+            low, high = X[:, j].min(), X[:, j].max()
+            flipped = np.where(np.arange(X.shape[1]) == j, low + high - X, X)
+            travels[j] = np.abs(predict(rules, flipped) - middle) * x_scale[j] / (high - low or 1.0)
         return cls(
             shares=(weights @ (strengths(rules, X) >= COVERING_STRENGTH)).clip(0, 1),
             effects=weights @ np.abs(contributions(rules, X)),

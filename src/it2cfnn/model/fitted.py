@@ -1,6 +1,7 @@
 """What a fit produces. Estimators hold it; saving, explaining and exporting read it."""
 
 from dataclasses import dataclass, replace
+from math import inf
 from typing import Any
 
 import numpy as np
@@ -8,12 +9,13 @@ import numpy as np
 from it2cfnn.arrays import Array
 from it2cfnn.errors import InputError
 from it2cfnn.model.activity import Activity
+from it2cfnn.model.encoding import Encoding, Feature, warn
 from it2cfnn.model.series import FittedSeries
 from it2cfnn.network.forward import network_predictor, predict
 from it2cfnn.network.rules import Rules
 from it2cfnn.network.scaling import Scaling
 from it2cfnn.series.simulation import Predictor
-from it2cfnn.text import numbered, position_of
+from it2cfnn.text import counted, listed, numbered, position_of
 from it2cfnn.training.history import HistoryRow
 from it2cfnn.training.online.state import Learner
 from it2cfnn.uncertainty.drift import Drift
@@ -42,32 +44,69 @@ class FittedOutput:
         inputs, scale = self.scaling.inputs(X), self.scaling.y_scale
         return scale * self.calibration.half_width(inputs, predict(self.rules, X) / scale, coverage)
 
+    @property
+    def input_range(self) -> Array:
+        """The lowest and highest value of each input in training, (2, n)."""
+        domain = self.calibration.domain
+        return self.scaling.user_inputs(np.array([domain.low, domain.high]))
+
+    def tamed(self, X: Array) -> Array:
+        """X with each wild cell at the end of its training range. Without a base none does harm."""
+        low, high = self.input_range
+        if (
+            self.rules.base_slopes is None
+            or not (rows := ((low > X) | (high < X)).any(axis=1)).any()
+        ):
+            return X
+        with np.errstate(over="ignore"):
+            is_wild = self.calibration.domain.wild_cells(self.scaling.inputs(X[rows]))
+        if is_wild.any():
+            X = X.copy()
+            X[rows] = np.where(is_wild, X[rows].clip(low, high), X[rows])
+        return X
+
     def out_of_reach(self, X: Array) -> np.ndarray:
         return self.calibration.domain.excludes(self.scaling.inputs(X)) | self.scaling.moves(X)
 
 
 @dataclass(frozen=True, eq=False)
 class FittedModel:
-    """A network for each output. Methods take (row, input) numbers and give (row, output)."""
+    """A network for each output. Methods take encoded (row, input), and give (row, output)."""
 
     outputs: list[FittedOutput]
     # As the user gave them, or None.
     input_names: list[str] | None
     target_names: list[str] | None
     flat: bool  # y had one axis, and so have predictions
+    # None in a series and in a model of format 1, whose cells are all taken as they are.
+    encoding: Encoding | None = None
+    bounds: tuple[float, float] = (-inf, inf)
     # Only in what `fitted_model` gives for a NARX. The networks' inputs are then lagged values.
     series: FittedSeries | None = None
 
     @property
     def networks(self) -> list[Rules]:
-        return [output.rules for output in self.outputs]
+        """As full networks, which are quicker on a few rows and which free runs refine."""
+        return [replace(output.rules, switches=None) for output in self.outputs]
 
     @property
     def features(self) -> list[str]:
-        """What to call each input of the networks."""
+        """What to call each column that the model takes: in a series, each lagged value."""
         if series := self.series:
             return series.plan.feature_names(series.outputs.names, series.inputs.names)
-        return self.input_names or numbered("x", self.networks[0].n_inputs)
+        count = len(self.encoding.columns) if self.encoding else self.outputs[0].rules.n_inputs
+        return self.input_names or numbered("x", count)
+
+    @property
+    def encoded(self) -> list[Feature]:
+        """The inputs of the networks."""
+        if self.encoding:
+            return self.encoding.features(self.features)
+        return [Feature(name, i) for i, name in enumerate(self.features)]
+
+    @property
+    def is_bounded(self) -> bool:
+        return self.bounds != (-inf, inf)
 
     @property
     def targets(self) -> list[str]:
@@ -85,13 +124,36 @@ class FittedModel:
     @property
     def step_predictor(self) -> Predictor:
         """`predict` for a loop of few rows."""
-        return network_predictor(self.networks)
+        unbounded = network_predictor(self.networks)
+        return (lambda X: unbounded(X).clip(*self.bounds)) if self.is_bounded else unbounded
 
     def position(self, output: int | str) -> int:
         return position_of(output, self.output_names, "output")
 
     def predict(self, X: Array) -> Array:
-        return np.column_stack([predict(rules, X) for rules in self.networks])
+        columns = [predict(output.rules, self.tamed(output, X)) for output in self.outputs]
+        return np.column_stack(columns).clip(*self.bounds)
+
+    def tamed(self, output: FittedOutput, X: Array) -> Array:
+        """The rows as `output`'s network gets them, with a warning if they are not as given."""
+        tamed = output.tamed(X) if self.encoding else X
+        if tamed is not X:
+            names = [
+                each.name
+                for each, hit in zip(self.encoded, (tamed != X).any(axis=0), strict=True)
+                if hit
+            ]
+            warn(
+                f"A value of {listed(names)} is wildly unlike the training rows in "
+                f"{counted(int((tamed != X).any(axis=1).sum()), 'row')}. It is taken for a glitch, "
+                "and the end of the training range stands in."
+            )
+        return tamed
+
+    def importances(self, activity: Activity) -> Array:
+        """The share of each of `features`."""
+        columns = [each.column for each in self.encoded]
+        return np.bincount(columns, activity.importances).astype(float)
 
     def half_widths(self, X: Array, coverage: float) -> Array:
         check_coverage(coverage)
@@ -110,4 +172,4 @@ def fitted_model(estimator: Any, lack: str) -> FittedModel:
         raise InputError(
             f"{type(estimator).__name__} {lack}. Use IT2CFNNRegressor, alone or in a NARX."
         )
-    return replace(estimator.fitted_, series=series)
+    return replace(estimator.fitted_, series=series, encoding=None) if series else estimator.fitted_

@@ -1,15 +1,13 @@
 """From rows to fitted outputs: train a network, then calibrate and describe it."""
 
-from dataclasses import replace
-
 import numpy as np
 
-from it2cfnn.arrays import Array, Indices, fenced, rms
+from it2cfnn.arrays import Array, Indices, fenced
 from it2cfnn.evaluation.baselines import LinearModel
 from it2cfnn.model.activity import Activity
 from it2cfnn.model.fitted import FittedOutput
 from it2cfnn.network.forward import predict
-from it2cfnn.network.rules import Rules
+from it2cfnn.solver.records import StopReason
 from it2cfnn.training.batch.restarts import SEARCH_ROWS
 from it2cfnn.training.batch.trainer import Trained, refine, start
 from it2cfnn.training.execution import Executor
@@ -19,6 +17,10 @@ from it2cfnn.training.sample import Sample, standardize
 from it2cfnn.training.settings import Settings
 from it2cfnn.uncertainty.domain import Domain
 from it2cfnn.uncertainty.intervals import Calibration, calibrate
+
+# An error is still falling if the last so many steps took off this share. One under this share of
+# the target's spread is as good as 0.
+_LAST_STEPS, _STILL_FALLING, _EXACT = 20, 0.02, 1e-6
 
 
 def fit_output(
@@ -53,33 +55,14 @@ def fit_output(
     )
 
 
-def with_rules(output: FittedOutput, rules: Rules, X: Array, y: Array) -> FittedOutput:
-    """`output` with other rules, in the user's units, trained on the same rows X and y.
-
-    Their out-of-sample errors are taken to exceed their training errors by as much as those of
-    the old rules did.
-    """
-    scaling, old = output.scaling, output.calibration
-    rows = Sample(scaling.inputs(X).T, y / scaling.y_scale, np.ones(len(y)))
-    predicted = predict(rules, X) / scaling.y_scale
-    residuals = optimism(output, X, y) * (predicted - rows.target)
-    return replace(
-        output,
-        rules=rules,
-        activity=Activity.of(rules, X, scaling.x_scale),
-        calibration=calibrate(old.domain, rows, predicted, residuals, len(rows), old.linear_rmse),
-        validation_rmse=scaling.y_scale * rows.rms(residuals),
-        learner=after_fit(
-            scaling.to_standard(rules), rows, scaling, residuals, output.learner.is_robust, 1.0
-        ),
-        drift=None,
-    )
-
-
-def optimism(output: FittedOutput, X: Array, y: Array) -> float:
-    """The error on held-out rows over that on the training rows X and y, and at least 1."""
-    trained = rms(predict(output.rules, X) - y)
-    return max(1.0, output.validation_rmse / trained) if trained else 1.0
+def is_unfinished(output: FittedOutput) -> bool:
+    """Whether the last descent ran out of steps while its error was still falling."""
+    errors = [row["train_rmse"] for row in output.history if row["phase"] == "refine"][
+        -_LAST_STEPS:
+    ]
+    if output.stop_reason != StopReason.MAX_ITER or not errors:
+        return False
+    return _EXACT * output.scaling.y_scale < errors[-1] < (1 - _STILL_FALLING) * errors[0]
 
 
 def _calibrated(

@@ -81,7 +81,7 @@ def _updated(
         output.history,
     )
     is_due = learner.rows_seen % _ROWS_PER_ACTIVITY == 0 and not learner.is_at_rest
-    if is_due or "birth" in events or "removal" in events or learner.scaling is not scaling:
+    if is_due or {"birth", "removal"} & set(events) or learner.scaling is not scaling:
         known, weights = learner.known_inputs()
         activity = Activity.of(rules, known, learner.scaling.x_scale, weights)
     rmse = learner.scaling.y_scale * learner.usual_variance**0.5

@@ -1,8 +1,9 @@
 """A network's parameters as one vector, which is how a solver sees them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from math import prod
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -16,6 +17,17 @@ LARGEST_BETA = 5.0
 # The paper's starting v1 and v2, which weigh the upper and the lower firing alike.
 EVEN_REDUCTION = 0.5
 
+# The field of `Rules` that each part of the vector comes from, in the vector's order.
+_FIELDS = {
+    "transforms": "transforms",
+    "centers": "centers",
+    "outputs": "outputs",
+    "slopes": "slopes",
+    "intercept": "base_intercept",
+    "base": "base_slopes",
+    "beta": "beta",
+    "delta": "delta",
+}
 # The six groups of Algorithm 2, in its order, by their first and last part.
 _GROUPS = {
     "transforms": ("transforms", "transforms"),
@@ -37,15 +49,18 @@ class Architecture:
     has_slopes: bool
     has_base: bool
 
-    @classmethod
-    def of(cls, rules: Rules) -> "Architecture":
-        has_slopes, has_base = rules.slopes is not None, rules.base_slopes is not None
-        return cls(rules.n_rules, rules.n_features, rules.n_inputs, has_slopes, has_base)
+    # The margin leaves δ room: at exactly 0 it would never move again.
+    smallest_beta: ClassVar[float] = 1.01 * SMALLEST_EXPONENT**0.5
 
-    @cached_property
-    def _parts(self) -> dict[str, tuple[slice, tuple[int, ...]]]:
+    @staticmethod
+    def of(rules: Rules) -> "Architecture":
+        has_slopes, has_base = rules.slopes is not None, rules.base_slopes is not None
+        sizes = rules.n_rules, rules.n_features, rules.n_inputs, has_slopes, has_base
+        return ShortArchitecture(*sizes, rules) if rules.is_short else Architecture(*sizes)
+
+    def _shapes(self) -> dict[str, tuple[int, ...]]:
         r, f, n = self.n_rules, self.n_features, self.n_inputs
-        shapes = {
+        return {
             "transforms": (r, f, n),
             "centers": (r, n),
             "outputs": (r,),
@@ -56,8 +71,11 @@ class Architecture:
             "delta": (r, f),
             "reduction": (r, 2),  # v1 and v2 of equation 18
         }
+
+    @cached_property
+    def _parts(self) -> dict[str, tuple[slice, tuple[int, ...]]]:
         parts, start = {}, 0
-        for name, shape in shapes.items():
+        for name, shape in self._shapes().items():
             parts[name] = (slice(start, start + prod(shape)), shape)
             start += prod(shape)
         return parts
@@ -79,6 +97,10 @@ class Architecture:
         rest = vector.shape[1:]
         return {name: vector[at].reshape(shape + rest) for name, (at, shape) in self._parts.items()}
 
+    def by_input(self, part: str, values: Array | float) -> Array | float:
+        """`values`, which is one number or one for each input, in a form that fills `part`."""
+        return values
+
     def pack(self, rules: Rules) -> Array:
         theta = np.empty(self.size)
         parts = self.split(theta)
@@ -88,20 +110,18 @@ class Architecture:
             parts["slopes"][:] = rules.slopes
         if rules.base_slopes is not None:
             parts["intercept"][:], parts["base"][:] = rules.base_intercept, rules.base_slopes
-        # Scaled so that α = 1/2 gives the paper's starting weights, v1 = v2 = 1/2.
-        parts["reduction"][:] = np.sqrt(np.column_stack([rules.alpha, 1 - rules.alpha]) / 2)
+        parts["reduction"][:] = _reduction_weights(rules.alpha)
         return theta
 
     def unpack(self, theta: Array) -> Rules:
         """The rules that `theta` describes. They share its memory."""
         parts = self.split(theta)
-        weights = np.square(parts["reduction"])
         return Rules(
             centers=parts["centers"],
             transforms=parts["transforms"],
             beta=parts["beta"],
             delta=parts["delta"],
-            alpha=weights[:, 0] / (weights[:, 0] + weights[:, 1]),
+            alpha=_alpha(parts["reduction"]),
             outputs=parts["outputs"],
             slopes=parts["slopes"] if self.has_slopes else None,
             base_intercept=float(parts["intercept"][0]) if self.has_base else 0.0,
@@ -119,8 +139,71 @@ class Architecture:
         """A copy of `theta` with its shapes moved to the nearest sets that decay."""
         theta = theta.copy()
         beta, delta = theta[self.groups["beta"]], theta[self.groups["delta"]]
-        # The margin leaves δ room: at exactly 0 it would never move again.
-        beta.clip(1.01 * SMALLEST_EXPONENT**0.5, LARGEST_BETA, out=beta)
-        limit = np.sqrt(beta * beta - SMALLEST_EXPONENT)
-        delta.clip(-limit, limit, out=delta)
+        beta.clip(self.smallest_beta, LARGEST_BETA, out=beta)
+        if delta.size:
+            limit = np.sqrt(beta * beta - SMALLEST_EXPONENT)
+            delta.clip(-limit, limit, out=delta)
         return theta
+
+
+@dataclass(frozen=True, eq=False)
+class ShortArchitecture(Architecture):
+    """A vector of the free parameters alone. Each part is flat, but for "reduction"."""
+
+    held: Rules  # tells which entries are free, and has the values of the others
+
+    # A sharper peak would fit single rows, and would not read as "about".
+    smallest_beta: ClassVar[float] = 0.6
+
+    def __eq__(self, other: object) -> bool:
+        return self is other
+
+    def __hash__(self) -> int:
+        return id(self)
+
+    @cached_property
+    def free(self) -> dict[str, np.ndarray]:
+        """By part, a mask over the array of `Rules` that it comes from."""
+        free = {part: self.held.free[name] for part, name in _FIELDS.items()}
+        return free | {"delta": free["beta"] & self.is_type_2}
+
+    @cached_property
+    def is_type_2(self) -> bool:
+        return bool(self.held.delta.any())
+
+    def _shapes(self) -> dict[str, tuple[int, ...]]:
+        shapes: dict[str, Any] = {part: (int(mask.sum()),) for part, mask in self.free.items()}
+        return shapes | {"reduction": (self.n_rules * self.is_type_2, 2)}
+
+    def by_input(self, part: str, values: Array | float) -> Array | float:
+        return np.asarray(values)[self.free[part].nonzero()[-1]] if np.ndim(values) else values
+
+    def pack(self, rules: Rules) -> Array:
+        theta = np.empty(self.size)
+        parts = self.split(theta)
+        for part, name in _FIELDS.items():
+            if parts[part].size:
+                parts[part][:] = np.asarray(getattr(rules, name))[self.free[part]]
+        if self.is_type_2:
+            parts["reduction"][:] = _reduction_weights(rules.alpha)
+        return theta
+
+    def unpack(self, theta: Array) -> Rules:
+        parts = self.split(theta)
+        values: dict[str, Any] = {"alpha": _alpha(parts["reduction"])} if self.is_type_2 else {}
+        for part, name in _FIELDS.items():
+            if parts[part].size:
+                values[name] = np.array(getattr(self.held, name))
+                values[name][self.free[part]] = parts[part]
+        values["base_intercept"] = float(values.get("base_intercept", 0.0))
+        return replace(self.held, **values)
+
+
+def _reduction_weights(alpha: Array) -> Array:
+    """Scaled so that α = 1/2 gives the paper's starting weights, v1 = v2 = 1/2."""
+    return np.sqrt(np.column_stack([alpha, 1 - alpha]) / 2)
+
+
+def _alpha(reduction: Array) -> Array:
+    weights = np.square(reduction)
+    return weights[:, 0] / (weights[:, 0] + weights[:, 1])

@@ -20,13 +20,18 @@ LARGEST_LOG_POWER = 8.0
 SMALLEST_LOG_POWER = -100.0
 # Firing below this counts as none. Its products would be subnormal numbers, which are slow.
 NEGLIGIBLE_FIRING = 1e-30
+_SMALLEST_LOG_FIRING = -100.0
 # Rows of a Jacobian, and cells of a forward pass, that still fit the processor's cache.
 BLOCK_ROWS = 1024
 _BLOCK_CELLS = 65_536
 
 
 class Layers(NamedTuple):
-    """What each layer computes for one block of rows. Axis 0 of a pair is (lower, upper)."""
+    """What each layer computes for one block of rows. Axis 0 of a pair is (lower, upper).
+
+    A short network has no `offsets`, and one axis over its conditions in place of (R, f). If its
+    sets are of type 1, each pair is a single array.
+    """
 
     offsets: Array  # (R, n, rows) x - m
     features: Array  # (R, f, rows) z
@@ -38,26 +43,30 @@ class Layers(NamedTuple):
     output: Array  # (rows,)
 
 
-def membership_powers(features: Array, beta: Array, delta: Array) -> tuple[Array, Array]:
+def membership_powers(features: Array, beta: Array, delta: Array | None) -> tuple[Array, Array]:
     """ln z², and the (lower, upper) powers of equations 11 and 12; the last axis of z is rows.
 
     The two branches at |z| = 1 are one formula: the exponent of e is β² ln z² ± δ² |ln z²|.
+    Without `delta` the two are the same, and are given once.
     """
     log_squares = np.square(features)
     log_squares.clip(SMALLEST_SQUARE, LARGEST_SQUARE, out=log_squares)
     np.log(log_squares, out=log_squares)
-    powers = np.empty((2, *features.shape))
-    spread = np.abs(log_squares)
-    spread *= np.square(delta)[..., None]
-    np.multiply(log_squares, np.square(beta)[..., None], out=powers[1])
-    np.add(powers[1], spread, out=powers[0])
-    powers[1] -= spread
+    powers = np.empty((1 if delta is None else 2, *features.shape))
+    np.multiply(log_squares, np.square(beta)[..., None], out=powers[-1])
+    if delta is not None:
+        spread = np.abs(log_squares)
+        spread *= np.square(delta)[..., None]
+        np.add(powers[1], spread, out=powers[0])
+        powers[1] -= spread
     powers.clip(SMALLEST_LOG_POWER, LARGEST_LOG_POWER, out=powers)
     return log_squares, np.exp(powers, out=powers)
 
 
 def forward(rules: Rules, columns: Array) -> Layers:
     """Run one block of rows through the network."""
+    if rules.is_short:
+        return _forward_short(rules, columns)
     offsets = columns - rules.centers[:, :, None]
     features = rules.transforms @ offsets
     log_squares, powers = membership_powers(features, rules.beta, rules.delta)
@@ -73,6 +82,29 @@ def forward(rules: Rules, columns: Array) -> Layers:
     if rules.base_slopes is not None:
         output += rules.base_slopes @ columns + rules.base_intercept
     return Layers(offsets, features, log_squares, powers, bounds, strength, consequents, output)
+
+
+def _forward_short(rules: Rules, columns: Array) -> Layers:
+    conditions = rules.conditions
+    features = conditions.weights @ columns
+    features -= conditions.shifts[:, None]
+    delta = conditions.delta if conditions.delta.any() else None
+    log_squares, powers = membership_powers(features, conditions.beta, delta)
+    bounds = np.where(conditions.rule == np.arange(rules.n_rules)[:, None], -0.5, 0.0) @ powers
+    # Crisp sets would take every other row down the slow path of an underflow.
+    np.exp(bounds.clip(_SMALLEST_LOG_FIRING, None, out=bounds), out=bounds)
+    bounds *= bounds > NEGLIGIBLE_FIRING
+    strength = bounds[0]
+    if delta is not None:
+        strength = strength + rules.alpha[:, None] * (bounds[1] - bounds[0])
+    consequents = rules.outputs[:, None]
+    if rules.slopes is not None and rules.slopes.any():
+        levels = rules.outputs - np.einsum("ri,ri->r", rules.slopes, rules.centers)
+        consequents = rules.slopes @ columns + levels[:, None]
+    output = np.einsum("ij,ij->j", strength, consequents)
+    if rules.base_slopes is not None:
+        output += rules.base_slopes @ columns + rules.base_intercept
+    return Layers(np.empty(0), features, log_squares, powers, bounds, strength, consequents, output)
 
 
 def _forward_blocks(rules: Rules, X: Array) -> Iterator[tuple[slice, Layers]]:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from it2cfnn.arrays import Array
-from it2cfnn.network.architecture import Architecture
+from it2cfnn.network.architecture import Architecture, ShortArchitecture
 from it2cfnn.network.forward import NEGLIGIBLE_FIRING, Layers
 from it2cfnn.network.rules import Rules
 
@@ -26,6 +26,11 @@ def jacobian(
     if out is None:
         out = np.empty((architecture.size, columns.shape[1]))
     parts, by = architecture.split(theta), architecture.split(out)
+    if isinstance(architecture, ShortArchitecture):
+        _fill_short(
+            by, architecture, theta, columns, layers, 1.0 if row_scale is None else row_scale
+        )
+        return out
     beta, delta = parts["beta"][:, :, None], parts["delta"][:, :, None]
     scale = 1.0 if row_scale is None else row_scale
 
@@ -35,8 +40,7 @@ def jacobian(
     bounds = layers.bounds * (layers.bounds > NEGLIGIBLE_FIRING)
     bounds *= scale
     by_alpha = (bounds[1] - bounds[0]) * layers.consequents
-    alpha_by_v = v[:, ::-1] * (2 * v[:, 0] * v[:, 1] / total**2)[:, None] * (1.0, -1.0)
-    np.multiply(alpha_by_v[:, :, None], by_alpha[:, None, :], out=by["reduction"])
+    np.multiply(_alpha_by_reduction(v)[:, :, None], by_alpha[:, None, :], out=by["reduction"])
 
     bounds *= shares
     strength = np.add(bounds[0], bounds[1], out=by["outputs"])
@@ -72,10 +76,82 @@ def jacobian(
     return out
 
 
+def _alpha_by_reduction(v: Array) -> Array:
+    total = np.square(v).sum(axis=1)
+    return v[:, ::-1] * (2 * v[:, 0] * v[:, 1] / total**2)[:, None] * (1.0, -1.0)
+
+
+def condition_gradients(
+    rules: Rules, layers: Layers, scale: Array | float = 1.0
+) -> tuple[Array, Array, Array]:
+    """A short network's output by each condition's z, β and δ: (C, rows), times `scale`."""
+    conditions = rules.conditions
+    beta, delta = conditions.beta[:, None], conditions.delta[:, None]
+    pulls = layers.bounds * (layers.consequents * -scale)
+    if len(pulls) == 1:
+        by_a = pulls[0, conditions.rule]
+        by_a *= layers.powers[0]
+        by_a *= beta
+        by_z, by_delta = by_a * beta, np.empty(0)
+    else:
+        pulls *= np.array([1 - rules.alpha, rules.alpha])[:, :, None]
+        lower, upper = pulls[:, conditions.rule] * layers.powers
+        by_a, by_b = (lower + upper) * beta, (lower - upper) * np.sign(layers.log_squares) * delta
+        by_z, by_delta = by_a * beta + by_b * delta, by_b * layers.log_squares
+    by_a *= layers.log_squares
+    by_z *= layers.features
+    by_z /= np.square(layers.features) + _SOFTENING
+    return by_z, by_a, by_delta
+
+
+def _fill_short(
+    by: dict[str, Array],
+    architecture: ShortArchitecture,
+    theta: Array,
+    columns: Array,
+    layers: Layers,
+    scale: Array | float,
+) -> None:
+    rules, free = architecture.unpack(theta), architecture.free
+    conditions = rules.conditions
+    by_z, by_beta, by_delta = condition_gradients(rules, layers, scale)
+    is_fuzzy = free["beta"][conditions.rule, conditions.feature]
+    by["beta"][:] = by_beta[is_fuzzy]
+    if architecture.is_type_2:
+        by["delta"][:] = by_delta[is_fuzzy]
+        by_alpha = (layers.bounds[1] - layers.bounds[0]) * layers.consequents * scale
+        alpha_by_v = _alpha_by_reduction(architecture.split(theta)["reduction"])
+        np.multiply(alpha_by_v[:, :, None], by_alpha[:, None, :], out=by["reduction"])
+
+    condition, j = free["transforms"][conditions.rule, conditions.feature].nonzero()
+    offsets = columns[j]
+    offsets -= rules.centers[conditions.rule[condition], j][:, None]
+    np.multiply(by_z[condition], offsets, out=by["transforms"])
+    i, j = free["centers"].nonzero()
+    np.matmul(-conditions.weights.T[j] * (conditions.rule == i[:, None]), by_z, out=by["centers"])
+
+    strength = np.multiply(layers.strength, scale, out=by["outputs"])
+    if rules.slopes is not None:
+        (sloped,) = rules.slopes[i, j].nonzero()
+        by["centers"][sloped] -= rules.slopes[i, j][sloped, None] * strength[i[sloped]]
+        i, j = free["slopes"].nonzero()
+        np.multiply(columns[j] - rules.centers[i, j][:, None], strength[i], out=by["slopes"])
+    if rules.base_slopes is not None:
+        by["intercept"][0] = scale
+        np.multiply(columns[free["base"]], scale, out=by["base"])
+
+
 def input_gradient(rules: Rules, by_parameter: Array) -> Array:
     """The output's derivative by each input, (n, rows), from an unscaled `jacobian`.
 
     A rule sees only x - m, so moving x is moving every centre the other way.
     """
-    gradient = -Architecture.of(rules).split(by_parameter)["centers"].sum(axis=0)
+    by = Architecture.of(rules).split(by_parameter)
+    if rules.is_short:
+        moves = rules.free["centers"]
+        gradient = -np.eye(rules.n_inputs)[:, moves.nonzero()[1]] @ by["centers"]
+        if rules.slopes is not None:
+            gradient += (rules.slopes * ~moves).T @ by["outputs"]
+    else:
+        gradient = -by["centers"].sum(axis=0)
     return gradient if rules.base_slopes is None else gradient + rules.base_slopes[:, None]

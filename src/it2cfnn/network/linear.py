@@ -1,6 +1,7 @@
 """The parameters that the output is linear in, consequents and base, as one vector."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -8,36 +9,60 @@ from it2cfnn.arrays import Array
 from it2cfnn.network.forward import NEGLIGIBLE_FIRING, forward
 from it2cfnn.network.rules import Rules
 
+_LEAST = 1e-100
+
 
 def linear_part(rules: Rules) -> Array:
     """In the order of the architecture's group "outputs"."""
     parts = [rules.outputs]
     if rules.slopes is not None:
-        parts.append(rules.slopes.ravel())
+        parts.append(rules.slopes[_free(rules, "slopes")])
     if rules.base_slopes is not None:
-        parts += [np.array([rules.base_intercept]), rules.base_slopes]
+        parts += [np.array([rules.base_intercept]), rules.base_slopes[_free(rules, "base_slopes")]]
     return np.concatenate(parts)
 
 
-def with_linear_part(rules: Rules, linear: Array) -> Rules:
-    r, n = rules.centers.shape
-    slopes = None if rules.slopes is None else linear[r : r + r * n].reshape(r, n)
-    if rules.base_slopes is None:
-        return replace(rules, outputs=linear[:r], slopes=slopes)
-    intercept, base = float(linear[-n - 1]), linear[-n:]
-    return replace(
-        rules, outputs=linear[:r], slopes=slopes, base_intercept=intercept, base_slopes=base
+def linear_sizes(rules: Rules) -> tuple[int, int, int, int]:
+    """How many of them are outputs, slopes, the intercept and the base's slopes."""
+    slopes, base = (
+        0 if getattr(rules, name) is None else int(np.count_nonzero(_free(rules, name)))
+        for name in ("slopes", "base_slopes")
     )
+    return rules.n_rules, slopes, int(rules.base_slopes is not None), base
+
+
+def with_linear_part(rules: Rules, linear: Array) -> Rules:
+    values: dict[str, Any] = {"outputs": linear[: rules.n_rules]}
+    rest = linear[rules.n_rules :]
+    if rules.slopes is not None:
+        values["slopes"], rest = _filled(_free(rules, "slopes"), rest)
+    if rules.base_slopes is not None:
+        values["base_intercept"] = float(rest[0])
+        values["base_slopes"] = _filled(_free(rules, "base_slopes"), rest[1:])[0]
+    return replace(rules, **values)
 
 
 def regressors(rules: Rules, columns: Array) -> Array:
     """(linear parameters, rows): the output is `linear_part(rules)` times this."""
     with np.errstate(over="ignore"):
-        layers = forward(rules, columns)
-    strength = layers.strength * (layers.strength > NEGLIGIBLE_FIRING)
-    parts, n_rows = [strength], columns.shape[1]
+        strength = forward(rules, columns).strength
+    parts = [strength := strength * (strength > NEGLIGIBLE_FIRING)]
     if rules.slopes is not None:
-        parts.append((layers.offsets * strength[:, None, :]).reshape(-1, n_rows))
+        i, j = _free(rules, "slopes").nonzero()
+        parts.append((columns[j] - rules.centers[i, j][:, None]) * strength[i])
     if rules.base_slopes is not None:
-        parts += [np.ones((1, n_rows)), columns]
+        parts += [np.ones((1, columns.shape[1])), columns[_free(rules, "base_slopes")]]
     return np.concatenate(parts)
+
+
+def _free(rules: Rules, name: str) -> np.ndarray:
+    array = getattr(rules, name)
+    return array != 0 if rules.is_short else np.ones(array.shape, dtype=bool)
+
+
+def _filled(free: np.ndarray, values: Array) -> tuple[Array, Array]:
+    """An array with the first of `values` in its free entries, and the values that are left."""
+    array, count = np.zeros(free.shape), np.count_nonzero(free)
+    # A free entry that happens to be 0 must not be taken for a held one.
+    array[free] = np.where(values[:count] == 0, _LEAST, values[:count])
+    return array, values[count:]

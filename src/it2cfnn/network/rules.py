@@ -1,11 +1,24 @@
 """The parameters of a network, as people read them."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from it2cfnn.arrays import Array
+from it2cfnn.arrays import Array, Indices
+
+
+class Conditions(NamedTuple):
+    """The C features whose transform is not 0, rule by rule: `z = weights @ x - shifts`."""
+
+    rule: Indices
+    feature: Indices
+    weights: Array  # (C, n)
+    shifts: Array
+    beta: Array
+    delta: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -14,6 +27,9 @@ class Rules:
 
     The output is `base + Σ firing[i] * (outputs[i] + slopes[i] @ (x - centers[i]))`, where
     `base = base_intercept + base_slopes @ x`. The paper's network has no slopes and no base.
+
+    In a short network the zeros of `transforms`, `slopes` and `base_slopes` are held there, and
+    cost nothing. A feature whose transform is all 0 has membership 1, so it is no condition.
     """
 
     centers: Array  # (R, n)
@@ -25,6 +41,12 @@ class Rules:
     slopes: Array | None = None  # (R, n)
     base_intercept: float = 0.0
     base_slopes: Array | None = None  # (n,)
+    # Only a short network has this: which inputs have just two values. A set on one is crisp.
+    switches: NDArray[np.bool_] | None = None
+
+    @property
+    def is_short(self) -> bool:
+        return self.switches is not None
 
     @property
     def n_rules(self) -> int:
@@ -41,13 +63,52 @@ class Rules:
     @property
     def n_parameters_eq21(self) -> int:
         """The paper's count, which leaves out the two type-reduction weights of each rule."""
+        if self.is_short:
+            return sum(int(free.sum()) for free in self.free.values())
         arrays = [self.centers, self.transforms, self.beta, self.delta, self.outputs, self.slopes]
         base = 0 if self.base_slopes is None else 1 + self.n_inputs
         return base + sum(array.size for array in arrays if array is not None)
 
     @property
     def n_parameters(self) -> int:
-        return self.n_parameters_eq21 + 2 * self.n_rules
+        is_type_1 = self.is_short and not self.delta.any()
+        return self.n_parameters_eq21 + (0 if is_type_1 else 2 * self.n_rules)
+
+    @property
+    def n_terms(self) -> int:
+        """How often an input appears in a rule's conditions or conclusion."""
+        arrays = (self.transforms, self.slopes)
+        return sum(int(np.count_nonzero(array)) for array in arrays if array is not None)
+
+    @property
+    def uses_input(self) -> NDArray[np.bool_]:
+        arrays = [a for a in (*self.transforms, self.slopes, self.base_slopes) if a is not None]
+        return np.count_nonzero(np.vstack(arrays), axis=0) > 0
+
+    @cached_property
+    def free(self) -> dict[str, NDArray[np.bool_]]:
+        """Which entries of each array a short network trains."""
+        assert self.switches is not None
+        terms = (self.transforms != 0) & ~self.switches
+        fuzzy, nothing = terms.any(axis=2), np.zeros(0, dtype=bool)
+        return {
+            "transforms": terms,
+            "centers": terms.any(axis=1),
+            "outputs": np.ones(self.n_rules, dtype=bool),
+            "slopes": nothing if self.slopes is None else self.slopes != 0,
+            "base_intercept": np.array(self.base_slopes is not None),
+            "base_slopes": nothing if self.base_slopes is None else self.base_slopes != 0,
+            "beta": fuzzy,
+            "delta": fuzzy & (self.delta != 0),
+        }
+
+    @cached_property
+    def conditions(self) -> "Conditions":
+        rule, feature = np.nonzero(self.transforms.any(axis=2))
+        weights = self.transforms[rule, feature]
+        shifts = np.einsum("ci,ci->c", weights, self.centers[rule])
+        shapes = self.beta[rule, feature], self.delta[rule, feature]
+        return Conditions(rule, feature, weights, shifts, *shapes)
 
     def select(self, kept: NDArray[np.intp] | NDArray[np.bool_]) -> "Rules":
         """The same base with only the rules that `kept` indexes."""

@@ -107,10 +107,17 @@ def solve_linear(fit: Fit, sample: Sample) -> Fit:
     return fit if step is None else replace(fit, theta=problem.whole(linear + step))
 
 
-def tune(fit: Fit, sample: Sample, settings: Settings, max_iter: int, phase: str) -> Fit:
+def tune(
+    fit: Fit,
+    sample: Sample,
+    settings: Settings,
+    max_iter: int,
+    phase: str,
+    max_accepted: float = inf,
+) -> Fit:
     """Descend until an iteration gains under `tol` of the cost and the noise has settled.
 
-    Only the phase "refine" pays for the Jacobian's conditioning and rank.
+    `max_iter` counts rejected steps too. Only the phase "refine" pays for conditioning and rank.
     """
     objective = fit.objective(sample)
     descent = Descent(objective, fit.theta, fit.first_damping(settings), phase == "refine")
@@ -119,7 +126,9 @@ def tune(fit: Fit, sample: Sample, settings: Settings, max_iter: int, phase: str
     reason = None
     while reason is None:
         before, variance = descent.equations.cost, fit.noise.variance
-        for iteration in descent.run(max_iter - len(history), _STEPS_PER_ESTIMATE):
+        to_accept = min(_STEPS_PER_ESTIMATE, max_accepted)
+        for iteration in descent.run(max_iter - len(history), to_accept):
+            max_accepted -= iteration.accepted
             rmse = objective.rmse(descent.theta, iteration.cost)
             history.append(record(iteration, phase, "all", fit.architecture.n_rules, rmse))
         equations = descent.equations
@@ -127,7 +136,7 @@ def tune(fit: Fit, sample: Sample, settings: Settings, max_iter: int, phase: str
         settled = abs(log(fit.noise.variance / variance)) < _SETTLED
         if settled and before - equations.cost <= settings.tol * _STEPS_PER_ESTIMATE * before:
             reason = StopReason.CONVERGED
-        elif len(history) >= max_iter:
+        elif len(history) >= max_iter or not max_accepted:
             reason = StopReason.MAX_ITER
         elif settled and descent.stuck:
             reason = StopReason.NO_PROGRESS

@@ -11,14 +11,17 @@ import numpy as np
 from scipy.linalg import lapack
 
 from it2cfnn.arrays import Array
-from it2cfnn.network.architecture import EVEN_REDUCTION, Architecture
+from it2cfnn.network.architecture import EVEN_REDUCTION, Architecture, ShortArchitecture
 from it2cfnn.solver.problem import NormalEquations
+from it2cfnn.training.noise import Noise
 
 # As a mean: the parameter is drawn to wherever it is when a descent begins.
 STAY = np.nan
 # Each input's variance is drawn, with the weight of half a parameter, to this share of the
 # inputs' mean variance over their number: the more inputs, the fewer are expected to matter.
 _POOLED_WEIGHT, _POOLED_VARIANCE = 0.5, 0.15
+# Of a heavy-tailed prior. Fewer degrees of freedom shrink large values less.
+_TAIL_DOF = 2.0
 
 
 class Hyperprior(NamedTuple):
@@ -51,6 +54,8 @@ class Prior:
 
     precisions: dict[str, Array | float]
     means: dict[str, Array | float]  # 0 for a part that is not named
+    # These parts have Student's t as their prior, so that a few large values shrink no others.
+    heavy_tailed: tuple[str, ...] = ()
 
     def with_precisions(self, **precisions: Array | float) -> "Prior":
         return replace(self, precisions=self.precisions | precisions)
@@ -64,8 +69,12 @@ class Prior:
         for vector, values in ((precision, self.precisions), (mean, self.means)):
             for name, part in architecture.split(vector).items():
                 if part.size:
-                    part[:] = values.get(name, 0.0)
-        return precision, np.where(np.isnan(mean), theta, mean)
+                    part[:] = architecture.by_input(name, values.get(name, 0.0))
+        mean = np.where(np.isnan(mean), theta, mean)
+        for name in self.heavy_tailed:
+            part, deviation = (architecture.split(each)[name] for each in (precision, theta - mean))
+            part *= Noise(1.0, _TAIL_DOF).weights(np.sqrt(part) * deviation)
+        return precision, mean
 
     def reestimated(
         self,
@@ -114,6 +123,7 @@ _WEAKEST_CONSEQUENT = 0.7
 _TREND_PRECISION = 300.0
 # Plain ridge regression: selecting inputs for a line alone would only add variance.
 _OF_A_LINE = {"base": Hyperprior(weakest=1e-2)}
+_OF_A_SHORT_BASE = {"base": Hyperprior(weakest=_TREND_PRECISION, strongest=_TREND_PRECISION)}
 _OF_RULES = {
     "transforms": Hyperprior(weakest=1e-3, by_input=True),
     "outputs": Hyperprior(0.5, 0.05, _WEAKEST_CONSEQUENT, inf),
@@ -121,6 +131,9 @@ _OF_RULES = {
     "base": Hyperprior(weakest=_TREND_PRECISION, by_input=True),
     "beta": Hyperprior(_BETA_CONFIDENCE, _BETA_CONFIDENCE / _FIRST_PRECISIONS["beta"]),
 }
+# Short rules need centres beyond the rows and flat tops, to say "above" and "below".
+_OF_SHORT_RULES = {"transforms": 1.0, "centers": 0.15, "outputs": 4.0, "slopes": 10.0, "beta": 10.0}
+_HEAVY_TAILED = ("transforms", "outputs", "slopes")
 # The strongest that a new rule meets: of its consequent, and of its transform for each input.
 _NEW_CONSEQUENT, _NEW_TRANSFORM = 100.0, 8.0
 
@@ -133,9 +146,16 @@ def first_prior(n_inputs: int, level: float, epsilon: float) -> Prior:
     )
 
 
+def for_short_rules(prior: Prior) -> Prior:
+    """Each term has been chosen for its effect, so the effects are not expected to be alike."""
+    return replace(prior.with_precisions(**_OF_SHORT_RULES), heavy_tailed=_HEAVY_TAILED)
+
+
 def one_step_hyperpriors(architecture: Architecture) -> dict[str, Hyperprior]:
     if not architecture.n_rules:
         return _OF_A_LINE
+    if isinstance(architecture, ShortArchitecture):
+        return _OF_A_SHORT_BASE
     if architecture.has_base:
         return _OF_RULES
     # With no base, the rules themselves must carry the target's level.

@@ -7,6 +7,7 @@ import numpy as np
 from it2cfnn.arrays import Array, Indices
 from it2cfnn.evaluation.splits import Fold, block_folds, random_folds
 from it2cfnn.network.scaling import Scaling
+from it2cfnn.training.repeats import counted_rows
 
 
 @dataclass(frozen=True)
@@ -46,13 +47,8 @@ class Sample:
 def standardize(
     X: Array, y: Array, weights: Array | None, blocks: Indices | None = None
 ) -> tuple[Sample, Scaling]:
-    """The distinct rows in standard units.
-
-    Repeated rows become one row with their summed weight, and rows are sorted. So a weight of 2
-    equals a repeated row, row order changes nothing, and a copy of a row is never mistaken for
-    new evidence or for a held-out row.
-    """
-    rows, weights = _distinct_rows(X, y, np.ones(len(y)) if weights is None else weights)
+    """The rows that count, in standard units."""
+    rows, weights = counted_rows(X, y, weights)
     columns, target = np.empty((X.shape[1], len(rows))), y[rows]
     for column, values in zip(columns, X.T, strict=True):
         column[:] = values[rows]
@@ -61,14 +57,3 @@ def standardize(
     columns *= scaling.x_gain[:, None]
     blocks = None if blocks is None else blocks[rows]
     return Sample(columns, target / scaling.y_scale, weights, blocks), scaling
-
-
-def _distinct_rows(X: Array, y: Array, weights: Array) -> tuple[Indices, Array]:
-    order = np.lexsort((y, *X.T[::-1]))
-    order = order[weights[order] > 0]
-    is_new = np.zeros(len(order), dtype=bool)
-    is_new[0] = True
-    for values in (y, *X.T):
-        is_new[1:] |= values[order[1:]] != values[order[:-1]]
-    summed = np.add.reduceat(weights[order], np.flatnonzero(is_new))
-    return order[is_new], summed / summed.mean()

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, fields
-from math import inf, isfinite
+from math import inf, isfinite, isnan
 from numbers import Integral, Real
 from typing import Any, Literal, NamedTuple
 
@@ -60,6 +60,23 @@ _SEED = (
 )
 
 
+def _is_range(value: Any) -> bool:
+    if not isinstance(value, tuple | list) or len(value) != 2:
+        return False
+    ends = [end for end in value if end is not None]
+    are_numbers = all(isinstance(end, Real) and not isnan(end) for end in ends)
+    return are_numbers and bool(np.less(*as_range(value)))
+
+
+def as_range(bounds: Any) -> tuple[float, float]:
+    """The setting `bounds`, with an infinity for each end that is open."""
+    low, high = bounds or (None, None)
+    return -inf if low is None else float(low), inf if high is None else float(high)
+
+
+_RANGE = Allowed(_is_range, "(low, high) with low under high, either of which may be None")
+
+
 def _setting(default: Any, allowed: Allowed, positional: bool = False) -> Any:
     return field(default=default, kw_only=not positional, metadata={"allowed": allowed})
 
@@ -80,6 +97,8 @@ class Settings:
     eta: float = _setting(3.0, _number(lambda v: v > 1, "above 1"))
     loss: str = _setting("auto", one_of("auto", "squared", "robust"))
     max_rules: int = _setting(10, COUNT)
+    max_terms: int | None = _setting(None, one_of(None) | COUNT)
+    bounds: Any = _setting(None, one_of(None) | _RANGE)  # noqa: RUF009
     max_iter: int = _setting(200, COUNT)
     tol: float = _setting(1e-4, _number(lambda v: 0 <= v < 1, "from 0 to below 1"))
     forgetting: float = _setting(1.0, _number(lambda v: 0 < v <= 1, "above 0 and at most 1"))
@@ -93,6 +112,8 @@ def check_settings(given: Settings) -> Settings:
     values = {each.name: getattr(given, each.name) for each in fields(Settings)}
     for each in fields(Settings):
         each.metadata["allowed"].check(each.name, values[each.name])
+    if given.max_terms is not None and given.init == "knn":
+        raise InputError("init='knn' makes rules that hold every input. Drop it, or max_terms.")
     return Settings(**values)
 
 

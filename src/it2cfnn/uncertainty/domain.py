@@ -16,6 +16,10 @@ _VARIANCE_FLOOR = 0.01
 # the distance to the nearest anchor that 99.5% of them keep within.
 _RANGE_SLACK = 0.1
 _DISTANCE_SLACK = 0.5
+# A cell beyond its range is wild at this many standard deviations from what the rest of its row
+# suggests. Less would catch smaller glitches, and stop a real trend sooner.
+_WILD_AT = 24.0
+_LARGEST = 1e100
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,9 +48,28 @@ class Domain:
         return cls(low, high, whitening, anchors, float(usual), limit)
 
     def distance(self, inputs: Array) -> Array:
-        return vq(inputs.clip(-1e100, 1e100) @ self.whitening, self.anchors, check_finite=False)[1]
+        return vq(
+            inputs.clip(-_LARGEST, _LARGEST) @ self.whitening, self.anchors, check_finite=False
+        )[1]
+
+    @property
+    def fences(self) -> tuple[Array, Array]:
+        """The range of each input, with some slack."""
+        slack = _RANGE_SLACK * (self.high - self.low)
+        return self.low - slack, self.high + slack
+
+    @property
+    def surprise(self) -> Array:
+        """`inputs @ surprise` is over 1 in size for a cell that its row does not bear out."""
+        precision = self.whitening @ self.whitening.T
+        return precision / (_WILD_AT * np.sqrt(precision.diagonal()))
+
+    def wild_cells(self, inputs: Array) -> np.ndarray:
+        low, high = self.fences
+        surprises = inputs.clip(-_LARGEST, _LARGEST) @ self.surprise
+        return ((inputs < low) | (inputs > high)) & (np.abs(surprises) > 1)
 
     def excludes(self, inputs: Array) -> np.ndarray:
-        slack = _RANGE_SLACK * (self.high - self.low)
-        beyond = (inputs < self.low - slack) | (inputs > self.high + slack)
+        low, high = self.fences
+        beyond = (inputs < low) | (inputs > high)
         return beyond.any(axis=1) | (self.distance(inputs) > self.limit)

@@ -16,6 +16,7 @@ from it2cfnn.explain.observed import Observed, observe
 from it2cfnn.explain.outputs import Model, NamedOutput, OutputChoice, named_output
 from it2cfnn.explain.phrases import read_rules
 from it2cfnn.explain.report import activity_on
+from it2cfnn.explain.short_rules import rule_texts
 from it2cfnn.model.activity import COVERING_STRENGTH
 from it2cfnn.network.forward import firing
 from it2cfnn.text import counted, position_of
@@ -67,6 +68,10 @@ def plot_membership(
     named = named_output(model, output)
     rules = read_rules(named.fitted, short_names(named.inputs, 30))
     conditions = _numbered(rules, rule, "rule", "The model").conditions
+    if named.rules.is_short:
+        # As the summary lists them: crisp ones first.
+        features = [each.feature for each in rule_texts(named)[rule - 1].conditions]
+        conditions = [conditions[sorted(features).index(feature)] for feature in features]
     chosen = _numbered(conditions, condition, "condition", f"Rule {rule}")
     quantity, middle = chosen.quantity()
     # Dense about the centre, where a peaked set changes fastest.
@@ -174,9 +179,9 @@ def plot_importance(
     """
     named = named_output(model, output)
     activity = activity_on(named, observe(model, named, data)) if data else named.fitted.activity
-    shares = activity.importances
+    shares = named.model.importances(activity)
     order = np.argsort(-shares, kind="stable")
-    names = short_names(named.inputs, style.LONGEST_LABEL)
+    names = short_names(named.model.features, style.LONGEST_LABEL)
     labels, values = [style.literal(names[i]) for i in order], shares[order]
     if len(order) > _MOST_BARS:
         kept = _MOST_BARS - 1

@@ -1,21 +1,27 @@
 """A regressor's section of a model file."""
 
 from dataclasses import fields
+from math import isfinite
 from typing import Any, Literal, Self
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
 from it2cfnn.model.activity import Activity
+from it2cfnn.model.encoding import Encoding
+from it2cfnn.model.file.encoding import StoredNumberColumn, StoredTextColumn, stored_column
 from it2cfnn.model.file.learner import StoredDrift, StoredLearner
 from it2cfnn.model.file.rules import StoredRules
 from it2cfnn.model.file.sections import Plain, Stored, StoredArray, as_plain
 from it2cfnn.model.fitted import FittedModel, FittedOutput
 from it2cfnn.network.scaling import Scaling
 from it2cfnn.training.history import COLUMNS
-from it2cfnn.training.settings import Settings, check_settings
+from it2cfnn.training.settings import Settings, as_range, check_settings
 from it2cfnn.uncertainty.domain import Domain
 from it2cfnn.uncertainty.drift import Drift
 from it2cfnn.uncertainty.intervals import Calibration
+
+# Of a range. JSON has no infinity, so an open end is None.
+Ends = tuple[float | None, float | None]
 
 
 class StoredScaling(Stored):
@@ -106,16 +112,21 @@ class StoredOutput(Stored):
 
 class StoredRegressor(Stored):
     kind: Literal["regressor"] = "regressor"
-    settings: dict[str, Plain]  # one that is absent has its default
+    settings: dict[str, Plain | Ends]  # one that is absent has its default
     input_names: list[str] | None
     target_names: list[str] | None
     flat: bool  # predictions have one axis
     outputs: list[StoredOutput] = Field(min_length=1)
+    encoding: list[StoredNumberColumn | StoredTextColumn] | None = None
+    bounds: Ends = (None, None)
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         widths = {output.rules.n_inputs for output in self.outputs}
-        if len(widths) > 1 or (self.input_names and {len(self.input_names)} != widths):
+        columns = [column.restored() for column in self.encoding or ()]
+        count = len(columns) or min(widths)
+        encoded = len(Encoding(columns).features([""] * count)) or count
+        if widths != {encoded} or len(self.input_names or [""] * count) != count:
             raise ValueError("the number of inputs is not the same throughout")
         if len(self.target_names or self.outputs) != len(self.outputs):
             raise ValueError("there must be one target name for each output")
@@ -130,7 +141,9 @@ class StoredRegressor(Stored):
     def of(cls, model: FittedModel, settings: Settings) -> Self:
         plain = {name: as_plain(value) for name, value in vars(check_settings(settings)).items()}
         return cls(
-            settings=plain,
+            settings=plain | {"bounds": settings.bounds and _ends(as_range(settings.bounds))},
+            encoding=list(map(stored_column, model.encoding.columns)) if model.encoding else None,
+            bounds=_ends(model.bounds),
             input_names=model.input_names,
             target_names=model.target_names,
             flat=model.flat,
@@ -139,4 +152,11 @@ class StoredRegressor(Stored):
 
     def restored(self) -> FittedModel:
         outputs = [output.restored() for output in self.outputs]
-        return FittedModel(outputs, self.input_names or None, self.target_names, self.flat)
+        encoding = Encoding([each.restored() for each in self.encoding]) if self.encoding else None
+        names = self.input_names or None, self.target_names
+        return FittedModel(outputs, *names, self.flat, encoding, as_range(self.bounds))
+
+
+def _ends(bounds: tuple[float, float]) -> Ends:
+    low, high = (end if isfinite(end) else None for end in bounds)
+    return low, high

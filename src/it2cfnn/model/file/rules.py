@@ -1,9 +1,9 @@
 """A network's section of a model file."""
 
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
-from pydantic import Field, PositiveInt, model_validator
+from pydantic import Field, PositiveInt, field_validator, model_validator
 
 from it2cfnn.model.file.sections import Stored, StoredArray
 from it2cfnn.network.rules import Rules
@@ -22,12 +22,20 @@ class StoredRules(Stored):
     slopes: StoredArray | None
     base_intercept: float
     base_slopes: StoredArray | None
+    switches: list[bool] | None = None  # only a short network has them
+
+    @field_validator("switches", mode="before")
+    @classmethod
+    def _as_list(cls, value: Any) -> Any:
+        return value.tolist() if isinstance(value, np.ndarray) else value
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         r, f, n = self.n_rules, self.n_features, self.n_inputs
         self.expect(centers=(r, n), transforms=(r, f, n), beta=(r, f), delta=(r, f))
         self.expect(alpha=(r,), outputs=(r,), slopes=(r, n), base_slopes=(n,))
+        if self.switches is not None and len(self.switches) != n:
+            raise ValueError("switches needs one value for each input")
         if (np.abs(self.delta) >= np.abs(self.beta)).any():
             raise ValueError("delta must be smaller than beta")
         if ((self.alpha < 0) | (self.alpha > 1)).any():
@@ -35,4 +43,6 @@ class StoredRules(Stored):
         return self
 
     def restored(self) -> Rules:
-        return Rules(**{name: value for name, value in self if not name.startswith("n_")})
+        parts: dict[str, Any] = {name: value for name, value in self if not name.startswith("n_")}
+        parts["switches"] = self.switches and np.array(self.switches)
+        return Rules(**parts)

@@ -1,6 +1,7 @@
 """Grow a network one rule at a time, and let the evidence say when to stop."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from operator import attrgetter
 
 import numpy as np
@@ -28,8 +29,9 @@ _SETTLING_STEPS, _SETTLING_ROUNDS, _FALLING_FAST = 24, 8, 0.5
 _LINE_STEPS = 40
 # Growth ends after this many additions in a row that do not raise the evidence.
 _PATIENCE = 2
-# Each further rule must gain this much log evidence. Less gives more rules, and fits more noise.
-_MARGIN = 7.0
+# Each further rule, or term of a short one, must gain this much log evidence. Less gives longer
+# models, which fit more noise.
+_MARGIN, _TERM_MARGIN = 7.0, 0.5
 # See `step_work`. Growth ends at this much for each row, counting at least so many rows.
 _WORK_PER_ROW, _FEWEST_COUNTED_ROWS = 2e8, 300
 # A fit whose variance is this low has nothing left to explain.
@@ -58,10 +60,16 @@ def is_exact(fit: Fit) -> bool:
 
 
 def preferred(first: Fit, second: Fit) -> Fit:
-    extra_rules = second.architecture.n_rules - first.architecture.n_rules
+    """The one with the better evidence, less a charge for its size."""
+    extra = _charge(second) - _charge(first)
     if is_exact(first) and is_exact(second):  # the evidence then measures only rounding
-        return second if extra_rules < 0 else first
-    return second if second.score - _MARGIN * extra_rules > first.score else first
+        return second if extra < 0 else first
+    return second if second.score - extra > first.score else first
+
+
+def _charge(fit: Fit) -> float:
+    rules = fit.rules
+    return _TERM_MARGIN * rules.n_terms if rules.is_short else _MARGIN * rules.n_rules
 
 
 def _with_rule(
@@ -95,11 +103,17 @@ def _tried_rule(
 
 @dataclass
 class Growth:
+    """Add to a network, tune it, and keep the best so far. This class adds full rules."""
+
     sample: Sample
     settings: Settings
     rng: np.random.Generator
     executor: Executor
+    # Told of each network that is the best so far. It may end the growth by returning True.
+    watch: Callable[[Fit], bool] = lambda fit: False
     work: float = 0.0
+    is_abandoned: bool = False
+    path: list[Fit] = field(default_factory=list)  # the best so far, each time that it changed
 
     @property
     def _budget(self) -> float:
@@ -126,16 +140,26 @@ class Growth:
 
     def _extended(self, fit: Fit, patience: int) -> Fit:
         best, failures = fit, 0
-        while failures < patience and not is_exact(best) and self._may_add(fit):
-            if fit.architecture.n_rules >= self.settings.max_rules:
-                break
+        while failures < patience and not is_exact(best) and self._has_room(fit):
             fit = self._added(fit)
-            best = preferred(best, fit)
-            failures = 0 if best is fit else failures + 1
+            if not self._is_better(fit, best):
+                failures += 1
+            elif self.watch(fit):
+                self.is_abandoned = True
+                return fit
+            else:
+                best, failures = fit, 0
+                self.path.append(best)
         return best
 
+    def _has_room(self, fit: Fit) -> bool:
+        return fit.architecture.n_rules < self.settings.max_rules and self._may_add(fit)
+
+    def _is_better(self, fit: Fit, best: Fit) -> bool:
+        return preferred(best, fit) is not best
+
     def _pruned(self, fit: Fit) -> Fit:
-        while fit.architecture.n_rules > 1 and self.work < self._budget:
+        while fit.architecture.n_rules > 1 and self.work < self._budget and not self.is_abandoned:
             smaller = self._removed(fit)
             if preferred(fit, smaller) is fit:
                 break

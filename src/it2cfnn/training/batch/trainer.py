@@ -76,7 +76,7 @@ def refine(first: Trained, sample: Sample, settings: Settings, executor: Executo
     steps = affordable_steps(first.fit, sample, _REFINE_WORK)
     fit = tune(first.fit, sample, settings, steps, "refine")
     lean = _without_idle_parts(fit, sample.columns.T, base_is_optional=settings.base == "auto")
-    if lean.architecture != fit.architecture:
+    if lean.architecture.size != fit.architecture.size:
         fit = replace(solve_linear(lean, sample), stop_reason=fit.stop_reason)
     return replace(first, fit=fit)
 
@@ -89,7 +89,7 @@ def _validated(fit: Fit, sample: Sample, fold: Fold) -> Trained:
 def _without_idle_parts(fit: Fit, X: Array, base_is_optional: bool) -> Fit:
     negligible = max(_IDLE_SHARE * sqrt(fit.noise.variance), _IDLE_SIZE)
     rules = without_idle_rules(fit.rules, X, negligible)
-    if base_is_optional and rules.n_rules and rules.base_slopes is not None:
+    if base_is_optional and not rules.is_short and rules.n_rules and rules.base_slopes is not None:
         size = np.abs(X @ rules.base_slopes + rules.base_intercept).max()
         if size < _IDLE_BASE * negligible:
             rules = replace(rules, base_intercept=0.0, base_slopes=None)

@@ -1,14 +1,13 @@
 """Recursive least squares on the consequents and the base."""
 
-from functools import cache
+from functools import lru_cache
 
 import numpy as np
 from scipy.linalg import lapack
 
 from it2cfnn.arrays import Array, row_blocks
-from it2cfnn.network.architecture import Architecture
 from it2cfnn.network.forward import BLOCK_ROWS
-from it2cfnn.network.linear import linear_part, regressors, with_linear_part
+from it2cfnn.network.linear import linear_part, linear_sizes, regressors, with_linear_part
 from it2cfnn.network.rules import Rules
 from it2cfnn.training.online.state import Learner
 from it2cfnn.training.prior import first_prior
@@ -24,14 +23,15 @@ _ROUNDING = 1e-11
 
 def ridge(rules: Rules, variance: float) -> Array:
     """The prior's information. It never fades, so the gain cannot wind up."""
-    return _precision(Architecture.of(rules)) * min(max(variance, LEAST_VARIANCE), 1.0)
+    return _precision(linear_sizes(rules)) * min(max(variance, LEAST_VARIANCE), 1.0)
 
 
-@cache
-def _precision(architecture: Architecture) -> Array:
-    prior = first_prior(architecture.n_inputs, 0.0, 0.0)
-    precision = prior.expand(architecture, np.zeros(architecture.size))[0]
-    return precision[architecture.groups["outputs"]]
+@lru_cache
+def _precision(sizes: tuple[int, ...]) -> Array:
+    precisions = first_prior(1, 0.0, 0.0).precisions
+    return np.repeat(
+        [precisions[part] for part in ("outputs", "slopes", "intercept", "base")], sizes
+    )
 
 
 def solved(information: Array, added: Array, vector: Array) -> Array:

@@ -9,13 +9,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from it2cfnn.arrays import Array
-from it2cfnn.network.architecture import Architecture
+from it2cfnn.network.architecture import Architecture, ShortArchitecture
 from it2cfnn.network.forward import predict
 from it2cfnn.network.linear import linear_part, with_linear_part
 from it2cfnn.network.rules import Rules
 from it2cfnn.solver.damping import GainRatioDamping
 from it2cfnn.solver.levenberg_marquardt import Descent
 from it2cfnn.solver.problem import NormalEquations
+from it2cfnn.training.noise import Noise
 from it2cfnn.training.objective import Objective
 from it2cfnn.training.online.linear import (
     LEAST_VARIANCE,
@@ -27,10 +28,21 @@ from it2cfnn.training.online.linear import (
     solved,
 )
 from it2cfnn.training.online.state import SHORTEST_GAP, WINDOW_ROWS, Learner
-from it2cfnn.training.prior import STAY, Prior, first_prior, loosened, one_step_hyperpriors
+from it2cfnn.training.prior import (
+    STAY,
+    Prior,
+    first_prior,
+    for_short_rules,
+    loosened,
+    one_step_hyperpriors,
+)
 from it2cfnn.training.proposals import Placement, with_new_rule, without_weakest_rule
 from it2cfnn.training.sample import Sample
 from it2cfnn.training.settings import MOST_PARAMETERS, Settings
+from it2cfnn.training.short.dictionary import Dictionary, find_switches
+from it2cfnn.training.short.moves import Size
+from it2cfnn.training.short.pruning import with_fewer_terms
+from it2cfnn.training.short.selection import with_more_terms
 
 # A review of so many rows earns one row's pause; fruitless ones double it, up to the longest.
 _ROWS_PER_GAP, _LONGEST_GAP = 8, 512
@@ -38,6 +50,8 @@ _ROWS_PER_GAP, _LONGEST_GAP = 8, 512
 _FEWEST_ROWS = 24
 # A rule gets few steps to find its place, so more places are tried than in a batch fit.
 _PLACEMENT = Placement(tries=20, log_narrowness=(-0.5, 1.2), focus=1)
+# Moves of a short network in one review. More recover from a change sooner, and fit more noise.
+_MOVES = 4
 # Accepted steps of a review, which bound the slowest update. They start at this λ, in noise
 # variances, and change it by this factor.
 _STEPS, _FIRST_DAMPING, _DAMPING_RATE = 5, 30.0, 4.0
@@ -73,16 +87,11 @@ class _Rehearsal:
         return with_linear_part(rules, linear_part(rules) + step)
 
     def reshaped(self, rules: Rules) -> Rules:
-        architecture = Architecture.of(rules)
-        theta = architecture.pack(rules)
-        precision, mean = self._prior(architecture, theta).expand(architecture, theta)
-        objective = Objective(
-            architecture, self.sample, ridge=precision * self.variance, anchor=mean
-        )
+        objective, theta = self._objective(rules)
         damping = GainRatioDamping(_FIRST_DAMPING * self.variance, _DAMPING_RATE)
         descent = Descent(objective, theta, damping)
         list(descent.run(2 * _STEPS, _STEPS))
-        return architecture.unpack(descent.theta)
+        return objective.architecture.unpack(descent.theta)
 
     def with_rule(self, rules: Rules, rng: np.random.Generator) -> Rules:
         columns, residuals, weights = (
@@ -93,11 +102,34 @@ class _Rehearsal:
         more = with_new_rule(rules, columns, residuals, weights, _PLACEMENT, self.epsilon, rng)
         return self.linear_fit(more)
 
+    def with_terms(self, rules: Rules, largest: Size) -> Rules | None:
+        assert rules.switches is not None
+        # An input that has taken a third value is no longer given crisp sets, unless it has one.
+        is_used = rules.transforms.any(axis=(0, 1))
+        switches = np.where(is_used, rules.switches, find_switches(self.sample.columns))
+        rules, sets = (
+            replace(rules, switches=switches),
+            Dictionary.of(self.sample.columns, switches),
+        )
+        epsilon = self.epsilon if rules.delta.any() or not rules.free["beta"].any() else 0.0
+        more = with_more_terms(*self._objective(rules), sets, largest, _MOVES, set(), epsilon)
+        return more and self.linear_fit(more)
+
+    def without_terms(self, rules: Rules, largest: Size) -> Rules:
+        fewer = with_fewer_terms(*self._objective(rules), largest)
+        return rules if fewer is None else self.reshaped(self.linear_fit(fewer))
+
     def without_rule(self, rules: Rules) -> Rules:
         information, moment = normal_equations(rules, self.sample)
         equations = NormalEquations(0.0, -moment, information, ridge(rules, self.variance))
         fewer = without_weakest_rule(rules, equations)
         return self.linear_fit(fewer) if len(linear_part(fewer)) else fewer
+
+    def _objective(self, rules: Rules) -> tuple[Objective, Array]:
+        architecture, noise = Architecture.of(rules), Noise(self.variance)
+        theta = architecture.pack(rules)
+        precision, mean = self._prior(architecture, theta).expand(architecture, theta)
+        return Objective(architecture, self.sample, noise, precision * self.variance, mean), theta
 
     def _residuals(self, rules: Rules) -> Array:
         return predict(rules, self.sample.columns.T) - self.sample.target
@@ -106,6 +138,8 @@ class _Rehearsal:
         level = float(np.average(self.sample.target, weights=self.sample.weights))
         prior = first_prior(self.sample.n_inputs, level, self.epsilon)
         prior = prior.with_means(centers=STAY, beta=STAY, delta=STAY, reduction=STAY)
+        if isinstance(architecture, ShortArchitecture):
+            return for_short_rules(prior)
         # Inputs that the rules make little use of are held back, as in a batch fit.
         determined, hyperpriors = (
             np.full(len(theta), _DETERMINED),
@@ -138,11 +172,13 @@ def _better_rules(learner: Learner, sample: Sample, settings: Settings) -> tuple
     before = rows.squares(rules)
     mean_square = float(before[-n_recent:].sum() / sample.weights[-n_recent:].sum())
     rows = replace(rows, variance=max(mean_square, LEAST_VARIANCE))
-    cost, price, room = rows.cost(rules), _price(rules), _room(rules, settings)
     has_older_rows = len(sample) > n_recent
+    can_judge = has_older_rows or n_recent >= WINDOW_ROWS // 2
+    if rules.is_short:
+        return _better_short_rules(rows, rules, settings, can_judge, is_free=not has_older_rows)
+    cost, price, room = rows.cost(rules), _price(rules), _room(rules, settings)
 
     fewer = rows.without_rule(rules) if rules.n_rules else rules
-    can_judge = has_older_rows or n_recent >= WINDOW_ROWS // 2
     is_useless = can_judge and rows.cost(fewer) < cost + price
     if rules.n_rules > (rules.base_slopes is None) and (is_useless or room < 0):
         return "removal", fewer
@@ -160,6 +196,33 @@ def _better_rules(learner: Learner, sample: Sample, settings: Settings) -> tuple
     if (is_worth_it and _is_widespread(before - rows.squares(rules))) or (is_free and gain > 0):
         return "birth" if is_birth else "reshape", rules
     return None
+
+
+def _better_short_rules(
+    rows: _Rehearsal, rules: Rules, settings: Settings, can_judge: bool, is_free: bool
+) -> tuple[str, Rules] | None:
+    """Terms come and go a few at a time, so a review may make several changes."""
+    largest, before, event = Size.allowed_by(settings), rows.squares(rules), "reshape"
+    best = rows.reshaped(rules)
+    if can_judge or not largest.holds(best):
+        fewer = rows.without_terms(best, largest)
+        saved = best.n_parameters_eq21 - fewer.n_parameters_eq21
+        if saved and (
+            not largest.holds(best) or rows.cost(fewer) < rows.cost(best) + _LEAST_GAIN + saved
+        ):
+            best, event = fewer, "removal"
+    if more := rows.with_terms(best, largest):
+        more = rows.reshaped(more)
+        price = _LEAST_GAIN + 2 * _PRICE * (more.n_parameters_eq21 - best.n_parameters_eq21)
+        gains = rows.squares(best) - rows.squares(more)
+        if rows.cost(best) - rows.cost(more) > price and _is_widespread(gains):
+            best, event = more, "birth"
+    gain = rows.cost(rules) - rows.cost(best)
+    is_worth_it = gain > _LEAST_GAIN + _PRICE * best.n_parameters_eq21 and _is_widespread(
+        before - rows.squares(best)
+    )
+    is_free = is_free and rows.n_recent < WINDOW_ROWS and gain > 0
+    return (event, best) if event != "reshape" or is_worth_it or is_free else None
 
 
 def _rule_size(rules: Rules) -> int:

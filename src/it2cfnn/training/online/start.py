@@ -15,6 +15,7 @@ from it2cfnn.training.online.linear import LEAST_VARIANCE, normal_equations, res
 from it2cfnn.training.online.state import Landmarks, Learner, Window
 from it2cfnn.training.sample import Sample, standardize
 from it2cfnn.training.settings import Settings, architecture_for
+from it2cfnn.training.short.start import FIRST_NARROWNESS, as_short
 
 # A new model needs this many rows before its standard deviations mean anything.
 ROWS_FOR_UNITS = 12
@@ -29,8 +30,6 @@ _CHECK_EVERY, _RECENT_ROWS, _OUTGROWN = 16, 64, 8.0
 _LARGEST_RESCALING = 1e6
 # Landmarks are drawn from this many of a batch's rows.
 _MOST_CANDIDATES = 5000
-# Wide enough that the first rule of a network without a base covers all early rows.
-_FIRST_RULE_NARROWNESS = 0.3
 
 
 def after_fit(
@@ -56,7 +55,10 @@ def after_fit(
 def from_nothing(x: Array, target: float, settings: Settings) -> Learner:
     """A learner that is about to see its first row."""
     sample, scaling = standardize(x[None], np.array([target]), None)
-    rules = _first_rules(architecture_for(settings, 0, len(x)), sample, settings.epsilon)
+    like = architecture_for(settings, 0, len(x)).blank_rules(settings.epsilon)
+    if settings.max_terms is not None:
+        like = replace(like, switches=np.zeros(len(x), dtype=bool))
+    rules = _first_rules(like, sample, settings.epsilon)
     learner = _learner(rules, scaling, settings.loss == "robust", 1.0)
     return replace(learner, review_at=_INFANT_ROWS)
 
@@ -78,13 +80,17 @@ def _learner(rules: Rules, scaling: Scaling, is_robust: bool, variance: float) -
     )
 
 
-def _first_rules(architecture: Architecture, sample: Sample, epsilon: float) -> Rules:
-    level = float(np.median(sample.target))
-    if architecture.has_base:
-        return replace(replace(architecture, n_rules=0).blank_rules(epsilon), base_intercept=level)
-    rules = replace(architecture, n_rules=1).blank_rules(epsilon)
-    transforms = _FIRST_RULE_NARROWNESS * np.eye(rules.n_features, rules.n_inputs)[None]
-    return replace(rules, transforms=transforms, outputs=np.array([level]))
+def _first_rules(like: Rules, sample: Sample, epsilon: float) -> Rules:
+    level, has_base = float(np.median(sample.target)), like.base_slopes is not None
+    sizes = like.n_features, like.n_inputs, like.slopes is not None, has_base
+    line = replace(Architecture(0, *sizes).blank_rules(epsilon), base_intercept=level * has_base)
+    if like.switches is not None:
+        return as_short(line, like.switches, sample)
+    if has_base:
+        return line
+    transforms = FIRST_NARROWNESS * np.eye(like.n_features, like.n_inputs)[None]
+    rule = Architecture(1, *sizes).blank_rules(epsilon)
+    return replace(rule, transforms=transforms, outputs=np.array([level]))
 
 
 def is_young(learner: Learner) -> bool:
@@ -119,5 +125,5 @@ def renew_units(learner: Learner, epsilon: float) -> None:
     if is_young(learner):
         learner.weight_unit = float(learner.window.weights.mean())
         if learner.rows_seen <= _INFANT_ROWS:
-            rules = _first_rules(Architecture.of(rules), sample, epsilon)
+            rules = _first_rules(rules, sample, epsilon)
     restart(learner, rules)

@@ -1,0 +1,152 @@
+"""A short network in full, as an engineer would say it. The numbers are enough to predict by."""
+
+from math import log
+from typing import NamedTuple
+
+import numpy as np
+
+from it2cfnn.arrays import Array
+from it2cfnn.explain.formatting import number, number_within, printable
+from it2cfnn.explain.outputs import NamedOutput
+
+# Enough that large terms which cancel still add up to the prediction.
+_DIGITS = 4
+# Rows are taken to reach this many standard deviations along a mix of inputs.
+_REACH = 2.5
+
+
+class ConditionText(NamedTuple):
+    words: str
+    exact: str  # the set's parameters; empty for a crisp one
+    feature: int
+
+
+class RuleText(NamedTuple):
+    conditions: list[ConditionText]
+    consequent: str
+    alpha: str  # empty where upper and lower firing agree
+
+
+def base_text(named: NamedOutput) -> str:
+    rules = named.rules
+    if rules.base_slopes is None:
+        return ""
+    return _linear(named, rules.base_intercept, rules.base_slopes, np.zeros(rules.n_inputs))
+
+
+def rule_texts(named: NamedOutput) -> list[RuleText]:
+    rules, texts = named.rules, []
+    slopes = np.zeros_like(rules.centers) if rules.slopes is None else rules.slopes
+    for i, center in enumerate(rules.centers):
+        features = np.flatnonzero(rules.transforms[i].any(axis=1))
+        conditions = sorted(
+            (_condition(named, i, int(k)) for k in features), key=lambda c: bool(c.exact)
+        )
+        # About a point among the rows, so that the constant is a typical size of the conclusion.
+        origin = center.clip(*named.fitted.input_range)
+        level = rules.outputs[i] + slopes[i] @ (origin - center)
+        alpha = f"α {rules.alpha[i]:.2f}" if rules.delta[i].any() else ""
+        texts.append(RuleText(conditions, _linear(named, level, slopes[i], origin), alpha))
+    return texts
+
+
+def score_texts(named: NamedOutput) -> list[tuple[str, str]]:
+    """The name of each score that the network uses, and its value for each level."""
+    is_used = named.rules.uses_input
+    return [
+        (
+            printable(feature.name),
+            ", ".join(
+                f"{printable(level)} {number(score, _DIGITS)}"
+                for level, score in sorted(feature.scores.items(), key=lambda pair: pair[1])
+            ),
+        )
+        for feature, used in zip(named.features, is_used, strict=True)
+        if used and feature.scores
+    ]
+
+
+def _linear(named: NamedOutput, level: float, slopes: Array, origin: Array) -> str:
+    """`level + slopes @ (x - origin)`. The constant takes up what rounding the rest would lose."""
+    scaling, text = named.fitted.scaling, ""
+    for j in np.argsort(-np.abs(slopes) * scaling.x_scale, kind="stable")[
+        : np.count_nonzero(slopes)
+    ]:
+        name, slope, offset = named.features[j].name, slopes[j], 0.0
+        low, high = named.fitted.input_range[:, j]
+        if is_switch := _is_switch(named, j):
+            name, slope, offset = f"[{_state(named, j, high)}]", slope * (high - low), low
+        else:
+            offset = float(number_within(origin[j], 10 * scaling.x_scale[j]))
+        slope, mean = float(number(slope, _DIGITS)), scaling.x_mean[j]
+        written = slope * (mean - offset) / (high - low if is_switch else 1.0)
+        level += slopes[j] * (mean - origin[j]) - written
+        name = printable(name)
+        if offset and not is_switch:
+            name = f"({name} {'+' if offset < 0 else '-'} {abs(offset):.15g})"
+        text += _term(slope, name)
+    return number_within(level, scaling.y_scale / 10) + text
+
+
+def _is_switch(named: NamedOutput, j: int) -> bool:
+    return named.rules.switches is not None and bool(named.rules.switches[j])
+
+
+def _state(named: NamedOutput, j: int, value: float) -> str:
+    """In words, that an input of two values has this one."""
+    feature, spread = named.features[j], named.fitted.scaling.x_scale[j]
+    if feature.states:
+        return feature.states[round(value)]
+    return f"{feature.name} is {number_within(value, spread / 100)}"
+
+
+def _term(factor: float, name: str) -> str:
+    size = number(abs(factor), _DIGITS)
+    return f" {'-' if factor < 0 else '+'} {name if size == '1' else f'{size}·{name}'}"
+
+
+def _condition(named: NamedOutput, rule: int, feature: int) -> ConditionText:
+    rules, scaling = named.rules, named.fitted.scaling
+    row, center = rules.transforms[rule, feature], rules.centers[rule]
+    order = np.argsort(-np.abs(row) * scaling.x_scale, kind="stable")[: np.count_nonzero(row)]
+    if _is_switch(named, order[0]):
+        return ConditionText(printable(_state(named, order[0], center[order[0]])), "", feature)
+    pivot = row[order[0]]
+    weights, width = np.array([float(number(w, _DIGITS)) for w in row / pivot]), 1 / abs(pivot)
+    quantity = "".join(_term(weights[j], printable(named.features[j].name)) for j in order)[3:]
+    middle = (row / pivot) @ (center - scaling.x_mean) + weights @ scaling.x_mean
+    beta, delta = rules.beta[rule, feature], abs(rules.delta[rule, feature])
+    exact = f"{number_within(middle, width / 10)} ± {number(width, _DIGITS)}, β {beta:.3f}"
+    exact += f", δ {delta:.2f}" * bool(delta)
+    words = _in_words(middle, width, beta, *_span(named, weights))
+    return ConditionText(f"{quantity} is {words}", exact, feature)
+
+
+def _in_words(middle: float, width: float, beta: float, low: float, high: float) -> str:
+    """A set that has no edge among the rows on one side is a threshold."""
+    half = width * (2 * log(2)) ** (1 / (2 * beta**2))  # where the membership is 1/2
+    is_open_below, is_open_above = middle - half <= low, middle + half >= high
+
+    def rounded(value: float) -> str:
+        return number_within(value, 10 * min(width, high - low))
+
+    if middle >= high or (is_open_above and not is_open_below):
+        return f"above about {rounded(middle - half)}"
+    if middle <= low or (is_open_below and not is_open_above):
+        return f"below about {rounded(middle + half)}"
+    return f"about {rounded(middle)} ± {number(half, 2)}"
+
+
+def _span(named: NamedOutput, weights: Array) -> tuple[float, float]:
+    """How far the training rows reach along `weights`."""
+    fitted = named.fitted
+    ends = np.sort(fitted.input_range * weights, axis=0).sum(axis=1)
+    if np.count_nonzero(weights) == 1:
+        return ends[0], ends[1]
+    # Its rows are the principal axes of the standardised training inputs, at their lengths.
+    axes = np.linalg.pinv(fitted.calibration.domain.whitening)
+    mean, reach = (
+        weights @ fitted.scaling.x_mean,
+        _REACH * np.linalg.norm(axes @ (weights * fitted.scaling.x_scale)),
+    )
+    return max(ends[0], mean - reach), min(ends[1], mean + reach)
