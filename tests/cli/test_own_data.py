@@ -2,8 +2,10 @@
 
 import contextlib
 import io
+import shutil
 import sys
 import warnings
+from pathlib import Path
 from typing import NamedTuple
 from unittest import mock
 
@@ -11,7 +13,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from it2cfnn import load
+from it2cfnn import IT2CFNNRegressor, load
 from it2cfnn.cli.app import main
 from it2cfnn.workflows.predictions import predict_table
 
@@ -80,7 +82,7 @@ def test_fit_reports_its_columns_its_errors_and_what_it_does_not_beat(pumps):
     _, result = pumps
     assert result.code == 0, result.err
     assert "Inputs: 'speed', 'kind'." in result.err
-    assert "Dropped 1 of 150 rows" in result.err
+    assert "lack an input are kept: 'speed' in 1" in result.err
     model, linear, no_change = errors(result, "head")
     assert model < 0.3 * min(linear, no_change)
     assert "=noise: the model does not beat" in result.out
@@ -92,12 +94,49 @@ def test_predict_gives_one_row_for_each_row_whatever_the_columns_order(folder, p
     result = run(folder, "predict pumps.json new.csv --interval 0.9")
     table = result.table
     assert list(table)[:4] == ["head", "head_low", "head_high", "'=noise"]
-    assert table["head"].isna().tolist() == [False, True, True, False]
-    direct = load(folder / "pumps.json").predict(pd.DataFrame({"speed": [1], "kind=b": [1]}))
+    assert table["head"].notna().all()
+    direct = load(folder / "pumps.json").predict(pd.DataFrame({"speed": [1], "kind": ["b"]}))
     assert table["head"][0] == pytest.approx(direct[0, 0], rel=1e-12)
     assert table["head_low"][0] < 2 < table["head_high"][0]
-    assert "'z', which the model never saw" in result.err
-    assert "reach: 1 of 2 rows" in result.err
+    assert result.err.count("'z', which the model never saw") == 1
+    assert "of 4 rows. Trust their predictions less" in result.err
+
+
+def test_many_levels_short_rules_and_bounds(folder):
+    rng = np.random.default_rng(0)
+    site, sun = rng.integers(0, 20, 200), rng.uniform(-1, 1, 200)
+    table = pd.DataFrame({"site": [f"roof {n}" for n in site], "sun": sun})
+    table["power"] = np.maximum(0, 10 * sun + site / 2)
+    table.to_csv(folder / "solar.csv", index=False)
+    result = run(folder, "fit solar.csv --target power --max-terms 3 --bounds 0, -o solar.json")
+    assert "Inputs: 'site', 'sun'" in result.err
+    assert load(folder / "solar.json").n_terms_ <= 3
+    predicted = run(folder, "predict solar.json solar.csv --interval 0.9").table
+    assert predicted.min(axis=None) == 0
+    assert np.std(predicted["power"] - table["power"]) < 0.3 * table["power"].std()
+    assert "200 rows" in run(folder, "explain solar.json --data solar.csv").out
+
+
+def test_a_model_fitted_in_python_takes_text_and_gaps_from_a_file(folder, pumps):
+    X = pumps[0][["speed", "kind"]].replace(-200, np.nan)
+    model = IT2CFNNRegressor(1, max_iter=5, random_state=0).fit(X, pumps[0]["head"])
+    model.save(folder / "python.json")
+    predicted = run(folder, "predict python.json pumps.csv --missing -200").table
+    np.testing.assert_allclose(predicted["head"], model.predict(X), rtol=1e-9)
+
+
+@pytest.mark.parametrize("name", ["from_file", "paper"])
+def test_models_of_the_first_release_take_a_percentage_as_they_did(folder, name):
+    """One was fitted from a file, and one in Python."""
+    shutil.copy(
+        Path(__file__).parents[1] / f"promises/format_1/{name}.model.json", folder / "1.json"
+    )
+    others = {"grade": "low"} if name == "from_file" else {"b": 1}
+    answers = []
+    for cells in ([0.5, 0.25], ["0.5%", "0.25%"]):
+        pd.DataFrame({"flow": cells, **others}).to_csv(folder / "shares.csv", index=False)
+        answers.append(run(folder, "predict 1.json shares.csv").table)
+    pd.testing.assert_frame_equal(*answers)
 
 
 def test_a_series_is_judged_on_its_last_rows_one_step_ahead_and_in_free_run(tank):
@@ -207,6 +246,8 @@ def test_a_bare_series_with_a_transform(folder):
         ("fit tank.csv --target level --lags 1 --transform log-diff -o m.json", "positive"),
         ("fit tank.csv --target level --missing -200,0 -o m.json", "one code or two"),
         ("fit tank.csv --target level --lags 1 --max-lag 5 -o m.json", "--lags auto"),
+        ("fit tank.csv --target level --bounds 5,0 -o m.json", "LOW,HIGH"),
+        ("fit tank.csv --target level --bounds 0 -o m.json", "LOW,HIGH"),
         ("predict pumps.json tank.csv", "no column 'speed'"),
         ("predict pumps.json pumps.csv --interval 90", "such as 0.9"),
         ("forecast pumps.json pumps.csv --steps 2", "Use predict"),

@@ -55,6 +55,13 @@ def fit(
     rules: Annotated[
         int | None, Option(metavar="N", help="The number of rules. Default: chosen from the data.")
     ] = None,
+    max_terms: Annotated[
+        int | None, Option(metavar="N", min=1, help="The most terms in all rules together.")
+    ] = None,
+    bounds: Annotated[
+        str | None,
+        Option(metavar="LOW,HIGH", help="The range that predictions keep to, such as 0, or 0,100."),
+    ] = None,
     transform: Annotated[
         str | None, Option(metavar="diff|log-diff", help="Model the changes of a series.")
     ] = None,
@@ -101,6 +108,8 @@ def fit(
         fill=fill,
         steps=steps,
         max_lag=max_lag,
+        max_terms=max_terms,
+        bounds=bounds,
     )
     job = plan_job(flags.read(file, needed=needed_columns(options)), options, verbose=True)
     reading.tell([*job.data.notices, "Fitting with a fifth of the rows held out ..."])

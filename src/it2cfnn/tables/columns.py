@@ -83,12 +83,14 @@ def find_levels(column: pd.Series) -> list[str]:
 
 
 def encode_inputs(table: pd.DataFrame, layout: TableLayout, notices: list[str]) -> pd.DataFrame:
-    """The model's inputs, row for row. A missing cell or an unknown level gives NaN."""
-    encoded: dict[str, np.ndarray] = {}
+    """The model's inputs, row for row. A missing cell or an unknown 0/1 level gives NaN."""
+    encoded: dict[str, np.ndarray | pd.Categorical] = {}
     for name in layout.inputs:
         column = table[find_column(table.columns, name)]
         if name in layout.levels:
             encoded |= _one_hot(column, name, layout, notices)
+        elif name in layout.text:
+            encoded[name] = _as_levels(column, layout.missing)
         else:
             encoded[name] = as_numbers(column, layout.missing)
     return pd.DataFrame(encoded, index=pd.RangeIndex(len(table)))
@@ -101,6 +103,15 @@ def encode_targets(table: pd.DataFrame, layout: TableLayout) -> pd.DataFrame:
             for name in layout.targets
         }
     )
+
+
+def _as_levels(column: pd.Series, missing: Sequence[str]) -> pd.Categorical:
+    """Each level in one spelling."""
+    codes, values = pd.factorize(column.mask(column.isin(missing)))
+    # A file that happens to hold only the levels "1" and "2" is read as numbers.
+    spellings = {level_key(level): level for level in find_levels(column)}
+    names = [level_key(v) if isinstance(v, float) else spellings[level_key(v)] for v in values]
+    return pd.Categorical(np.array([*names, None], dtype=object)[codes])
 
 
 def _one_hot(

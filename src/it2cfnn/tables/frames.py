@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from it2cfnn.errors import InputError
-from it2cfnn.series.timeline import Timeline
+from it2cfnn.series.timeline import FILE_ORDER, Timeline
 from it2cfnn.tables import columns, time_columns
 from it2cfnn.tables.cells.patterns import is_value
 from it2cfnn.tables.layout import Dialect, TableLayout
@@ -19,7 +19,7 @@ from it2cfnn.text import counted, listed, name_key
 
 @dataclass(frozen=True)
 class Prepared:
-    """Numbers to fit on. A series is in time order and keeps its missing rows, as NaN."""
+    """Rows to fit on. A series is in time order and keeps its missing rows, as NaN."""
 
     X: pd.DataFrame | None
     y: pd.DataFrame
@@ -41,19 +41,22 @@ def prepare(
     time: str | None = None,
     runs: str | None = None,
     fill: int = 0,
+    as_numbers: bool = True,
 ) -> Prepared:
     """Pick and encode the columns of `table`, and say what was used and what was not.
 
     `inputs=None` takes every other usable column; `[]` takes none. `time` names the column that
     orders the rows, and `runs` the one that tells a series' recordings apart: by default they are
     detected, and "none" uses none. A series' gaps of up to `fill` rows hold the reading before.
+    With `as_numbers=False`, a table that is no series keeps its text and its missing inputs.
     """
     table = table.rename(columns=str)
     notices = list(table.attrs.get("notices", ()))
-    layout = _choose_columns(table, targets, inputs, series, time, runs, notices)
+    as_numbers = as_numbers or series
+    layout = _choose_columns(table, targets, inputs, series, time, runs, as_numbers, notices)
     X = columns.encode_inputs(table, layout, notices)
     y = columns.encode_targets(table, layout)
-    complete = _complete_rows(X, y, layout, series, fill, notices)
+    complete = _complete_rows(X, y, layout, series, fill, as_numbers, notices)
     if not series:
         rows, is_log = _table_rows(table, X, y, complete, time, notices)
         X, y = (part.iloc[rows].reset_index(drop=True) for part in (X, y))
@@ -118,6 +121,7 @@ def _choose_columns(
     series: bool,
     time: str | None,
     runs: str | None,
+    one_hot: bool,
     notices: list[str],
 ) -> TableLayout:
     targets = columns.find_columns(table, [targets] if isinstance(targets, str) else targets)
@@ -135,10 +139,11 @@ def _choose_columns(
     label = None
     if series:
         if time is None:
-            time_columns.refuse_unread_time(table, order, targets + named)
+            time_columns.refuse_unread_time(table, order, targets + named, FILE_ORDER)
         label = _run_column(table, runs, order, targets, named)
     others = [name for name in table.columns if name not in [*targets, *order, label]]
-    used, levels = _usable_inputs(table, others if inputs is None else named, inputs, notices)
+    candidates = others if inputs is None else named
+    used, levels = _usable_inputs(table, candidates, inputs is not None, one_hot, notices)
     if not used and not series:
         raise InputError(
             "No column can serve as an input. Name some with --inputs, "
@@ -151,7 +156,8 @@ def _choose_columns(
     return TableLayout(
         targets=targets,
         inputs=used,
-        levels=levels,
+        levels=levels if one_hot else {},
+        text=[] if one_hot else list(levels),
         time=order if series else [],
         missing=list(table.attrs.get("missing", ())),
         dialect=Dialect(**table.attrs.get("dialect", {})),
@@ -186,17 +192,17 @@ def _run_column(
 
 
 def _usable_inputs(
-    table: pd.DataFrame, names: list[str], asked: Sequence[str] | None, notices: list[str]
+    table: pd.DataFrame, names: list[str], are_named: bool, one_hot: bool, notices: list[str]
 ) -> tuple[list[str], dict[str, list[str]]]:
     used, levels = [], {}
     for name in names:
         column = table[name]
         is_text = not (columns.holds_numbers(column) or columns.holds_times(column))
         found = columns.find_levels(column) if is_text else None
-        reason = _why_unusable(column, found)
-        if not reason and asked is None:
+        reason = _why_unusable(column, found, one_hot)
+        if not reason and not are_named:
             reason = _why_unwise(column, alone=len(names) == 1)
-        if reason and asked is not None:
+        if reason and are_named:
             raise InputError(
                 f"Column {name!r} cannot be an input: {reason}. Drop it from --inputs, "
                 "or pass its words to --missing if they stand for missing numbers."
@@ -207,20 +213,23 @@ def _usable_inputs(
         used.append(name)
         if found:
             levels[name] = found
-            notices.append(f"One-hot encoded {name!r}: {listed(found)}.")
+            how = f"One-hot encoded {name!r}" if one_hot else f"Took {name!r} as text"
+            notices.append(f"{how}: {listed(found)}.")
     return used, levels
 
 
-def _why_unusable(column: pd.Series, levels: list[str] | None) -> str | None:
+def _why_unusable(column: pd.Series, levels: list[str] | None, one_hot: bool) -> str | None:
     if column.isna().all():
         return "it is empty"
-    if columns.holds_times(column):
+    if columns.holds_times(column) or column.name in column.attrs.get("unread_dates", ()):
         return "it holds dates or times"
     if levels is None:
         return None
     if len(levels) == 1:
         return "it is the same text in every row"
-    if len(levels) > min(columns.MAX_LEVELS, column.count() / 2):
+    # Many levels that are mostly numbers or dates are a column that failed to be read.
+    is_limited = one_hot or 2 * sum(map(is_value, levels[:100])) > len(levels[:100])
+    if len(levels) > column.count() / 2 or (is_limited and len(levels) > columns.MAX_LEVELS):
         word = next((level for level in levels if not is_value(level)), levels[0])
         return f"it is text with {len(levels):,} different values, such as {listed([word])}"
     return None
@@ -240,13 +249,14 @@ def _complete_rows(
     layout: TableLayout,
     series: bool,
     fill: int,
+    needs_inputs: bool,
     notices: list[str],
 ) -> np.ndarray:
-    """Which rows have every value. Reports the others, and codes that look like missing values."""
+    """Which rows have what a fit needs. Reports the others, and likely missing-value codes."""
     used = {name: y[name] for name in y} | {n: X[layout.features(n)[0]] for n in layout.inputs}
     suspects: dict[float, list[str]] = {}
     for name, values in used.items():
-        if (code := columns.suspect_code(values.to_numpy())) is not None:
+        if name not in layout.text and (code := columns.suspect_code(values.to_numpy())):
             suspects.setdefault(code, []).append(name)
     notices += [
         f"{code:g} lies far from the other values of {listed(names)}. "
@@ -254,12 +264,14 @@ def _complete_rows(
         for code, names in suspects.items()
     ]
     absent = pd.DataFrame(used).isna()
-    complete = ~absent.any(axis=1).to_numpy()
-    causes = ", ".join(f"{name!r} in {n:,}" for name, n in absent.sum().items() if n)
+    kept = "" if needs_inputs else _by_column(absent[layout.inputs])
+    absent = absent if needs_inputs else absent[layout.targets]
+    complete, causes = ~absent.any(axis=1).to_numpy(), _by_column(absent)
     if not complete.any() and (not fill or absent.all().any()):
         raise InputError(f"No row has every value (missing: {causes}). Use other columns.")
     if complete.all():
-        notices.append(f"Read {counted(len(y), 'row')}; none has a missing value.")
+        what = "lacks a target" if kept else "has a missing value"
+        notices.append(f"Read {counted(len(y), 'row')}; none {what}.")
     elif fill:
         notices.append(f"Read {counted(len(y), 'row')}; a value is missing for {causes}.")
     else:
@@ -267,4 +279,10 @@ def _complete_rows(
             f"Dropped {(~complete).sum():,} of {counted(len(y), 'row')} for a missing or infinite "
             f"value: {causes}." + (" Lags do not bridge them." if series else "")
         )
+    if kept:
+        notices.append(f"Rows that lack an input are kept: {kept}.")
     return complete
+
+
+def _by_column(absent: pd.DataFrame) -> str:
+    return ", ".join(f"{name!r} in {count:,}" for name, count in absent.sum().items() if count)

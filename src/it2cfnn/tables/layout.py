@@ -32,8 +32,10 @@ class TableLayout(BaseModel):
 
     targets: list[str] = Field(min_length=1)
     inputs: list[str] = []
-    # The values of each text input.
+    # The values of each text input that becomes 0/1 columns.
     levels: dict[str, list[str]] = {}
+    # The text inputs that the model takes as they are.
+    text: list[str] = []
     # One column, or the parts of the time from the largest down. Empty: rows are in file order.
     time: list[str] = []
     step: TimeStep | None = None
@@ -57,7 +59,7 @@ class TableLayout(BaseModel):
 
     @property
     def text_inputs(self) -> list[str]:
-        return list(self.levels)
+        return [*self.levels, *self.text]
 
     def indicators(self, column: str) -> dict[str, str]:
         """The level that each 0/1 column of a text input marks. Two levels need one column."""

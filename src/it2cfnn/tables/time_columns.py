@@ -84,7 +84,9 @@ def _is_numeric_time(column: pd.Series, is_long: bool) -> bool:
     return is_named or (is_even and len(moves) >= 5)
 
 
-def refuse_unread_time(table: pd.DataFrame, time: list[str], taken: list[str]) -> None:
+def refuse_unread_time(
+    table: pd.DataFrame, time: list[str], taken: list[str], or_else: str = "or remove the column"
+) -> None:
     """Rows with no time are taken as oldest first, which a column like a time may belie."""
     if time and (len(time) > 1 or table[time[0]].dtype.kind == "M"):
         return
@@ -99,7 +101,7 @@ def refuse_unread_time(table: pd.DataFrame, time: list[str], taken: list[str]) -
         if cells.nunique() > max(2, len(cells) / 100) and cells.str.contains(pattern).mean() > 0.5:
             raise InputError(
                 f"Column {name!r} looks like time, but {listed(cells[:1])} cannot be read as one. "
-                f"Write times like 2024-01-31 18:00; {FILE_ORDER}."
+                f"Write times like 2024-01-31 18:00; {or_else}."
             )
 
 

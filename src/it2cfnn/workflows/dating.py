@@ -1,8 +1,6 @@
 """Hand a series model its rows with their dates, from which it takes the calendar."""
 
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 
 import pandas as pd
 
@@ -21,9 +19,6 @@ def dated(
     return y.set_axis(dates), None if X is None else X.set_axis(dates)
 
 
-@contextmanager
-def dates_reported() -> Iterator[None]:
+def dates_reported() -> warnings.catch_warnings:
     """The notices on the file have told of its gaps already, in the user's own terms."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", DatesWarning)
-        yield
+    return warnings.catch_warnings(action="ignore", category=DatesWarning)

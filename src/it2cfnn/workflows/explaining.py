@@ -14,25 +14,28 @@ def table_data(model: Model, table: pd.DataFrame) -> tuple[FitArguments, list[st
     """The rows as `fit` would take them, and notices. A regressor's targets may be absent."""
     # Filled values would be scored.
     rows = read_rows(model, table, fill=0)
-    for name, values in (*rows.X.items(), *(() if rows.y is None else rows.y.items())):
-        if values.isna().all():
-            raise InputError(f"The column {name!r} has no usable value. Fill it in.")
     if rows.y is not None:
+        _refuse_empty(rows.X, rows.y)
         return _series(model, rows), rows.notices
     table, notices = table.rename(columns=str), list(rows.notices)
-    complete = rows.X.notna().all(axis=1).to_numpy()
+    complete, X = rows.usable(model)
     if not complete.any():
+        _refuse_empty(rows.X)
         raise InputError("No row has a usable value for every input. Give another file.")
     if not complete.all():
         notices.append(
             f"Left out {(~complete).sum():,} of {len(table):,} rows: they lack an input."
         )
-    names = getattr(model, "feature_names_in_", range(model.n_features_in_))
-    X = rows.X[complete].set_axis(list(names), axis=1)
     if set(map(name_key, rows.layout.targets)) <= set(map(name_key, table.columns)):
         table = table if rows.layout.dialect else with_whole_percentages(table)
         return (X, encode_targets(table, rows.layout)[complete]), notices
     return (X,), [*notices, "The file does not have the target, so there are no errors to show."]
+
+
+def _refuse_empty(*tables: pd.DataFrame) -> None:
+    for name, values in (column for table in tables for column in table.items()):
+        if values.isna().all():
+            raise InputError(f"The column {name!r} has no usable value. Fill it in.")
 
 
 def _series(model: Model, rows: EncodedTable) -> FitArguments:

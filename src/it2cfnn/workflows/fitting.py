@@ -2,7 +2,9 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from math import inf
 from typing import Any
 
 import pandas as pd
@@ -40,6 +42,8 @@ class FitOptions:
     fill: int | None = None
     steps: int | None = None
     max_lag: int | None = None
+    max_terms: int | None = None
+    bounds: str | None = None
 
 
 @dataclass(frozen=True)
@@ -81,6 +85,7 @@ class FitJob:
 def plan_job(table: pd.DataFrame, options: FitOptions, *, verbose: bool = False) -> FitJob:
     rules: Any = "auto" if options.rules is None else options.rules
     regressor = IT2CFNNRegressor(n_rules=rules, random_state=options.seed, verbose=verbose)
+    regressor.set_params(max_terms=options.max_terms, bounds=_parse_bounds(options.bounds))
     check_settings(regressor)
     targets, inputs = (_split_names(table, texts) for texts in (options.targets, options.inputs))
     if options.lags is not None or options.input_lags:
@@ -91,7 +96,9 @@ def plan_job(table: pd.DataFrame, options: FitOptions, *, verbose: bool = False)
             raise InputError(
                 f"--{flag} applies to a series. Give --lags too: auto, or such as 1,2."
             )
-    data = prepare(table, targets, inputs or None, series=False, time=options.time)
+    data = prepare(
+        table, targets, inputs or None, series=False, time=options.time, as_numbers=False
+    )
     return FitJob(regressor, data, options)
 
 
@@ -162,6 +169,16 @@ def _split_names(table: pd.DataFrame, texts: Sequence[str]) -> list[str]:
             names.append(",".join(parts[:length]))
             parts = parts[length:]
     return [name for name in names if name.strip()]
+
+
+def _parse_bounds(text: str | None) -> tuple[float | None, float | None] | None:
+    if text is None:
+        return None
+    with suppress(ValueError):
+        low, high = (float(end) if end.strip() else None for end in text.split(","))
+        if (-inf if low is None else low) < (inf if high is None else high):
+            return (None if low == -inf else low), (None if high == inf else high)
+    raise InputError(f"--bounds is {text!r}. Give LOW,HIGH such as 0,100, or one end: 0, or ,100")
 
 
 def _parse_lags(text: str, flag: str, lowest: int) -> tuple[int, ...]:

@@ -1,5 +1,6 @@
 """Score a model on rows that it was not fitted on, beside a linear model and no change."""
 
+import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,8 +9,10 @@ import pandas as pd
 from sklearn.base import clone
 
 from it2cfnn.arrays import Array, Indices
+from it2cfnn.errors import InputWarning
 from it2cfnn.estimators.narx import NARX, backtest_of, choose_lags
 from it2cfnn.estimators.regressor import IT2CFNNRegressor, fit_from
+from it2cfnn.estimators.rows import checked_inputs
 from it2cfnn.evaluation.baselines import LinearModel
 from it2cfnn.evaluation.scores import free_run, rmse_by_output
 from it2cfnn.evaluation.splits import last_fifth, time_blocks
@@ -64,12 +67,15 @@ def score_regression(model: Any, X: Any, y: Any, seed: int, is_log: bool = False
         return []
     order = np.arange(len(y)) if is_log else np.random.default_rng(seed).permutation(len(y))[::-1]
     train, test = last_fifth(order)
-    inputs, targets = X.to_numpy(), y.to_numpy()
-    predictions = [
-        fit_table(clone(model), X.iloc[train], y.iloc[train], is_log).predict(X.iloc[test]),
-        LinearModel.fit(inputs[train], targets[train]).predict(inputs[test]),
-        np.tile(targets[train].mean(axis=0), (len(test), 1)),
-    ]
+    early, targets = fit_table(clone(model), X.iloc[train], y.iloc[train], is_log), y.to_numpy()
+    # That the held-out rows have a new level or a gap is no fault of the user's file.
+    with warnings.catch_warnings(action="ignore", category=InputWarning):
+        inputs = checked_inputs(early, X, early.fitted_)
+        predictions = [
+            early.predict(X.iloc[test]),
+            LinearModel.fit(inputs[train], targets[train]).predict(inputs[test]),
+            np.tile(targets[train].mean(axis=0), (len(test), 1)),
+        ]
     return _scores(y.columns, LAST_ROWS if is_log else AT_RANDOM, targets[test], predictions)
 
 

@@ -1,12 +1,14 @@
 """Apply a fitted model to a user's table, row for row."""
 
+import warnings
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from it2cfnn.errors import InputError
+from it2cfnn.errors import InputError, InputWarning
+from it2cfnn.model.encoding import Encoding
 from it2cfnn.series import timeline
 from it2cfnn.tables import columns, time_columns
 from it2cfnn.tables.frames import fill_gaps
@@ -36,6 +38,13 @@ class EncodedTable:
             )
         return y, X
 
+    def usable(self, model: Any) -> tuple[np.ndarray, Any]:
+        """Which rows a regressor can answer, and those rows as it takes them."""
+        takes_gaps = _encoding(model) is not None and not self.layout.levels
+        rows = self.X.notna().all(axis=1).to_numpy() | takes_gaps
+        names, X = getattr(model, "feature_names_in_", None), self.X[rows]
+        return rows, X.to_numpy() if names is None else X.set_axis(list(names), axis=1)
+
 
 @dataclass(frozen=True)
 class Answers:
@@ -45,6 +54,11 @@ class Answers:
 
 def is_series_model(model: Any) -> bool:
     return hasattr(model, "forecast")
+
+
+def _encoding(model: Any) -> Encoding | None:
+    """That of a regressor which takes text and missing cells. Those of format 1 do not."""
+    return getattr(getattr(model, "fitted_", None), "encoding", None)
 
 
 def read_rows(model: Any, table: pd.DataFrame, fill: int | None = None) -> EncodedTable:
@@ -88,18 +102,23 @@ def _layout_from_names(model: Any, table: pd.DataFrame) -> TableLayout:
         time_columns.refuse_unread_time(table, time, targets + inputs)
         return TableLayout(targets=targets, inputs=inputs, time=time, dialect=Dialect())
     names = getattr(model, "feature_names_in_", None)
-    inputs = _by_position(table, model.n_features_in_) if names is None else list(names)
+    encoding = _encoding(model)
+    places = list(encoding.levels) if encoding else []
+    inputs = (
+        _by_position(table, model.n_features_in_, bool(places)) if names is None else list(names)
+    )
     count = np.size(model.n_rules_)
     unnamed = [f"prediction{n + 1}" for n in range(count)] if count > 1 else ["prediction"]
-    return TableLayout(targets=model.target_names_ or unnamed, inputs=inputs, dialect=Dialect())
+    targets, text = model.target_names_ or unnamed, [inputs[place] for place in places]
+    return TableLayout(targets=targets, inputs=inputs, text=text, dialect=Dialect())
 
 
-def _by_position(table: pd.DataFrame, count: int) -> list[str]:
-    names = [name for name in table.columns if columns.holds_numbers(table[name])]
+def _by_position(table: pd.DataFrame, count: int, with_text: bool) -> list[str]:
+    names = [name for name in table.columns if with_text or columns.holds_numbers(table[name])]
     if len(names) != count:
         raise InputError(
             f"The model was fitted on {counted(count, 'unnamed input')} but the table has "
-            f"{counted(len(names), 'numeric column')}. Give just the inputs, in training order."
+            f"{counted(len(names), 'usable column')}. Give just the inputs, in training order."
         )
     return names
 
@@ -110,10 +129,10 @@ def predict_rows(model: Any, rows: EncodedTable, coverage: float | None = None) 
         with dates_reported():
             parts = [rows.line.gather(part) for part in _ask(model, rows.series(model), coverage)]
         return label_answers(parts, rows.layout.targets)
-    complete = rows.X.notna().all(axis=1).to_numpy()
+    usable, X = rows.usable(model)
     filled = np.full((1 if coverage is None else 3, len(rows.X), len(rows.layout.targets)), np.nan)
-    if complete.any():
-        filled[:, complete] = _ask(model, (_named(model, rows.X[complete].to_numpy()),), coverage)
+    if usable.any():
+        filled[:, usable] = _ask(model, (X,), coverage)
     return label_answers(list(filled), rows.layout.targets)
 
 
@@ -150,15 +169,17 @@ def predict_and_report(
 
 
 def _reach_notices(model: Any, rows: EncodedTable) -> list[str]:
-    inputs = rows.X.to_numpy(dtype=float)
-    if rows.y is not None and rows.line is not None:
+    if rows.line is None:
+        inputs = rows.usable(model)[1]
+    else:
         with dates_reported():
-            inputs = model.fitted_.observed(*rows.series(model))[0]
-        inputs, model = inputs[rows.line.slots[rows.line.slots >= 0]], model.estimator_
-    inputs = inputs[np.isfinite(inputs).all(axis=1)]
+            lagged = model.fitted_.observed(*rows.series(model))[0]
+        lagged, model = lagged[rows.line.slots[rows.line.slots >= 0]], model.estimator_
+        inputs = _named(model, lagged[np.isfinite(lagged).all(axis=1)])
     if not len(inputs) or not hasattr(model, "out_of_reach"):
         return []
-    outside = int(np.count_nonzero(model.out_of_reach(_named(model, inputs))))
+    with warnings.catch_warnings(action="ignore", category=InputWarning):
+        outside = int(np.count_nonzero(model.out_of_reach(inputs)))
     return [
         f"Outside the training data's reach: {outside:,} of {counted(len(inputs), 'row')}."
         + (" Trust their predictions less." if outside else "")
@@ -172,7 +193,9 @@ def _named(model: Any, inputs: np.ndarray) -> Any:
 
 def _ask(model: Any, data: tuple[Any, ...], coverage: float | None) -> list[np.ndarray]:
     """The prediction and, if asked for, both ends of its interval: each (rows, outputs)."""
-    ends = () if coverage is None else model.predict_interval(*data, coverage=coverage)
+    # The prediction itself gives the warnings on these rows.
+    with warnings.catch_warnings(action="ignore", category=InputWarning):
+        ends = () if coverage is None else model.predict_interval(*data, coverage=coverage)
     return [np.reshape(part, (len(data[0]), -1)) for part in (model.predict(*data), *ends)]
 
 
