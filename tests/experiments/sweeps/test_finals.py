@@ -104,8 +104,14 @@ def test_any_setting_is_searched_and_a_benchmark_has_its_own_ranges(scored_by):
     edit_params("split: 128", "split: 128\n    sweep: {n_rules: [auto, 4, 6], max_iter: [5, 9]}")
     scored_by(lambda job: 1.0 if job.variant.settings["base"] else 2.0)
     sweep(8, apply=True)
-    current, *drawn = (trial.user_attrs["settings"] for trial in trials())
+    current, usual, *drawn = (trial.user_attrs["settings"] for trial in trials())
     assert (current["n_rules"], current["max_iter"], current["base"]) == (2, 18, None)
+    assert (usual["init"], usual["n_rules"], usual["eta"], usual["max_iter"]) == (
+        "grow",
+        "auto",
+        3,
+        18,
+    )
     assert {each["n_rules"] for each in drawn} <= {"auto", 4, 6}
     assert {each["max_iter"] for each in drawn} <= {5, 6, 7, 8, 9}
     assert {each["init"] for each in drawn} == {"knn", "grow"}

@@ -72,7 +72,8 @@ def run_finals(
     # The current settings are still waiting if they were edited after the last trial.
     untried = Finished(-1, "waiting", sweep.current, {}, None)
     entrants = [next((t for t in trials if t.settings == sweep.current), untried)]
-    for trial in ranked(trials):
+    # The defaults were not picked for their luck, so they take part whatever their rank.
+    for trial in sorted(ranked(trials), key=lambda trial: trial.settings != sweep.usual):
         if len(entrants) <= FINALISTS and all(trial.settings != t.settings for t in entrants):
             entrants.append(trial)
     if len(entrants) == 1:

@@ -13,6 +13,7 @@ from it2cfnn.experiments.params import SweepRanges, Variant
 from it2cfnn.experiments.sweeps.folds import FoldJob, FoldRows, cut_folds
 from it2cfnn.experiments.sweeps.space import Axis, TrialSettings, search_space
 from it2cfnn.experiments.variants import build_estimator, forgetting_factors
+from it2cfnn.training.settings import Settings
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,19 @@ class Sweep:
     @property
     def pareto(self) -> bool:
         return self.size is not None
+
+    @property
+    def usual(self) -> TrialSettings | None:
+        """The regressor's defaults, as far as the space holds them, if they make other choices.
+
+        Values that suit one choice may ruin another, as the paper's η does the joint solver. A
+        sampler that has met a choice with such values seldom returns to it.
+        """
+        defaults = vars(Settings())
+        held = [axis for axis in self.space if axis.holds(defaults[axis.setting])]
+        if all(not a.choices or defaults[a.setting] == self.current[a.setting] for a in held):
+            return None
+        return self.current | {axis.setting: defaults[axis.setting] for axis in held}
 
     @property
     def units(self) -> str:

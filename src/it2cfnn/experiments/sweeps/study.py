@@ -59,7 +59,8 @@ class Study:
         # Tells this study from one of the same name in another storage, or in a deleted one.
         self.key: str = self.optuna.user_attrs[_KEY]
         self.requeue_unfinished()
-        self._enqueue_current()
+        for settings in filter(None, (sweep.current, sweep.usual)):
+            self._enqueue(settings)
 
     def finished(self) -> list[Finished]:
         trials = self.optuna.get_trials(deepcopy=False)
@@ -140,12 +141,12 @@ class Study:
         self.optuna.tell(running.trial, values, state)
         return Finished.of(self._storage.get_trial(trial_id))
 
-    def _enqueue_current(self) -> None:
-        current, trials = self._sweep.current, self.optuna.get_trials(deepcopy=False)
-        if all(trial.user_attrs.get(SETTINGS) != current for trial in trials):
-            held = [axis for axis in self._sweep.space if axis.holds(current[axis.setting])]
-            parameters = {axis.parameter: axis.as_parameter(current[axis.setting]) for axis in held}
-            self.optuna.enqueue_trial(parameters, {SETTINGS: current, _GIVEN: True})
+    def _enqueue(self, settings: TrialSettings) -> None:
+        trials = self.optuna.get_trials(deepcopy=False)
+        if all(trial.user_attrs.get(SETTINGS) != settings for trial in trials):
+            held = [axis for axis in self._sweep.space if axis.holds(settings[axis.setting])]
+            values = {axis.parameter: axis.as_parameter(settings[axis.setting]) for axis in held}
+            self.optuna.enqueue_trial(values, {SETTINGS: settings, _GIVEN: True})
 
     def _trial_id(self, number: int) -> int:
         return self._storage.get_trial_id_from_study_id_trial_number(self._id, number)
