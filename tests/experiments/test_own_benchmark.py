@@ -185,3 +185,22 @@ def test_a_log_is_tested_on_its_last_rows():
     case = case_from(table[::-1], inputs=["flow"], time="time")
     np.testing.assert_array_equal(case.test.actual, table["heat"][128:])
     assert not case_from(table, inputs=["flow"], time="none").is_log
+
+
+@pytest.mark.parametrize("variant", ["max_terms: 4", "max_terms: 4, online: true, forgetting: 1"])
+def test_a_table_keeps_its_text_and_its_gaps_and_is_served_with_them(variant):
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame({"flow": rng.uniform(0, 9, 80), "mode": rng.choice(["eco", "max"], 80)})
+    table["heat"] = table.flow + 50 * (table["mode"] == "max") + rng.normal(0, 0.1, 80)
+    table.loc[::10, "flow"] = np.nan
+    result, model = evaluated(table, "file: own.csv, target: heat", variant)
+    assert [rows for _, rows in result.parts.values()] == [64, 16]
+    assert max(result.metrics["test_rmse"], result.metrics["linear_rmse"]) < 3
+    assert result.metrics["n_terms"] == model.n_terms_ <= 4
+    asked = pd.DataFrame({"flow": [None, 4.0, 4.0], "mode": ["max", "eco", "boost"]})
+    with pytest.warns(UserWarning, match="boost"):
+        answers = ServedModel(model).predict(asked)["heat"]
+    np.testing.assert_allclose(answers[:2], [54.5, 4], atol=3)
+    assert np.isfinite(answers[2])
+    with pytest.raises(MlflowException, match="infinite value in row 1"):
+        ServedModel(model).predict(asked.assign(flow=np.inf))

@@ -69,7 +69,9 @@ def train(fit: TrainingJob, state: dict[str, Any]) -> tuple[TrainedModel, dict[s
     tracking_rmse = None
     if fit.variant.online:
         factors = forgetting_factors(fit.variant)
-        factor, tracking_rmse = online.choose_forgetting(estimator, case.train, factors)
+        factor, tracking_rmse = online.choose_forgetting(
+            estimator, case.train, factors, case.coding
+        )
         estimator.set_params(forgetting=factor)
     # Refining on free runs is no part of the published algorithm, nor of one-step tracking.
     one_step = case.horizon == "auto" and (fit.variant.preset == "paper" or fit.variant.online)
@@ -135,5 +137,5 @@ def _blocks(case: Case) -> Indices | None:
 
 def _labelled_rows(case: Case) -> tuple[pd.DataFrame, pd.Series]:
     target = case.plan.target_names([case.target])[0] if case.plan else case.target
-    X = pd.DataFrame(case.train.inputs, columns=case.feature_names)
+    X = case.coding.table(case.train.inputs)
     return X, pd.Series(case.train.targets, name=target)

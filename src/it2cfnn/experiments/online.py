@@ -10,19 +10,21 @@ from it2cfnn.arrays import Array, rms
 from it2cfnn.estimators.regressor import IT2CFNNRegressor
 from it2cfnn.evaluation.baselines import recursive_predictions
 from it2cfnn.experiments.data.cases import Part
+from it2cfnn.experiments.data.coding import Coding
 
 MOST_TRIAL_ROWS = 300
 
 
 def predict_then_update(
-    regressor: IT2CFNNRegressor, inputs: Array, targets: Array, coverage: float | None = None
+    regressor: IT2CFNNRegressor,
+    inputs: Array | pd.DataFrame,
+    targets: Array,
+    coverage: float | None = None,
 ) -> Array:
     """A row of predictions and, with `coverage`, rows of lower and upper ends. Updates in place."""
-    names = getattr(regressor, "feature_names_in_", None)
-    columns = None if names is None else pd.Index(names)
     answers = []
-    for x, y in zip(inputs[:, None], targets[:, None], strict=True):
-        row = x if columns is None else pd.DataFrame(x, columns=columns)
+    for position, y in enumerate(targets[:, None]):
+        row = inputs[position : position + 1]
         ends = () if coverage is None else regressor.predict_interval(row, coverage)
         answers.append(np.concatenate([regressor.predict(row), *ends]))
         regressor.partial_fit(row, y)
@@ -30,15 +32,17 @@ def predict_then_update(
 
 
 def choose_forgetting(
-    regressor: IT2CFNNRegressor, train: Part, factors: list[float]
+    regressor: IT2CFNNRegressor, train: Part, factors: list[float], coding: Coding | None = None
 ) -> tuple[float, float]:
     """The factor that best tracks the last training rows after a fit on the rest, and its RMSE."""
     cut = _trial_start(train)
-    early = clone(regressor).fit(train.inputs[:cut], train.targets[:cut])
+    # Plain numbers are learned faster without their labels.
+    X = coding.table(train.inputs) if coding and coding.levels else train.inputs
+    early = clone(regressor).fit(X[:cut], train.targets[:cut])
     errors = {}
     for factor in factors:
         candidate = deepcopy(early).set_params(forgetting=factor)
-        predicted = predict_then_update(candidate, train.inputs[cut:], train.targets[cut:])[0]
+        predicted = predict_then_update(candidate, X[cut:], train.targets[cut:])[0]
         errors[factor] = rms(predicted - train.targets[cut:])
     return min(errors.items(), key=lambda pair: pair[1])
 

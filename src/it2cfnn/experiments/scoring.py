@@ -1,10 +1,10 @@
 """Score a trained model on a case, beside what simple predictors reach on the same rows."""
 
 from copy import deepcopy
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from it2cfnn.arrays import Array, rms
 from it2cfnn.estimators.narx import NARX
@@ -24,17 +24,18 @@ def score(
 ) -> tuple[Metrics, dict[str, Any]]:
     """The metrics of one run, and its predictions of the test rows."""
     regressor, test = regressor_of(model), case.test
+    rows = case.coding.table(test.inputs)
     if fit.variant.online:
-        raw = online.predict_then_update(deepcopy(regressor), test.inputs, test.targets, COVERAGE)
+        raw = online.predict_then_update(deepcopy(regressor), rows, test.targets, COVERAGE)
     else:
-        rows = _labelled(case, test)
         raw = np.array([regressor.predict(rows), *regressor.predict_interval(rows, COVERAGE)])
     predicted, low, high = (case.levels(values, test) for values in raw)
     metrics: Metrics = {
         "test_rmse": _rmse(case, predicted),
         "test_mae": float(np.mean(np.abs(predicted - test.actual))) / case.error_unit,
-        **_training_errors(case, regressor.predict(_labelled(case, case.train)), account),
+        **_training_errors(case, regressor.predict(case.coding.table(case.train.inputs)), account),
         "n_rules": regressor.n_rules_,
+        "n_terms": regressor.n_terms_,
         "n_parameters": regressor.n_parameters_,
         "n_parameters_eq21": regressor.rules_.n_parameters_eq21,
         "interval_coverage": float(np.mean((low <= test.actual) & (test.actual <= high))),
@@ -50,8 +51,8 @@ def score(
 
 def baselines(case: Case) -> Metrics:
     """Test errors that depend on the case alone: least squares, no change and the floor."""
-    test = case.test
-    linear = LinearModel.fit(case.train.inputs, case.train.targets[:, None])
+    train, test = _as_numbers(case)
+    linear = LinearModel.fit(train.inputs, train.targets[:, None])
     metrics: Metrics = {
         "linear_rmse": _rmse(case, case.levels(linear.predict(test.inputs)[:, 0], test))
     }
@@ -96,12 +97,13 @@ def _training_errors(case: Case, fitted: Array, account: dict[str, Any]) -> Metr
 
 def _recursive_baseline(fit: TrainingJob, case: Case) -> Metrics:
     factors = forgetting_factors(fit.variant)
-    factor, predicted = online.recursive_least_squares(case.train, case.test, factors)
+    factor, predicted = online.recursive_least_squares(*_as_numbers(case), factors)
     return {"rls_rmse": _rmse(case, case.levels(predicted, case.test)), "rls_forgetting": factor}
 
 
-def _labelled(case: Case, part: Part) -> pd.DataFrame:
-    return pd.DataFrame(part.inputs, columns=case.feature_names)
+def _as_numbers(case: Case) -> tuple[Part, Part]:
+    train, test = case.coding.for_least_squares(case.train.inputs, case.test.inputs)
+    return replace(case.train, inputs=train), replace(case.test, inputs=test)
 
 
 def _rmse(case: Case, predicted: Array) -> float:

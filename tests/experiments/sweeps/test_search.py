@@ -108,9 +108,8 @@ def test_an_online_variant_learns_from_each_row_after_predicting_it(workspace):
 
 
 def test_each_row_of_a_table_is_scored_once_by_a_fit_without_it(workspace):
-    edit_params("    lags: [1]\n", "")
-    train = main_case().train
-    folds = cut_folds(train, plan=None)
+    edit_params("lags: [1]", "time: none")
+    train, folds = main_case().train, cut_folds(main_case())
     assert sorted(np.concatenate([fold.scored.rows for fold in folds])) == list(train.rows)
     assert not any(set(fold.fitted.rows) & set(fold.scored.rows) for fold in folds)
 
@@ -206,6 +205,13 @@ def test_the_pareto_front_is_optunas(workspace_with_figures, capsys):
     listed = json.loads((stored / "pareto_front.json").read_text())["front"]
     assert [each["trial"] for each in listed] == front
     assert (stored / "figures/pareto.png").is_file()
+
+
+def test_the_front_may_count_terms(workspace, capsys):
+    sweep(3, size="terms")
+    # Each rule of the paper's network has two conditions on two inputs.
+    assert [t.values[1] for t in trials()] == [4 * t.params["n_rules"] for t in trials()]
+    assert capsys.readouterr().out.splitlines()[1].split()[2] == "terms"
 
 
 def test_current_settings_come_first_even_where_the_space_lacks_them(workspace):

@@ -12,6 +12,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from it2cfnn.arrays import Array
+from it2cfnn.experiments.data.coding import Coding
 from it2cfnn.experiments.paths import PROCESSED, read_json, write_json
 from it2cfnn.files import write_whole
 from it2cfnn.series.choice import Search
@@ -67,6 +68,12 @@ class Case:
     search: Search | None = None
     # Of a table whose rows are in time order.
     is_log: bool = False
+    # The levels of a table's text inputs.
+    text: dict[str, list[str]] = field(default_factory=dict)
+
+    @property
+    def coding(self) -> Coding:
+        return Coding(self.feature_names, self.text)
 
     @property
     def own_inputs(self) -> tuple[str, ...]:

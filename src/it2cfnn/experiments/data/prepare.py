@@ -83,6 +83,7 @@ def _prepare(
         calendar=choice.calendar if choice else (),
         search=choice.search if choice else None,
         is_log=source.is_log,
+        text=source.text,
     )
     is_mackey_glass = benchmark == "mackey_glass" and source.layout is None
     if is_mackey_glass and plan and not plan.transform and protocol.test_noise:

@@ -17,6 +17,7 @@ from it2cfnn.arrays import Array, Indices
 from it2cfnn.errors import InputError
 from it2cfnn.experiments.data import generated, pins
 from it2cfnn.experiments.data.cases import zoned_dates
+from it2cfnn.experiments.data.coding import coded
 from it2cfnn.experiments.data.origins import locate_own_file
 from it2cfnn.experiments.params import Benchmark, ReadOptions
 from it2cfnn.experiments.paths import RAW
@@ -48,6 +49,8 @@ class Source:
     counted: Indices | None = None
     # Of a table whose rows are in time order.
     is_log: bool = False
+    # The levels of a table's text inputs.
+    text: dict[str, list[str]] = field(default_factory=dict)
 
     def dates(self, window: slice) -> pd.DatetimeIndex | None:
         return None if self.times is None else zoned_dates(self.times[window], self.layout)
@@ -102,6 +105,7 @@ def _own_file(name: str, benchmark: Benchmark) -> Source:
             time=benchmark.time,
             runs=benchmark.runs,
             fill=fill,
+            as_numbers=False,
         )
     except InputError as error:
         raise InputError(f"{name}: {_with_keys(str(error), name)}") from error
@@ -110,9 +114,10 @@ def _own_file(name: str, benchmark: Benchmark) -> Source:
     line = prepared.line
     dates = line.dates() if line else None
     X = prepared.y.iloc[:, :0] if prepared.X is None else prepared.X
+    numbers, text = coded(X, prepared.layout.text)
     return Source(
         prepared.y.to_numpy(dtype=float)[:, 0],
-        X.to_numpy(dtype=float),
+        numbers,
         target=prepared.y.columns[0],
         inputs=tuple(X.columns),
         layout=prepared.layout.model_dump(mode="json"),
@@ -120,6 +125,7 @@ def _own_file(name: str, benchmark: Benchmark) -> Source:
         filled=np.flatnonzero(prepared.filled),
         counted=np.unique(line.slots[line.slots >= 0]) if line and line.recordings > 1 else None,
         is_log=prepared.in_time_order and not series,
+        text=text,
     )
 
 

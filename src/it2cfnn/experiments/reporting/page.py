@@ -58,6 +58,7 @@ def _shown_variant(benchmark: Benchmark) -> str:
 def _size_rows(scores: dict[str, Metrics]) -> list[list[str]]:
     columns: dict[str, tuple[str, Callable[[float], str]]] = {
         "rules": ("n_rules", "{:g}".format),
+        "terms": ("n_terms", "{:g}".format),
         "parameters": ("n_parameters", "{:g}".format),
         "coverage": ("interval_coverage", percent),
         "mean width": ("interval_width", number),

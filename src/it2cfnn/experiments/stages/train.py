@@ -3,7 +3,10 @@
 import json
 import sys
 import time
+import warnings
 from typing import Any
+
+from sklearn.exceptions import ConvergenceWarning
 
 from it2cfnn.experiments import timings
 from it2cfnn.experiments.data.cases import read_cases
@@ -26,7 +29,9 @@ def run(name: str) -> None:
 def _train_and_save(job: tuple[TrainingJob, dict[str, Any]]) -> str:
     fit, state = job
     starting, began = timings.recall(json.dumps(state).encode()), time.perf_counter()
-    model, account = train(fit, state)
+    # The line of progress gives the stop reason, and says which fit it belongs to.
+    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+        model, account = train(fit, state)
     training = time.perf_counter() - began
     model.save(path := model_path(fit.case.benchmark, fit.name))
     if starting is not None:

@@ -1,5 +1,6 @@
 """The objective: cut the training rows into folds, and score one. This is all a worker runs."""
 
+import warnings
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -9,7 +10,8 @@ from it2cfnn.arrays import rms
 from it2cfnn.estimators.regressor import fit_from
 from it2cfnn.evaluation.splits import forward_folds, random_folds
 from it2cfnn.experiments import online
-from it2cfnn.experiments.data.cases import Part
+from it2cfnn.experiments.data.cases import Case, Part
+from it2cfnn.experiments.data.coding import Coding
 from it2cfnn.experiments.fitting import seeded_blocks
 from it2cfnn.experiments.params import Variant
 from it2cfnn.experiments.variants import build_estimator, forgetting_factors
@@ -24,7 +26,8 @@ class FoldRows:
     fitted: Part
     scored: Part
     plan: LagPlan | None
-    is_log: bool = False
+    is_log: bool
+    coding: Coding
 
 
 @dataclass(frozen=True)
@@ -54,19 +57,21 @@ class Failure:
 Outcome = FoldScore | Failure
 
 
-def cut_folds(train: Part, plan: LagPlan | None, is_log: bool = False) -> list[FoldRows]:
+def cut_folds(case: Case) -> list[FoldRows]:
     """A series or a log is scored on its last blocks, each after a fit on the rows before it."""
+    train, plan, is_log = case.train, case.plan, case.is_log
     count, rng = len(train.rows), np.random.default_rng(0)
     folds = forward_folds(count, FOLDS) if plan or is_log else random_folds(count, rng, FOLDS)
     return [
-        FoldRows(_take(train, fitted), _take(train, scored), plan, is_log)
+        FoldRows(_take(train, fitted), _take(train, scored), plan, is_log, case.coding)
         for fitted, scored in folds
     ]
 
 
 def score_fold(job: FoldJob) -> Outcome:
     try:
-        with np.errstate(all="ignore"):
+        # A trial's stop reason is recorded, and its warnings would bury the progress.
+        with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
             score = _fit_and_score(job)
     except (ArithmeticError, ValueError, MemoryError) as error:
         return Failure(" ".join(str(error).split()) or type(error).__name__)
@@ -79,20 +84,20 @@ def _fit_and_score(job: FoldJob) -> FoldScore:
     fitted, scored, plan = job.fold.fitted, job.fold.scored, job.fold.plan
     # The sweep's workers are the parallelism, and its bar is the progress.
     model = build_estimator(job.variant, job.seed).set_params(n_jobs=None, verbose=False)
-    is_log = job.fold.is_log
+    is_log, coding = job.fold.is_log, job.fold.coding
     blocks = seeded_blocks(len(fitted.rows), job.seed, is_log) if plan or is_log else None
-    fit_from(model, None, fitted.inputs, fitted.targets, blocks=blocks)
-    account = model.n_parameters_, model.stop_reason_, model.history_
-    n_terms = getattr(model, "n_terms_", None)
+    fit_from(model, None, coding.table(fitted.inputs), fitted.targets, blocks=blocks)
+    account = model.n_parameters_, model.stop_reason_, model.history_, model.n_terms_
+    rows = coding.table(scored.inputs)
     if job.variant.online:
-        factor, _ = online.choose_forgetting(model, fitted, forgetting_factors(job.variant))
+        factor, _ = online.choose_forgetting(model, fitted, forgetting_factors(job.variant), coding)
         model.set_params(forgetting=factor)
-        predicted = online.predict_then_update(model, scored.inputs, scored.targets)[0]
+        predicted = online.predict_then_update(model, rows, scored.targets)[0]
     else:
-        predicted = model.predict(scored.inputs)
+        predicted = model.predict(rows)
     levels = plan.restore(predicted, scored.y, scored.rows) if plan else predicted
     # Not in the case's error unit, which may be the range of the test rows too.
-    return FoldScore(rms(levels - scored.actual), *account, n_terms)
+    return FoldScore(rms(levels - scored.actual), *account)
 
 
 def _take(part: Part, chosen: NDArray[np.intp]) -> Part:

@@ -106,7 +106,7 @@ def plan_sweep(
         target=case.target,
         report_unit=case.error_unit,
         space=search_space(ranges),
-        folds=cut_folds(case.train, case.plan, case.is_log),
+        folds=cut_folds(case),
         current={name: settings[name] for name in searched},
         fixed=fixed,
         identity=identity,

@@ -9,8 +9,7 @@ from mlflow.types.schema import AnyType
 
 from it2cfnn.errors import InputError
 from it2cfnn.estimators.loading import load
-from it2cfnn.tables.layout import TableLayout
-from it2cfnn.workflows.predictions import predict_table
+from it2cfnn.workflows.predictions import is_series_model, predict_table
 
 
 class ServedModel:
@@ -22,7 +21,7 @@ class ServedModel:
 
     def predict(self, table: pd.DataFrame, params: dict[str, Any] | None = None) -> pd.DataFrame:
         try:
-            _refuse_missing(table, getattr(self.model, "layout_", None))
+            _refuse_unusable(table, self.model)
             return _with_nulls(self._answers(table))
         except InputError as error:
             # The server passes on the message of this exception only.
@@ -64,16 +63,22 @@ def _let_server_read_csv() -> None:
     server.parse_csv_input = parse_csv_input
 
 
-def _refuse_missing(table: pd.DataFrame, layout: TableLayout | None) -> None:
-    codes = pd.Series(["inf", "-inf", *(layout.missing if layout else ())])
-    numbers = pd.to_numeric(codes, errors="coerce").dropna()
-    missing = table.isna() | table.isin([*codes, *numbers, ""])
-    for name in table.columns[missing.any()]:
-        row = int(missing[name].to_numpy().argmax()) + 1
-        raise InputError(
-            f"Column {name!r} has a missing or infinite value in row {row}. "
-            "Send a value in every cell."
-        )
+def _refuse_unusable(table: pd.DataFrame, model: Any) -> None:
+    """A table's model takes missing inputs, and a series' model only gaps that it may fill."""
+    layout = getattr(model, "layout_", None)
+    if is_series_model(model):
+        needs_all = not (layout and layout.fill)
+    else:
+        # A model of format 1 has no encoding, and no way to stand in for a value.
+        needs_all = model.fitted_.encoding is None
+    codes = pd.Series(["inf", "-inf", *(layout.missing if layout and needs_all else ())])
+    unusable = table.isin([*codes, *pd.to_numeric(codes, errors="coerce").dropna()])
+    if needs_all:
+        unusable |= table.isna() | table.isin([""])
+    for name in table.columns[unusable.any()]:
+        row = int(unusable[name].to_numpy().argmax()) + 1
+        kind = "a missing or infinite" if needs_all else "an infinite"
+        raise InputError(f"Column {name!r} has {kind} value in row {row}. Send a number there.")
 
 
 def _with_nulls(answers: pd.DataFrame) -> pd.DataFrame:
