@@ -57,7 +57,7 @@ class Schedule:
     settings: Settings
     effort: float = 1.0  # the share of the usual rows that a step trains on
     work: float = 0.0
-    _latest: tuple[tuple[int, int], Runs] | None = None
+    _latest: tuple[tuple[int, int, bool], Runs] | None = None
 
     @classmethod
     def of(cls, series: LaggedRows, horizon: int | None, settings: Settings) -> "Schedule":
@@ -106,13 +106,21 @@ class Schedule:
         affordable = max(_STEP_SHARE * self.budget / work_per_row(candidate), needed)
         n_rows = int(self.effort * min(max(count, fewest), most, affordable, _MOST_PASSES * count))
         n_rows = max(n_rows, min(count, int(self.effort**0.5 * _FEWEST_RUNS * self.horizon)))
-        key = (horizon or self.horizon, n_rows)
+        key = (horizon or self.horizon, n_rows, candidate.n_rules > 0)
         if self._latest is None or self._latest[0] != key:
-            # A run that went on through a held-out block would learn it from the rows behind.
-            kept = self.held_out == 0
-            runs = cut_runs(self.series.without(~kept), *key, np.ones(kept.sum()))
-            self._latest = key, replace(runs, positions=np.flatnonzero(kept)[runs.positions])
+            self._latest = key, self._training_runs(*key)
         return self._latest[1]
+
+    def _training_runs(self, horizon: int, n_rows: int, has_rules: bool) -> Runs:
+        """Rules would learn a held-out block from the rows behind it, so their runs end there.
+
+        A line is too stiff for that, and needs whole runs to find out whether it is stable.
+        """
+        kept = self.held_out == 0
+        if not has_rules:
+            return cut_runs(self.series, horizon, n_rows, kept.astype(float))
+        runs = cut_runs(self.series.without(~kept), horizon, n_rows, np.ones(kept.sum()))
+        return replace(runs, positions=np.flatnonzero(kept)[runs.positions])
 
     def judged_runs(self, weights: Array) -> Runs:
         fewest, most = _JUDGED_ROWS

@@ -136,6 +136,8 @@ class Selection:
         best = min(close, key=lambda at: found[at] * charges[at] * priced[at])
         lines = [at for at in allowed if entries[at].lineage == _LINEAR]
         line = min(lines, key=lambda at: entries[at].error, default=best)
+        if 1 in lines and sure_gain(entries[line], entries[1]) < _RULE_PRICE:
+            line = 1  # ARX, which a refined line must beat too
         return best if sure_gain(entries[best], entries[line]) >= self._rule_price else line
 
     @property
