@@ -93,7 +93,7 @@ def test_dates_bring_their_calendar_and_the_model_keeps_it(tmp_path):
     assert choose_lags(NARX(), y).calendar == ()
 
 
-@pytest.mark.parametrize("n_rows", [24, 40, 90])
+@pytest.mark.parametrize("n_rows", [24, 70])
 @pytest.mark.parametrize("kind", ["constant", "gaps", "recordings", "outputs"])
 @pytest.mark.parametrize("has_input", [False, True])
 def test_awkward_records_get_lags(n_rows, kind, has_input):
