@@ -17,7 +17,7 @@ ROOMS = {
     "solver": {"scipy"},
     "series": {"pandas", "pydantic"},
     "evaluation": set(),
-    "training": {"joblib", "threadpoolctl", "rich"},
+    "training": {"joblib", "threadpoolctl", "rich", "numba"},
     "uncertainty": set(),
     "tables": {"charset_normalizer", "python_calamine", "pyarrow"},
     "model": set(),
@@ -25,7 +25,7 @@ ROOMS = {
     "export": {"onnx", "sklearn"},
     "estimators": set(),
     "workflows": set(),
-    "experiments": {"mlflow", "optuna", "ruamel", "filelock", "distributed", "sqlalchemy"},
+    "experiments": {"dvc", "mlflow", "optuna", "ruamel", "filelock", "distributed", "sqlalchemy"},
     "cli": {"typer"},
 }
 

@@ -125,8 +125,8 @@ def test_a_wild_cell_is_tamed_and_a_trend_goes_on():
     size = rng.uniform(4, 9, 300)
     X = pd.DataFrame({"x": size, "y": size + rng.normal(0, 0.1, 300), "t": rng.uniform(0, 10, 300)})
     model = fitted(X, X @ [1.0, 2.0, 1.0] + rng.normal(0, 0.01, 300))
-    trend = pd.DataFrame({"x": [30.0, 6], "y": [30.0, 6], "t": [5.0, 60]})
-    assert model.predict(trend) == pytest.approx([95, 78], rel=0.01)
+    trend = pd.DataFrame({"x": [30.0, 90, 6], "y": [30.0, 99, 6], "t": [5.0, 5, 60]})
+    assert model.predict(trend) == pytest.approx([95, 293, 78], rel=0.01)
     wild = pd.DataFrame({"x": [8.0, 6], "y": [58.9, 6], "t": [5.0, -9999]})
     with pytest.warns(InputWarning, match="'y', 't' is wildly unlike the training rows in 2 rows"):
         assert model.predict(wild) == pytest.approx([29, 18], abs=3)

@@ -126,11 +126,13 @@ def _tamed(graph: _Graph, guard: Guard | None, x: str) -> str:
         return limits
 
     low, high = for_all_inputs(guard.fences)
-    surprise = np.zeros((len(low), len(low)))
-    surprise[:, guard.inputs] = guard.surprise
-    sizes = graph("Abs", graph("MatMul", graph("Sub", x, guard.mean), surprise))
+    deviation, tolerance = np.zeros((len(low), len(low))), np.zeros(len(low))
+    deviation[:, guard.inputs], tolerance[guard.inputs] = guard.deviation, guard.tolerance
+    offsets = graph("Sub", x, guard.mean)
+    sizes = graph("Abs", graph("MatMul", offsets, deviation))
+    least = graph("Max", graph("Abs", graph("Div", offsets, 2.0)), tolerance)
     is_outside = graph("Or", graph("Less", x, low), graph("Greater", x, high))
-    is_wild = graph("And", is_outside, graph("Greater", sizes, 1.0))
+    is_wild = graph("And", is_outside, graph("Greater", sizes, least))
     return graph("Where", is_wild, _clipped(graph, x, *for_all_inputs(guard.ends)), x)
 
 

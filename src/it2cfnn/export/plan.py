@@ -12,15 +12,17 @@ from it2cfnn.network.rules import Rules
 class Guard(NamedTuple):
     """`FittedOutput.tamed`, for the inputs that a network uses.
 
-    Input `inputs[k]` is wild if it is outside `fences[:, k]` and `(x - mean) @ surprise[:, k]` is
-    over 1 in size. It is then held within `ends[:, k]`.
+    Input `inputs[k]` is wild if it is outside `fences[:, k]`, and `(x - mean) @ deviation[:, k]`
+    exceeds in size both `tolerance[k]` and half of its own distance from the mean. It is then held
+    within `ends[:, k]`.
     """
 
     inputs: Indices
     fences: Array
     ends: Array
     mean: Array
-    surprise: Array
+    deviation: Array
+    tolerance: Array
 
 
 def guard_of(model: FittedModel, output: FittedOutput) -> Guard | None:
@@ -28,12 +30,13 @@ def guard_of(model: FittedModel, output: FittedOutput) -> Guard | None:
     used = np.flatnonzero(rules.uses_input & (scaling.x_scale > 0))
     if model.encoding is None or rules.base_slopes is None or not len(used):
         return None
-    fences, surprise = (
-        scaling.user_inputs(np.array(domain.fences)),
-        scaling.x_gain[:, None] * domain.surprise,
-    )
     return Guard(
-        used, fences[:, used], output.input_range[:, used], scaling.x_mean, surprise[:, used]
+        used,
+        scaling.user_inputs(np.array(domain.fences))[:, used],
+        output.input_range[:, used],
+        scaling.x_mean,
+        (scaling.x_gain[:, None] * domain.deviation * scaling.x_scale)[:, used],
+        (domain.tolerance * scaling.x_scale)[used],
     )
 
 

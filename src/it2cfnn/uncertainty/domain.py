@@ -59,15 +59,26 @@ class Domain:
         return self.low - slack, self.high + slack
 
     @property
-    def surprise(self) -> Array:
-        """`inputs @ surprise` is over 1 in size for a cell that its row does not bear out."""
+    def deviation(self) -> Array:
+        """`inputs @ deviation` is how far each cell lies from what the rest of its row suggests."""
         precision = self.whitening @ self.whitening.T
-        return precision / (_WILD_AT * np.sqrt(precision.diagonal()))
+        return precision / precision.diagonal()
+
+    @property
+    def tolerance(self) -> Array:
+        """For each input, the deviation from which a cell may be wild."""
+        return _WILD_AT / np.linalg.norm(self.whitening, axis=1)
 
     def wild_cells(self, inputs: Array) -> np.ndarray:
-        low, high = self.fences
-        surprises = inputs.clip(-_LARGEST, _LARGEST) @ self.surprise
-        return ((inputs < low) | (inputs > high)) & (np.abs(surprises) > 1)
+        """Cells beyond their fences that their row does not bear out.
+
+        Along a trend the other cells explain most of a cell's distance from the mean.
+        """
+        (low, high), inputs = self.fences, inputs.clip(-_LARGEST, _LARGEST)
+        is_unexplained = np.abs(inputs @ self.deviation) > np.maximum(
+            self.tolerance, np.abs(inputs) / 2
+        )
+        return ((inputs < low) | (inputs > high)) & is_unexplained
 
     def excludes(self, inputs: Array) -> np.ndarray:
         low, high = self.fences

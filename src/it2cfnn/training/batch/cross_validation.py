@@ -12,7 +12,7 @@ from it2cfnn.training.joint import Fit
 from it2cfnn.training.sample import Sample
 
 # A longer model must lower the error by this share, and lead by this many standard errors.
-_NEAR_TIE, _CLEAR_LEAD = 0.02, 0.7
+_NEAR_TIE, _CLEAR_LEAD = 0.007, 0.5
 # Among lengths of one growth, a near tie is this share of the error, or this log-likelihood.
 _NEAR_LENGTH, _NEAR_LIKELIHOOD = 0.005, 1.0
 # A few hundred held-out rows would choose a length by luck, so the evidence has this much say.

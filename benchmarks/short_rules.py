@@ -1,0 +1,140 @@
+"""Error, length and fit time beside EBM and CatBoost: `python -m benchmarks.short_rules [FOLDER]`.
+
+FOLDER holds CSV files whose last column is the target; docs/benchmarks.md lists ours. The two peers
+come from the dependency group `peers`.
+"""
+
+import sys
+import time
+import warnings
+from pathlib import Path
+from statistics import geometric_mean
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from threadpoolctl import threadpool_limits
+
+from benchmarks.publish import DOCS, SHARED, machine, markdown_table, publish
+from it2cfnn import IT2CFNNRegressor
+from it2cfnn.arrays import rms
+from it2cfnn.explain.figures import style
+
+CAPS = (3, 6, 12, 24, 48)
+DEFAULT, SHORT, EBM, CATBOOST = "default", "`max_terms=24`", "EBM", "CatBoost"
+# Simulated without noise, so its ratio of about 1/50 would decide every mean.
+LEFT_OUT = "naval"
+
+
+class Result(NamedTuple):
+    error: float
+    seconds: float
+    terms: int | None
+    coverage: float | None
+
+
+def split(path):
+    table = pd.read_csv(path)
+    order, n_train = (
+        np.random.default_rng(7).permutation(len(table)),
+        min(3 * len(table) // 4, 3000),
+    )
+    parts = table.iloc[order[:n_train]], table.iloc[order[n_train:][:10_000]]
+    return [(part.iloc[:, :-1], part.iloc[:, -1]) for part in parts]
+
+
+def as_numbers(X, like):
+    """Text as a 0/1 column for each level, and gaps as the median beside a 0/1 column."""
+    columns = []
+    for name, known in like.items():
+        if known.dtype.kind in "biuf":
+            columns += [X[name].fillna(known.median()), *[X[name].isna()] * int(known.isna().any())]
+        else:
+            levels = sorted(set(known.fillna("")))
+            columns += [X[name].fillna("") == level for level in levels[len(levels) == 2 :]]
+    return np.array(columns, dtype=float).T
+
+
+def measure(model, train, test):
+    began = time.process_time()
+    model.fit(*train)
+    seconds, (X, y), coverage = time.process_time() - began, test, None
+    if hasattr(model, "predict_interval"):
+        low, high = model.predict_interval(X)
+        coverage = np.mean((low <= y) & (y <= high))
+    return Result(rms(model.predict(X) - y), seconds, getattr(model, "n_terms_", None), coverage)
+
+
+def on_table(path):
+    from catboost import CatBoostRegressor
+    from interpret.glassbox import ExplainableBoostingRegressor
+
+    print(f"Measuring {path.stem}", file=sys.stderr)
+    train, test = split(path)
+    models = {cap: IT2CFNNRegressor(max_terms=cap, random_state=0) for cap in CAPS}
+    models[DEFAULT] = IT2CFNNRegressor(random_state=0)
+    models[EBM] = ExplainableBoostingRegressor(outer_bags=2, n_jobs=1)
+    found = {name: measure(model, train, test) for name, model in models.items()}
+    boosting = CatBoostRegressor(thread_count=1, verbose=0, allow_writing_files=False)
+    numeric = [(as_numbers(X, train[0]), y) for X, y in (train, test)]
+    return found | {SHORT: found[24], CATBOOST: measure(boosting, *numeric)}
+
+
+def ratios(results, name, other=EBM):
+    return [
+        found[name].error / found[other].error
+        for table, found in results.items()
+        if table != LEFT_OUT
+    ]
+
+
+def draw(results):
+    figure = Figure(figsize=(7, 4), layout="constrained")
+    ax, shown = style.prepared(figure.subplots()), [*CAPS, DEFAULT]
+    curves = np.array([ratios(results, name) for name in shown])
+    ax.plot(CAPS, curves[:-1], color="#CCCCCC", linewidth=0.8)
+    ax.plot([], [], color="#CCCCCC", label="each table")
+    means = [geometric_mean(curve) for curve in curves]
+    ax.plot(CAPS, means[:-1], "o-", color=style.BLUE, label="geometric mean")
+    ax.plot([2 * CAPS[-1]], means[-1:], "o", color=style.BLUE)
+    ax.axhline(1, color=style.INK, linewidth=1, label=EBM)
+    boosting = geometric_mean(ratios(results, CATBOOST))
+    ax.axhline(boosting, color=style.ORANGE, linewidth=1, linestyle="--", label=CATBOOST)
+    ax.set(xscale="log", ylim=(0.7, 1.8), xlabel="max_terms", ylabel="test RMSE ÷ EBM's")
+    ax.set_xticks([*CAPS, 2 * CAPS[-1]], [*map(str, CAPS), "None"])
+    ax.minorticks_off()
+    style.legend_above(ax)
+    figure.savefig(DOCS / "images" / "terms.png", dpi=110)
+
+
+def main(folder):
+    results = {path.stem: on_table(path) for path in sorted(folder.glob("*.csv"))}
+    if not results:
+        raise SystemExit(f"{folder} has no CSV files. Give a folder that has.")
+    names = [DEFAULT, SHORT, EBM, CATBOOST]
+    rows = [
+        [
+            table,
+            *(f"{found[name].error:.4g}" for name in names),
+            found[DEFAULT].terms,
+            f"{found[DEFAULT].coverage:.0%}",
+        ]
+        for table, found in results.items()
+    ]
+    for label, cell in {
+        "Mean ÷ EBM's": lambda name: f"{geometric_mean(ratios(results, name)):.2f}",
+        "Mean ÷ CatBoost's": lambda name: f"{geometric_mean(ratios(results, name, CATBOOST)):.2f}",
+        "Worst ÷ EBM's": lambda name: f"{max(ratios(results, name)):.2f}",
+        "Total fit time, s": lambda name: f"{sum(r[name].seconds for r in results.values()):.0f}",
+    }.items():
+        rows.append([f"**{label}**", *map(cell, names), "", ""])
+    table = markdown_table(["Test RMSE", *names, "Terms by default", "90% intervals hold"], rows)
+    publish("benchmarks.md", "short-rules", f"{table}\n\nMeasured on one thread of: {machine()}.")
+    draw(results)
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    with threadpool_limits(1):
+        main(Path(sys.argv[1]) if sys.argv[1:] else SHARED / "practice" / "tables")
