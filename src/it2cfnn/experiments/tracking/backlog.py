@@ -38,6 +38,8 @@ if TYPE_CHECKING:
 RULES = "rules.txt"
 # A run's description is a tag, whose length MLflow limits.
 _LONGEST_DESCRIPTION = 5000
+# Longer lines would push the run's details off the page.
+_DESCRIPTION_WIDTH = 76
 
 
 def log_backlog(
@@ -146,7 +148,8 @@ def _outcome_tags(result: Result, account: dict[str, Any], folder: Path) -> dict
     if "free_run_rmse" in result.metrics and result.metrics["free_run_rmse"] is None:
         tags["free_run"] = "diverged"
     # Indented, Markdown shows it as it is, whatever the columns are called.
-    rules = textwrap.indent((folder / RULES).read_text("utf-8"), "    ")
+    wrapper = textwrap.TextWrapper(_DESCRIPTION_WIDTH, " " * 4, " " * 14)
+    rules = "\n".join(map(wrapper.fill, (folder / RULES).read_text("utf-8").splitlines()))
     is_short = len(rules) <= _LONGEST_DESCRIPTION
     return tags | {"mlflow.note.content": rules if is_short else f"The rules are in {RULES}."}
 

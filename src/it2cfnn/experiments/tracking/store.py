@@ -34,13 +34,15 @@ _SETUP_LOCK = 0x6974_3263_666E
 OFFLINE = {"MLFLOW_DISABLE_TELEMETRY": "true", "MLFLOW_MODEL_CATALOG_URI": ""}
 # MLflow's own defaults wait for minutes on a server that is down.
 PATIENCE = {"MLFLOW_HTTP_REQUEST_MAX_RETRIES": "2", "MLFLOW_HTTP_REQUEST_TIMEOUT": "30"}
+# With a server, MLflow would print two addresses for every run.
+_QUIET = {"MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT": "true"}
 # A saved view of the runs table, whose usual columns show no metric at all.
 ERRORS_VIEW = "errors"
 VIEW_TAG = f"mlflow.sharedViewState.{ERRORS_VIEW}"
 # Pixels. The UI prints every digit of an error, and a narrower column would cut off its exponent.
 _ERROR_WIDTH = 210
 _ERRORS = [f"metrics.`{name}_rmse`" for name in ("test", "validation", "train")]
-_OTHERS = [f"metrics.`{name}`" for name in ("n_rules", "n_terms", "n_parameters")]
+_OTHERS = [f"metrics.`{name}`" for name in ("n_rules", "n_terms", "n_parameters", "fit_seconds")]
 _VIEW = {
     "selectedColumns": [*_ERRORS, *_OTHERS, "attributes.`Experiment Name`"],
     "columnOrder": [*_ERRORS, *_OTHERS],
@@ -84,7 +86,7 @@ def open_store(uri: str | None = None) -> "MlflowClient":
 
     A database is opened under a lock, since two processes that create its tables both crash.
     """
-    for variable, value in (OFFLINE | PATIENCE).items():
+    for variable, value in (OFFLINE | PATIENCE | _QUIET).items():
         os.environ.setdefault(variable, value)
     import mlflow
 
