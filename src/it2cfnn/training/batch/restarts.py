@@ -188,7 +188,7 @@ class Restarts:
             fits.append(self._retuned(replace(fit, noise=noise), rows))
         retuned = squared.with_fits(fits)
         is_wild = np.std(retuned.errors) > _WILD * np.median(np.abs(retuned.errors))
-        if not (is_wild or _clearly_better(retuned, squared)):
+        if not ((is_wild and _has_gross_errors(retuned)) or _clearly_better(retuned, squared)):
             return squared
         # Outliers may have shaped the rules themselves, so begin again without them.
         fresh = self._starts(folds, ROBUST_DOF)
