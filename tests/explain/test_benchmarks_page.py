@@ -10,7 +10,9 @@ benchmarks:
   synthetic:
     split: {train: [0, 79], test: [350, 399]}
     cases: {clean: {}, noise03: {train_noise: 0.3}}
-    variants: {paper: {n_rules: 2, max_iter: 6}}
+    variants:
+      paper: {n_rules: 2, max_iter: 6}
+      once: {preset: paper, max_iter: 1, main_only: true}
   mackey_glass:
     lags: [6, 12]
     split: {train: [124, 223], test: [624, 673]}

@@ -8,9 +8,12 @@ from sklearn.base import clone
 
 from it2cfnn.arrays import Array, rms
 from it2cfnn.estimators.regressor import IT2CFNNRegressor
+from it2cfnn.estimators.rows import checked_inputs
 from it2cfnn.evaluation.baselines import recursive_predictions
 from it2cfnn.experiments.data.cases import Part
 from it2cfnn.experiments.data.coding import Coding
+from it2cfnn.model.streaming import after_rows
+from it2cfnn.training.settings import check_settings
 
 MOST_TRIAL_ROWS = 300
 
@@ -22,12 +25,17 @@ def predict_then_update(
     coverage: float | None = None,
 ) -> Array:
     """A row of predictions and, with `coverage`, rows of lower and upper ends. Updates in place."""
-    answers = []
-    for position, y in enumerate(targets[:, None]):
-        row = inputs[position : position + 1]
-        ends = () if coverage is None else regressor.predict_interval(row, coverage)
-        answers.append(np.concatenate([regressor.predict(row), *ends]))
-        regressor.partial_fit(row, y)
+    # Checking each row by itself would take longer than learning from it.
+    fitted, settings, answers = regressor.fitted_, check_settings(regressor), []
+    X = checked_inputs(regressor, inputs, fitted)
+    for x, y in zip(X[:, None], targets[:, None, None], strict=True):
+        answer = [middle := fitted.predict(x)]
+        if coverage is not None:
+            half = fitted.half_widths(x, coverage)
+            answer += list(np.clip([middle - half, middle + half], *fitted.bounds))
+        answers.append(np.ravel(answer))
+        fitted = after_rows(fitted, x, y, np.ones(1), settings)
+    regressor.fitted_ = fitted
     return np.transpose(answers)
 
 
@@ -36,8 +44,7 @@ def choose_forgetting(
 ) -> tuple[float, float]:
     """The factor that best tracks the last training rows after a fit on the rest, and its RMSE."""
     cut = _trial_start(train)
-    # Plain numbers are learned faster without their labels.
-    X = coding.table(train.inputs) if coding and coding.levels else train.inputs
+    X = coding.table(train.inputs) if coding else train.inputs
     early = clone(regressor).fit(X[:cut], train.targets[:cut])
     errors = {}
     for factor in factors:

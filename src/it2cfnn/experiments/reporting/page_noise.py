@@ -34,7 +34,9 @@ def synthetic_pictures(
     if any(case.plan or len(case.inputs) != 2 for case in cases):
         return []
     found = {(result.variant, result.case): result for result in results if not result.online}
-    variants = list(dict.fromkeys(variant for variant, _ in found))
+    variants = [
+        v for v in benchmark.variants if all((v, case) in found for case in benchmark.cases)
+    ]
     if not variants:
         return []
     figure, axes = grid(len(variants), max(5, 1 + len(benchmark.cases)), 1.7, (0.45, 0.12))
