@@ -1,7 +1,7 @@
 """NARX with automatic lags, beside its rivals: `python -m benchmarks.automatic_lags`.
 
 The four pinned data sets are fetched. The others are left out unless their files are at hand,
-and SysIdentPy unless it is installed. With `--resume FILE`, what FILE holds is not measured again.
+and SysIdentPy unless it is installed. With `--resume FILE`, what FILE holds is used as it is.
 """
 
 import argparse
@@ -140,9 +140,11 @@ def shown(error: float) -> str:
 
 
 def rows_for(cases, seeds: int, results: Results):
+    while f"{cases[0].name}, {seeds}" in results:
+        seeds += 1
     runs = np.array([results.of(f"{cases[0].name}, {s}", ours, cases, s) for s in range(seeds)])
     for case, (errors, seconds) in zip(cases, runs.transpose(1, 2, 0), strict=True):
-        row = [case.name, shown(np.median(errors)), shown(errors.max())]
+        row = [case.name, shown(np.median(errors)), shown(errors.max()), seeds]
         if isinstance(case, SeriesCase):
             row += map(shown, results.of(f"{case.name}, rivals", series_rivals, case))
         else:
@@ -175,11 +177,11 @@ def main() -> None:
         SeriesCase: ("Series", "Seasonal naive", "ARX", "Boosting"),
     }
     text = [
-        markdown_table([title, "`NARX`", "Worst seed", *others, "Fit (s)"], tables[kind])
+        markdown_table([title, "`NARX`", "Worst", "Seeds", *others, "Fit (s)"], tables[kind])
         for kind, (title, *others) in rivals.items()
         if tables[kind]
     ]
-    note = f"Median of {arguments.seeds} seeds. Processor time on one thread of {machine()}."
+    note = f"Medians over the seeds. Processor time on one thread of {machine()}."
     publish(PAGE, "automatic", "\n\n".join([*text, note]))
 
 

@@ -109,7 +109,7 @@ class Selection:
         if (best := self._best_challenger(found)) is None:
             return None
         first, held_out = self._entries[0], self._entries[best].error / self._entries[0].error
-        is_sound = found[0] <= _RUNAWAY * found[best]
+        is_sound = found[0] <= _RUNAWAY * found[best] and not self._one_step_overfits()
         if is_sound and held_out > _ASTRAY:
             return None
         winner, error = self._on_all_rows(best)
@@ -122,6 +122,13 @@ class Selection:
 
     def _enter(self, candidate: Candidate, lineage: int) -> None:
         self._entries.append(self._validator.enter(candidate, lineage))
+
+    def _one_step_overfits(self) -> bool:
+        """Whether its rules lose to a line, once they are trained without the held-out rows."""
+        allowed = [entry for entry in self._entries[1:] if self._is_allowed(entry)]
+        lines = [entry.error for entry in allowed if entry.lineage == _LINEAR]
+        refined = [entry.error for entry in allowed if entry.lineage == _ONE_STEP]
+        return bool(lines and refined and refined[0] > min(lines))
 
     def _best_challenger(self, found: Array) -> int | None:
         """The position of the best entry after the first that the settings allow."""
