@@ -84,6 +84,7 @@ SERIES = {
     "driven": ({"y_lags": [1], "x_lags": [[0, 4], []]}, LEVELS[:, 0], X[:, :2]),
     "diff": ({"y_lags": [1, 2], "x_lags": [1], "transform": "diff"}, LEVELS, X[:, :2]),
     "log_diff": ({"y_lags": [2], "transform": "log-diff"}, LEVELS[:, 0], None),
+    "bounded": ({"y_lags": [1], "transform": "diff"}, LEVELS[:, 0], None),
     "no_past": ({"y_lags": [], "x_lags": [0]}, LEVELS[:, 0], X[:, :2]),
     "no_feedback": ({"y_lags": [], "x_lags": [0], "transform": "diff"}, LEVELS[:, 0], X[:, :1]),
     "named": (
@@ -102,7 +103,8 @@ def regressor(kind):
 @cache
 def series(kind):
     settings, y, u = SERIES[kind]
-    return NARX(IT2CFNNRegressor(1, **QUICK), horizon=1, **settings).fit(y, u)
+    bounds = tuple(np.quantile(y, [0.3, 0.7])) if kind == "bounded" else None
+    return NARX(IT2CFNNRegressor(1, bounds=bounds, **QUICK), horizon=1, **settings).fit(y, u)
 
 
 def probes(model):
@@ -301,14 +303,13 @@ def test_the_command_exports_a_model_with_a_text_column(tmp_path):
     assert run(tmp_path, "fit t.csv --target yield --rules 1 -o m.json").code == 0
     assert run(tmp_path, "export m.json --to c -o out/model.c").code == 0
     names = list(load(tmp_path / "m.json").feature_names_in_)
-    rows = pd.get_dummies(table, prefix_sep="=")[names].to_numpy(float)
+    levels = load(tmp_path / "m.json").fitted_.encoding.levels[names.index("grade")]
+    rows = table.assign(grade=pd.Index(levels).get_indexer(grades))[names].to_numpy(float)
     answers = c_predictions(compiled(tmp_path / "out/model.c").model_predict, rows, 1)
     np.testing.assert_allclose(
         answers[:, 0], run(tmp_path, "predict m.json t.csv").table.iloc[:, -1]
     )
-    assert (
-        f"MODEL_X_GRADE_LOW = {names.index('grade=low')}" in (tmp_path / "out/model.h").read_text()
-    )
+    assert f"_LOW = {levels.index('low')}" in (tmp_path / "out/model.h").read_text()
 
     refused = run(tmp_path, "export m.json --to onnx -o m.json")
     assert (refused.code, refused.err.count("\n")) == (2, 1)

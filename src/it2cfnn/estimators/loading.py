@@ -59,4 +59,5 @@ def _narx(stored: StoredNarx) -> NARX:
     regressor = _regressor(stored.regressor)
     model = NARX(clone(regressor), **stored.arguments())
     model.estimator_, model.fitted_ = regressor, stored.restored()
+    regressor.fitted_ = regressor.fitted_.as_step_of(model.plan_)
     return model

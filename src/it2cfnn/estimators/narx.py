@@ -2,6 +2,7 @@
 
 import os
 from copy import copy
+from dataclasses import replace
 from functools import partial
 from typing import Any, Self
 
@@ -31,7 +32,7 @@ from it2cfnn.series.forecast import check_steps
 from it2cfnn.series.lags import LagPlan
 from it2cfnn.series.recordings import Recordings, is_several, paired, read_recordings
 from it2cfnn.series.simulation import Predictor
-from it2cfnn.training.settings import check_settings
+from it2cfnn.training.settings import as_range, check_settings
 from it2cfnn.uncertainty.bands import UNIT_COVERAGE
 from it2cfnn.uncertainty.intervals import check_coverage
 
@@ -201,6 +202,8 @@ class NARX(Estimator[FittedSeries]):
             estimator.fitted_ = after_rows(estimator.fitted_, *design[:2], weights, settings)
         elif len(design.rows):
             estimator.partial_fit(*training_pair(estimator, design, series))
+            if isinstance(estimator, IT2CFNNRegressor):
+                estimator.fitted_ = estimator.fitted_.as_step_of(series.plan)
         self.estimator_, self.fitted_ = estimator, series.after(data, design.targets, clock)
         return self
 
@@ -292,7 +295,8 @@ class NARX(Estimator[FittedSeries]):
         half = series.spread(visited, predict, self._half_widths(UNIT_COVERAGE), coverage)
         half[0] = first(visited[:1])[0]
         half, middle = np.maximum.accumulate(half, axis=0), series.plan.to_additive(levels)
-        low, high = (series.plan.from_additive(middle + sign * half) for sign in (-1, 1))
+        ends = series.plan.from_additive(np.array([middle - half, middle + half]))
+        low, high = ends.clip(*series.plan.bounds)
         return self._shaped_like(y_past, low), self._shaped_like(y_past, high)
 
     def backtest(self, y: Any, X: Any = None, steps: int = 24) -> pd.DataFrame:
@@ -424,9 +428,8 @@ def _fitted_on(
     regressor, series = copy(regressor), series.after(data, design.targets, data.clock)
     if isinstance(regressor, IT2CFNNRegressor):
         rows, settings = series.plan.lagged_rows(design), check_settings(regressor)
-        regressor.fitted_, series = for_free_runs(
-            regressor.fitted_, series, rows, narx.horizon, settings
-        )
+        one_step = regressor.fitted_.as_step_of(series.plan)
+        regressor.fitted_, series = for_free_runs(one_step, series, rows, narx.horizon, settings)
     narx.estimator_, narx.fitted_ = regressor, series
     return narx
 
@@ -435,5 +438,8 @@ def _begin(
     narx: NARX, data: Recordings, choice: LagChoice | None = None
 ) -> tuple[Recordings, FittedSeries]:
     choice = choice or lags_for(narx, data)
+    if isinstance(narx.estimator, IT2CFNNRegressor):
+        bounds = as_range(check_settings(narx.estimator).bounds)
+        choice = choice._replace(plan=replace(choice.plan, bounds=bounds))
     data = data.with_calendar(choice.calendar)
     return data, FittedSeries.before(data, choice)

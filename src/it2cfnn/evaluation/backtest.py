@@ -12,7 +12,7 @@ from it2cfnn.evaluation.splits import last_fifth
 from it2cfnn.series.forecast import bounds_around
 from it2cfnn.series.lags import Design, LagPlan
 from it2cfnn.series.recordings import Recording
-from it2cfnn.series.simulation import Predictor, run_free
+from it2cfnn.series.simulation import Predictor
 
 # More starts, and more rows in all of their runs, would steady the errors and take longer.
 _MOST_STARTS, _MOST_ROWS = 1000, 200_000
@@ -82,10 +82,6 @@ def _levels(
     predict: Predictor, plan: LagPlan, design: Design, at: Indices, latest: Array, bounds: Array
 ) -> Array:
     """(step, run, output), and infinite once a run has diverged."""
-    feedback = plan.feedback(latest.shape[1])
-    levels = signal = run_free(predict, design.inputs[at], feedback, *bounds)[0]
-    if plan.transform:
-        start = plan.to_additive(latest[design.rows[at[0]] - 1])
-        levels = plan.from_additive(start + feedback.accumulated(signal))
+    levels, signal, _ = plan.run(predict, design.inputs[at], latest[design.rows[at[0]] - 1], bounds)
     lost = np.logical_or.accumulate((signal <= bounds[0]) | (signal >= bounds[1]), axis=0)
     return np.where(lost | ~(np.abs(levels) < 1e150), np.inf, levels)

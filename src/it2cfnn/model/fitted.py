@@ -14,6 +14,7 @@ from it2cfnn.model.series import FittedSeries
 from it2cfnn.network.forward import network_predictor, predict
 from it2cfnn.network.rules import Rules
 from it2cfnn.network.scaling import Scaling
+from it2cfnn.series.lags import LagPlan
 from it2cfnn.series.simulation import Predictor
 from it2cfnn.text import counted, listed, numbered, position_of
 from it2cfnn.training.history import HistoryRow
@@ -86,8 +87,7 @@ class FittedModel:
 
     @property
     def networks(self) -> list[Rules]:
-        """As full networks, which are quicker on a few rows and which free runs refine."""
-        return [replace(output.rules, switches=None) for output in self.outputs]
+        return [output.rules for output in self.outputs]
 
     @property
     def features(self) -> list[str]:
@@ -124,15 +124,25 @@ class FittedModel:
     @property
     def step_predictor(self) -> Predictor:
         """`predict` for a loop of few rows."""
-        unbounded = network_predictor(self.networks)
-        return (lambda X: unbounded(X).clip(*self.bounds)) if self.is_bounded else unbounded
+        # Full networks are quicker on a few rows.
+        unbounded = network_predictor([replace(each, switches=None) for each in self.networks])
+        return (lambda X: unbounded(X).clip(*self.target_bounds)) if self.is_bounded else unbounded
+
+    @property
+    def target_bounds(self) -> tuple[float, float]:
+        """Those of the networks' results: a change has none."""
+        return (-inf, inf) if self.series and self.series.plan.transform else self.bounds
+
+    def as_step_of(self, plan: LagPlan) -> "FittedModel":
+        """A lagged value may leave its training range by right, so none is taken for a glitch."""
+        return replace(self, encoding=None, bounds=(-inf, inf) if plan.transform else plan.bounds)
 
     def position(self, output: int | str) -> int:
         return position_of(output, self.output_names, "output")
 
     def predict(self, X: Array) -> Array:
         columns = [predict(output.rules, self.tamed(output, X)) for output in self.outputs]
-        return np.column_stack(columns).clip(*self.bounds)
+        return np.column_stack(columns).clip(*self.target_bounds)
 
     def tamed(self, output: FittedOutput, X: Array) -> Array:
         """The rows as `output`'s network gets them, with a warning if they are not as given."""
@@ -172,4 +182,6 @@ def fitted_model(estimator: Any, lack: str) -> FittedModel:
         raise InputError(
             f"{type(estimator).__name__} {lack}. Use IT2CFNNRegressor, alone or in a NARX."
         )
-    return replace(estimator.fitted_, series=series, encoding=None) if series else estimator.fitted_
+    if series:
+        return replace(estimator.fitted_, series=series, bounds=series.plan.bounds)
+    return estimator.fitted_

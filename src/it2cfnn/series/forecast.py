@@ -13,7 +13,7 @@ from it2cfnn.series.calendar import calendar_table
 from it2cfnn.series.dates import Clock, Placed, dates_of, in_zone, positions_at
 from it2cfnn.series.lags import LagPlan
 from it2cfnn.series.recordings import Columns, Recording, place
-from it2cfnn.series.simulation import Predictor, run_free
+from it2cfnn.series.simulation import Predictor
 
 MOST_STEPS = 10_000_000
 # A run has diverged once it is this many times the width of all known values outside them.
@@ -179,11 +179,9 @@ def run_from(
     n_outputs = len(start.level)
     feedback = plan.feedback(n_outputs)
     lagged = start.features[0, : len(feedback.column_lags)].reshape(n_outputs, -1).T
-    low, high = bounds_around(np.concatenate([trained_range, lagged]))
-    predictions, visited = run_free(predict, start.features[:, None], feedback, low, high)
-    levels = signal = predictions[:, 0]
-    if plan.transform:
-        levels = plan.from_additive(plan.to_additive(start.level) + feedback.accumulated(signal))
+    low, high = limits = bounds_around(np.concatenate([trained_range, lagged]))
+    runs = plan.run(predict, start.features[:, None], start.level[None], limits)
+    levels, signal, visited = (each[:, 0] for each in runs)
     lost = ((signal <= low) | (signal >= high) | ~np.isfinite(levels)).any(axis=1)
     if lost.any():
         raise DivergedError(
@@ -191,7 +189,7 @@ def run_from(
             "unstable on its own outputs. Forecast fewer steps, or refit with a longer horizon "
             "or other lags."
         )
-    return levels, visited[:, 0]
+    return levels, visited
 
 
 def _ending(values: Array, n_rows: int) -> Array:

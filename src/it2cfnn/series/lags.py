@@ -1,7 +1,8 @@
 """Turn a recording into rows of lagged values, and predictions back into levels."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from math import inf
 from numbers import Integral
 from typing import Any, NamedTuple
 
@@ -10,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from it2cfnn.arrays import Array
 from it2cfnn.errors import InputError
-from it2cfnn.series.simulation import Feedback, LaggedRows
+from it2cfnn.series.simulation import Feedback, LaggedRows, Predictor, run_free
 
 TRANSFORMS = (None, "diff", "log-diff")
 LONGEST_LAG = 1_000_000
@@ -30,12 +31,13 @@ class LagPlan:
 
     `y_lags` serve every output; `x_lags` holds one tuple of lags per input column. The
     transform applies to outputs only. Features are ordered output by output, then input by
-    input, each in the order of its lags.
+    input, each in the order of its lags. `bounds` hold for the levels, whatever the transform.
     """
 
     y_lags: tuple[int, ...]
     x_lags: tuple[tuple[int, ...], ...] = ()
     transform: str | None = None
+    bounds: tuple[float, float] = field(default=(-inf, inf), repr=False)
 
     def __post_init__(self) -> None:
         if self.transform not in TRANSFORMS:
@@ -45,6 +47,7 @@ class LagPlan:
         x_lags = tuple(checked_lags(lags, "x_lags", lowest=0) for lags in self.x_lags)
         object.__setattr__(self, "y_lags", checked_lags(self.y_lags, "y_lags", lowest=1))
         object.__setattr__(self, "x_lags", x_lags)
+        object.__setattr__(self, "bounds", tuple(self.bounds))
         if not self.y_lags and not any(x_lags):
             raise InputError("There is nothing to predict from. Give at least one lag.")
 
@@ -108,9 +111,38 @@ class LagPlan:
         """Levels from predictions of the targets at `rows`, shaped like `predicted`."""
         values = np.asarray(predicted, dtype=float)
         if self.transform is None:
-            return values
+            return values.clip(*self.bounds)
         previous = _columns(y)[np.asarray(rows, dtype=np.intp) - 1].reshape(values.shape)
-        return self.from_additive(self.to_additive(previous) + values)
+        return self.from_additive(self.to_additive(previous) + values).clip(*self.bounds)
+
+    def run(
+        self, predict: Predictor, features: Array, level: Array, limits: Array
+    ) -> tuple[Array, Array, Array]:
+        """The levels of free runs from `level` (run, output), then what `run_free` gives."""
+        feedback = self.feedback(level.shape[1])
+        if self.bounds != (-inf, inf):
+            predict = self._held_in_bounds(predict, level)
+        signal, visited = run_free(predict, features, feedback, *limits)
+        if not self.transform:
+            return signal, signal, visited
+        levels = self.from_additive(self.to_additive(level) + feedback.accumulated(signal))
+        return levels.clip(*self.bounds), signal, visited
+
+    def _held_in_bounds(self, predict: Predictor, level: Array) -> Predictor:
+        """`predict` for successive steps. A change is cut short where the level meets a bound."""
+        if not self.transform:
+            return lambda features: predict(features).clip(*self.bounds)
+        ends = np.maximum(
+            self.bounds, np.finfo(float).tiny if self.transform == "log-diff" else -inf
+        )
+        (low, high), reached = self.to_additive(ends), self.to_additive(level).copy()
+
+        def step(features: Array) -> Array:
+            change = (reached + predict(features)).clip(low, high) - reached
+            reached[:] += change
+            return change
+
+        return step
 
     def to_additive(self, levels: Array) -> Array:
         """Levels on the scale on which the transform takes its differences."""

@@ -147,3 +147,8 @@ def draw_seed(settings: Settings) -> int:
     if isinstance(state, np.random.Generator):
         return int(state.integers(2**31))
     return int((state or np.random).randint(2**31 - 1))
+
+
+def may_be_short(settings: Settings) -> bool:
+    """Without `max_terms`, whether the settings leave the length of the rules to the data."""
+    return settings.n_rules == "auto" and settings.init == "grow" and settings.base is not None

@@ -4,6 +4,7 @@ Data is given as `fit` takes it: `X, y` for a regressor and `y, X` for a NARX. `
 of several outputs, by name or position. Rules are numbered from 1, as in `summary()`.
 """
 
+from it2cfnn.explain.figures.effects import plot_effect
 from it2cfnn.explain.figures.predictions import (
     plot_backtest,
     plot_firing,
@@ -15,6 +16,7 @@ from it2cfnn.explain.figures.solver import plot_solver
 
 __all__ = [
     "plot_backtest",
+    "plot_effect",
     "plot_firing",
     "plot_forecast",
     "plot_importance",

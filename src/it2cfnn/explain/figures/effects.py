@@ -104,4 +104,4 @@ def _mean_at(named: NamedOutput, cells: Array, column: int, value: float) -> flo
 def _predicted(named: NamedOutput, cells: Array) -> Array:
     encoding = named.model.encoding
     predicted = predict(named.rules, encoding.encode(cells) if encoding else cells)
-    return predicted if named.transform else predicted.clip(*named.model.bounds)
+    return predicted.clip(*named.model.target_bounds)

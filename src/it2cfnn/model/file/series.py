@@ -18,6 +18,7 @@ from it2cfnn.series.lag_settings import is_auto
 from it2cfnn.series.lags import LagPlan
 from it2cfnn.series.recordings import Columns, Recording
 from it2cfnn.series.timeline import TimeStep
+from it2cfnn.training.settings import as_range
 from it2cfnn.uncertainty.bands import COVERAGES, ErrorGrowth
 
 _RowsWithGaps = list[list[float | None]]
@@ -143,7 +144,7 @@ class StoredNarx(Stored):
         given = [name for name in ("x_lags", "transform") if _is_given(getattr(settings, name))]
         has_range = series.input_range is not None and len(series.input_range)
         return cls.model_validate(
-            vars(series.plan)
+            {name: getattr(series.plan, name) for name in ("y_lags", "x_lags", "transform")}
             | {
                 "settings": settings,
                 "refined_horizon": series.horizon,
@@ -189,7 +190,8 @@ class StoredNarx(Stored):
         return lags | dict(self.settings)
 
     def _plan(self) -> LagPlan:
-        return LagPlan(tuple(self.y_lags), tuple(map(tuple, self.x_lags)), self.transform)
+        lags = tuple(self.y_lags), tuple(map(tuple, self.x_lags))
+        return LagPlan(*lags, self.transform, as_range(self.regressor.bounds))
 
 
 def _is_given(setting: Any) -> bool:

@@ -21,7 +21,7 @@ from it2cfnn.training.joint import Fit, affordable_steps, solve_linear, step_wor
 from it2cfnn.training.noise import ROBUST_DOF, Noise
 from it2cfnn.training.paper.knn_start import knn_fit
 from it2cfnn.training.sample import Sample
-from it2cfnn.training.settings import Settings, first_dof
+from it2cfnn.training.settings import Settings, first_dof, may_be_short
 from it2cfnn.training.short.dictionary import find_switches
 from it2cfnn.training.short.start import with_uncertainty
 
@@ -107,7 +107,7 @@ class Restarts:
         settings = self.settings
         if settings.max_terms is not None:
             return self._short_starts(folds, dof)
-        if settings.n_rules != "auto" or settings.init != "grow" or settings.base is None:
+        if not may_be_short(settings):
             return self._full_starts(folds, dof)
         short = self._short_starts(folds, dof)
         if all(map(is_exact, short.fits)):

@@ -79,6 +79,20 @@ class Candidate:
         """Per output."""
         return float(np.mean([architecture.n_rules for architecture in self.system.architectures]))
 
+    @property
+    def is_short(self) -> bool:
+        return any(rules.is_short for rules in self.networks)
+
+    @property
+    def has_full_rules(self) -> bool:
+        return any(rules.n_rules and not rules.is_short for rules in self.networks)
+
+    def with_all_terms(self) -> "Candidate":
+        """The same function, with the terms that short rules hold at zero set free."""
+        if not self.is_short:
+            return self
+        return Candidate.of([replace(each, switches=None) for each in self.networks], self.system)
+
     def base_radius(self) -> float:
         """How fast the bases alone would grow a disturbance: below 1 they are stable."""
         feedback = self.system.feedback
@@ -211,6 +225,9 @@ def _objective(candidate: Candidate, runs: Runs) -> FreeRunObjective:
 
 def _prior_that_fits(rules: Rules) -> Prior:
     parts = [getattr(rules, name) for name in _TUNED]
+    if rules.is_short:
+        each = zip(parts, _TUNED, strict=True)
+        parts = [None if part is None else part[rules.free[name]] for part, name in each]
     squares = [0.0 if part is None or not part.size else np.mean(part**2) for part in parts]
     precisions = 1 / np.clip(squares, 1 / _TUNED_RANGE[1], 1 / _TUNED_RANGE[0])
     return _PRIOR.with_precisions(**dict(zip(_TUNED, precisions, strict=True)))

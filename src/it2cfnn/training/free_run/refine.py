@@ -1,6 +1,7 @@
 """Refine and select networks on the error of their free runs, in the user's units."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -70,6 +71,11 @@ def refine(
     found = winner.final.networks
     if settings.n_rules == "auto":
         found = [without_idle_rules(rules, series.features, _NEGLIGIBLE) for rules in found]
+    # A line that replaces short rules is printed whole, and gains short ones online.
+    found = [
+        rules if rules.n_rules else replace(rules, switches=old.switches)
+        for rules, old in zip(found, networks, strict=True)
+    ]
     final, judged = (
         [each.to_user(rules) for each, rules in zip(scalings, group, strict=True)]
         for group in (found, winner.judged.networks)

@@ -2,6 +2,7 @@
 
 One is that fit itself, refined on ever longer runs. Another is linear ARX. The others start from
 the linear models with the best free run, and gain one rule after another along several lineages.
+Their rules have every term, so short rules are then grown to imitate the best of them.
 """
 
 from dataclasses import replace
@@ -12,6 +13,7 @@ import numpy as np
 from it2cfnn.arrays import Array
 from it2cfnn.training.execution import Progress
 from it2cfnn.training.free_run.candidate import STEPS_PER_ROUND, Candidate, persistence
+from it2cfnn.training.free_run.imitation import imitations
 from it2cfnn.training.free_run.lineages import (
     least_squares,
     whitened,
@@ -20,6 +22,7 @@ from it2cfnn.training.free_run.lineages import (
 )
 from it2cfnn.training.free_run.schedule import Schedule, work_per_row
 from it2cfnn.training.free_run.validation import Validated, Validator, scores, sure_gain
+from it2cfnn.training.settings import may_be_short
 
 
 class Lineage(NamedTuple):
@@ -42,6 +45,8 @@ _ROUNDS, _FINAL_ROUNDS = 6, (4, 16)
 _HOPELESS = 1.15
 # The one-step fit gives way only to an error this much lower.
 _CLEAR_GAIN = 0.98
+# Short rules are preferred to full ones within these factors of their error and their score.
+_NEAR_TIE, _NEAR_SCORE = 1.04, 1.1
 # Made-up inputs decide only among held-out errors within this factor of the lowest.
 _CLOSE = 1.5
 # But a score this many times the lowest means that the model runs away, and rules it out.
@@ -60,8 +65,8 @@ _PAID = 0.25
 _ALL_GROW, _ONE_GROWS = 0.4, 0.8
 # The share of the budget for refining the one-step fit, and again for the winner on all rows.
 _SINGLE_SHARE = 0.5
-# Where the progress bar stands after growth, and before the last descent.
-_GROWTH_SHARE, _CHOICE_SHARE = 0.7, 0.9
+# Where the progress bar stands after growth, before short rules, and before the last descent.
+_GROWTH_SHARE, _SHORT_SHARE, _CHOICE_SHARE = 0.7, 0.8, 0.9
 
 
 class Winner(NamedTuple):
@@ -103,11 +108,11 @@ class Selection:
             on_lags = replace(small, selects_inputs=True)
             self._grow([free if lineage.is_whitened else on_lags for lineage in _LINEAGES])
         if one_step.n_rules and len(one_step.theta) <= MOST_REFINED_PARAMETERS:
-            start = replace(one_step, drive_precisions=small.drive_precisions, selects_inputs=True)
-            self._refine_one_step(start, optimism)
-        found = scores(self._entries)
-        if (best := self._best_challenger(found)) is None:
+            start = replace(one_step.with_all_terms(), drive_precisions=small.drive_precisions)
+            self._refine_one_step(replace(start, selects_inputs=True), optimism)
+        if (best := self._shortened(self._best_challenger(), one_step, optimism)) is None:
             return None
+        found = scores(self._entries)
         first, held_out = self._entries[0], self._entries[best].error / self._entries[0].error
         is_sound = found[0] <= _RUNAWAY * found[best] and not self._one_step_overfits()
         if is_sound and held_out > _ASTRAY:
@@ -118,6 +123,8 @@ class Selection:
         on_all_rows = error / self._validator.judged(one_step, all_rows=True).error
         fewer_rules = first.candidate.n_rules - winner.final.n_rules
         bar = _CLEAR_GAIN * np.exp(_RULE_PRICE * max(fewer_rules, 0))
+        if one_step.has_full_rules and winner.final.is_short:
+            bar = max(bar, _NEAR_TIE)
         return winner if np.sqrt(held_out * on_all_rows) < bar or not is_sound else None
 
     def _enter(self, candidate: Candidate, lineage: int) -> None:
@@ -130,10 +137,11 @@ class Selection:
         refined = [entry.error for entry in allowed if entry.lineage == _ONE_STEP]
         return bool(lines and refined and refined[0] > min(lines))
 
-    def _best_challenger(self, found: Array) -> int | None:
+    def _best_challenger(self, is_short: bool = False) -> int | None:
         """The position of the best entry after the first that the settings allow."""
-        entries = self._entries
+        entries, found = self._entries, scores(self._entries)
         allowed = [at for at, entry in enumerate(entries) if at and self._is_allowed(entry)]
+        allowed = [at for at in allowed if not (is_short and entries[at].candidate.has_full_rules)]
         if not allowed:
             return None
         allowed = [at for at in allowed if found[at] <= _RUNAWAY * found[allowed].min()]
@@ -152,7 +160,7 @@ class Selection:
         return min(self._rule_price, _DEAREST_RULE)
 
     def _is_allowed(self, entry: Validated) -> bool:
-        if entry.lineage == _ONE_STEP:
+        if entry.lineage == _ONE_STEP or entry.candidate.is_short:
             return True
         wanted = self._settings.n_rules
         return self._settings.base is not None and wanted in ("auto", entry.candidate.n_rules)
@@ -194,6 +202,32 @@ class Selection:
         found, errors = scores(self._entries)[1:], np.array([e.error for e in self._entries[1:]])
         by_score, by_error = (each[-count:].min() / each[:-count].min() for each in (found, errors))
         return found[-count:], min(by_score, by_error * _CLOSE**0.5)
+
+    def _shortened(self, best: int | None, one_step: Candidate, optimism: Array) -> int | None:
+        """An entry with short rules in place of `best`, under `max_terms` or in a near tie."""
+        settings, entries = self._settings, self._entries
+        if best is None or not entries[best].candidate.has_full_rules:
+            return best
+        if settings.max_terms is None and not may_be_short(settings):
+            return best
+        self._progress("Free runs: short rules", _SHORT_SHARE)
+        teacher, judged = entries[best], self._validator.judged
+        pupils = [judged(each) for each in imitations(self._schedule, teacher.candidate, self._rng)]
+        enough = _NEAR_TIE * max(teacher.error, min(pupil.error for pupil in pupils))
+        pupil = next(pupil.candidate for pupil in pupils if pupil.error <= enough)
+        if settings.max_terms is None and judged(pupil).error > _ASTRAY * teacher.error:
+            return best
+        for each in (pupil, self._schedule.descend(pupil, _ROUNDS)):
+            self._enter(each, teacher.lineage)
+        if settings.max_terms is not None:
+            if one_step.n_rules:
+                self._refine_one_step(one_step, optimism)
+            return self._best_challenger(is_short=True)
+        found, short = scores(entries), min((-2, -1), key=lambda at: entries[at].error)
+        is_tied = entries[short].error < _NEAR_TIE * teacher.error
+        return (
+            len(entries) + short if is_tied and found[short] < _NEAR_SCORE * found[best] else best
+        )
 
     def _refine_one_step(self, start: Candidate, optimism: Array) -> None:
         schedule, entries = self._schedule, self._entries
