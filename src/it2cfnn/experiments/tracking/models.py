@@ -15,7 +15,6 @@ LOADER = "it2cfnn_loader"
 LIBRARIES = (
     "charset-normalizer",
     "mlflow",
-    "numba",
     "numpy",
     "pandas",
     "pydantic",
