@@ -21,8 +21,9 @@ from it2cfnn.training.settings import Settings
 
 # With fewer rows, too few are held out to tell one free run from another.
 FEWEST_ROWS = 50
-# A rule that never adds this many standard deviations of the output does nothing.
-_NEGLIGIBLE = 1e-5
+# A rule that never adds this many standard deviations of the output, nor this share of the usual
+# one-step error, does nothing.
+_NEGLIGIBLE, _IDLE_SHARE = 1e-5, 1e-3
 # A row is a gross outlier at this many median errors, unless over this share of rows would be.
 _GROSS, _MOST_GROSS = 12.0, 0.1
 # Keeps these random numbers apart from those that the one-step fit drew from the same seed.
@@ -70,7 +71,8 @@ def refine(
         return None
     found = winner.final.networks
     if settings.n_rules == "auto":
-        found = [without_idle_rules(rules, series.features, _NEGLIGIBLE) for rules in found]
+        each = zip(found, (series.targets + offsets).T, strict=True)
+        found = [_without_idle(rules, series.features, targets) for rules, targets in each]
     # A line that replaces short rules is printed whole, and gains short ones online.
     found = [
         rules if rules.n_rules else replace(rules, switches=old.switches)
@@ -82,6 +84,12 @@ def refine(
     )
     held_out = np.flatnonzero(kept)[schedule.held_out > 0]
     return Refinement(final, schedule.horizon, winner.optimism, held_out, judged)
+
+
+def _without_idle(rules: Rules, features: Array, targets: Array) -> Rules:
+    """A finely sampled plant adds up tiny steps, so tiny rules may carry all of its friction."""
+    usual_error = float(np.median(np.abs(predict(rules, features) - targets)))
+    return without_idle_rules(rules, features, min(_NEGLIGIBLE, _IDLE_SHARE * usual_error))
 
 
 def gross_outliers(predicted: Array, series: LaggedRows) -> np.ndarray:
