@@ -85,7 +85,7 @@ def test_without_forgetting_a_line_is_least_squares_on_all_rows():
     X, y = (np.concatenate(pair) for pair in zip(first, later, strict=True))
     slopes = np.linalg.lstsq(np.column_stack([X, np.ones(400)]), y)[0][:2]
     assert model.n_rules_ == 0
-    np.testing.assert_allclose(model.rules_.base_slopes, slopes, atol=1e-4)
+    np.testing.assert_allclose(model.rules_.base_slopes, slopes, atol=5e-4)  # the prior's pull
     assert np.abs(_fitted("line").rules_.base_slopes - slopes).max() > 1e-3
 
 
@@ -93,7 +93,8 @@ def test_without_forgetting_a_line_is_least_squares_on_all_rows():
 def test_it_recovers_from_an_abrupt_change_in_300_rows(plant):
     model = model_of(forgetting=0.99).partial_fit(*rows(300, plant))
     assert "change" in events(model)
-    fresh = IT2CFNNRegressor(random_state=0).fit(*rows(300, plant))
+    # Full rules, like the model's own.
+    fresh = IT2CFNNRegressor(model.n_rules_, random_state=0).fit(*rows(300, plant))
     assert np.hypot(error(model, plant), NOISE) < 1.2 * np.hypot(error(fresh, plant), NOISE)
 
 

@@ -42,15 +42,15 @@ def test_data_gives_its_own_shares_errors_and_rows_out_of_reach():
     rows = X.assign(wear=y)[X["speed"] > 55].reset_index(drop=True)
     rows.loc[0, "age"], rows.loc[1, "load"] = 500, np.nan
     rows.iloc[:, ::-1].rename(columns=str.upper).to_csv("rows.csv", sep=";", index=False)
-    result, kept = explain("--data", "rows.csv"), rows.dropna()
-    X, y = kept[X.columns], kept["wear"]
+    rows, result = rows.fillna({"load": X["load"].median()}), explain("--data", "rows.csv")
+    X, y = rows[X.columns], rows["wear"]
     rmse = np.sqrt(np.mean(np.square(model.predict(X) - y)))
-    assert f"{len(kept)} rows: RMSE {rmse:.3g}," in result.stdout
+    assert f"{len(rows)} rows: RMSE {rmse:.3g}," in result.stdout
     assert f", {model.out_of_reach(X).sum()} outside" in result.stdout
     lower, upper = model.firing(X)
     shares = np.mean(lower + model.rules_.alpha * (upper - lower) >= 0.1, axis=0)
     assert f"Rule 2   covers {shares[1]:.0%} " in result.stdout
-    assert f"Left out 1 of {len(rows)} rows" in result.stderr
+    assert "Left out" not in result.stderr
 
 
 @pytest.mark.parametrize(

@@ -358,3 +358,21 @@ def test_onnx_gives_nan_where_there_is_no_logarithm(tmp_path):
     found = in_onnx(series("log_diff"), tmp_path).run(None, {"y": y})[0][:, 0]
     assert np.flatnonzero(~np.isfinite(found)).tolist() == [0, 1, 2, 6, 7, 8]
     assert not np.isinf(found).any()
+
+
+def test_a_calendar_model_runs_on_the_formulas_that_its_exports_give(tmp_path):
+    model = load(HERE / "format_2" / "automatic.model.json")
+    y = pd.Series(LEVELS[:30, 0], pd.date_range("2025-03-01", periods=30, freq="h", tz="CET"))
+    session, library = in_onnx(model, tmp_path), in_c(model, tmp_path)
+    formulas = json.loads(session.get_modelmeta().custom_metadata_map["calendar"]).values()
+    assert all(formula in (tmp_path / "model.h").read_text() for formula in formulas)
+    names = vars(np) | {"tm_hour": y.index.hour.to_numpy(), "tm_min": 0, "tm_sec": 0}
+    u = np.column_stack([eval(formula, names) for formula in formulas])
+    expected, state, stepped = model.predict(y), np.zeros(1000), np.zeros((30, 1))
+    library.model_init(pointer(state))
+    for row, measured, out in zip(u, y.to_numpy()[:, None].copy(), stepped, strict=True):
+        library.model_step(pointer(state), pointer(row), pointer(out))
+        library.model_observe(pointer(state), pointer(measured))
+    assert np.ptp(expected[2:]) > 1
+    assert_close(stepped[2:, 0], expected[2:])
+    assert_close(session.run(None, {"y": y.to_numpy()[:, None], "X": u})[0][2:, 0], expected[2:])

@@ -18,7 +18,6 @@ import it2cfnn
 from it2cfnn import NARX, IT2CFNNRegressor
 from it2cfnn.cli.app import app
 from it2cfnn.experiments import params
-from it2cfnn.experiments.tracking.models import LOADER
 from it2cfnn.explain import figures
 from it2cfnn.model.file.migrations import FORMAT_VERSION
 from it2cfnn.network.rules import Rules
@@ -33,7 +32,7 @@ IMPORTED = {
     "it2cfnn.experiments.data.generated": ["synthetic_function", "synthetic_points"],
     "it2cfnn.experiments.stages": ["run_stage"],
     "it2cfnn.experiments.sweeps.command": ["Request", "run_sweeps"],
-    LOADER: ["_load_pyfunc"],
+    "it2cfnn.experiments.tracking.served": ["_load_pyfunc"],
 }
 
 
@@ -50,19 +49,40 @@ def examples():
     from_file = quick().fit(data.X, data.y["y"])
     from_file.layout_ = data.layout
     level = pd.Series(np.exp(0.1 * y.cumsum()), name="level")
+    daily = 9 + 5 * np.sin(np.arange(96) * np.pi / 12) + np.r_[y, y[::-1]]
     return {
         "paper": IT2CFNNRegressor.paper(2, max_iter=8, random_state=0).fit(X, y),
         "two_outputs": quick("auto").fit(X, np.c_[y, X[:, 0]]),
         "from_file": from_file,
         "online": quick().fit(X[:30], y[:30]).partial_fit(X[30:], y[30:]),
         "series": NARX(quick(), [1], [0], "log-diff", horizon=1).fit(level, table[["flow"]]),
+        "short": IT2CFNNRegressor(max_terms=3, bounds=(0, None), random_state=0).fit(*_mixed()),
+        "automatic": NARX(
+            IT2CFNNRegressor(max_terms=2, max_iter=4, bounds=(0, 99), random_state=0),
+            y_lags="auto",
+            max_lag=2,
+            calendar=["hour"],
+            horizon=1,
+        ).fit(pd.Series(daily, pd.date_range("2024", periods=96, freq="h", tz="CET"))),
     }
+
+
+def _mixed():
+    """A number with gaps, text of two levels and text of many."""
+    rng = np.random.default_rng(0)
+    flow, site = rng.uniform(0, 4, 120).round(1), np.arange(120) % 15
+    table = pd.DataFrame({"flow": flow, "mode": rng.choice(["on", "off"], 120)})
+    y = 4 * np.tanh(3 * flow - 6) * (table["mode"] == "on") + 5 + site
+    table.loc[::29, "flow"] = np.nan
+    return table.assign(site=[f"s{number}" for number in site]), y
 
 
 def answers(model):
     """What a loaded model must go on saying."""
     X = np.array([[-1.5, 1.0], [0.25, 0.0], [1.0, 1.0], [6.0, 0.0]])
-    if isinstance(model, NARX):
+    if getattr(model, "calendar_", None):
+        found = {"forecast": model.forecast(4), "band": model.forecast_interval(4)}
+    elif isinstance(model, NARX):
         y, u = np.array([1.0, 1.1, 1.3, 1.2]), X[:, :1]
         found = {
             "predict": model.predict(y, u)[2:],
@@ -71,7 +91,8 @@ def answers(model):
         }
     else:
         names = getattr(model, "feature_names_in_", None)
-        X = X if names is None else pd.DataFrame(X, columns=names)
+        if names is not None:
+            X = _mixed()[0][:4] if "site" in names else pd.DataFrame(X, columns=names)
         found = {
             "predict": model.predict(X),
             "interval": model.predict_interval(X),

@@ -9,7 +9,13 @@ from it2cfnn import load
 from it2cfnn.model.file.migrations import FORMAT_VERSION
 from tests.promises.record import HERE, answers, examples, public_names, recorded_names
 
-KINDS = ["paper", "two_outputs", "from_file", "online", "series"]
+FIRST_VERSIONS = dict.fromkeys(["paper", "two_outputs", "from_file", "online", "series"], 1)
+FIRST_VERSIONS |= {"short": 2, "automatic": 2}
+FILES = [
+    (version, kind)
+    for kind, first in FIRST_VERSIONS.items()
+    for version in range(first, FORMAT_VERSION + 1)
+]
 
 
 def test_public_names_are_kept_and_new_ones_recorded():
@@ -18,8 +24,7 @@ def test_public_names_are_kept_and_new_ones_recorded():
     assert not names - recorded, "to promise these, run: python -m tests.promises.record"
 
 
-@pytest.mark.parametrize("kind", KINDS)
-@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
+@pytest.mark.parametrize(("version", "kind"), FILES)
 def test_files_of_every_version_give_their_recorded_answers(version, kind):
     folder = HERE / f"format_{version}"
     found = answers(load(folder / f"{kind}.model.json"))

@@ -30,7 +30,10 @@ def lags_for(narx: Any, data: Recordings) -> LagChoice:
     plan.transformed(recording.y)  # refuses outputs that have no logarithm
     settings = _settings_of(narx.estimator)
     # A wild trial may overflow. Its error is then huge, and it loses.
-    with open_executor(None, settings.verbose) as executor, np.errstate(all="ignore"):
+    with (
+        open_executor(None, settings.verbose, "Chose the lags") as executor,
+        np.errstate(all="ignore"),
+    ):
         problem = LagProblem(
             recording,
             x_lags=None if x_lags_given is None else plan.x_lags,

@@ -190,7 +190,7 @@ def _effects(model: Model, output: OutputReport, data: FitArguments) -> Picture 
 
 def _on_data(model: Model, named: NamedOutput, data: FitArguments) -> list[Picture]:
     rows, scope = _rows_to_draw(model, named, data)
-    shown = tuple(None if part is None else part.iloc[rows] for part in data)
+    shown = tuple(None if part is None else part.take(rows, axis=0) for part in data)
     figure = _drawn(figures.plot_prediction, model, named, shown, (_WIDTH, 3.4))
     pictures = [picture(figure, f"Predictions with their {percent(COVERAGE)} interval{scope}.")]
     if count := named.rules.n_rules:
@@ -210,7 +210,7 @@ def _rows_to_draw(model: Model, named: NamedOutput, data: FitArguments) -> tuple
         start = max(end - _MOST_ROWS - named.series.plan.history, 0)
         return np.arange(start, end), f", for the last {_MOST_ROWS} steps" if start else ""
     rows = np.random.default_rng(0).permutation(len(seen.inputs))[:_MOST_ROWS]
-    predicted = model.predict(data[0].iloc[rows]).reshape(len(rows), -1)[:, named.position]
+    predicted = model.predict(data[0].take(rows, axis=0)).reshape(len(rows), -1)[:, named.position]
     scope = f", for {len(rows):,} rows taken at random" if len(rows) < len(seen.inputs) else ""
     return rows[np.argsort(predicted, kind="stable")], scope
 

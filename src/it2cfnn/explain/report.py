@@ -61,8 +61,9 @@ class OutputReport:
         if (series := self.named.series) and series.search:
             remarks += map(printable, series.describe_lags())
         if self.named.model.is_bounded:
-            low, high = self.named.model.bounds
-            remarks.append(f"Predictions are kept from {low:g} to {high:g}.")
+            ends = zip(("at least", "at most"), self.named.model.bounds, strict=True)
+            limits = [f"{words} {end:g}" for words, end in ends if np.isfinite(end)]
+            remarks.append(f"Predictions are {' and '.join(limits)}.")
         if not self.named.rules.n_rules:
             remarks.append("There are no rules: none improved on the straight line.")
         return remarks

@@ -39,7 +39,7 @@ def for_free_runs(
     factors, is_fed_back = _optimism(model, rows), plan.y_lags or plan.transform
     if is_fed_back and (any(plan.x_lags) if horizon == "auto" else horizon != 1):
         steps = None if horizon == "auto" else int(horizon)
-        with open_executor(None, settings.verbose) as executor:
+        with open_executor(None, settings.verbose, "Compared free runs") as executor:
             seed, progress = draw_seed(settings), executor.progress
             found = refine(model.networks, factors, rows, steps, settings, seed, progress)
     if found:

@@ -27,7 +27,7 @@ class Executor:
 
 
 @contextmanager
-def open_executor(n_jobs: int | None, verbose: bool) -> Iterator[Executor]:
+def open_executor(n_jobs: int | None, verbose: bool, done: str = "Fitted") -> Iterator[Executor]:
     executor = Executor()
     with ExitStack() as stack:
         stack.enter_context(one_blas_thread())
@@ -39,7 +39,7 @@ def open_executor(n_jobs: int | None, verbose: bool) -> Iterator[Executor]:
 
             executor = replace(executor, run=run)
         if verbose:
-            executor = replace(executor, progress=stack.enter_context(_progress_bar()))
+            executor = replace(executor, progress=stack.enter_context(_progress_bar(done)))
         yield executor
 
 
@@ -59,7 +59,7 @@ def _on_one_thread(function: Callable[..., Any], *arguments: Any) -> Any:
 
 
 @contextmanager
-def _progress_bar() -> Iterator[Progress]:
+def _progress_bar(done: str) -> Iterator[Progress]:
     from rich import progress
     from rich.console import Console
 
@@ -69,4 +69,4 @@ def _progress_bar() -> Iterator[Progress]:
     ) as bar:
         task = bar.add_task("Starting", total=1.0)
         yield lambda doing, share: bar.update(task, description=doing, completed=share)
-        bar.update(task, description="Fitted", completed=1.0)
+        bar.update(task, description=done, completed=1.0)

@@ -18,9 +18,9 @@ def table_data(model: Model, table: pd.DataFrame) -> tuple[FitArguments, list[st
         _refuse_empty(rows.X, rows.y)
         return _series(model, rows), rows.notices
     table, notices = table.rename(columns=str), list(rows.notices)
+    _refuse_empty(rows.X)
     complete, X = rows.usable(model)
     if not complete.any():
-        _refuse_empty(rows.X)
         raise InputError("No row has a usable value for every input. Give another file.")
     if not complete.all():
         notices.append(

@@ -20,6 +20,11 @@ def read_workbook(data: bytes, reading: Reading) -> pd.DataFrame:
     try:
         cells = _pick_sheet(CalamineWorkbook.from_filelike(io.BytesIO(data)), reading)
     except CalamineError as error:
+        if "Cell limit exceeded" in str(error):
+            raise InputError(
+                "A stray cell lies far outside the table. Delete the rows and columns beyond the "
+                "table, or save the sheet as CSV."
+            ) from error
         raise InputError(
             "The file is not a readable workbook. Save it again without a password; "
             "if it is an archive, unpack it."
