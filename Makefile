@@ -3,8 +3,10 @@ PYTHON ?= python3
 BIN := .venv/bin
 # The pipeline's stages call `it2cfnn`, so the environment must come first on PATH.
 RUN := PATH="$$PWD/$(BIN):$$PATH" DVC_NO_ANALYTICS=1 MLFLOW_DISABLE_TELEMETRY=true
+# A broken link is a warning, and so fails the build.
+SITE := $(RUN) sphinx-build --quiet --fresh-env --fail-on-warning docs build/site
 
-.PHONY: repro test ui
+.PHONY: repro test docs ui
 
 repro: .venv/installed .git
 	$(RUN) dvc repro
@@ -14,6 +16,12 @@ test: .venv/installed-dev
 	$(RUN) ruff format --check .
 	$(RUN) mypy
 	$(RUN) OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 pytest -n 2 --dist loadfile
+	$(SITE)
+
+docs: .venv/installed-dev
+	$(RUN) python -m docs.reference
+	$(SITE)
+	@echo "Open build/site/index.html"
 
 ui: .venv/installed
 	$(RUN) it2cfnn ui
@@ -28,7 +36,7 @@ $(BIN)/python:
 	touch $@
 
 .venv/installed-dev: pyproject.toml constraints.txt | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable ".[dev]"
+	$(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt --editable ".[dev]"
 	touch $@ .venv/installed
 
 # DVC needs a repository, which a ZIP download lacks.

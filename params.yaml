@@ -1,4 +1,4 @@
-# Every key is explained in docs/pipeline.md of the it2cfnn repository.
+# Every key is explained in docs/experiments.md of the it2cfnn repository.
 # A benchmark's first case is its main one: sweeps tune on it, and it decides the champion.
 # A seed draws the synthetic points, the noise and the trainer's random starts.
 # `seeds` serve every case, and `more_seeds` the main case alone.

@@ -1,7 +1,7 @@
 """Test RMSE over five seeds beside the published figures, by the pipeline's own code.
 
 Run it from the repository's root: python -m benchmarks.accuracy [BENCHMARK ...]
-With names it prints those benchmarks only, and leaves docs/results.md as it is.
+With names it prints those benchmarks only, and leaves docs/benchmarks.md as it is.
 """
 
 import sys
@@ -73,7 +73,7 @@ def main(names: list[str]) -> None:
     if names:
         print(table)
     else:
-        publish("results.md", "accuracy", table)
+        publish("accuracy", table)
 
 
 if __name__ == "__main__":

@@ -27,7 +27,6 @@ from it2cfnn.series.forecast import DivergedError
 from it2cfnn.series.lags import LagPlan
 from it2cfnn.series.ranges import OutOfRangeWarning
 
-PAGE = "forecasting.md"
 ARX_ORDERS = (1, 2, 3, 4, 6, 8, 10, 14, 20)
 # FROLS forms every product of two lagged values on every row, so both are limited.
 FROLS_ROWS, FROLS_VALUES = 5000, 20
@@ -182,7 +181,7 @@ def main() -> None:
         if tables[kind]
     ]
     note = f"Medians over the seeds. Processor time on one thread of {machine()}."
-    publish(PAGE, "automatic", "\n\n".join([*text, note]))
+    publish("automatic", "\n\n".join([*text, note]))
 
 
 if __name__ == "__main__":

@@ -16,7 +16,7 @@ def main():
     for case in CASES:
         ratios = [np.divide(*errors(IT2CFNNRegressor(random_state=s), case, s)) for s in SEEDS]
         rows.append([case, f"{np.median(ratios):.2f}", f"{max(ratios):.2f}"])
-    publish("performance.md", "awkward", markdown_table(["Case", "Median", "Worst"], rows))
+    publish("awkward", markdown_table(["Case", "Median", "Worst"], rows))
 
 
 if __name__ == "__main__":

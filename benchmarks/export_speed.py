@@ -76,7 +76,7 @@ def main() -> None:
         with tempfile.TemporaryDirectory() as folder:
             rows.append(measure(name, model.fit(X[:500], y[:500]), X, Path(folder)))
     header = ["Model", "C, µs a row", "ONNX", "Python", "Largest difference, C", "ONNX"]
-    publish("export.md", "speed", f"{markdown_table(header, rows)}\n\n{machine()}.")
+    publish("export-speed", f"{markdown_table(header, rows)}\n\n{machine()}.")
 
 
 if __name__ == "__main__":

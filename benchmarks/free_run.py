@@ -16,7 +16,6 @@ from it2cfnn.series.forecast import DivergedError
 from it2cfnn.series.ranges import OutOfRangeWarning
 from it2cfnn.text import counted
 
-PAGE = "forecasting.md"
 BAND_STEPS = (slice(1, 10), slice(10, 100))
 
 
@@ -98,7 +97,7 @@ def main() -> None:
     rows = [row_of(name, [measure(simulated(name, s), s) for s in seeds]) for name in PLANTS]
     spans = (f"Steps {span.start + 1} to {span.stop}" for span in BAND_STEPS)
     table = markdown_table(["Plant", "`horizon=1`", "Refined", "Step 1", *spans], rows)
-    publish(PAGE, "plants", f"{table}\n\nFrom {counted(len(seeds), 'seed')}.")
+    publish("plants", f"{table}\n\nFrom {counted(len(seeds), 'seed')}.")
 
 
 if __name__ == "__main__":

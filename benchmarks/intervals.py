@@ -50,7 +50,7 @@ def main():
     found["**Mean**"] = np.mean(ours), np.mean(theirs), geometric_mean(ratios)
     rows = [[name, f"{a:.1%}", f"{b:.1%}", f"{c:.2f}"] for name, (a, b, c) in found.items()]
     header = ["Data", "Ours cover", "Conformal boosting covers", "Our width ÷ its"]
-    publish("intervals.md", "intervals", markdown_table(header, rows))
+    publish("intervals", markdown_table(header, rows))
 
 
 if __name__ == "__main__":

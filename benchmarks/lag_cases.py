@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from benchmarks.publish import SHARED
+from benchmarks.publish import FILES
 from it2cfnn.experiments.data.origins import fetch
 from it2cfnn.experiments.data.plants import PUBLISHED_CASES
 from it2cfnn.experiments.data.sources import read_sources
@@ -98,7 +98,7 @@ def pinned_plants(name: str) -> Iterator[PlantCase]:
 
 
 def practice_plants(name: str) -> Iterator[PlantCase]:
-    if (path := SHARED / "practice" / "plants" / f"{name}.npz").exists():
+    if (path := FILES / "plants" / f"{name}.npz").exists():
         title, factor = ("Bouc-Wen (µm)", 1e6) if name == "bouc_wen" else (name, 1.0)
         data = np.load(path)
         records = ((factor * data[f"y_{part}"], data[f"u_{part}"]) for part in ("train", "test"))
@@ -107,7 +107,7 @@ def practice_plants(name: str) -> Iterator[PlantCase]:
 
 def series(name: str) -> Iterator[SeriesCase]:
     """At most the last 8,760 rows, with every numeric column as an input."""
-    if (path := SHARED / "practice" / "series" / f"{name}.csv").exists():
+    if (path := FILES / "series" / f"{name}.csv").exists():
         table = pd.read_csv(path, index_col=0, parse_dates=True).select_dtypes("number")[-8760:]
         X = table.iloc[:, 1:] if table.shape[1] > 1 else None
         yield SeriesCase(name, table.iloc[:, 0], X, *SERIES[name])

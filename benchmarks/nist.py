@@ -7,7 +7,7 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from benchmarks.nist_problems import MAX_ITER, MODELS, NistProblem
-from benchmarks.publish import SHARED, markdown_table, publish
+from benchmarks.publish import FILES, markdown_table, publish
 
 
 def with_scipy(method):
@@ -37,8 +37,8 @@ def main(folder):
         ]
         rows.append([label, len(runs) - len(missed), as_printed, ", ".join(missed) or "none"])
     header = ["Solver", "Of 54", "Against the misprint", "Missed (start)"]
-    publish("performance.md", "nist", markdown_table(header, rows))
+    publish("nist", markdown_table(header, rows))
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]) if len(sys.argv) > 1 else SHARED / "nist")
+    main(Path(sys.argv[1]) if len(sys.argv) > 1 else FILES.parent / "nist")

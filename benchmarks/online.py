@@ -85,12 +85,12 @@ def change() -> None:
                 [name, *(f"{v:.2f}" for v in (np.median(ours), max(ours), np.median(line)))]
             )
     header = ["Change", "`partial_fit`, median", "Worst seed", "Recursive least squares, median"]
-    publish("online.md", "change", markdown_table(header, rows))
+    publish("online-change", markdown_table(header, rows))
     rows = [
         [name, *(f"{np.array(runs)[:, a:b].mean():.0%}" for a, b in STRETCHES.values())]
         for name, runs in coverage.items()
     ]
-    publish("online.md", "coverage", markdown_table(["What changes", *STRETCHES], rows))
+    publish("online-coverage", markdown_table(["What changes", *STRETCHES], rows))
 
 
 def five_inputs(rng, rows: int, sign: float = 1.0) -> Stream:
@@ -131,7 +131,7 @@ def speed() -> None:
         timed("Recursive least squares, no checks", RecursiveLeastSquares(5), *steady),
     ]
     header = ["One row a call", "Rules, mean", "Mean, ms", "Median", "95th percentile", "Slowest"]
-    publish("online.md", "speed", f"{markdown_table(header, rows)}\n\n{machine()}.")
+    publish("online-speed", f"{markdown_table(header, rows)}\n\n{machine()}.")
 
 
 def memory() -> None:
@@ -149,7 +149,7 @@ def memory() -> None:
             peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
             rows.append([f"{seen:,}", f"{peak:.1f}", size, model.n_rules_, f"{error:.3f}"])
     header = ["Rows", "Peak memory of the process, MiB", "Model file, kB", "Rules", "RMSE"]
-    publish("online.md", "memory", markdown_table(header, rows))
+    publish("online-memory", markdown_table(header, rows))
 
 
 PARTS = {part.__name__: part for part in (memory, speed, change)}

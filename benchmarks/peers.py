@@ -96,7 +96,7 @@ def main():
         markdown_table(header, [summary(on_tables, name) for name in MODELS]),
         f"Measured on one thread of: {machine()}.",
     ]
-    publish("performance.md", "peers", "\n\n".join(parts))
+    publish("peers", "\n\n".join(parts))
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Draw the README's picture, docs/images/rules.png: `python -m benchmarks.picture`."""
+"""Draw the picture of two rules, docs/images/rules.png: `python -m benchmarks.picture`."""
 
 import io
 from pathlib import Path
@@ -19,11 +19,11 @@ MOST_BYTES = 150_000
 
 
 def draw() -> Figure:
-    """The default model on the paper's synthetic function, with its rules as `summary` has them."""
+    """Two full rules on the paper's synthetic function, with the text that `summary` gives."""
     X = pd.DataFrame(synthetic_points(seed=0), columns=["x1", "x2"])
     noise = np.random.default_rng(0).normal(0, NOISE, len(X))
     y = pd.Series(synthetic_function(X.to_numpy()) + noise, name="y")
-    model = IT2CFNNRegressor(random_state=0).fit(X, y)
+    model = IT2CFNNRegressor(n_rules=2, random_state=0).fit(X, y)
     rules = [block for block in model.summary().split("\n\n") if block.startswith("Rule")]
     figure = Figure(figsize=(11.4, 5.2), layout="constrained")
     left, right = figure.subfigures(1, 2, width_ratios=[5.2, 6.2])

@@ -1,5 +1,6 @@
 """Put a measured table into its place in the docs."""
 
+import os
 import platform
 import re
 from collections.abc import Iterable, Sequence
@@ -8,8 +9,8 @@ from pathlib import Path
 from it2cfnn.files import write_whole
 
 DOCS = Path(__file__).resolve().parents[1] / "docs"
-# Third-party tables, which the project does not hold; docs/performance.md lists them.
-SHARED = DOCS.parents[1] / "shared"
+# Third-party files, which the project does not hold; docs/benchmarks.md lists them.
+FILES = Path(os.environ.get("IT2CFNN_BENCHMARK_FILES") or DOCS.parents[1] / "shared" / "practice")
 
 
 def markdown_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
@@ -23,12 +24,12 @@ def machine() -> str:
     return f"{named[1] if named else platform.machine()}, Python {platform.python_version()}"
 
 
-def publish(page: str, name: str, markdown: str) -> None:
-    """Print `markdown`, and write it between the page's `table:NAME` markers."""
+def publish(name: str, markdown: str) -> None:
+    """Print `markdown`, and write it between the markers `table:NAME` of docs/benchmarks.md."""
     print(markdown)
-    path = DOCS / page
+    path = DOCS / "benchmarks.md"
     slot = re.compile(rf"(<!-- table:{re.escape(name)} -->).*?(<!-- /table -->)", re.DOTALL)
     text, found = slot.subn(lambda m: f"{m[1]}\n{markdown}\n{m[2]}", path.read_text("utf-8"))
     if not found:
-        raise SystemExit(f"docs/{page} has no <!-- table:{name} --> marker")
+        raise SystemExit(f"docs/{path.name} has no <!-- table:{name} --> marker")
     write_whole(path, text)

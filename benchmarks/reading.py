@@ -73,7 +73,7 @@ def main() -> None:
             rows.append([name, f"{ours[0]:.2f} s", f"{theirs[0]:.2f} s", *ratios])
     header = ["File of 1,000,000 rows", "`read_table`", "pandas", "Ratio", "In processor time"]
     table = markdown_table(header, rows)
-    publish("tables.md", "reading", f"{table}\n\nOn {machine()}, pandas {pd.__version__}.")
+    publish("reading", f"{table}\n\nOn {machine()}, pandas {pd.__version__}.")
 
 
 if __name__ == "__main__":

@@ -16,7 +16,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from threadpoolctl import threadpool_limits
 
-from benchmarks.publish import DOCS, SHARED, machine, markdown_table, publish
+from benchmarks.publish import DOCS, FILES, machine, markdown_table, publish
 from it2cfnn import IT2CFNNRegressor
 from it2cfnn.arrays import rms
 from it2cfnn.explain.figures import style
@@ -130,11 +130,11 @@ def main(folder):
     }.items():
         rows.append([f"**{label}**", *map(cell, names), "", ""])
     table = markdown_table(["Test RMSE", *names, "Terms by default", "90% intervals hold"], rows)
-    publish("benchmarks.md", "short-rules", f"{table}\n\nMeasured on one thread of: {machine()}.")
+    publish("short-rules", f"{table}\n\nMeasured on one thread of: {machine()}.")
     draw(results)
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     with threadpool_limits(1):
-        main(Path(sys.argv[1]) if sys.argv[1:] else SHARED / "practice" / "tables")
+        main(Path(sys.argv[1]) if sys.argv[1:] else FILES / "tables")

@@ -64,14 +64,14 @@ def whole_jacobian(objective, theta):
     return jacobian(architecture, theta, columns, forward(architecture.unpack(theta), columns)).T
 
 
-def normal_equations(n_inputs, n_rules, n_features, target):
+def normal_equations(n_inputs, n_rules, n_features):
     objective, theta = random_problem(n_inputs, n_rules, n_features)
     matrix = np.asfortranarray(np.random.default_rng(0).normal(size=(ROWS, len(theta))))
     ours, bare = best_times(
         lambda: objective.linearize(theta), lambda: blas.dsyrk(1.0, matrix, trans=1)
     )
     size = f"{n_inputs} inputs, {n_rules} rules of {n_features} features"
-    return [f"Normal equations ÷ bare `syrk`: {size}", f"{ours / bare:.2f}", f"at most {target}"]
+    return [f"Normal equations ÷ bare `syrk`: {size}", f"{ours / bare:.2f}"]
 
 
 def iteration(n_inputs, n_rules, method):
@@ -92,7 +92,7 @@ def iteration(n_inputs, n_rules, method):
 
     mine, theirs = best_times(ours, scipys, repeats=2) / steps[:2]
     label = f"Iteration of `least_squares` ({method}) ÷ ours: {n_inputs} inputs, {n_rules} rules"
-    return [label, f"{theirs / mine:.1f}", "at least 3"]
+    return [label, f"{theirs / mine:.1f}"]
 
 
 def prediction(n_rows):
@@ -101,7 +101,7 @@ def prediction(n_rows):
     network, new = mlp(4, 0).fit(X, y), friedman(n_rows, 4)[0]
     ours, theirs = best_times(lambda: model.predict(new), lambda: network.predict(new), repeats=50)
     label = f"Prediction ÷ the MLP's: {model.n_rules_} rules, 4 inputs, {n_rows:,} rows"
-    return [label, f"{ours / theirs:.2f}", "at most 2"]
+    return [label, f"{ours / theirs:.2f}"]
 
 
 def fit_once(n_rows, n_inputs):
@@ -127,10 +127,10 @@ def fits():
 
 def ratios():
     return [
-        normal_equations(8, 8, 8, 1.5),
-        normal_equations(8, 8, 3, 1.5),
-        normal_equations(4, 3, 4, 3),
-        normal_equations(4, 3, 3, 3),
+        normal_equations(8, 8, 8),
+        normal_equations(8, 8, 3),
+        normal_equations(4, 3, 4),
+        normal_equations(4, 3, 3),
         *(iteration(*size, method) for size in ((4, 3), (8, 8)) for method in ("trf", "lm")),
         *map(prediction, (1, 1000, 100_000)),
     ]
@@ -140,8 +140,8 @@ def main():
     # First, because a child process begins with its parent's peak memory.
     header = ["Rows", "Inputs", "Fit, s", "Peak memory, MB", "Rules", "Test RMSE"]
     whole_fits = markdown_table(header, fits())
-    parts = [markdown_table(["Ratio", "Measured", "Target"], ratios()), whole_fits]
-    publish("performance.md", "speed", "\n\n".join([*parts, f"Measured on: {machine()}."]))
+    parts = [markdown_table(["Ratio", "Measured"], ratios()), whole_fits]
+    publish("speed", "\n\n".join([*parts, f"Measured on: {machine()}."]))
 
 
 if __name__ == "__main__":

@@ -1,7 +1,7 @@
 """What 50 trials gain on the main case's test rows, as the median over five seeds.
 
 Run it from the repository's root: python -m benchmarks.sweep_gain [BENCHMARK ...]
-With names it prints those benchmarks only, and leaves docs/sweeps.md as it is.
+With names it prints those benchmarks only, and leaves docs/benchmarks.md as it is.
 """
 
 import io
@@ -99,7 +99,7 @@ def main(names: list[str]) -> None:
     if names:
         print(report(gains))
     else:
-        publish("sweeps.md", "sweep_gain", report(gains))
+        publish("sweep_gain", report(gains))
 
 
 if __name__ == "__main__":

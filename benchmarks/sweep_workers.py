@@ -60,7 +60,7 @@ def main() -> None:
         for count, (seconds, fits) in enumerate((one, two), start=1)
     ]
     method = f"{TRIALS} trials on `{BENCHMARK}`, with {cpu_count()} cores of {machine()}."
-    publish("sweeps.md", "sweep_workers", f"{markdown_table(HEADER, rows)}\n\n{method}")
+    publish("sweep_workers", f"{markdown_table(HEADER, rows)}\n\n{method}")
 
 
 if __name__ == "__main__":

@@ -4,7 +4,7 @@ import numpy as np
 from sklearn import datasets
 from sklearn.model_selection import train_test_split
 
-from benchmarks.publish import SHARED
+from benchmarks.publish import FILES
 from it2cfnn import read_table
 from it2cfnn.experiments.data.prepare import load_case
 from it2cfnn.experiments.params import load_params
@@ -13,7 +13,7 @@ from it2cfnn.experiments.params import load_params
 def tables():
     """Inputs and target by name. Friedman's noise is a third of the signal, or his own 1."""
     found = {}
-    if (folder := SHARED / "practice").is_dir():
+    if (folder := FILES).is_dir():
         for name in ("airfoil", "yacht"):
             values = read_table(folder / f"{name}.csv").to_numpy(float)
             found[name] = values[:, :-1], values[:, -1]

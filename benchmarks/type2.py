@@ -39,7 +39,7 @@ def main():
             paired = f"{change.mean():+.1f}% ± {change.std(ddof=1) / len(change) ** 0.5:.1f}%"
             table.append([f"{benchmark} {case}", variant, *spreads, paired])
     header = ["Case", "Variant", "Type-2", "Type-1", "Type-2's error against type-1's"]
-    publish("performance.md", "type2", markdown_table(header, table))
+    publish("type2", markdown_table(header, table))
 
 
 if __name__ == "__main__":

@@ -1,41 +1,34 @@
-"""The README's and the docs' examples run, and their links lead somewhere."""
+"""The manual's examples run, its links lead somewhere, and its API page is current."""
 
-import os
 import re
-import subprocess
-import sys
-from pathlib import Path
 
 import pytest
 
-ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-BLOCK = re.compile(r"(<!-- not run[^\n]*\n)?^```(\w*)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+from docs import reference
+from docs.examples import BLOCK, PAGES, is_example, with_fresh_output
+
+WITH_EXAMPLES = [p for p in PAGES if any(map(is_example, BLOCK.finditer(p.read_text("utf-8"))))]
 
 
-def examples(page):
-    blocks = BLOCK.findall(page.read_text("utf-8"))
-    return [
-        (kind, code) for skipped, kind, code in blocks if kind in ("python", "sh") and not skipped
-    ]
+def anchors(page):
+    titles = re.findall(r"^#+ (.+)", page.read_text("utf-8"), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", title).lower().replace(" ", "-") for title in titles}
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda p: p.name)
-def test_examples_run(page, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
-    names = {}
-    for kind, code in examples(page):
-        if kind == "python":
-            exec(compile(code, page.name, "exec"), names)
-        else:
-            done = subprocess.run(["sh", "-ec", code], capture_output=True, text=True, timeout=300)
-            assert done.returncode == 0, f"{code}\n{done.stderr}"
+@pytest.mark.parametrize("page", WITH_EXAMPLES, ids=lambda page: page.name)
+def test_examples_run_and_print_where_output_is_shown(page, tmp_path):
+    assert "```text\n\n```" not in with_fresh_output(page, tmp_path)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere_and_tables_are_filled(page):
     text = BLOCK.sub("", page.read_text("utf-8"))
-    for target in re.findall(r"\]\((?!https?:|#)([^)#]+)", text):
-        assert (page.parent / target).exists(), target
+    for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", text):
+        linked = page.parent / target if target else page
+        assert linked.exists(), target
+        assert not anchor or anchor in anchors(linked), anchor
     assert not re.search(r"<!-- table:[\w-]+ -->\s*<!-- /table -->", text)
+
+
+def test_the_api_page_is_that_of_the_docstrings():
+    assert reference.PAGE.read_text("utf-8") == reference.page(), "run make docs"

@@ -1,4 +1,4 @@
-"""The recorded data sets' files, each pinned by address and checksum. docs/data.md credits them."""
+"""The recorded data sets' files, pinned by address and checksum. docs/benchmarks.md has credits."""
 
 from it2cfnn.experiments.data.downloads import PinnedFile, Wheel
 

@@ -1,1 +1,1 @@
-"""Model files: versioned JSON, checked on load. docs/model-files.md describes the format."""
+"""Model files: versioned JSON, checked on load. docs/deployment.md describes the format."""

@@ -1,0 +1,64 @@
+"""Write docs/api.md from the docstrings: `python -m docs.reference`."""
+
+import inspect
+from pathlib import Path
+
+from numpydoc.docscrape import NumpyDocString
+
+import it2cfnn
+from it2cfnn.explain import figures
+
+PAGE = Path(__file__).with_name("api.md")
+_LISTS = ("Parameters", "Attributes", "Returns", "Raises", "Warns")
+
+
+def signature(function) -> str:
+    """As a caller would type it: without annotations, and without `self`."""
+    parameters = inspect.signature(function).parameters.values()
+    bare = [each.replace(annotation=each.empty) for each in parameters if each.name != "self"]
+    return str(inspect.Signature(bare))
+
+
+def entry(item) -> str:
+    name = (
+        f"`{item.name}` ({item.type})" if item.name and item.type else f"`{item.name or item.type}`"
+    )
+    return f"- {name}: {' '.join(item.desc)}"
+
+
+def section(level: int, title: str, call: str, member) -> str:
+    doc = NumpyDocString(inspect.getdoc(member))
+    blocks = [f"{'#' * level} {title}", f"`{call}{signature(member)}`"]
+    blocks += ["\n".join(doc[part]) for part in ("Summary", "Extended Summary") if doc[part]]
+    for part in filter(doc.get, _LISTS):
+        blocks += [f"**{part}**", "\n".join(map(entry, doc[part]))]
+    blocks = [block.replace("``", "`") for block in blocks]
+    if doc["Examples"]:
+        blocks.append("\n".join(["```pycon", *doc["Examples"], "```"]))
+    return "\n\n".join(blocks)
+
+
+def own_methods(cls):
+    """Those that this package defines, in their order. scikit-learn documents the others."""
+    members = ((name, getattr(cls, name)) for name in vars(cls) if not name.startswith("_"))
+    return [
+        (name, member)
+        for name, member in members
+        if inspect.isroutine(member) and member.__module__.startswith("it2cfnn")
+    ]
+
+
+def page() -> str:
+    blocks = ["# API", "This page is generated from the docstrings. All other names are internal."]
+    for name in sorted(it2cfnn.__all__):
+        member = getattr(it2cfnn, name)
+        blocks.append(section(2, name, f"it2cfnn.{name}", member))
+        if inspect.isclass(member):
+            blocks += [section(3, f"{name}.{n}", n, method) for n, method in own_methods(member)]
+    blocks += ["## Figures", "These are in `it2cfnn.explain.figures`.", inspect.getdoc(figures)]
+    blocks += [section(3, name, name, getattr(figures, name)) for name in figures.__all__]
+    return "\n\n".join(blocks) + "\n"
+
+
+if __name__ == "__main__":
+    PAGE.write_text(page(), "utf-8")
