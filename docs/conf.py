@@ -12,6 +12,7 @@ html_show_copyright = False
 # The pipeline writes this one.
 exclude_patterns = ["report.md"]
 myst_heading_anchors = 3
+smartquotes = False  # "auto" is something to type
 
 
 def with_navigation(app, page, source):
