@@ -134,7 +134,7 @@ class IT2CFNNRegressor(MultiOutputMixin, RegressorMixin, Estimator[FittedModel],
     >>> from it2cfnn import IT2CFNNRegressor
     >>> rng = np.random.default_rng(0)
     >>> X = rng.uniform(-3, 3, (300, 2))
-    >>> y = 4 * np.exp(-X[:, 0] ** 2) + X[:, 1] + rng.normal(0, 0.05, 300)
+    >>> y = 4 * np.exp(-(X[:, 0] ** 2)) + X[:, 1] + rng.normal(0, 0.05, 300)
     >>> model = IT2CFNNRegressor(random_state=0).fit(X, y)
     >>> model.predict([[0.0, 1.0]]).round()
     array([5.])
