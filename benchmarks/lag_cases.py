@@ -11,16 +11,16 @@ from it2cfnn.experiments.data.origins import fetch
 from it2cfnn.experiments.data.plants import PUBLISHED_CASES
 from it2cfnn.experiments.data.sources import read_sources
 from it2cfnn.experiments.params import Params
+from it2cfnn.experiments.reporting.published import PUBLISHED_FREE_RUN
 
 # Test rows that only set the state, where no split is published.
 START = 50
-# For each data set: its unit, the factor to that unit, `max_lag`, and for each record its name
-# and the lowest RMSE in Champneys and colleagues (2024) or on dynoNet's leaderboard entry.
+# For each data set: its unit, the factor to that unit, `max_lag`, and the names of its records.
 PINNED = {
-    "silverbox": ("mV", 1e3, None, {"Silverbox, multisine": "0.30", "Silverbox, arrow": "0.26"}),
-    "wiener_hammerstein": ("mV", 1e3, None, {"Wiener-Hammerstein": "0.24"}),
-    "emps": ("mm", 1e3, 20, {"EMPS": "2.6"}),
-    "coupled_drives": ("", 1.0, 10, {"Coupled drives, 1": "0.062", "Coupled drives, 2": "0.047"}),
+    "silverbox": ("mV", 1e3, None, ("Silverbox, multisine", "Silverbox, arrow")),
+    "wiener_hammerstein": ("mV", 1e3, None, ("Wiener-Hammerstein",)),
+    "emps": ("mm", 1e3, 20, ("EMPS",)),
+    "coupled_drives": ("", 1.0, 10, ("Coupled drives, 1", "Coupled drives, 2")),
 }
 PRACTICE_PLANTS = (
     *("bouc_wen", "robot_arm", "heat_exchanger", "cstr", "ball_beam"),
@@ -83,17 +83,18 @@ class SeriesCase(NamedTuple):
 
 
 def pinned_plants(name: str) -> Iterator[PlantCase]:
-    unit, factor, max_lag, published = PINNED[name]
+    unit, factor, max_lag, titles = PINNED[name]
     benchmark = Params(benchmarks={name: {"lags": [1]}}).benchmark(name)
     if fetch(name, benchmark).skipped:
         return
     source = next(iter(read_sources(name, benchmark).values()))
     y, u, start = factor * source.y[:, None], source.X, max_lag or START
-    for (title, best), case in zip(published.items(), PUBLISHED_CASES[name].values(), strict=True):
+    for title, (key, case) in zip(titles, PUBLISHED_CASES[name].items(), strict=True):
         (first, last), (begin, end) = case["split"]["train"], case["split"]["test"]
         train, test = slice(first, last + 1), slice(begin - start, end + 1)
         title += f" ({unit})" * bool(unit)
         records = (y[train], u[train]), (y[test], u[test])
+        best = f"{factor * PUBLISHED_FREE_RUN[name][key]:#.2g}"
         yield PlantCase(title, f"{name} {first}", *records, start, max_lag, best)
 
 

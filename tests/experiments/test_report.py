@@ -1,4 +1,7 @@
+from dataclasses import replace
+
 from it2cfnn.experiments.params import Benchmark
+from it2cfnn.experiments.reporting import overview
 from it2cfnn.experiments.reporting.report import (
     FREE_RUN,
     ONLINE,
@@ -49,3 +52,14 @@ def test_the_online_protocol_has_a_table_of_its_own():
     tables = section(runs).tables
     assert "online" not in tables["One step ahead"][0]
     assert [row[1:3] for row in tables[ONLINE]] == [["online", "RLS"], ["2", "3"]]
+
+
+def test_a_plant_s_published_figure_stands_beside_its_free_run(monkeypatch):
+    runs = [replace(result("default", 0, test_rmse=0.001, free_run_rmse=0.1), case="main")]
+    tables = section_for("emps", Benchmark(), runs).tables
+    assert tables[FREE_RUN] == [["case", "default", "published"], ["main", "0.1", "0.0026"]]
+    assert "published" not in tables["One step ahead"][0]
+
+    monkeypatch.setattr(overview, "read_results", lambda name: runs)
+    screen = overview.overview({"emps": Benchmark(cases={"main": {}})})
+    assert screen.splitlines()[2].split() == ["emps", "main,", "free", "run", "0.0026", "0.1"]

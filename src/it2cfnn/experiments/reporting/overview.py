@@ -2,7 +2,7 @@
 
 from it2cfnn.experiments.params import Benchmark
 from it2cfnn.experiments.paths import PAGE, REPORT
-from it2cfnn.experiments.reporting.published import PUBLISHED
+from it2cfnn.experiments.reporting.published import PUBLISHED, PUBLISHED_FREE_RUN
 from it2cfnn.experiments.reporting.report import aligned, written_error
 from it2cfnn.experiments.results import medians, read_results
 
@@ -19,9 +19,11 @@ def overview(benchmarks: dict[str, Benchmark]) -> str:
     for name, benchmark in benchmarks.items():
         case = benchmark.main_case
         if scores := medians(read_results(name)).get(case):
-            row = {variant: metrics["test_rmse"] for variant, metrics in scores.items()}
-            published = None if benchmark.file else PUBLISHED.get(name, {}).get(case)
-            cells[f"{name} {case}"] = published, row
+            title, metric, figures = f"{name} {case}", "test_rmse", PUBLISHED
+            if name in PUBLISHED_FREE_RUN and not benchmark.file:
+                title, metric, figures = f"{title}, free run", "free_run_rmse", PUBLISHED_FREE_RUN
+            row = {variant: each[metric] for variant, each in scores.items() if metric in each}
+            cells[title] = None if benchmark.file else figures.get(name, {}).get(case), row
         else:
             skipped.append(name)
     variants = list(dict.fromkeys(variant for _, row in cells.values() for variant in row))

@@ -1,5 +1,6 @@
-"""Test RMSE as printed in the paper's tables, by benchmark and case."""
+"""Published test RMSE, by benchmark and case."""
 
+# As printed in the paper's tables.
 PUBLISHED: dict[str, dict[str, float]] = {
     "mackey_glass": {
         "train01_clean": 0.0243,
@@ -23,4 +24,13 @@ PUBLISHED: dict[str, dict[str, float]] = {
     "poland": {"daily": 0.0569},
     "google": {"in_sample": 4.22},
     "sp500": {"levels": 13.22, "log_diff": 13.22},
+}
+
+# The measured plants are judged by their free runs. These are the lowest errors in Champneys and
+# others (2024) and in Forgione and Piga (2021), in the files' units: volts, and metres for EMPS.
+PUBLISHED_FREE_RUN: dict[str, dict[str, float]] = {
+    "silverbox": {"multisine": 0.0003, "arrow": 0.00026},
+    "wiener_hammerstein": {"main": 0.00024},
+    "emps": {"main": 0.0026},
+    "coupled_drives": {"first": 0.062, "second": 0.047},
 }

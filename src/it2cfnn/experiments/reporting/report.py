@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from statistics import median
 
 from it2cfnn.experiments.params import Benchmark
-from it2cfnn.experiments.reporting.published import PUBLISHED
+from it2cfnn.experiments.reporting.published import PUBLISHED, PUBLISHED_FREE_RUN
 from it2cfnn.experiments.results import Metrics, Result, medians
 
 ScoresByCase = dict[str, dict[str, Metrics]]
@@ -15,8 +15,9 @@ ReportCells = dict[str, dict[str, float | None]]
 WIDTH = 96
 LEGEND = (
     "Each figure is a test RMSE, and the median over the case's seeds. `published` is the "
-    "paper's figure, `no change` repeats the latest lag, `linear` is least squares on the same "
-    "inputs, and `floor` is the lowest error that any predictor can expect from the noisy lags."
+    "paper's figure, or for a plant the best that we know of. `no change` repeats the latest lag, "
+    "`linear` is least squares on the same inputs, and `floor` is the lowest error that any "
+    "predictor can expect from the noisy lags."
 )
 ONE_STEP = "Test rows"
 SPREAD = "Spread over the seeds"
@@ -37,10 +38,11 @@ def section_for(name: str, benchmark: Benchmark, results: list[Result]) -> Repor
     frozen = medians(result for result in results if not result.online)
     online = medians(result for result in results if result.online)
     published = {} if benchmark.file else PUBLISHED.get(name, {})
+    simulated = {} if benchmark.file else PUBLISHED_FREE_RUN.get(name, {})
     series = any(result.series for result in results)
     tables = {
         "One step ahead" if series else ONE_STEP: _cells(frozen, published, _REFERENCES),
-        FREE_RUN: _cells(frozen, {}, {"linear": "linear_free_run_rmse"}, "free_run_rmse"),
+        FREE_RUN: _cells(frozen, simulated, {"linear": "linear_free_run_rmse"}, "free_run_rmse"),
         ONLINE: _online_cells(online, published),
     }
     shown = {caption: _rows(cells) for caption, cells in tables.items() if any(cells.values())}
