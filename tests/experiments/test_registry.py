@@ -6,6 +6,7 @@ from types import SimpleNamespace
 import pytest
 
 from it2cfnn.errors import InputError
+from it2cfnn.experiments.tracking import metrics
 from it2cfnn.experiments.tracking.registry import crown_champion
 from it2cfnn.experiments.tracking.runs import WantedRun, find_backlog
 from it2cfnn.experiments.tracking.store import ARTIFACTS, experiment_id, open_store, store_errors
@@ -22,7 +23,7 @@ def client(folder):
 
 
 def wanted(benchmark, key, **tags):
-    tags |= {"run_key": key, "case_key": "main"}
+    tags = {"run_key": key, "case_key": "main", "seed": "0"} | tags
     return WantedRun(SimpleNamespace(benchmark=benchmark), {}, tags)
 
 
@@ -57,6 +58,24 @@ def test_the_champion_has_the_lowest_comparable_validation_error(client, capsys)
     assert "(validation RMSE 1). It was" in capsys.readouterr().err
 
 
+def test_a_lucky_seed_is_not_champion(client):
+    def log_seeds(variant, n_rules, errors):
+        runs = []
+        for seed, error in enumerate(errors):
+            runs.append(log(client, "e", variant, validation=error, seed=str(seed)))
+            for key, value in {"n_rules": n_rules, "random_state": seed, "horizon": seed}.items():
+                client.log_param(runs[-1], key, value)
+        return runs
+
+    log_seeds("erratic", 2, [0.1, 5, 6])
+    steady = log_seeds("steady", 2, [3, 1, 2])
+    log_seeds("steady", 3, [4, 4, 0.5])
+    one_seed = log_seeds("tried once", 2, [0.05])
+    for seeds, expected in (("012", steady[2]), ("0", one_seed[0])):
+        crown_champion(client, [wanted("e", "any", seed=seed) for seed in seeds])
+        assert client.get_model_version_by_alias("e", "champion").run_id == expected
+
+
 def test_a_throwaway_run_stops_being_one_when_the_workspace_has_its_result(client):
     run_id = log(client, "d", "k", throwaway="true", dvc_experiment="first")
     again = wanted("d", "k", throwaway="true", dvc_experiment="second")
@@ -74,6 +93,17 @@ def test_an_interrupted_deleted_or_emptied_run_is_missing(client, folder):
     assert [run.tags["run_key"] for run, _ in missing] == keys[1:]
     assert [begun is not None for _, begun in missing] == [True, False, True, False]
     assert len(client.search_runs([experiment_id(client, "b")])) == 3
+
+
+@pytest.mark.parametrize("table", ["metrics", "renamed_by_a_later_mlflow"])
+def test_a_history_that_is_logged_twice_is_stored_once(client, monkeypatch, table):
+    monkeypatch.setattr(metrics, "_INSERT", metrics._INSERT.replace("metrics", table))
+    run_id, costs = log(client, "f", "k"), [3.0, float("inf"), 2.0, 2.5, None]
+    for _ in range(2):
+        metrics.log_history(client, run_id, [{"group": "all", "cost": c} for c in costs], 1000)
+    stored = client.get_metric_history(run_id, "solver/all/cost")
+    assert sorted((point.step, point.value) for point in stored) == [(0, 3), (2, 2), (3, 2.5)]
+    assert client.get_run(run_id).data.metrics["solver/all/cost"] == 2.5
 
 
 def test_a_deleted_experiment_is_restored(client):

@@ -26,17 +26,23 @@ if TYPE_CHECKING:
 # upload, and more would keep a team waiting after a crash.
 SILENCE_SECONDS = 120.0
 _POLL_SECONDS = 0.5
+# The holder speaks up at most this often within that silence, since each time costs a write.
+_SIGNS_PER_SILENCE = 20
 
 
 @contextmanager
 def lease(client: "MlflowClient", subject: str) -> Iterator[Callable[[], None]]:
     """Wait for the lease and hold it. Call what this yields before each piece of work."""
     name, holder = f"it2cfnn-lock.{subject}", uuid.uuid4().hex
+    last_sign = time.monotonic()
 
     def renew() -> None:
+        nonlocal last_sign
         if not _description(client, name).startswith(holder):
             raise InputError(f"Another command took over the logging of {subject}. Run again.")
-        client.update_registered_model(name, f"{holder} {time.time_ns()}")
+        if time.monotonic() - last_sign > SILENCE_SECONDS / _SIGNS_PER_SILENCE:
+            client.update_registered_model(name, f"{holder} {time.time_ns()}")
+            last_sign = time.monotonic()
 
     try:
         with FileLock(_sign_of_life(holder)):

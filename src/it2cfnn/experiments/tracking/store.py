@@ -24,6 +24,8 @@ if TYPE_CHECKING:
 
 SQLITE = "sqlite:///"
 CONNECT_SECONDS = 5
+# How long to wait while another process writes to an SQLite store.
+BUSY_SECONDS = 30
 # Beside the database. The second name tells our paths from others' when the folder has moved.
 ARTIFACTS = "mlruns/it2cfnn"
 # Where a database that is not SQLite keeps the files of new experiments. A server decides itself.
@@ -195,7 +197,7 @@ def _loadable(folder: Path) -> Path:
 def _follow_move(database: Path, artifacts: Path) -> None:
     """MLflow stores absolute paths and has no call to change them, so rewrite ours in place."""
     here, marker = f"{artifacts.as_uri()}/", f"/{ARTIFACTS}/"
-    with closing(sqlite3.connect(database, timeout=30)) as connection, connection:
+    with closing(sqlite3.connect(database, timeout=BUSY_SECONDS)) as connection, connection:
         locations = connection.execute("SELECT artifact_location FROM experiments").fetchall()
         roots = {path.rpartition(marker)[0] + marker for (path,) in locations if marker in path}
         for old in roots - {here}:
