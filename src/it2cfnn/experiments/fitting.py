@@ -41,6 +41,17 @@ class TrainingJob:
     def name(self) -> str:
         return f"{self.case.name}.{self.variant_name}.{self.case.seed}"
 
+    @property
+    def effort(self) -> tuple[bool, ...]:
+        """Ranks jobs roughly by their time. With the long ones first, the cores end together."""
+        settings = build_estimator(self.variant, self.case.seed)
+        return self.variant.online, settings.n_rules == "auto", settings.init == "grow"
+
+    @property
+    def start_key(self) -> str:
+        """Equal for jobs that start alike, such as an online variant and its frozen twin."""
+        return f"{self.case.training_key} {vars(build_estimator(self.variant, self.case.seed))}"
+
 
 def plan_jobs(cases: list[Case], variants: dict[str, Variant]) -> list[TrainingJob]:
     """The first of the cases is the main one."""

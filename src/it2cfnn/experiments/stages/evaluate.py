@@ -21,12 +21,14 @@ HEADLINE = ("test_rmse", "validation_rmse", "free_run_rmse", "interval_coverage"
 def run(name: str) -> None:
     benchmark, cases = load_params().benchmark(name), read_cases(name)
     fits = plan_jobs(cases, benchmark.variants)
-    jobs = [(fit, case) for fit in fits for case in fit.cases]
+    longest_first = sorted(fits, key=lambda fit: fit.effort, reverse=True)
+    jobs = [(fit, case) for fit in longest_first for case in fit.cases]
     results = list(on_all_cores(_evaluate, jobs))
     simple = {(case.name, case.seed): baselines(case) for case in cases}
     for result in results:
         result.metrics.update(simple[result.case, result.seed])
-    results.sort(key=lambda result: list(benchmark.cases).index(result.case))
+    case_names, fit_names = list(benchmark.cases), [fit.name for fit in fits]
+    results.sort(key=lambda result: (case_names.index(result.case), fit_names.index(result.fit)))
     save_results(name, results)
     _write_metrics(name, results)
     main = (benchmark.main_case, benchmark.seeds[0])
