@@ -3,20 +3,28 @@ PYTHON ?= python3
 BIN := .venv/bin
 # The pipeline's stages call `it2cfnn`, so the environment must come first on PATH.
 RUN := PATH="$$PWD/$(BIN):$$PATH" DVC_NO_ANALYTICS=1 MLFLOW_DISABLE_TELEMETRY=true
+# Many containers set this. Each stage, and each command that a test starts, would then compile its
+# imports anew, which takes three times as long as loading them.
+unexport PYTHONDONTWRITEBYTECODE
 # A broken link is a warning, and so fails the build.
 SITE := $(RUN) sphinx-build --quiet --fresh-env --fail-on-warning docs build/site
 
-.PHONY: repro test docs ui
+.PHONY: repro test pytest lint docs ui
 
 repro: .venv/installed .git
 	$(RUN) dvc repro
 
-test: .venv/installed-dev
+test: lint pytest
+
+lint: .venv/installed-dev
 	$(RUN) ruff check .
 	$(RUN) ruff format --check .
 	$(RUN) mypy
-	$(RUN) OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 pytest -n 2 --dist loadfile
 	$(SITE)
+
+pytest: .venv/installed-dev
+	$(RUN) OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 \
+		pytest -n 2 --dist loadfile --no-loadscope-reorder --durations 10
 
 docs: .venv/installed-dev
 	$(RUN) python -m docs.reference
