@@ -424,7 +424,7 @@ def _fitted_on(
         )
     if regressor is None:
         regressor = unfitted_copy(narx.estimator, len(data.outputs.names))
-        fit_in_time_order(regressor, design, series)
+        fit_in_time_order(regressor, design, series, narx.horizon)
     regressor, series = copy(regressor), series.after(data, design.targets, data.clock)
     if isinstance(regressor, IT2CFNNRegressor):
         rows, settings = series.plan.lagged_rows(design), check_settings(regressor)

@@ -12,6 +12,7 @@ from it2cfnn.arrays import Array
 from it2cfnn.errors import InputError
 from it2cfnn.estimators.regressor import IT2CFNNRegressor, fit_from
 from it2cfnn.evaluation.splits import time_blocks
+from it2cfnn.model.refinement import one_step_effort
 from it2cfnn.model.series import FittedSeries
 from it2cfnn.series.lags import Design
 from it2cfnn.series.simulation import Predictor
@@ -40,10 +41,13 @@ def training_pair(estimator: Any, design: Design, series: FittedSeries) -> tuple
     return pd.DataFrame(design.inputs, columns=names, copy=False), targets.squeeze(axis=1)
 
 
-def fit_in_time_order(estimator: Any, design: Design, series: FittedSeries) -> None:
+def fit_in_time_order(
+    estimator: Any, design: Design, series: FittedSeries, horizon: int | str
+) -> None:
     X, y = training_pair(estimator, design, series)
     if isinstance(estimator, IT2CFNNRegressor):
-        fit_from(estimator, None, X, y, blocks=time_blocks(len(y)))
+        effort = one_step_effort(series.choice, horizon, len(series.outputs.names))
+        fit_from(estimator, None, X, y, blocks=time_blocks(len(y)), effort=effort)
     else:
         estimator.fit(X, y)
 

@@ -356,14 +356,20 @@ class IT2CFNNRegressor(MultiOutputMixin, RegressorMixin, Estimator[FittedModel],
 
 
 def initial_state(
-    estimator: IT2CFNNRegressor, X: Any, y: Any, blocks: Indices | None = None
+    estimator: IT2CFNNRegressor,
+    X: Any,
+    y: Any,
+    blocks: Indices | None = None,
+    effort: float = 1.0,
 ) -> dict[str, Any]:
     """The first half of `fit`, which the pipeline's init stage runs: where the solver starts."""
     settings, rows = check_settings(estimator), checked_rows(estimator, X, y, None)
     check_size(settings, rows.X.shape[1])
     seed = draw_seed(settings)
     with open_executor(settings.n_jobs, settings.verbose) as executor:
-        samples = (standardize(rows.X, target, None, blocks)[0] for target in rows.targets.T)
+        samples = (
+            standardize(rows.X, target, None, blocks, effort)[0] for target in rows.targets.T
+        )
         return {"starts": [as_checkpoint(start(s, settings, seed, executor)) for s in samples]}
 
 
@@ -374,10 +380,12 @@ def fit_from(
     y: Any,
     sample_weight: Any = None,
     blocks: Indices | None = None,
+    effort: float = 1.0,
 ) -> IT2CFNNRegressor:
     """Fit from an `initial_state` of the same rows and settings or, given None, from nothing.
 
     Rows in time order come with their `time_blocks`, and are then held out a block at a time.
+    An `effort` under 1 is for a draft, which gives up small gains to save time.
     """
     settings = check_settings(estimator)
     with all_or_nothing(estimator, anew=True):
@@ -387,9 +395,8 @@ def fit_from(
         with open_executor(settings.n_jobs, settings.verbose) as executor:
             for number, target in enumerate(rows.targets.T):
                 begin = from_checkpoint(state["starts"][number]) if state else seed
-                outputs.append(
-                    fit_output(rows.X, target, rows.weights, blocks, settings, begin, executor)
-                )
+                data = rows.X, target, rows.weights, blocks
+                outputs.append(fit_output(*data, settings, begin, executor, effort))
         estimator.fitted_ = _named(estimator, outputs, rows)
     if any(map(is_unfinished, outputs)):
         warnings.warn(

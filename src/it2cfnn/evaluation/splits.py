@@ -15,6 +15,8 @@ _TIME_BLOCKS = 20
 # Each forward fold scores one such part. Fits on much less than the whole would see a narrower
 # range than the final model does, and reward luck outside that range.
 _FORWARD_PARTS = 10
+# The place among `plant_folds` of the one that holds out the end, and its share of the rows.
+END_FOLD, _END_SHARE = 1, 0.3
 
 
 class Fold(NamedTuple):
@@ -48,6 +50,18 @@ def block_folds(blocks: Indices, rng: np.random.Generator) -> list[Fold]:
             fold._replace(held_out=np.sort(rng.permutation(fold.held_out)[:_MOST_HELD_OUT]))
         )
     return folds
+
+
+def plant_folds(n_rows: int) -> list[Fold]:
+    """Ways to judge a free run, with the most telling first. All but the second are disjoint.
+
+    A plant may visit an operating point once only, so the first holds out every fifth block. The
+    second holds out the end of the record, which shows how a model copes with what it has not met.
+    """
+    labels = time_blocks(n_rows) % N_FOLDS
+    held_out = [np.flatnonzero(labels == 2 * number % N_FOLDS) for number in range(N_FOLDS)]
+    held_out.insert(END_FOLD, np.arange(int((1 - _END_SHARE) * n_rows), n_rows))
+    return [Fold.without(rows, n_rows) for rows in held_out]
 
 
 def forward_folds(n_rows: int, count: int) -> list[Fold]:

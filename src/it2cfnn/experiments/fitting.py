@@ -14,6 +14,7 @@ from it2cfnn.experiments import online
 from it2cfnn.experiments.data.cases import Case
 from it2cfnn.experiments.params import Variant
 from it2cfnn.experiments.variants import build_estimator, forgetting_factors
+from it2cfnn.model.refinement import one_step_effort
 from it2cfnn.series.calendar import CALENDAR_COLUMNS
 from it2cfnn.series.choice import LagChoice
 from it2cfnn.tables.layout import TableLayout
@@ -42,7 +43,18 @@ class TrainingJob:
         return f"{self.case.name}.{self.variant_name}.{self.case.seed}"
 
     @property
-    def effort(self) -> tuple[bool, ...]:
+    def horizon(self) -> int | str:
+        """Refining on free runs is no part of the published algorithm, nor of one-step tracking."""
+        is_one_step = self.variant.preset == "paper" or self.variant.online
+        return 1 if is_one_step and self.case.horizon == "auto" else self.case.horizon
+
+    @property
+    def effort(self) -> float:
+        plan, search = self.case.plan, self.case.search
+        return one_step_effort(LagChoice(plan, (), search), self.horizon, 1) if plan else 1.0
+
+    @property
+    def slowness(self) -> tuple[bool, ...]:
         """Ranks jobs roughly by their time. With the long ones first, the cores end together."""
         settings = build_estimator(self.variant, self.case.seed)
         return self.variant.online, settings.n_rules == "auto", settings.init == "grow"
@@ -50,7 +62,8 @@ class TrainingJob:
     @property
     def start_key(self) -> str:
         """Equal for jobs that start alike, such as an online variant and its frozen twin."""
-        return f"{self.case.training_key} {vars(build_estimator(self.variant, self.case.seed))}"
+        settings = vars(build_estimator(self.variant, self.case.seed))
+        return f"{self.case.training_key} {settings} {self.effort}"
 
 
 def plan_jobs(cases: list[Case], variants: dict[str, Variant]) -> list[TrainingJob]:
@@ -69,14 +82,15 @@ def plan_jobs(cases: list[Case], variants: dict[str, Variant]) -> list[TrainingJ
 
 def initialise(fit: TrainingJob) -> dict[str, Any]:
     estimator = build_estimator(fit.variant, fit.case.seed)
-    return initial_state(estimator, *_labelled_rows(fit.case), _blocks(fit.case))
+    return initial_state(estimator, *_labelled_rows(fit.case), _blocks(fit.case), fit.effort)
 
 
 def train(fit: TrainingJob, state: dict[str, Any]) -> tuple[TrainedModel, dict[str, Any]]:
     """The model, in the data's own units, and a JSON-able account of its training."""
     case = fit.case
     X, y = _labelled_rows(case)
-    estimator = fit_from(build_estimator(fit.variant, case.seed), state, X, y, blocks=_blocks(case))
+    estimator = build_estimator(fit.variant, case.seed)
+    fit_from(estimator, state, X, y, blocks=_blocks(case), effort=fit.effort)
     tracking_rmse = None
     if fit.variant.online:
         factors = forgetting_factors(fit.variant)
@@ -84,9 +98,7 @@ def train(fit: TrainingJob, state: dict[str, Any]) -> tuple[TrainedModel, dict[s
             estimator, case.train, factors, case.coding
         )
         estimator.set_params(forgetting=factor)
-    # Refining on free runs is no part of the published algorithm, nor of one-step tracking.
-    one_step = case.horizon == "auto" and (fit.variant.preset == "paper" or fit.variant.online)
-    model = around(estimator, case, horizon=1 if one_step else case.horizon)
+    model = around(estimator, case, fit.horizon)
     kept = regressor_of(model)
     horizon = {"horizon": model.horizon_} if isinstance(model, NARX) else {}
     account = {

@@ -31,9 +31,10 @@ def fit_output(
     settings: Settings,
     begin: int | Trained,
     executor: Executor,
+    effort: float = 1.0,
 ) -> FittedOutput:
     """`begin` is a seed, or what `start` has already made of these rows."""
-    sample, scaling = standardize(X, y, weights, blocks)
+    sample, scaling = standardize(X, y, weights, blocks, effort)
     first = begin if isinstance(begin, Trained) else start(sample, settings, begin, executor)
     trained = refine(first, sample, settings, executor)
     fit, unit = trained.fit, (len(y) if weights is None else float(weights.sum())) / len(sample)

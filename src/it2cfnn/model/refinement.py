@@ -11,6 +11,7 @@ from it2cfnn.model.fitted import FittedModel, FittedOutput
 from it2cfnn.model.series import FittedSeries
 from it2cfnn.network.forward import predict
 from it2cfnn.network.rules import Rules
+from it2cfnn.series.choice import LagChoice
 from it2cfnn.series.forecast import bounds_around
 from it2cfnn.series.simulation import LaggedRows
 from it2cfnn.training.execution import open_executor
@@ -23,6 +24,26 @@ from it2cfnn.uncertainty.intervals import calibrate
 
 # Held-out rows, and others, that calibrate the intervals. More would add little but time.
 _CALIBRATED_ROWS = 5000
+# A draft's share of the usual work, for all of its outputs together.
+_DRAFT_EFFORT = 0.4
+
+
+def one_step_effort(choice: LagChoice, horizon: int | str, n_outputs: int) -> float:
+    """Between a search and a refinement the one-step fit is a draft, and seldom the winner."""
+    is_draft = choice.search is not None and _refined_steps(choice, horizon) != 1
+    return _DRAFT_EFFORT / n_outputs if is_draft else 1.0
+
+
+def _refined_steps(choice: LagChoice, horizon: int | str) -> int | None:
+    """1 where nothing is refined, and None where the plant's own time is to decide."""
+    plan, _, search = choice
+    if not (plan.y_lags or plan.transform):
+        return 1
+    if horizon != "auto":
+        return int(horizon)
+    if search and not search.is_plant:
+        return search.steps
+    return None if any(plan.x_lags) else 1
 
 
 def for_free_runs(
@@ -33,15 +54,14 @@ def for_free_runs(
     settings: Settings,
 ) -> tuple[FittedModel, FittedSeries]:
     """`model` was fitted on `rows`. `horizon` is the setting of that name."""
-    plan, search, found = series.plan, series.search, None
-    if horizon == "auto" and search and not search.is_plant:
-        horizon = search.steps
-    factors, is_fed_back = _optimism(model, rows), plan.y_lags or plan.transform
-    if is_fed_back and (any(plan.x_lags) if horizon == "auto" else horizon != 1):
-        steps = None if horizon == "auto" else int(horizon)
+    search, factors, found = series.search, _optimism(model, rows), None
+    if (steps := _refined_steps(series.choice, horizon)) != 1:
         with open_executor(None, settings.verbose, "Compared free runs") as executor:
             seed, progress = draw_seed(settings), executor.progress
-            found = refine(model.networks, factors, rows, steps, settings, seed, progress)
+            is_thorough = bool(search and search.is_plant)
+            found = refine(
+                model.networks, factors, rows, steps, settings, seed, progress, is_thorough
+            )
     if found:
         each = zip(model.outputs, found.networks, found.judged, rows.targets.T, strict=True)
         outputs = [

@@ -44,6 +44,10 @@ class FittedSeries:
     clock: Clock | None = None  # when `tail` ends, if the rows had dates
     input_range: Array | None = None  # like `target_range`; None in a file of format 1
 
+    @property
+    def choice(self) -> LagChoice:
+        return LagChoice(self.plan, self.calendar, self.search)
+
     @classmethod
     def before(cls, data: Recordings, choice: LagChoice) -> "FittedSeries":
         """With the columns of `data`, which include the calendar, and none of its rows."""
@@ -85,8 +89,7 @@ class FittedSeries:
 
     def describe_lags(self) -> list[str]:
         """The lags, the transform and the calendar in a few plain sentences."""
-        choice = LagChoice(self.plan, self.calendar, self.search)
-        return choice.sentences(self.outputs.names, self.own_inputs.names)
+        return self.choice.sentences(self.outputs.names, self.own_inputs.names)
 
     def read(self, y: Any, X: Any) -> Recordings:
         data = read_recordings(y, X, (self.outputs, self.own_inputs), self.clock)

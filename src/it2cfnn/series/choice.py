@@ -40,8 +40,8 @@ class LagChoice(NamedTuple):
             if not lags:
                 said.append(f"{name} {'showed no effect, and ' * bool(search)}is left out.")
             else:
-                delay = f"after {counted(min(lags), 'row')}" if min(lags) else "at once"
-                said.append(f"{name} acts {delay}, and is used at {_spans(lags)}.")
+                delay = f" acts after {counted(min(lags), 'row')}, and" * (min(lags) > 0)
+                said.append(f"{name}{delay} is used at {_spans(lags)}.")
         if self.calendar:
             said.append(f"The dates give the inputs {', '.join(self.calendar)}.")
         return said

@@ -16,6 +16,7 @@ class Sample:
     target: Array
     weights: Array  # with mean 1
     blocks: Indices | None = None  # each row's block of time, if the rows have an order
+    effort: float = 1.0  # the share of the usual work that growth may take
 
     def __len__(self) -> int:
         return len(self.target)
@@ -24,11 +25,15 @@ class Sample:
     def n_inputs(self) -> int:
         return len(self.columns)
 
+    @property
+    def is_draft(self) -> bool:
+        """The network is only a start for a search on free runs, where small gains are lost."""
+        return self.effort < 1
+
     def take(self, rows: np.ndarray) -> "Sample":
         weights, blocks = self.weights[rows], None if self.blocks is None else self.blocks[rows]
-        return Sample(
-            self.columns.take(rows, axis=1), self.target[rows], weights / weights.mean(), blocks
-        )
+        columns, target = self.columns.take(rows, axis=1), self.target[rows]
+        return Sample(columns, target, weights / weights.mean(), blocks, self.effort)
 
     def folds(self, rng: np.random.Generator) -> list[Fold]:
         return (
@@ -45,7 +50,7 @@ class Sample:
 
 
 def standardize(
-    X: Array, y: Array, weights: Array | None, blocks: Indices | None = None
+    X: Array, y: Array, weights: Array | None, blocks: Indices | None = None, effort: float = 1.0
 ) -> tuple[Sample, Scaling]:
     """The rows that count, in standard units."""
     rows, weights = counted_rows(X, y, weights)
@@ -56,4 +61,4 @@ def standardize(
     columns -= scaling.x_mean[:, None]
     columns *= scaling.x_gain[:, None]
     blocks = None if blocks is None else blocks[rows]
-    return Sample(columns, target / scaling.y_scale, weights, blocks), scaling
+    return Sample(columns, target / scaling.y_scale, weights, blocks, effort), scaling

@@ -21,7 +21,7 @@ HEADLINE = ("test_rmse", "validation_rmse", "free_run_rmse", "interval_coverage"
 def run(name: str) -> None:
     benchmark, cases = load_params().benchmark(name), read_cases(name)
     fits = plan_jobs(cases, benchmark.variants)
-    longest_first = sorted(fits, key=lambda fit: fit.effort, reverse=True)
+    longest_first = sorted(fits, key=lambda fit: fit.slowness, reverse=True)
     jobs = [(fit, case) for fit in longest_first for case in fit.cases]
     results = list(on_all_cores(_evaluate, jobs))
     simple = {(case.name, case.seed): baselines(case) for case in cases}

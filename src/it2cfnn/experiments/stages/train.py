@@ -22,7 +22,7 @@ def run(name: str) -> None:
     states = read_json(INITIAL / name / "states.json")
     (MODELS / name).mkdir(parents=True, exist_ok=True)
     jobs = [(fit, states[fit.name]) for fit in fits]
-    jobs.sort(key=lambda job: job[0].effort, reverse=True)
+    jobs.sort(key=lambda job: job[0].slowness, reverse=True)
     for done, outcome in enumerate(on_all_cores(_train_and_save, jobs), start=1):
         print(f"  {done}/{len(jobs)} {outcome}", file=sys.stderr)
 

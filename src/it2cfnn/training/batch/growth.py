@@ -32,6 +32,8 @@ _PATIENCE = 2
 # Each further rule, or term of a short one, must gain this much log evidence. Less gives longer
 # models, which fit more noise.
 _MARGIN, _TERM_MARGIN = 7.0, 0.5
+# In a draft it must also bring the variance down to this share, and gets no second try.
+_DRAFT_RATE = 0.85
 # See `step_work`. Growth ends at this much for each row, counting at least so many rows.
 _WORK_PER_ROW, _FEWEST_COUNTED_ROWS = 2e8, 300
 # A fit whose variance is this low has nothing left to explain.
@@ -117,7 +119,7 @@ class Growth:
 
     @property
     def _budget(self) -> float:
-        return _WORK_PER_ROW * max(len(self.sample), _FEWEST_COUNTED_ROWS)
+        return self.sample.effort * _WORK_PER_ROW * max(len(self.sample), _FEWEST_COUNTED_ROWS)
 
     def run(self, dof: float) -> Fit:
         line = linear_fit(self.sample, self.settings, dof)
@@ -128,7 +130,7 @@ class Growth:
             # Scored under the prior that its rivals have, or that prior alone would win.
             rival = tune(with_trend(line), self.sample, self.settings, 1, "grow")
             line = replace(line, score=rival.score)
-        fit = self._pruned(self._extended(with_trend(line), _PATIENCE))
+        fit = self._pruned(self._extended(with_trend(line), _PATIENCE - self.sample.is_draft))
         return fit if fit.architecture.n_rules else line
 
     def resume(self, fit: Fit) -> Fit:
@@ -156,7 +158,8 @@ class Growth:
         return fit.architecture.n_rules < self.settings.max_rules and self._may_add(fit)
 
     def _is_better(self, fit: Fit, best: Fit) -> bool:
-        return preferred(best, fit) is not best
+        is_idle = self.sample.is_draft and fit.noise.variance > _DRAFT_RATE * best.noise.variance
+        return not is_idle and preferred(best, fit) is not best
 
     def _pruned(self, fit: Fit) -> Fit:
         while fit.architecture.n_rules > 1 and self.work < self._budget and not self.is_abandoned:

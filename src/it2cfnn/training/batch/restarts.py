@@ -27,6 +27,8 @@ from it2cfnn.training.short.start import with_uncertainty
 
 # Rules are searched for on at most this many rows: more would find finer ones, more slowly.
 SEARCH_ROWS = 3000
+# The starts of a draft make do with this many.
+_DRAFT_ROWS = 2000
 # A fold's network then sees up to this many before it is judged, within this work and these steps.
 _JUDGED_ROWS, _RETUNE_WORK, _RETUNE_STEPS = 15_000, 1.5e11, 24
 # Starts go on until they have used this many multiplications and held out this many rows,
@@ -72,7 +74,7 @@ class Restarts:
             starts = self._with_best_loss(starts, folds)
         if self.settings.n_rules == "auto" and self.settings.base is not None:
             dof = starts.fits[0].noise.dof
-            samples = (self._rows(fold, SEARCH_ROWS) for fold in starts.folds)
+            samples = (self._rows(fold, self._start_rows) for fold in starts.folds)
             lines = starts.with_fits([linear_fit(rows, self.settings, dof) for rows in samples])
             # The shorter model wins a tie, and a line of a few inputs is shorter than one of all.
             is_shorter = not any(fit.rules.n_rules or not fit.rules.is_short for fit in starts.fits)
@@ -92,12 +94,16 @@ class Restarts:
         best = reduce(preferred, [fit for fit in fits if fit.architecture.n_rules] or fits)
         if not is_short:
             return Growth(rows, self.settings, self.rng, self.executor).resume(best)
-        more_rows = len(rows) / min(len(starts.folds[0].train), SEARCH_ROWS)
+        more_rows = len(rows) / min(len(starts.folds[0].train), self._start_rows)
         longest = max(fit.rules.n_terms for fit in fits)
         growth = self._short_growth(rows)
         growth.most_terms = round(longest * min(more_rows, _MOST_LENGTHENING))
         best = growth.resume(best)
         return best.with_rules(with_uncertainty(best.rules, self.settings.epsilon))
+
+    @property
+    def _start_rows(self) -> int:
+        return _DRAFT_ROWS if self.sample.is_draft else SEARCH_ROWS
 
     def _rows(self, fold: Fold, most: int) -> Sample:
         return self.sample.take(fold.train).at_most(most, self.rng)
@@ -122,7 +128,7 @@ class Restarts:
         for fold in folds:
             if not _may_start(work * _SHORT_SLOWNESS, folds[: len(paths)]):
                 break
-            growth = self._short_growth(self._rows(fold, SEARCH_ROWS))
+            growth = self._short_growth(self._rows(fold, self._start_rows))
             growth.run(dof)
             paths.append(growth.path)
             work += growth.work
@@ -141,7 +147,7 @@ class Restarts:
             if not _may_start(work, starts.folds):
                 break
             watch = _Pursuit(rival).is_hopeless if rival and not work else lambda fit: False
-            fit, spent = self._one_start(self._rows(fold, SEARCH_ROWS), dof, watch)
+            fit, spent = self._one_start(self._rows(fold, self._start_rows), dof, watch)
             starts = CrossValidation(self.sample, [*starts.folds, fold], [*starts.fits, fit])
             work += spent
             if rival and work > _CHEAP_WORK and rival.lead_over(starts) > 0:
@@ -164,7 +170,7 @@ class Restarts:
         return starts.with_fits(
             [
                 self._retuned(fit, self._rows(fold, _JUDGED_ROWS))
-                if len(fold.train) > SEARCH_ROWS
+                if len(fold.train) > self._start_rows
                 else fit
                 for fold, fit in zip(starts.folds, starts.fits, strict=True)
             ]

@@ -18,6 +18,8 @@ from it2cfnn.training.short.start import as_short
 
 # Growth ends after this many rounds in a row that gain less than this much log evidence.
 _PATIENCE, _LEAST_GAIN = 4, 1.0
+# In a draft, those rounds must also bring the variance down to this share.
+_DRAFT_RATE = 0.95
 # A round makes one move, and one more for every so many terms. Fewer choose better, more slowly.
 _TERMS_PER_MOVE = 5
 # Accepted steps after adding and after removing. Up to this many times as many are tried.
@@ -61,7 +63,9 @@ class ShortGrowth(Growth):
         return self._largest.terms > 0 and self.work < self._budget
 
     def _is_better(self, fit: Fit, best: Fit) -> bool:
-        if is_better := preferred(best, replace(fit, score=fit.score - _LEAST_GAIN)) is not best:
+        is_likelier = preferred(best, replace(fit, score=fit.score - _LEAST_GAIN)) is not best
+        is_idle = self.sample.is_draft and fit.noise.variance > _DRAFT_RATE * best.noise.variance
+        if is_better := is_likelier and not is_idle:
             self._tried.clear()
         return is_better
 

@@ -12,6 +12,7 @@ from it2cfnn.network.rules import Rules
 from it2cfnn.series.simulation import LaggedRows
 from it2cfnn.training.execution import Progress
 from it2cfnn.training.free_run.candidate import Candidate
+from it2cfnn.training.free_run.consensus import with_consensus
 from it2cfnn.training.free_run.objective import System
 from it2cfnn.training.free_run.runs import standardize_series
 from it2cfnn.training.free_run.schedule import Schedule
@@ -46,11 +47,12 @@ def refine(
     settings: Settings,
     seed: int,
     progress: Progress,
+    is_thorough: bool = False,
 ) -> Refinement | None:
     """Networks that run free better than `networks`, or None if held-out rows show none.
 
     The error of `networks` on new rows is `optimism` times that on `series`. A `horizon` of None
-    is chosen from the data.
+    is chosen from the data. A choice that `is_thorough` is repeated on other held-out rows.
     """
     kept = np.ones(len(series), dtype=bool)
     if settings.loss != "squared":
@@ -67,6 +69,8 @@ def refine(
     with np.errstate(all="ignore"):
         rng = np.random.default_rng([seed, _STREAM])
         winner = Selection(schedule, rng, progress).run(one_step, optimism)
+        if winner is not None and is_thorough:
+            winner = with_consensus(winner, schedule, rng, progress)
     if winner is None:
         return None
     found = winner.final.networks

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
 from it2cfnn.arrays import Array
-from it2cfnn.evaluation.splits import N_FOLDS, time_blocks
+from it2cfnn.evaluation.splits import plant_folds
 from it2cfnn.series.simulation import LaggedRows
 from it2cfnn.training.free_run.candidate import (
     EXACT_VARIANCE,
@@ -40,6 +40,8 @@ _AT_REST, _REST_SPANS, _SHORTEST_REST, _REST_WEIGHT = 0.02, 5, 40, 1000.0
 # The work of one row in one step is this polynomial in the number of parameters. The unit is
 # about a second on a desktop processor, but work is counted, so the result never depends on it.
 _WORK_PER_ROW = (3e-11, 8e-9, 4e-7)
+# And a step takes this much however few its rows are.
+_WORK_PER_STEP = 1.5e-3
 # The work that a record may take grows with its rows, within these limits.
 _WORK_PER_RECORDED_ROW, _WORK_RANGE = 1e-3, (7.0, 40.0)
 # A large network gets fewer rows, so that a step takes at most this share of that work.
@@ -56,6 +58,7 @@ class Schedule:
     judged_horizon: int
     settings: Settings
     effort: float = 1.0  # the share of the usual rows that a step trains on
+    fold: int = 0  # which of `plant_folds` is held out
     work: float = 0.0
     _latest: tuple[tuple[int, int, bool], Runs] | None = None
 
@@ -67,14 +70,14 @@ class Schedule:
         levels = series.feedback.accumulated(series.targets)
         return cls(series, *plant_horizons(levels), settings)
 
-    @property
-    def held_out(self) -> Array:
-        """1 in every fifth block of time, the last among them.
+    def on_fold(self, fold: int) -> "Schedule":
+        return replace(self, fold=fold, work=0.0, _latest=None)
 
-        A plant may visit an operating point once only. Holding out just the end of the record
-        would hide that point from training, and then judge by it alone.
-        """
-        return (time_blocks(len(self.series)) % N_FOLDS == 0).astype(float)
+    @cached_property
+    def held_out(self) -> Array:
+        """1 in the rows that candidates are judged by, and do not learn from."""
+        count = len(self.series)
+        return np.bincount(plant_folds(count)[self.fold].held_out, minlength=count).astype(float)
 
     @cached_property
     def _rest(self) -> tuple[Array, Array]:
@@ -96,7 +99,7 @@ class Schedule:
 
     @property
     def budget(self) -> float:
-        return float(np.clip(_WORK_PER_RECORDED_ROW * len(self.series), *_WORK_RANGE))
+        return work_budget(len(self.series))
 
     def runs(self, candidate: Candidate, horizon: int | None = None) -> Runs:
         """Overlapping runs keep a model from leaning on the noise in any one run's start."""
@@ -131,7 +134,7 @@ class Schedule:
     def descend(self, candidate: Candidate, rounds: int, runs: Runs | None = None) -> Candidate:
         runs = self._pinned_at_rest(candidate, runs or self.runs(candidate))
         candidate, steps = descend(candidate, runs, rounds, self.settings)
-        self.work += steps * runs.weights.size * work_per_row(candidate)
+        self.work += steps * (_WORK_PER_STEP + runs.weights.size * work_per_row(candidate))
         return candidate
 
     def on_growing_horizons(self, candidate: Candidate, rounds: int) -> Candidate:
@@ -159,3 +162,7 @@ def plant_horizons(levels: Array) -> tuple[int, int]:
 def work_per_row(candidate: Candidate) -> float:
     n_outputs = candidate.system.feedback.n_outputs
     return n_outputs * float(np.polyval(_WORK_PER_ROW, len(candidate.theta)))
+
+
+def work_budget(n_rows: int) -> float:
+    return float(np.clip(_WORK_PER_RECORDED_ROW * n_rows, *_WORK_RANGE))

@@ -1,207 +1,81 @@
-"""Make the candidates that compete with the one-step fit, and pick the best free run.
+"""Set the one-step fit against the winner of a contest, and prefer short rules in a near tie.
 
-One is that fit itself, refined on ever longer runs. Another is linear ARX. The others start from
-the linear models with the best free run, and gain one rule after another along several lineages.
-Their rules have every term, so short rules are then grown to imitate the best of them.
+The one-step fit also takes part refined on ever longer runs. The contest's rules have every term,
+so short ones are grown to imitate the best of them.
 """
 
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
 from it2cfnn.arrays import Array
-from it2cfnn.training.execution import Progress
-from it2cfnn.training.free_run.candidate import STEPS_PER_ROUND, Candidate, persistence
-from it2cfnn.training.free_run.imitation import imitations
-from it2cfnn.training.free_run.lineages import (
-    least_squares,
-    whitened,
-    with_new_rules,
-    with_small_slopes,
+from it2cfnn.training.free_run.candidate import Candidate
+from it2cfnn.training.free_run.contest import (
+    ASTRAY,
+    GROWTH_SHARE,
+    LINEAR,
+    MOST_REFINED_PARAMETERS,
+    ONE_STEP,
+    ROUNDS,
+    RULE_PRICE,
+    RUNAWAY,
+    Contest,
+    Winner,
 )
-from it2cfnn.training.free_run.schedule import Schedule, work_per_row
-from it2cfnn.training.free_run.validation import Validated, Validator, scores, sure_gain
+from it2cfnn.training.free_run.imitation import imitations
+from it2cfnn.training.free_run.validation import scores
 from it2cfnn.training.settings import may_be_short
 
-
-class Lineage(NamedTuple):
-    is_whitened: bool
-    # Large rules suit a slow plant that averages a fast input, and would not get started under
-    # the usual prior.
-    rule_size: float
-    # A rule first trains on short runs. Friction, say, is lost in the drift of long ones.
-    warms_up: bool
-
-
-_LINEAGES = (Lineage(True, 3.0, True), Lineage(False, 1.0, False), Lineage(False, 10.0, False))
-# The lineages that do not grow.
-_ONE_STEP, _LINEAR = -1, -2
-# Larger networks are judged as they are.
-MOST_REFINED_PARAMETERS = 2000
-# Rounds of steps for each candidate, and the fewest and most for the winner on all rows.
-_ROUNDS, _FINAL_ROUNDS = 6, (4, 16)
 # A one-step fit that is costly to refine is not, if it errs this much more than another candidate.
 _HOPELESS = 1.15
+# Its short rules are refined with all their terms set free, if so many rounds can be afforded.
+_FEWEST_FULL_ROUNDS = 2
 # The one-step fit gives way only to an error this much lower.
 _CLEAR_GAIN = 0.98
 # Short rules are preferred to full ones within these factors of their error and their score.
 _NEAR_TIE, _NEAR_SCORE = 1.04, 1.1
-# Made-up inputs decide only among held-out errors within this factor of the lowest.
-_CLOSE = 1.5
-# But a score this many times the lowest means that the model runs away, and rules it out.
-_RUNAWAY = 4.0
-# They widen the bands by at most this factor.
-_MOST_OPTIMISM = 2.0
-# A rule must lower the score by this share, plus so many over the count of independent errors.
-# That count is the line's, and understates it once there are rules: hence the limit among those.
-_RULE_PRICE, _PARAMETERS_PER_RULE, _DEAREST_RULE = 0.02, 6.0, 0.12
-# A lineage that scores this much worse than the best goes on from the best instead. A first
-# rule that scores this much worse than the line ends the growth.
-_ASTRAY, _HARMFUL = 2.0, 1.1
-# Rules have clearly paid once they bring the line's error down to this share.
-_PAID = 0.25
-# Shares of the budget: after the first, only the best lineage grows, and after the second none.
-_ALL_GROW, _ONE_GROWS = 0.4, 0.8
-# The share of the budget for refining the one-step fit, and again for the winner on all rows.
-_SINGLE_SHARE = 0.5
-# Where the progress bar stands after growth, before short rules, and before the last descent.
-_GROWTH_SHARE, _SHORT_SHARE, _CHOICE_SHARE = 0.7, 0.8, 0.9
+# Where the progress bar stands before short rules.
+_SHORT_SHARE = 0.8
 
 
-class Winner(NamedTuple):
-    final: Candidate  # trained on all rows
-    judged: Candidate  # as it was before it saw the held-out ones
-    optimism: float
-
-
-class Selection:
-    """The first entry of `_entries` is the one-step fit, and the second is linear ARX."""
-
-    def __init__(self, schedule: Schedule, rng: np.random.Generator, progress: Progress) -> None:
-        self._schedule, self._rng, self._progress = schedule, rng, progress
-        self._settings = schedule.settings
-        self._validator = Validator(schedule, rng)
-        self._entries: list[Validated] = []
-        self._rule_price = _RULE_PRICE
+class Selection(Contest):
+    """The model to beat is the one-step fit."""
 
     def run(self, one_step: Candidate, optimism: Array) -> Winner | None:
         """None if `one_step` holds its place. It saw the held-out rows, and gains `optimism`."""
         # That one line agrees with another says nothing for either.
-        lineage = _ONE_STEP if one_step.n_rules else _LINEAR
-        schedule, seen = self._schedule, self._validator.enter(one_step, lineage)
+        lineage = ONE_STEP if one_step.n_rules else LINEAR
+        seen = self._validator.enter(one_step, lineage)
         self._entries.append(seen._replace(squares=seen.squares * optimism**2))
-        self._progress("Free runs: linear model", 0.0)
-        arx = least_squares(schedule, one_step.system.offsets)
-        free = schedule.on_growing_horizons(whitened(schedule, arx), _ROUNDS)
-        small = with_small_slopes(schedule, free, _ROUNDS)
-        for line in (arx, free, small):
-            self._enter(line, _LINEAR)
-        # Rules do not grow on a line that refinement has spoiled.
-        errors = [entry.error for entry in self._entries[1:]]
-        if errors[1] > _ASTRAY * errors[0]:
-            free = whitened(schedule, arx)
-        if errors[2] > _ASTRAY * min(errors):
-            small = Candidate.of(free.networks, arx.system)
-        self._rule_price = rule_price(schedule, free)
-        if self._settings.base is not None:
-            on_lags = replace(small, selects_inputs=True)
-            self._grow([free if lineage.is_whitened else on_lags for lineage in _LINEAGES])
+        small = self._enter_lines_and_rules(one_step.system.offsets)
         if one_step.n_rules and len(one_step.theta) <= MOST_REFINED_PARAMETERS:
-            start = replace(one_step.with_all_terms(), drive_precisions=small.drive_precisions)
-            self._refine_one_step(replace(start, selects_inputs=True), optimism)
+            full = replace(one_step.with_all_terms(), drive_precisions=small.drive_precisions)
+            stays_short = one_step.is_short and self._affordable_rounds(full) < _FEWEST_FULL_ROUNDS
+            start = one_step if stays_short else replace(full, selects_inputs=True)
+            self._refine_one_step(start, optimism)
         if (best := self._shortened(self._best_challenger(), one_step, optimism)) is None:
             return None
         found = scores(self._entries)
         first, held_out = self._entries[0], self._entries[best].error / self._entries[0].error
-        is_sound = found[0] <= _RUNAWAY * found[best] and not self._one_step_overfits()
-        if is_sound and held_out > _ASTRAY:
+        is_sound = found[0] <= RUNAWAY * found[best] and not self._one_step_overfits()
+        if is_sound and held_out > ASTRAY:
             return None
         winner, error = self._on_all_rows(best)
         # Held-out rows flatter the one-step fit, which saw them. All rows flatter the winner,
         # which was trained on this very error. The truth lies between.
         on_all_rows = error / self._validator.judged(one_step, all_rows=True).error
         fewer_rules = first.candidate.n_rules - winner.final.n_rules
-        bar = _CLEAR_GAIN * np.exp(_RULE_PRICE * max(fewer_rules, 0))
+        bar = _CLEAR_GAIN * np.exp(RULE_PRICE * max(fewer_rules, 0))
         if one_step.has_full_rules and winner.final.is_short:
             bar = max(bar, _NEAR_TIE)
         return winner if np.sqrt(held_out * on_all_rows) < bar or not is_sound else None
 
-    def _enter(self, candidate: Candidate, lineage: int) -> None:
-        self._entries.append(self._validator.enter(candidate, lineage))
-
     def _one_step_overfits(self) -> bool:
         """Whether its rules lose to a line, once they are trained without the held-out rows."""
         allowed = [entry for entry in self._entries[1:] if self._is_allowed(entry)]
-        lines = [entry.error for entry in allowed if entry.lineage == _LINEAR]
-        refined = [entry.error for entry in allowed if entry.lineage == _ONE_STEP]
+        lines = [entry.error for entry in allowed if entry.lineage == LINEAR]
+        refined = [entry.error for entry in allowed if entry.lineage == ONE_STEP]
         return bool(lines and refined and refined[0] > min(lines))
-
-    def _best_challenger(self, is_short: bool = False) -> int | None:
-        """The position of the best entry after the first that the settings allow."""
-        entries, found = self._entries, scores(self._entries)
-        allowed = [at for at, entry in enumerate(entries) if at and self._is_allowed(entry)]
-        allowed = [at for at in allowed if not (is_short and entries[at].candidate.has_full_rules)]
-        if not allowed:
-            return None
-        allowed = [at for at in allowed if found[at] <= _RUNAWAY * found[allowed].min()]
-        charges = np.exp(self._next_rule_price * np.array([e.candidate.n_rules for e in entries]))
-        priced = charges * [entry.error for entry in entries]
-        close = [at for at in allowed if priced[at] <= _CLOSE * priced[allowed].min()]
-        best = min(close, key=lambda at: found[at] * charges[at] * priced[at])
-        lines = [at for at in allowed if entries[at].lineage == _LINEAR]
-        line = min(lines, key=lambda at: entries[at].error, default=best)
-        if 1 in lines and sure_gain(entries[line], entries[1]) < _RULE_PRICE:
-            line = 1  # ARX, which a refined line must beat too
-        return best if sure_gain(entries[best], entries[line]) >= self._rule_price else line
-
-    @property
-    def _next_rule_price(self) -> float:
-        return min(self._rule_price, _DEAREST_RULE)
-
-    def _is_allowed(self, entry: Validated) -> bool:
-        if entry.lineage == _ONE_STEP or entry.candidate.is_short:
-            return True
-        wanted = self._settings.n_rules
-        return self._settings.base is not None and wanted in ("auto", entry.candidate.n_rules)
-
-    def _grow(self, lines: list[Candidate]) -> None:
-        """Enter generations, each a rule larger, until one is not worth its rule or its work."""
-        schedule, wanted = self._schedule, self._settings.n_rules
-        growing = {
-            number: line.expecting_rules(line.consequent_precisions(schedule.runs(line)) / size**2)
-            for number, (line, (_, size, _)) in enumerate(zip(lines, _LINEAGES, strict=True))
-        }
-        misses, line_error = 0, min(entry.error for entry in self._entries[1:])
-        for n_rules in range(1, 1 + (self._settings.max_rules if wanted == "auto" else wanted)):
-            self._progress(f"Free runs: rule {n_rules}", _GROWTH_SHARE * n_rules / (n_rules + 2))
-            for number, candidate in growing.items():
-                start = with_new_rules(schedule, candidate, self._rng)
-                if len(start.theta) > MOST_REFINED_PARAMETERS:
-                    return
-                warms_up = _LINEAGES[number].warms_up
-                train = schedule.on_growing_horizons if warms_up else schedule.descend
-                growing[number] = train(start, _ROUNDS)
-                self._enter(growing[number], number)
-            newest, ratio = self._latest_gain(len(growing))
-            spent = schedule.work / schedule.budget
-            misses = 0 if ratio * np.exp(self._next_rule_price) < 1 else misses + 1
-            # A rule may have been unlucky. But a first one that does harm has overfitted, and a
-            # later one gets a second try only where rules have clearly paid.
-            has_paid = min(entry.error for entry in self._entries[1:]) < _PAID * line_error
-            may_retry = ratio < _HARMFUL if n_rules == 1 else has_paid and spent < _ALL_GROW
-            if wanted == "auto" and (spent > _ONE_GROWS or misses > may_retry):
-                return
-            leader = list(growing)[newest.argmin()]
-            astray = dict(zip(growing, newest > _ASTRAY * newest.min(), strict=True))
-            kept = [leader] if spent > _ALL_GROW else growing
-            growing = {number: growing[leader if astray[number] else number] for number in kept}
-
-    def _latest_gain(self, count: int) -> tuple[Array, float]:
-        """The scores of the last `count` entries, and their best over that of those before."""
-        found, errors = scores(self._entries)[1:], np.array([e.error for e in self._entries[1:]])
-        by_score, by_error = (each[-count:].min() / each[:-count].min() for each in (found, errors))
-        return found[-count:], min(by_score, by_error * _CLOSE**0.5)
 
     def _shortened(self, best: int | None, one_step: Candidate, optimism: Array) -> int | None:
         """An entry with short rules in place of `best`, under `max_terms` or in a near tie."""
@@ -215,9 +89,9 @@ class Selection:
         pupils = [judged(each) for each in imitations(self._schedule, teacher.candidate, self._rng)]
         enough = _NEAR_TIE * max(teacher.error, min(pupil.error for pupil in pupils))
         pupil = next(pupil.candidate for pupil in pupils if pupil.error <= enough)
-        if settings.max_terms is None and judged(pupil).error > _ASTRAY * teacher.error:
+        if settings.max_terms is None and judged(pupil).error > ASTRAY * teacher.error:
             return best
-        for each in (pupil, self._schedule.descend(pupil, _ROUNDS)):
+        for each in (pupil, self._schedule.descend(pupil, ROUNDS)):
             self._enter(each, teacher.lineage)
         if settings.max_terms is not None:
             if one_step.n_rules:
@@ -231,44 +105,19 @@ class Selection:
 
     def _refine_one_step(self, start: Candidate, optimism: Array) -> None:
         schedule, entries = self._schedule, self._entries
-        rounds = self._affordable_rows(start) / schedule.runs(start).weights.size
-        rivals = [entry.error for entry in entries if self._is_allowed(entry)]
-        if rounds < _ROUNDS and entries[0].error > _HOPELESS * min(rivals, default=np.inf):
+        rounds, found = self._affordable_rounds(start), scores(entries)
+        rivals = [at for at, entry in enumerate(entries) if self._is_allowed(entry)]
+        is_hopeless = bool(rivals) and (
+            entries[0].error > _HOPELESS * min(entries[at].error for at in rivals)
+            or found[0] > RUNAWAY * found[rivals].min()
+        )
+        if rounds < ROUNDS and is_hopeless:
             return
-        self._progress("Free runs: the one-step fit", _GROWTH_SHARE)
-        refined = schedule.on_growing_horizons(start, int(np.clip(rounds, 1, _ROUNDS)))
-        entry = self._validator.enter(refined, _ONE_STEP)
+        self._progress("Free runs: the one-step fit", GROWTH_SHARE)
+        refined = schedule.on_growing_horizons(start, int(np.clip(rounds, 1, ROUNDS)))
+        entry = self._validator.enter(refined, ONE_STEP)
         # It has forgotten the held-out rows only in part.
         entries.append(entry._replace(squares=entry.squares * optimism))
 
-    def _affordable_rows(self, candidate: Candidate) -> float:
-        """Summed over all rounds."""
-        work = _SINGLE_SHARE * self._schedule.budget
-        return work / (STEPS_PER_ROUND * work_per_row(candidate))
-
-    def _on_all_rows(self, at: int) -> tuple[Winner, float]:
-        """Let the winner learn from the held-out rows too, unless its long runs suffer.
-
-        Also gives its error on all rows.
-        """
-        self._progress("Free runs: all rows", _CHOICE_SHARE)
-        schedule, (winner, lineage) = self._schedule, self._entries[at][:2]
-        if at == 1:
-            final = least_squares(schedule, winner.system.offsets, all_rows=True)
-        else:
-            affordable = self._affordable_rows(winner)
-            runs = schedule.all_rows(winner, affordable / _FINAL_ROUNDS[0])
-            rounds = int(np.clip(affordable / runs.weights.size, *_FINAL_ROUNDS))
-            final = schedule.descend(winner, rounds, runs)
-        pair = [self._validator.enter(c, lineage, all_rows=True) for c in (final, winner)]
-        found = scores(self._entries + pair)[-2:]
-        best = pair[found.argmin()]
-        optimism = min(float(found.min() / best.error), _MOST_OPTIMISM)
-        return Winner(best.candidate, winner, optimism), best.error
-
-
-def rule_price(schedule: Schedule, line: Candidate) -> float:
-    """By how much a rule must lower the logarithm of the error."""
-    runs = schedule.runs(line)
-    alike = persistence(line.system.run(line.theta, runs)[0], runs.weights).mean()
-    return _RULE_PRICE + _PARAMETERS_PER_RULE * alike / len(schedule.series)
+    def _affordable_rounds(self, start: Candidate) -> float:
+        return self._affordable_rows(start) / self._schedule.runs(start).weights.size

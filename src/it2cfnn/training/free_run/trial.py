@@ -5,11 +5,11 @@ import numpy as np
 from it2cfnn.network.forward import predict
 from it2cfnn.series.simulation import LaggedRows
 from it2cfnn.training.free_run.candidate import Candidate
+from it2cfnn.training.free_run.contest import rule_price
 from it2cfnn.training.free_run.lineages import least_squares, whitened, with_new_rules
 from it2cfnn.training.free_run.refine import FEWEST_ROWS, gross_outliers
 from it2cfnn.training.free_run.runs import standardize_series
 from it2cfnn.training.free_run.schedule import Schedule
-from it2cfnn.training.free_run.selection import rule_price
 from it2cfnn.training.free_run.validation import Validated, Validator, sure_gain
 from it2cfnn.training.settings import Settings
 
@@ -24,20 +24,24 @@ _EXACT = 1e-6
 _STREAM = 4
 
 
-def trial_error(
-    series: LaggedRows, horizons: tuple[int, int], settings: Settings, seed: int
-) -> float:
-    """The held-out error in free run of the best of a line and up to two rules, in user units."""
+def try_lags(
+    series: LaggedRows, horizons: tuple[int, int], fold: int, settings: Settings, seed: int
+) -> tuple[float, float]:
+    """The held-out error in free run of the best of a line and up to two rules, in user units.
+
+    Also gives the work that it took.
+    """
     series, scalings, offsets = standardize_series(series)
-    schedule = Schedule(series, *horizons, settings, _EFFORT)
+    schedule = Schedule(series, *horizons, settings, _EFFORT, fold)
     arx = least_squares(schedule, offsets)
     predicted = np.column_stack([predict(rules, series.features) for rules in arx.networks])
     clean = series.without(gross_outliers(predicted - offsets, series))
     if settings.loss != "squared" and FEWEST_ROWS <= len(clean) < len(series):
-        schedule = Schedule(clean, *horizons, settings, _EFFORT)
+        schedule = Schedule(clean, *horizons, settings, _EFFORT, fold)
         arx = least_squares(schedule, offsets)
-    error = _best_error(schedule, arx, np.random.default_rng([seed, _STREAM]))
-    return max(error, _EXACT) * float(np.exp(np.mean([np.log(s.y_scale) for s in scalings])))
+    error = _best_error(schedule, arx, np.random.default_rng([seed, _STREAM, fold]))
+    unit = float(np.exp(np.mean([np.log(scaling.y_scale) for scaling in scalings])))
+    return max(error, _EXACT) * unit, schedule.work
 
 
 def _best_error(schedule: Schedule, arx: Candidate, rng: np.random.Generator) -> float:

@@ -8,15 +8,12 @@ import numpy as np
 
 from it2cfnn.arrays import Array
 from it2cfnn.training.free_run.candidate import EXACT_VARIANCE, Candidate
+from it2cfnn.training.free_run.made_up import can_make_up, with_made_up_inputs
 from it2cfnn.training.free_run.runs import Runs
 from it2cfnn.training.free_run.schedule import Schedule
 
 # Rows of made-up runs. More compare the candidates more surely, and more slowly.
 _MADE_UP_ROWS = 12_000
-# Made-up inputs are this much larger than the recorded ones, to find a model that only just holds.
-_HARDER_DRIVE = 1.1
-# They are made of pieces, each from the nearest of so many random rows: more make smoother joins.
-_SHORTEST_PIECE, _MOST_PIECES, _SPLICE_CHOICES = 40, 12, 10
 # A candidate is compared with at most so many others, all within this factor of the best.
 _MOST_PEERS, _PEER_FACTOR = 3, 1.5
 # A peer with over this many times the error is blamed for their distance, at this many times its
@@ -50,9 +47,7 @@ class Validator:
     def __init__(self, schedule: Schedule, rng: np.random.Generator) -> None:
         self._schedule, self._rng = schedule, rng
         self._runs = schedule.judged_runs(schedule.held_out)
-        # A short run leans on measured outputs throughout, which made-up inputs would contradict.
-        longest = max(schedule.series.feedback.lags, default=0)
-        self._can_make_up = schedule.judged_horizon > max(longest, _SHORTEST_PIECE)
+        self._can_make_up = can_make_up(schedule.series, schedule.judged_horizon)
 
     def judged(self, candidate: Candidate, all_rows: bool = False) -> Validated:
         """On the recorded inputs only."""
@@ -75,13 +70,8 @@ class Validator:
 
     @cached_property
     def _made_up(self) -> Array:
-        series = self._schedule.series
-        features = self._runs.features[:: -(-self._runs.weights.size // _MADE_UP_ROWS)].copy()
-        drive = slice(len(series.feedback.column_lags), None)
-        features[:, :, drive] = _spliced(
-            series.features[:, drive], features[:, :, drive], self._rng
-        )
-        return features
+        features = self._runs.features[:: -(-self._runs.weights.size // _MADE_UP_ROWS)]
+        return with_made_up_inputs(self._schedule.series, features, self._rng)
 
 
 def scores(entries: Sequence[Validated]) -> Array:
@@ -121,22 +111,3 @@ def _distance(entry: Validated, other: Validated) -> Array:
 def _typical(squares: Array) -> float:
     """The geometric mean over outputs, so that the noisiest does not decide alone."""
     return float(np.exp(np.log(squares + EXACT_VARIANCE).mean() / 2))
-
-
-def _spliced(drive: Array, start: Array, rng: np.random.Generator) -> Array:
-    """(run, step, column) pieces of `drive` that follow on from the runs `start`.
-
-    Each begins near where the last one is, and fades in. A jump would hold frequencies that the
-    record lacks, on which even good models differ.
-    """
-    n_steps = start.shape[1]
-    length = max(_SHORTEST_PIECE, n_steps // _MOST_PIECES)
-    made, runs = start.copy(), np.arange(len(start))
-    fade = np.sin(np.pi / 2 * np.minimum(np.arange(n_steps) / (length / 2), 1))[:, None] ** 2
-    for step in range(0, n_steps, length):
-        choices = rng.integers(len(drive), size=(_SPLICE_CHOICES, len(start)))
-        nearest = np.square(drive[choices] - made[:, step]).sum(axis=2).argmin(axis=0)
-        span = np.arange(min(2 * length, n_steps - step))
-        piece = _HARDER_DRIVE * drive[(choices[nearest, runs][:, None] + span) % len(drive)]
-        made[:, step + span] += fade[span] * (piece - made[:, step + span])
-    return made

@@ -55,11 +55,12 @@ class LinearScores:
             at = judged.windows(horizon, _JUDGED_ROWS)[0].T
             self._units.append(None if units is None else units[held_out][at])
 
-    def error(self, plan: LagPlan) -> float:
-        """The RMS error in level, as a geometric mean over the outputs."""
+    def error(self, plan: LagPlan, folds: Sequence[int] | None = None) -> float:
+        """The RMS error in level on `folds`, or on all, as a geometric mean over the outputs."""
         columns, feedback = self._columns(plan), plan.feedback(self._n_outputs)
-        squares = np.zeros(self._n_outputs)
-        for fold, (runs, units) in enumerate(zip(self._runs, self._units, strict=True)):
+        squares, folds = np.zeros(self._n_outputs), folds or range(len(self._runs))
+        for fold in folds:
+            runs, units = self._runs[fold], self._units[fold]
             shape, networks = Architecture(0, 1, len(columns), False, True), []
             for weights in self._weights(fold, columns).T:
                 networks.append(shape.unpack(np.roll(weights, 1)))
@@ -67,7 +68,7 @@ class LinearScores:
             predicted = simulate(networks, zeros, feedback, features)[0]
             errors = self._scales * feedback.accumulated(predicted - runs.targets, axis=1)
             squares += runs.mean_squares(errors if units is None else units * np.expm1(errors))
-        error = np.exp(np.log(squares / len(self._runs) + TINY).mean() / 2)
+        error = np.exp(np.log(squares / len(folds) + TINY).mean() / 2)
         return float(np.nan_to_num(error, nan=np.inf))
 
     def slowest_decay(self, plan: LagPlan) -> float:
