@@ -11,6 +11,7 @@ from threadpoolctl import threadpool_limits
 from benchmarks.plants import PLANTS
 from benchmarks.publish import markdown_table, publish
 from it2cfnn import NARX, IT2CFNNRegressor
+from it2cfnn.arrays import rms
 from it2cfnn.estimators.narx import fit_around
 from it2cfnn.series.forecast import DivergedError
 from it2cfnn.series.ranges import OutOfRangeWarning
@@ -34,7 +35,7 @@ class Case(NamedTuple):
         return self.y[: self.n_train], self.u[: self.n_train]
 
     def rmse(self, predicted):
-        return float(np.sqrt(np.mean(np.square(predicted - self.y[self.n_train :]))))
+        return rms(predicted - self.y[self.n_train :])
 
     def free_run(self, model):
         future = self.u[self.n_train :]

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.publish import FILES
+from it2cfnn.arrays import rms
 from it2cfnn.experiments.data.origins import fetch
 from it2cfnn.experiments.data.plants import PUBLISHED_CASES
 from it2cfnn.experiments.data.sources import read_sources
@@ -48,7 +49,7 @@ class PlantCase(NamedTuple):
 
     def rmse(self, predicted) -> float:
         errors = np.reshape(predicted, (len(predicted), -1))[:, 0] - self.test[0][self.start :, 0]
-        return float(np.sqrt(np.mean(np.square(errors))))
+        return rms(errors)
 
     def error_of(self, model) -> float:
         (y, u), start = self.test, self.start
@@ -76,7 +77,7 @@ class SeriesCase(NamedTuple):
         """`forecast` is given the number of rows that are known."""
         starts = np.linspace(self.n_train, len(self.y) - self.steps, 40).astype(int)
         errors = [forecast(now) - self.y.to_numpy()[now : now + self.steps] for now in starts]
-        return float(np.sqrt(np.mean(np.square(errors))))
+        return rms(np.asarray(errors))
 
     def error_of(self, model) -> float:
         return self.rmse(lambda now: model.forecast(self.steps, self.y[:now], self.X, self.X))

@@ -28,9 +28,18 @@ from it2cfnn.experiments.sweeps.outputs.yaml_edit import with_value
 
 TRIALS = 50
 SEEDS = [0, 1, 2, 3, 4]
-# These are also swept with the start and the solver in the search, and compared with `compact`.
-WIDER = ("synthetic", "mackey_glass", "santa_fe")
-CHOICES = {"init": ["knn", "grow"], "solver": ["hierarchical", "joint"]}
+CHOICES = {
+    "init": ["knn", "grow"],
+    "solver": ["hierarchical", "joint"],
+    "loss": ["squared", "auto"],
+}
+# Some benchmarks are also swept with more settings in the search, and compared with `compact`.
+WIDER = {
+    ("init", "solver"): ("synthetic", "mackey_glass", "santa_fe"),
+    ("init", "solver", "loss"): ("santa_fe",),
+}
+
+Job = tuple[str, tuple[str, ...]]
 
 
 class Gain(NamedTuple):
@@ -48,12 +57,13 @@ def median_error(name: str, benchmark: Benchmark, variant: str) -> float:
     return median(errors)
 
 
-def measure(job: tuple[str, bool]) -> Gain:
+def measure(job: Job) -> Gain:
     """In a workspace of its own, with one worker, so that its trials are the same on every run."""
-    name, is_wider = job
+    name, added = job
     text, raw = PARAMS_FILE.read_text("utf-8"), RAW.resolve()
-    if is_wider:
-        text = with_value(text, ["benchmarks", name, "sweep"], CHOICES)
+    if added:
+        choices = {setting: CHOICES[setting] for setting in added}
+        text = with_value(text, ["benchmarks", name, "sweep"], choices)
     with tempfile.TemporaryDirectory() as workspace, chdir(workspace):
         Path(PARAMS_FILE).write_text(text, "utf-8")
         shutil.copytree(raw / name, RAW / name)
@@ -65,7 +75,7 @@ def measure(job: tuple[str, bool]) -> Gain:
         tuned = benchmark.variants["tuned"].settings
         is_kept = tuned == benchmark.variants["paper"].settings
         winner = "none" if is_kept else ", ".join(written(key, tuned[key]) for key in searched)
-        compared = ("compact" if is_wider else "paper", "tuned")
+        compared = ("compact" if added else "paper", "tuned")
         return Gain(winner, *(median_error(name, benchmark, variant) for variant in compared))
 
 
@@ -75,17 +85,18 @@ def table(gains: dict[str, Gain], searched: str, reference: str) -> str:
         [name, gain.winner, f"{gain.before:.4g}", f"{gain.after:.4g}", f"{ratio:.2f}"]
         for (name, gain), ratio in zip(gains.items(), ratios, strict=True)
     ]
-    rows.append(["Geometric mean", "", "", "", f"{geometric_mean(ratios):.2f}"])
+    if len(rows) > 1:
+        rows.append(["Geometric mean", "", "", "", f"{geometric_mean(ratios):.2f}"])
     header = ("Benchmark", f"Winner: {searched}", f"`{reference}`", "`tuned`", "Ratio")
     return markdown_table(header, rows)
 
 
-def report(gains: dict[tuple[str, bool], Gain]) -> str:
-    usual = {name: gain for (name, is_wider), gain in gains.items() if not is_wider}
-    tables = [table(usual, "R, ε, λ₀, η", "paper")]
-    if wider := {name: gain for (name, is_wider), gain in gains.items() if is_wider}:
-        tables.append("With `init` and `solver` also searched:")
-        tables.append(table(wider, "R, ε, λ₀, η, start, solver", "compact"))
+def report(gains: dict[Job, Gain]) -> str:
+    tables = []
+    for added in [(), *WIDER]:
+        if own := {name: gain for (name, each), gain in gains.items() if each == added}:
+            searched = ", ".join(["R, ε, λ₀, η", *(f"`{setting}`" for setting in added)])
+            tables.append(table(own, searched, "compact" if added else "paper"))
     return "\n\n".join(tables)
 
 
@@ -94,7 +105,8 @@ def main(names: list[str]) -> None:
     wanted = [n for n in names or params.benchmarks if not fetch(n, params.benchmark(n)).skipped]
     os.environ.pop("MLFLOW_TRACKING_URI", None)
     # The longest first, so that the cores end together.
-    jobs = [(name, True) for name in wanted if name in WIDER] + [(name, False) for name in wanted]
+    jobs = [(name, added) for added in reversed(WIDER) for name in wanted if name in WIDER[added]]
+    jobs += [(name, ()) for name in wanted]
     gains = dict(zip(jobs, on_all_cores(measure, jobs), strict=True))
     if names:
         print(report(gains))

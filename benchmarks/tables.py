@@ -1,11 +1,11 @@
 """The regression problems on which models are compared, split alike for all of them."""
 
-import numpy as np
 from sklearn import datasets
 from sklearn.model_selection import train_test_split
 
 from benchmarks.publish import FILES
 from it2cfnn import read_table
+from it2cfnn.arrays import rms
 from it2cfnn.experiments.data.prepare import load_case
 from it2cfnn.experiments.params import load_params
 
@@ -40,4 +40,4 @@ def benchmark_split(name, case, seed):
 
 
 def rmse(predicted, target):
-    return float(np.sqrt(np.mean(np.square(predicted - target))))
+    return rms(predicted - target)

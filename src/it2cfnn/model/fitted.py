@@ -125,7 +125,7 @@ class FittedModel:
     def step_predictor(self) -> Predictor:
         """`predict` for a loop of few rows."""
         # Full networks are quicker on a few rows.
-        unbounded = network_predictor([replace(each, switches=None) for each in self.networks])
+        unbounded = network_predictor([each.with_all_terms() for each in self.networks])
         return (lambda X: unbounded(X).clip(*self.target_bounds)) if self.is_bounded else unbounded
 
     @property

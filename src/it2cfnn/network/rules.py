@@ -48,6 +48,10 @@ class Rules:
     def is_short(self) -> bool:
         return self.switches is not None
 
+    def with_all_terms(self) -> "Rules":
+        """The same function as a full network, whose absent terms are zeros like any other."""
+        return replace(self, switches=None)
+
     @property
     def n_rules(self) -> int:
         return self.transforms.shape[0]

@@ -91,7 +91,7 @@ class Candidate:
         """The same function, with the terms that short rules hold at zero set free."""
         if not self.is_short:
             return self
-        return Candidate.of([replace(each, switches=None) for each in self.networks], self.system)
+        return Candidate.of([each.with_all_terms() for each in self.networks], self.system)
 
     def base_radius(self) -> float:
         """How fast the bases alone would grow a disturbance: below 1 they are stable."""
