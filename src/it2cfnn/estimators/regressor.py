@@ -398,7 +398,7 @@ def fit_from(
                 data = rows.X, target, rows.weights, blocks
                 outputs.append(fit_output(*data, settings, begin, executor, effort))
         estimator.fitted_ = _named(estimator, outputs, rows)
-    if any(map(is_unfinished, outputs)):
+    if effort == 1 and any(map(is_unfinished, outputs)):
         warnings.warn(
             "The fit stopped while its error was still falling. A larger max_iter, or fewer rows "
             "or rules, would let it finish.",
