@@ -98,6 +98,12 @@ def test_a_forecast_warns_outside_the_training_data(model, last, valve, message)
         model.forecast(6, [last], [0.0], [0, 0, valve, valve, 0])
 
 
+def test_a_forecast_warns_when_it_runs_off_by_itself():
+    model = NARX(LinearRegression(), [1]).fit(np.arange(101.0))
+    with pytest.warns(OutOfRangeWarning, match=r"runs far outside .* step (99|100): .* is 250"):
+        model.forecast(150)
+
+
 def test_a_forecast_inside_the_training_data_is_silent():
     model = linear().fit(Y + 100, U + 50)
     with warnings.catch_warnings():

@@ -20,7 +20,7 @@ from it2cfnn.series.forecast import (
     start_from,
 )
 from it2cfnn.series.lags import LagPlan
-from it2cfnn.series.ranges import KnownRange, OutOfRangeWarning, doubts, widened
+from it2cfnn.series.ranges import KnownRange, OutOfRangeWarning, doubts, run_offs, widened
 from it2cfnn.series.recordings import Columns, Recording, Recordings, read_recordings
 from it2cfnn.series.simulation import Predictor
 from it2cfnn.uncertainty.bands import ErrorGrowth, simulated_growth, units_along
@@ -151,9 +151,13 @@ class FittedSeries:
             raise InputError("X_past is given without y_past. Give both, or neither.")
         future = read_future(self.plan, own, self.calendar, X_future, steps, clock)
         start = start_from(self.plan, self.outputs, self.inputs, past, future)
-        for doubt in doubts(start.features, self._sources()):
+        sources = self._sources()
+        for doubt in (known := list(doubts(start.features, sources))):
             warnings.warn(doubt, OutOfRangeWarning, stacklevel=_CALLER)
-        return run_from(start, self.plan, predict, self.target_range)
+        levels, visited = run_from(start, self.plan, predict, self.target_range)
+        for doubt in () if known else run_offs(levels, sources[: levels.shape[1]]):
+            warnings.warn(doubt, OutOfRangeWarning, stacklevel=_CALLER)
+        return levels, visited
 
     def _sources(self) -> list[KnownRange]:
         plan, names = self.plan, self.plan.target_names(self.outputs.names)

@@ -11,10 +11,12 @@ from it2cfnn.arrays import Array
 _SLACK = 0.1
 # So many ranges beyond, a reading is more likely a code for "missing" than a measurement.
 _ABSURD = 3.0
+# A forecast may follow a trend this many ranges beyond.
+_RUN_OFF = 1.0
 
 
 class OutOfRangeWarning(UserWarning):
-    """A forecast starts from, or is driven by, values outside the training data."""
+    """A forecast starts from, is driven by or runs off to values outside the training data."""
 
 
 def widened(known: Array, values: Array) -> Array:
@@ -66,4 +68,16 @@ def doubts(features: Array, sources: list[KnownRange]) -> Iterator[str]:
             yield (
                 f"The future inputs are outside the training data at {span}: "
                 f"{source.says(values.flat[future.argmax()])}. Later steps are guesses."
+            )
+
+
+def run_offs(levels: Array, outputs: list[KnownRange]) -> Iterator[str]:
+    """Where the `levels` (step, output) of a run went far outside by themselves."""
+    for source, values in zip(outputs, levels.T, strict=True):
+        excess = source.excess(values)
+        if source.is_level and excess.max() > _RUN_OFF:
+            yield (
+                f"The forecast runs far outside the training data from step "
+                f"{(excess > _RUN_OFF).argmax() + 1}: {source.says(values[excess.argmax()])}. "
+                "Later steps are guesses."
             )

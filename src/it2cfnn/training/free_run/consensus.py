@@ -55,7 +55,9 @@ def with_consensus(
     starts = [first] if first.is_short else [each for each in teachers if each.n_rules]
     starts = sorted(starts, key=cost)[:_PUPILS]
     best = min((descend(each, lessons, ROUNDS, schedule.settings)[0] for each in starts), key=cost)
-    is_sound = validator.judged(best).error <= ASTRAY * held_out
+    taught, untaught = (validator.enter(each, 0) for each in (best, first))
+    latches_more = np.max(taught.latched - untaught.latched) > held_out**2
+    is_sound = taught.error <= ASTRAY * held_out and not latches_more
     return winner._replace(final=best) if is_sound else winner
 
 

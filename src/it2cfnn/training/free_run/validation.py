@@ -8,6 +8,7 @@ import numpy as np
 
 from it2cfnn.arrays import Array
 from it2cfnn.training.free_run.candidate import EXACT_VARIANCE, Candidate
+from it2cfnn.training.free_run.latching import LatchTest
 from it2cfnn.training.free_run.made_up import can_make_up, with_made_up_inputs
 from it2cfnn.training.free_run.runs import Runs
 from it2cfnn.training.free_run.schedule import Schedule
@@ -31,6 +32,7 @@ class Validated(NamedTuple):
     squares: Array  # mean squared error of each output on the judged rows
     unseen: Array  # outputs on the made-up inputs, (row, output)
     by_block: Array | None = None  # `squares` in each held-out block, (block, output)
+    latched: Array | float = 0.0  # see `LatchTest.squares`
 
     @property
     def error(self) -> float:
@@ -48,6 +50,7 @@ class Validator:
         self._schedule, self._rng = schedule, rng
         self._runs = schedule.judged_runs(schedule.held_out)
         self._can_make_up = can_make_up(schedule.series, schedule.judged_horizon)
+        self._latch_test: LatchTest | None = None
 
     def judged(self, candidate: Candidate, all_rows: bool = False) -> Validated:
         """On the recorded inputs only."""
@@ -60,9 +63,14 @@ class Validator:
         if not self._can_make_up:
             return self.judged(candidate, all_rows)._replace(lineage=lineage)
         system = candidate.system
-        unseen = system.feedback.accumulated(system.simulate(candidate.theta, self._made_up)[0], 1)
-        entry = self.judged(candidate, all_rows)
-        return entry._replace(lineage=lineage, unseen=unseen.reshape(-1, unseen.shape[2]))
+        if self._latch_test is None:
+            self._latch_test = LatchTest(self._schedule, self._made_up, system.offsets)
+        outputs = system.simulate(candidate.theta, self._made_up)[0]
+        return self.judged(candidate, all_rows)._replace(
+            lineage=lineage,
+            unseen=system.feedback.accumulated(outputs, 1).reshape(-1, outputs.shape[2]),
+            latched=self._latch_test.squares(candidate, outputs),
+        )
 
     @cached_property
     def _all_rows(self) -> Runs:
@@ -75,7 +83,7 @@ class Validator:
 
 
 def scores(entries: Sequence[Validated]) -> Array:
-    """Each entry's held-out error plus its usual distance from its peers, as an RMS.
+    """Each entry's held-out error plus its latching and its distance from its peers, as an RMS.
 
     Peers are the best entries of other lineages. To be among the best takes a low error, and at
     least one entry elsewhere that agrees.
@@ -89,7 +97,7 @@ def scores(entries: Sequence[Validated]) -> Array:
     for entry, far, others in rows:
         peers = others[np.argsort(standing[others])[:_MOST_PEERS]]
         peers = peers[standing[peers] <= _PEER_FACTOR * standing[peers[0]]]
-        results.append(_typical(entry.squares + np.median(far[peers], axis=0)))
+        results.append(_typical(entry.squares + entry.latched + np.median(far[peers], axis=0)))
     return np.array(results)
 
 
