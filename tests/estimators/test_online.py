@@ -91,11 +91,13 @@ def test_without_forgetting_a_line_is_least_squares_on_all_rows():
 
 @pytest.mark.parametrize("plant", [saddle, lambda X: wave(X) + saddle(X), lambda X: 3 - wave(X)])
 def test_it_recovers_from_an_abrupt_change_in_300_rows(plant):
-    model = model_of(forgetting=0.99).partial_fit(*rows(300, plant))
-    assert "change" in events(model)
-    # Full rules, like the model's own.
-    fresh = IT2CFNNRegressor(model.n_rules_, random_state=0).fit(*rows(300, plant))
-    assert np.hypot(error(model, plant), NOISE) < 1.2 * np.hypot(error(fresh, plant), NOISE)
+    errors = []
+    for seed in range(1, 6):
+        model = model_of(forgetting=0.99).partial_fit(*rows(300, plant, seed))
+        assert "change" in events(model)
+        errors.append(error(model, plant))
+    # Against the noise, which no model can beat. Unchanged, the model is at 15 times that or more.
+    assert np.hypot(np.median(errors), NOISE) < 1.5 * NOISE
 
 
 def test_forgetting_is_read_at_each_call():

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from sklearn.base import clone
 
 from it2cfnn import IT2CFNNRegressor
 from it2cfnn.errors import InputError
@@ -23,14 +24,16 @@ def width(model, rows, coverage=0.9):
     return high - low
 
 
-@pytest.mark.parametrize("coverage", [0.5, 0.9])
-def test_intervals_cover_what_they_say_at_both_ends(model, coverage):
+def test_intervals_cover_what_they_say_at_both_ends(model):
+    # A quantile of 800 errors misses its level by about 0.025, so one fit cannot tell.
+    fits = [model, *(clone(model).fit(*funnel(800, seed)) for seed in (3, 4, 5))]
     X, y = funnel(6000, 1)
-    low, high = model.predict_interval(X, coverage)
-    inside = (low <= y) & (y <= high)
-    assert inside.mean() == pytest.approx(coverage, abs=0.04)
-    for end in (X[:, 0] < -1, X[:, 0] > 1):
-        assert inside[end].mean() == pytest.approx(coverage, abs=0.1)
+    for coverage in (0.5, 0.9):
+        bands = [fit.predict_interval(X, coverage) for fit in fits]
+        inside = np.mean([(low <= y) & (y <= high) for low, high in bands], axis=0)
+        assert inside.mean() == pytest.approx(coverage, abs=0.04)
+        for end in (X[:, 0] < -1, X[:, 0] > 1):
+            assert inside[end].mean() == pytest.approx(coverage, abs=0.1)
 
 
 def test_wider_where_the_noise_is_larger_or_the_data_thin(model):
