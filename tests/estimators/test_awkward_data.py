@@ -9,8 +9,12 @@ pytestmark = pytest.mark.filterwarnings("error", "ignore::sklearn.exceptions.Con
 
 @pytest.mark.parametrize("case", CASES)
 def test_defaults_stay_close_to_ridge_or_beat_it(case):
-    ratios = [np.divide(*errors(IT2CFNNRegressor(random_state=s), case, s)) for s in range(3)]
-    assert np.median(ratios) <= 1.25
+    def is_close(seed):
+        return np.divide(*errors(IT2CFNNRegressor(random_state=seed), case, seed)) <= 1.25
+
+    # The median of three seeds. Where the first two agree, the third cannot change it.
+    first, second = is_close(0), is_close(1)
+    assert (first and second) or ((first or second) and is_close(2))
 
 
 @pytest.mark.parametrize("case", CASES)

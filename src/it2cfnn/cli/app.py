@@ -1,5 +1,7 @@
 """The `it2cfnn` command: its subcommands, and how mistakes reach the user."""
 
+import atexit
+import gc
 import sys
 import warnings
 from typing import Annotated
@@ -9,6 +11,10 @@ import typer
 from it2cfnn import __version__
 from it2cfnn.cli import explain, export, fit, forecast, new, predict, stage, sweep, ui
 from it2cfnn.errors import InputError
+
+# New objects between two searches for garbage. At Python's own 700, a third of a command's start
+# goes on searching the libraries that it imports. More would leave finished figures in memory.
+_OBJECTS_PER_COLLECTION = 50_000
 
 app = typer.Typer(
     help="Fit, read and deploy interval type-2 correlation-aware fuzzy networks.",
@@ -48,6 +54,9 @@ def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
 
 
 def main() -> None:
+    gc.set_threshold(_OBJECTS_PER_COLLECTION)
+    # The libraries need not be searched as the process ends either.
+    atexit.register(gc.freeze)
     warnings.showwarning = _show_warning
     try:
         app()
