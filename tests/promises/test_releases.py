@@ -1,8 +1,9 @@
-"""What commit 0fea7e1 wrote for its users still loads and runs.
+"""What each release wrote for its users still loads and runs.
 
-`release_1/` holds a workspace's `dvc.yaml` (renamed, or DVC would take it for this project's),
-two `params.yaml`, a dump of an Optuna database, and an MLflow model. That model lacks the copy of
-the package that it bundled, so the present code has to load it.
+`release_1/` is from commit 0fea7e1, and `release_2/` from 52714cf. Each holds a workspace's
+`dvc.yaml` (renamed, or DVC would take it for this project's), two `params.yaml`, a dump of an
+Optuna database, and an MLflow model. That model lacks the copy of the package that it bundled, so
+the present code has to load it.
 """
 
 import json
@@ -25,42 +26,53 @@ from it2cfnn.experiments.sweeps.trials import Finished
 from it2cfnn.experiments.workspace import create_workspace
 from tests.experiments.workspaces import git_environment, run
 
-RELEASE = Path(__file__).with_name("release_1")
-ANSWERS = json.loads((RELEASE / "answers.json").read_text())
+HERE = Path(__file__).parent
+PLANT = HERE / "release_1" / "plant.csv"
+
+
+@pytest.fixture(params=["release_1", "release_2"])
+def release(request):
+    return HERE / request.param
 
 
 @pytest.fixture
-def workspace(tmp_path, monkeypatch):
+def answers(release):
+    return json.loads((release / "answers.json").read_text())
+
+
+@pytest.fixture
+def workspace(release, tmp_path, monkeypatch):
     folder = tmp_path / "workspace"
     create_workspace(folder)
-    shutil.copy(RELEASE / "stages.yaml", folder / "dvc.yaml")
-    shutil.copy(RELEASE / "own_params.yaml", folder / "params.yaml")
-    shutil.copy(RELEASE / "plant.csv", folder)
+    shutil.copy(release / "stages.yaml", folder / "dvc.yaml")
+    shutil.copy(release / "own_params.yaml", folder / "params.yaml")
+    shutil.copy(PLANT, folder)
     monkeypatch.chdir(folder)
     return folder
 
 
-def test_its_mlflow_model_answers_as_it_did():
-    model = mlflow.pyfunc.load_model(str(RELEASE / "mlflow_model"))
-    served = model.predict(pd.read_csv(RELEASE / "plant.csv")[:6])["heat"].tolist()
-    assert served[0] is None
-    assert served[1:] == pytest.approx(ANSWERS["served"][1:], rel=1e-9)
+def test_its_mlflow_model_answers_as_it_did(release, answers):
+    model = mlflow.pyfunc.load_model(str(release / "mlflow_model"))
+    served = model.predict(pd.read_csv(PLANT)[:6])["heat"].tolist()
+    history = answers["served"].count(None)
+    assert served[:history] == [None] * history
+    assert served[history:] == pytest.approx(answers["served"][history:], rel=1e-9)
 
 
-def test_its_study_stays_whole_under_a_later_sweep(workspace):
+def test_its_study_stays_whole_under_a_later_sweep(release, answers, workspace):
     with closing(sqlite3.connect("optuna.db")) as database:
-        database.executescript((RELEASE / "optuna.sql").read_text())
+        database.executescript((release / "optuna.sql").read_text())
     run_sweeps(Request("plant", trials=4))
     storage = f"sqlite:///{workspace / 'optuna.db'}"
-    study = optuna.load_study(study_name=ANSWERS["study"], storage=storage)
+    study = optuna.load_study(study_name=answers["study"], storage=storage)
     trials = [Finished.of(trial) for trial in study.trials[:3]]
-    assert [trial.rmse for trial in trials] == pytest.approx(ANSWERS["trials"])
+    assert [trial.rmse for trial in trials] == pytest.approx(answers["trials"])
     assert all(trial.history and trial.settings for trial in trials)
     assert max(each.n_trials for each in optuna.get_all_study_summaries(storage)) == 4
 
 
-def test_its_shipped_params_are_valid():
-    params = load_params(RELEASE / "shipped_params.yaml")
+def test_its_shipped_params_are_valid(release):
+    params = load_params(release / "shipped_params.yaml")
     check_params(params)
     assert len(params.benchmarks) == 7
 
