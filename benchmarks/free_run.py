@@ -12,7 +12,6 @@ from benchmarks.plants import PLANTS
 from benchmarks.publish import markdown_table, publish
 from it2cfnn import NARX, IT2CFNNRegressor
 from it2cfnn.arrays import rms
-from it2cfnn.estimators.narx import fit_around
 from it2cfnn.series.forecast import DivergedError
 from it2cfnn.series.ranges import OutOfRangeWarning
 from it2cfnn.text import counted
@@ -55,7 +54,7 @@ class Result(NamedTuple):
 def measure(case: Case, seed: int) -> Result:
     linear = case.narx(LinearRegression()).fit(*case.training)
     unrefined = case.narx(IT2CFNNRegressor(random_state=seed), horizon=1).fit(*case.training)
-    refined = fit_around(case.narx(unrefined.estimator), unrefined.estimator_, *case.training)
+    refined = case.narx(unrefined.estimator).fit(*case.training)
     return Result(*map(case.free_run, (linear, unrefined, refined)), coverage(case, refined))
 
 

@@ -22,7 +22,7 @@ from it2cfnn.network.jacobian import jacobian
 from it2cfnn.solver.damping import GainRatioDamping
 from it2cfnn.solver.levenberg_marquardt import minimize
 from it2cfnn.training.objective import Objective
-from it2cfnn.training.sample import Sample
+from it2cfnn.training.sample import RowMisfit, Sample
 
 ROWS = 10_000
 
@@ -56,11 +56,11 @@ def random_problem(n_inputs, n_rules, n_features):
         transforms=rng.normal(size=(n_rules, n_features, n_inputs)) / n_inputs,
         outputs=rng.normal(size=n_rules),
     )
-    return Objective(architecture, sample), architecture.pack(rules)
+    return Objective(RowMisfit(architecture, sample=sample)), architecture.pack(rules)
 
 
 def whole_jacobian(objective, theta):
-    architecture, columns = objective.architecture, objective.sample.columns
+    architecture, columns = objective.misfit.architecture, objective.misfit.sample.columns
     return jacobian(architecture, theta, columns, forward(architecture.unpack(theta), columns)).T
 
 
@@ -87,7 +87,9 @@ def iteration(n_inputs, n_rules, method):
             return whole_jacobian(objective, point)
 
         steps.append(
-            least_squares(objective.residuals, theta, derivative, method=method, max_nfev=8).njev
+            least_squares(
+                objective.misfit.residuals, theta, derivative, method=method, max_nfev=8
+            ).njev
         )
 
     mine, theirs = best_times(ours, scipys, repeats=2) / steps[:2]

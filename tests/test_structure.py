@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 PACKAGE = Path(__file__).parents[1] / "src" / "it2cfnn"
-HELPERS = {"", "errors", "arrays", "text", "files"}
+HELPERS = {"", "errors", "arrays", "text", "files", "trials"}
 # A room may import those before it, and the libraries of its own and of those rooms.
 ROOMS = {
     "network": {"numpy"},
@@ -21,6 +21,7 @@ ROOMS = {
     "uncertainty": set(),
     "tables": {"charset_normalizer", "python_calamine", "pyarrow"},
     "model": set(),
+    "fitting": set(),
     "explain": {"matplotlib", "jinja2"},
     "export": {"onnx", "sklearn"},
     "estimators": set(),

@@ -19,6 +19,8 @@ from it2cfnn.experiments.parallel import on_all_cores
 FIRST_REPORTED_SEED, COUNT = 1000, 100
 # A reported error under this share of the true one misleads.
 FLATTERING = 0.6
+# As a share of the target's spread.
+ROUNDING = 1e-6
 
 
 def _is_lively(result: dict) -> bool:
@@ -46,16 +48,22 @@ def measure(job: tuple[str, int]) -> dict:
         return {"kind": kind, "seed": seed} | MEASURES[kind](seed)
 
 
+def ratio(result: dict, name: str, other: float) -> float:
+    """Errors that are only rounding count as equal."""
+    least = ROUNDING * result["spread"] or 1.0
+    return max(result[name], least) / max(other, least)
+
+
 def mean_and_worst(ratios: list[float]) -> str:
     return f"{geometric_mean(ratios):.3f} ({max(ratios):.3g})"
 
 
 def row_of(results: list[dict], earlier: dict[tuple[str, int], dict]) -> list[str]:
-    honesty = [each["reported"] / each["true"] + 1e-12 for each in results]
+    honesty = [ratio(each, "reported", each["true"]) for each in results]
     row = [
         str(len(results)),
         *(
-            mean_and_worst([r["error"] / r[other] for r in results])
+            mean_and_worst([ratio(r, "error", r[other]) for r in results])
             for other in ("floor", "linear")
         ),
         f"{geometric_mean(honesty):.2f}",
@@ -65,7 +73,7 @@ def row_of(results: list[dict], earlier: dict[tuple[str, int], dict]) -> list[st
     ]
     if earlier:
         pairs = [(each, earlier[each["kind"], each["seed"]]) for each in results]
-        row.append(mean_and_worst([now["error"] / then["error"] for now, then in pairs]))
+        row.append(mean_and_worst([ratio(now, "error", then["error"]) for now, then in pairs]))
         seconds = np.sum([[now["seconds"], then["seconds"]] for now, then in pairs], axis=0)
         row.append(f"{seconds[0] / seconds[1]:.2f}")
     return row

@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from it2cfnn.tables.read import read_table
 
 __all__ = ["NARX", "IT2CFNNRegressor", "load", "read_table"]
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 # Loaded on first use: scikit-learn alone takes over a second to import.
 _HOMES = {

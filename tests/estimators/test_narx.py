@@ -8,7 +8,6 @@ from sklearn.svm import SVR
 
 from it2cfnn import NARX
 from it2cfnn.errors import InputError
-from it2cfnn.estimators.narx import fit_around
 from tests.networks import assert_same
 
 
@@ -85,14 +84,6 @@ def test_columns_are_matched_by_name():
         model.predict(level, X.rename(columns={"wind": "rain"}))
     with pytest.raises(InputError, match="lacks the column 'level'"):
         model.predict(level.rename("depth"), X)
-
-
-def test_adopting_equals_fitting():
-    y, u = linear_plant(noise=0.1)
-    fitted = arx().fit(y, u)
-    design = fitted.plan_.design(y, u)
-    adopted = fit_around(arx(), LinearRegression().fit(design.inputs, design.targets[:, 0]), y, u)
-    assert_same(adopted.forecast(3), fitted.forecast(3))
 
 
 Y, U = linear_plant()

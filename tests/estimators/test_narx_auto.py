@@ -10,9 +10,6 @@ from sklearn.linear_model import LinearRegression
 from it2cfnn import NARX, IT2CFNNRegressor, load
 from it2cfnn.estimators.narx import choose_lags
 from it2cfnn.explain.figures import plot_backtest
-from it2cfnn.model.refinement import one_step_effort
-from it2cfnn.series.choice import LagChoice, Search
-from it2cfnn.series.lags import LagPlan
 from it2cfnn.training.lag_search.relevance import OneStepTests
 
 
@@ -64,13 +61,6 @@ def test_what_the_user_gives_holds():
     plan = choose_lags(narx, y, u).plan
     assert (plan.x_lags, plan.transform, plan.history) == (((1, 4),), "diff", 4)
     assert not hasattr(narx, "estimator_")
-
-
-@pytest.mark.parametrize(("horizon", "is_draft"), [("auto", True), (5, True), (1, False)])
-def test_a_one_step_fit_is_cut_short_only_if_it_will_be_refined(horizon, is_draft):
-    searched = LagChoice(LagPlan((1,), ((0,),)), (), Search(200, is_plant=True))
-    assert (one_step_effort(searched, horizon, 1) < 1) == is_draft
-    assert one_step_effort(searched._replace(search=None), horizon, 1) == 1
 
 
 def test_a_season_is_found_without_dates():

@@ -5,8 +5,6 @@ from sklearn.linear_model import LinearRegression
 
 from benchmarks.plants import PLANTS
 from it2cfnn import NARX, IT2CFNNRegressor
-from it2cfnn.estimators.narx import fit_around
-from it2cfnn.evaluation.splits import time_blocks
 
 Y, U = PLANTS["Saturating valve"].record(seed=7)
 LAGS = {"y_lags": [1, 2], "x_lags": [6, 7]}
@@ -27,8 +25,8 @@ def one_step():
 
 
 @pytest.fixture(scope="module")
-def refined(one_step):
-    return fit_around(NARX(quick(), **LAGS), one_step.estimator_, Y[:600], U[:600])
+def refined():
+    return NARX(quick(), **LAGS).fit(Y[:600], U[:600])
 
 
 def test_refinement_beats_the_one_step_fit_and_the_linear_model(one_step, refined):
@@ -36,11 +34,6 @@ def test_refinement_beats_the_one_step_fit_and_the_linear_model(one_step, refine
     assert (one_step.horizon_, refined.horizon_) == (1, 197)
     assert free_run_error(refined) < 0.9 * free_run_error(one_step)
     assert free_run_error(refined) < 0.7 * free_run_error(linear)
-
-
-def test_fitting_equals_adopting_with_the_same_seed(refined):
-    again = NARX(quick(), **LAGS).fit(Y[:600], U[:600])
-    assert free_run_error(again) == pytest.approx(free_run_error(refined), rel=1e-6)
 
 
 def test_intervals_fit_the_refined_rules(refined):
@@ -52,12 +45,11 @@ def test_intervals_fit_the_refined_rules(refined):
 def test_the_validation_error_is_that_of_rows_not_learned_from(refined):
     later = np.sqrt(np.mean(np.square(refined.predict(Y, U) - Y)[600:]))
     assert refined.estimator_.validation_rmse_ == pytest.approx(later, rel=0.25)
-    # Noise that lies only in the held-out blocks shows in full, and not diluted to a fifth.
-    held_out = np.r_[np.zeros(7), time_blocks(593) % 5 == 0]
-    y = Y[:600] + 0.3 * held_out * np.random.default_rng(0).normal(size=600)
-    model = NARX(quick(loss="squared"), **LAGS).fit(y, U[:600])
-    assert model.horizon_ > 1
-    assert model.estimator_.validation_rmse_ > 0.28
+    # Many rules on few rows of noise fit much of it, which the reported error does not follow.
+    y = np.random.default_rng(0).normal(size=80)
+    model = NARX(quick(n_rules=4, init="knn", loss="squared"), **LAGS).fit(y, U[:80])
+    assert model.validation_rmse_ > np.sqrt(np.nanmean(np.square(model.predict(y, U[:80]) - y)))
+    assert model.validation_rmse_ > 0.95 * y[7:].std()
 
 
 def test_a_finely_sampled_integrator_is_no_worse_than_its_line():

@@ -215,7 +215,7 @@ def test_intervals_follow_the_drift(plant, noise):
 
 
 def test_the_model_stops_growing(tmp_path, monkeypatch):
-    monkeypatch.setattr("it2cfnn.model.streaming._MOST_RECORDS", 5)
+    monkeypatch.setattr("it2cfnn.fitting.streaming._MOST_RECORDS", 5)
     model, sizes = IT2CFNNRegressor(max_rules=1, forgetting=0.99), []
     for seed, plant in enumerate([wave, saddle, wave]):
         sizes.append(len(saved(model.partial_fit(*rows(640, plant, seed)), tmp_path)))

@@ -6,10 +6,11 @@ import numpy as np
 import pytest
 
 from it2cfnn.errors import InputError
+from it2cfnn.evaluation.judge import Score
 from it2cfnn.experiments.data import generated
 from it2cfnn.experiments.data.cases import read_cases, save_cases
 from it2cfnn.experiments.data.prepare import load_case, prepare_cases
-from it2cfnn.experiments.fitting import plan_jobs, seeded_blocks
+from it2cfnn.experiments.fitting import initialise, plan_jobs, train
 from it2cfnn.experiments.params import Benchmark, Variant, load_params
 from it2cfnn.experiments.scoring import baselines
 
@@ -79,10 +80,18 @@ def test_cases_with_the_same_training_rows_share_a_fit_after_a_round_trip():
     assert names == ["clean.a.0", "clean.a.1", "clean.a.2"]
 
 
-def test_a_seed_moves_the_held_out_blocks_of_a_series():
-    held_out = [tuple(seeded_blocks(200, seed) % 5 == 0) for seed in range(5)]
-    assert len(set(held_out)) == 5
-    assert {sum(rows) for rows in held_out} == {40}
+def test_every_variant_and_seed_is_scored_on_the_same_rows():
+    cases = prepare_cases("mackey_glass", PARAMS.benchmark("mackey_glass"))
+    variants = {
+        "paper": Variant(preset="paper", n_rules=1, max_iter=5),
+        "own": Variant(n_rules=1, max_iter=5),
+    }
+    jobs = plan_jobs([case for case in cases if case.name == "clean"][:2], variants)
+    accounts = [train(job, initialise(job))[1] for job in jobs]
+    scores = [Score.from_plain(account["held_out"]) for account in accounts]
+    assert len(scores) == 4
+    assert all(np.array_equal(score.blocks, scores[0].blocks) for score in scores)
+    assert scores[0].rmse == pytest.approx(accounts[0]["validation_rmse"])
 
 
 @pytest.mark.parametrize(

@@ -3,12 +3,14 @@
 import shutil
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
 
 from it2cfnn.errors import InputError
+from it2cfnn.evaluation.judge import Score
 from it2cfnn.experiments.tracking import metrics
 from it2cfnn.experiments.tracking.registry import crown_champion
-from it2cfnn.experiments.tracking.runs import WantedRun, find_backlog
+from it2cfnn.experiments.tracking.runs import HELD_OUT, WantedRun, find_backlog
 from it2cfnn.experiments.tracking.store import ARTIFACTS, experiment_id, open_store, store_errors
 
 
@@ -27,11 +29,15 @@ def wanted(benchmark, key, **tags):
     return WantedRun(SimpleNamespace(benchmark=benchmark), {}, tags)
 
 
-def log(client, benchmark, key, validation=1.0, test=1.0, status="FINISHED", **tags):
+def log(client, benchmark, key, validation=1.0, test=1.0, status="FINISHED", size=10, **tags):
+    """`validation` is one error for all held-out blocks, or one for each."""
+    score = Score.of(validation * np.ones(4), np.arange(4), np.ones(1))
     usual = {"run_key": key, "case_key": "main", "protocol": "frozen"}
     usual |= {"case": "main", "variant": key, "seed": "0"}
     run_id = client.create_run(experiment_id(client, benchmark), tags=usual | tags).info.run_id
-    client.log_metric(run_id, "validation_rmse", validation)
+    client.log_metric(run_id, "validation_rmse", score.rmse)
+    client.log_metric(run_id, "n_parameters", size)
+    client.log_dict(run_id, score.as_plain(), HELD_OUT)
     client.log_metric(run_id, "test_rmse", test)
     client.log_text(run_id, "", "model/MLmodel")
     client.set_terminated(run_id, status)
@@ -56,6 +62,18 @@ def test_the_champion_has_the_lowest_comparable_validation_error(client, capsys)
     better = log(client, "a", "better", validation=1)
     assert champion() == (better, 2)
     assert "(validation RMSE 1). It was" in capsys.readouterr().err
+
+
+def test_a_larger_model_must_lead_by_more_than_the_noise(client):
+    def champion():
+        crown_champion(client, [wanted("g", "any")])
+        return client.get_model_version_by_alias("g", "champion").run_id
+
+    small = log(client, "g", "small", validation=1.0, size=5)
+    log(client, "g", "patchy", validation=np.array([0.5, 1.2, 0.8, 1.2]), size=50)
+    assert champion() == small
+    steady = log(client, "g", "steady", validation=0.6, size=500)
+    assert champion() == steady
 
 
 def test_a_lucky_seed_is_not_champion(client):

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from it2cfnn import NARX, IT2CFNNRegressor
-from it2cfnn.model.refinement import _with_rules
+from it2cfnn.model.activity import Activity
 from it2cfnn.network.rules import Rules
 
 AWKWARD = ["<script>alert(1)</script>", "cost $a^$ & more", "温度\x1b[2J\n[bold]"]
@@ -77,7 +77,7 @@ def with_these_rules(X, **parts):
     model = IT2CFNNRegressor.paper(1, init="grow", max_iter=1, random_state=0).fit(X, y)
     arrays = {name: np.array(value, dtype=float) for name, value in parts.items()}
     rules = Rules(alpha=np.full(len(arrays["outputs"]), 0.5), **arrays)
-    rows = X.to_numpy(), y.to_numpy()
-    output = _with_rules(model.fitted_.outputs[0], rules, rules, *rows, np.arange(0, len(y), 2))
-    model.fitted_.outputs[0] = replace(output, validation_rmse=1.0)
+    output = model.fitted_.outputs[0]
+    activity = Activity.of(rules, X.to_numpy(), output.scaling.x_scale, np.ones(len(y)))
+    model.fitted_.outputs[0] = replace(output, rules=rules, activity=activity, validation_rmse=1.0)
     return model

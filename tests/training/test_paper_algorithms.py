@@ -40,16 +40,16 @@ def test_algorithm_1_copes_with_too_few_extremes_on_a_line(target):
     assert np.isfinite(rules.transforms).all()
 
 
-def test_algorithm_2_visits_the_six_groups_and_returns_its_best_state():
+def test_algorithm_2_visits_the_six_groups_until_the_error_stops_falling():
     model = IT2CFNNRegressor.paper(2, tol=0.01, random_state=0).fit(X, Y)
     history = model.history_
     groups = list(dict.fromkeys(entry["group"] for entry in history))
     assert groups == ["transforms", "centers", "outputs", "beta", "delta", "reduction"]
     assert history[0]["damping"] == 1.0
     assert (np.diff([entry["cost"] for entry in history]) <= 1e-12 * history[0]["cost"]).all()
-    assert model.validation_rmse_ == pytest.approx(min(e["validation_rmse"] for e in history))
+    assert history[-1]["train_rmse"] == pytest.approx(rmse(model.predict(X), Y))
     assert all(entry["condition"] >= 1 and entry["rank"] >= 1 for entry in history)
-    assert model.stop_reason_ == "validation"
+    assert model.stop_reason_ == "converged"
     assert rmse(model.predict(X), hill(X)) < 0.5 * Y.std()
 
 

@@ -2,9 +2,8 @@
 
 from typing import Any
 
-import numpy as np
-
-from it2cfnn.estimators.regressor import IT2CFNNRegressor
+from it2cfnn.errors import warn_of_setting
+from it2cfnn.estimators.one_step import as_step
 from it2cfnn.series.calendar import wanted_parts
 from it2cfnn.series.choice import LagChoice
 from it2cfnn.series.lag_settings import is_auto, resolve_lags
@@ -13,7 +12,7 @@ from it2cfnn.series.recordings import Recordings
 from it2cfnn.training.execution import open_executor
 from it2cfnn.training.lag_search.problem import LagProblem
 from it2cfnn.training.lag_search.search import given_calendar, search_lags
-from it2cfnn.training.settings import COUNT, Settings, check_settings, draw_seed, one_of
+from it2cfnn.training.settings import COUNT, draw_seed, one_of
 
 
 def lags_for(narx: Any, data: Recordings) -> LagChoice:
@@ -21,6 +20,11 @@ def lags_for(narx: Any, data: Recordings) -> LagChoice:
     (one_of(None) | COUNT).check("max_lag", narx.max_lag)
     parts, names = wanted_parts(narx.calendar), data.inputs.names
     if not is_auto(narx.y_lags):
+        if narx.max_lag:
+            warn_of_setting(
+                f"max_lag={narx.max_lag} is ignored, as the lags are given. Leave it out, or make "
+                "them automatic."
+            )
         plan = resolve_lags(narx.y_lags, narx.x_lags, narx.transform, names)
         calendar = given_calendar(data, parts or [])
         x_lags = plan.x_lags + ((0,),) * len(calendar)
@@ -28,12 +32,8 @@ def lags_for(narx: Any, data: Recordings) -> LagChoice:
     x_lags_given = None if is_auto(narx.x_lags) else narx.x_lags
     plan, recording = resolve_lags([1], x_lags_given, narx.transform, names), data.joined()
     plan.transformed(recording.y)  # refuses outputs that have no logarithm
-    settings = _settings_of(narx.estimator)
-    # A wild trial may overflow. Its error is then huge, and it loses.
-    with (
-        open_executor(None, settings.verbose, "Chose the lags") as executor,
-        np.errstate(all="ignore"),
-    ):
+    settings = as_step(narx.estimator).settings
+    with open_executor(None, settings.verbose, "Chose the lags") as executor:
         problem = LagProblem(
             recording,
             x_lags=None if x_lags_given is None else plan.x_lags,
@@ -43,12 +43,6 @@ def lags_for(narx: Any, data: Recordings) -> LagChoice:
             settings=settings,
             seed=draw_seed(settings),
             progress=executor.progress,
+            input_names=names,
         )
         return search_lags(data, problem, parts)
-
-
-def _settings_of(estimator: Any) -> Settings:
-    """The trials are this model's networks, whatever regressor will use the lags."""
-    if estimator is None or isinstance(estimator, IT2CFNNRegressor):
-        return check_settings(estimator or IT2CFNNRegressor())
-    return Settings(random_state=0)

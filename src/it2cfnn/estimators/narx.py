@@ -15,24 +15,22 @@ from it2cfnn.arrays import Array
 from it2cfnn.errors import InputError
 from it2cfnn.estimators.base import Estimator, all_or_nothing
 from it2cfnn.estimators.lag_choice import lags_for
-from it2cfnn.estimators.one_step import fit_in_time_order, predictor, training_pair, unfitted_copy
-from it2cfnn.estimators.regressor import IT2CFNNRegressor
+from it2cfnn.estimators.one_step import RuleStep, as_step, unfitted_copy
 from it2cfnn.evaluation.backtest import errors_by_step, first_held_out
 from it2cfnn.explain.contributions import contributions
+from it2cfnn.explain.search import trials_table
 from it2cfnn.explain.text import summary
 from it2cfnn.model.file.document import write_model
 from it2cfnn.model.file.regressor import StoredRegressor
 from it2cfnn.model.file.series import StoredNarx
 from it2cfnn.model.fitted import fitted_model
-from it2cfnn.model.refinement import for_free_runs
 from it2cfnn.model.series import FittedSeries
-from it2cfnn.model.streaming import after_rows
 from it2cfnn.series.choice import LagChoice
 from it2cfnn.series.forecast import check_steps
 from it2cfnn.series.lags import LagPlan
 from it2cfnn.series.recordings import Recordings, is_several, paired, read_recordings
 from it2cfnn.series.simulation import Predictor
-from it2cfnn.training.settings import as_range, check_settings
+from it2cfnn.training.settings import as_range
 from it2cfnn.uncertainty.bands import UNIT_COVERAGE
 from it2cfnn.uncertainty.intervals import check_coverage
 
@@ -78,6 +76,12 @@ class NARX(Estimator[FittedSeries]):
         The lags and the transform in use.
     horizon_ : int
         The length of the free runs that were used, or 1 if the one-step fit was kept.
+    validation_rmse_ : float, or a list with one for each output
+        The error one step ahead on held-out rows, in the output's units. Under "log-diff" it is
+        that at the latest level.
+    search_ : DataFrame
+        Each set of lags and each network that was tried, with its size and its held-out error
+        `steps` ahead. Only errors of one `stage` and `output` can be compared.
     output_names_, input_names_ : list of str
         The columns of y and of X.
     feature_importances_ : ndarray
@@ -138,6 +142,22 @@ class NARX(Estimator[FittedSeries]):
         return self._fitted.horizon
 
     @property
+    def validation_rmse_(self) -> Any:
+        errors, series = np.array(self.estimator_.validation_rmse_), self._fitted
+        if series.plan.transform == "log-diff":
+            latest = pd.DataFrame(series.tail.y).ffill().to_numpy()[-1]
+            errors = errors * latest.reshape(errors.shape)
+        return errors.tolist()
+
+    @property
+    def search_(self) -> pd.DataFrame:
+        series, model = self._fitted, getattr(self.estimator_, "fitted_", None)
+        by_output = [output.trials for output in model.outputs] if model else []
+        return trials_table(
+            series.search.trials if series.search else (), by_output, self.output_names_
+        )
+
+    @property
     def output_names_(self) -> list[str]:
         return list(self._fitted.outputs.names)
 
@@ -164,7 +184,8 @@ class NARX(Estimator[FittedSeries]):
         self
             The fitted model.
         """
-        fit_around(self, None, y, X)
+        with all_or_nothing(self, anew=True):
+            _fitted_on(self, read_recordings(y, X))
         return self
 
     def partial_fit(self, y: Any, X: Any = None) -> Self:
@@ -196,14 +217,7 @@ class NARX(Estimator[FittedSeries]):
                 "estimator that has partial_fit."
             )
         design = data.design(series.plan)
-        if self.__sklearn_is_fitted__() and isinstance(estimator, IT2CFNNRegressor):
-            # Labelling and checking a row would cost more than learning from it.
-            weights, settings = np.ones(len(design.rows)), check_settings(estimator)
-            estimator.fitted_ = after_rows(estimator.fitted_, *design[:2], weights, settings)
-        elif len(design.rows):
-            estimator.partial_fit(*training_pair(estimator, design, series))
-            if isinstance(estimator, IT2CFNNRegressor):
-                estimator.fitted_ = estimator.fitted_.as_step_of(series.plan)
+        as_step(estimator).partial_fit(design, series)
         self.estimator_, self.fitted_ = estimator, series.after(data, design.targets, clock)
         return self
 
@@ -369,7 +383,7 @@ class NARX(Estimator[FittedSeries]):
 
     def _predictor(self, in_a_loop: bool = False) -> Predictor:
         check_is_fitted(self)
-        return predictor(self.estimator_, in_a_loop)
+        return as_step(self.estimator_).predictor(in_a_loop)
 
     def _half_widths(self, coverage: float) -> Predictor:
         check_coverage(coverage)
@@ -387,15 +401,16 @@ class NARX(Estimator[FittedSeries]):
         return levels[:, 0] if flat and levels.shape[1] == 1 else levels
 
 
-def fit_around(
-    narx: NARX, regressor: Any, y: Any, X: Any = None, choice: LagChoice | None = None
-) -> NARX:
-    """Fit `narx`. A `regressor` that is given has been fitted on the same lagged rows already.
-
-    A `choice` that is given came from `choose_lags`, and is not searched for again.
-    """
-    with all_or_nothing(narx, anew=True):
-        return _fitted_on(narx, read_recordings(y, X), regressor, choice)
+def wrap_fitted(narx: NARX, regressor: Any, y: Any, X: Any, choice: LagChoice) -> NARX:
+    """Complete `narx` with a `regressor` that has just been fitted on the rows of `choice`."""
+    data, series = _begin(narx, read_recordings(y, X), choice)
+    design, step = data.design(series.plan), RuleStep(copy(regressor))
+    series = series.after(data, design.targets, data.clock)
+    narx.fitted_, narx.estimator_ = (
+        step.adopt(series.plan.lagged_rows(design), series),
+        step.estimator,
+    )
+    return narx
 
 
 def choose_lags(narx: NARX, y: Any, X: Any = None) -> LagChoice:
@@ -406,15 +421,13 @@ def choose_lags(narx: NARX, y: Any, X: Any = None) -> LagChoice:
 def backtest_of(early: NARX, data: Recordings, first: int, steps: int) -> pd.DataFrame:
     """`early` has been fitted on the rows of `data.joined()` that come before `first`."""
     series = early.fitted_
-    recording, predict = data.with_calendar(series.calendar).joined(), predictor(early.estimator_)
-    names = series.outputs.names
+    recording, names = data.with_calendar(series.calendar).joined(), series.outputs.names
+    predict = as_step(early.estimator_).predictor()
     return errors_by_step(predict, series.plan, recording, first, steps, series.seasons, names)
 
 
-def _fitted_on(
-    narx: NARX, data: Recordings, regressor: Any = None, choice: LagChoice | None = None
-) -> NARX:
-    data, series = _begin(narx, data, choice)
+def _fitted_on(narx: NARX, data: Recordings) -> NARX:
+    data, series = _begin(narx, data)
     design = data.design(series.plan)
     if len(design.rows) < 2:
         raise InputError(
@@ -422,24 +435,16 @@ def _fitted_on(
             f"leaves {len(design.rows)} complete rows to learn from. "
             "Give more rows, or shorter lags."
         )
-    if regressor is None:
-        regressor = unfitted_copy(narx.estimator, len(data.outputs.names))
-        fit_in_time_order(regressor, design, series, narx.horizon)
-    regressor, series = copy(regressor), series.after(data, design.targets, data.clock)
-    if isinstance(regressor, IT2CFNNRegressor):
-        rows, settings = series.plan.lagged_rows(design), check_settings(regressor)
-        one_step = regressor.fitted_.as_step_of(series.plan)
-        regressor.fitted_, series = for_free_runs(one_step, series, rows, narx.horizon, settings)
-    narx.estimator_, narx.fitted_ = regressor, series
+    regressor = unfitted_copy(narx.estimator, len(data.outputs.names))
+    series = series.after(data, design.targets, data.clock)
+    narx.fitted_, narx.estimator_ = as_step(regressor).fit(design, series, narx.horizon), regressor
     return narx
 
 
 def _begin(
     narx: NARX, data: Recordings, choice: LagChoice | None = None
 ) -> tuple[Recordings, FittedSeries]:
-    choice = choice or lags_for(narx, data)
-    if isinstance(narx.estimator, IT2CFNNRegressor):
-        bounds = as_range(check_settings(narx.estimator).bounds)
-        choice = choice._replace(plan=replace(choice.plan, bounds=bounds))
+    choice, bounds = choice or lags_for(narx, data), as_step(narx.estimator).settings.bounds
+    choice = choice._replace(plan=replace(choice.plan, bounds=as_range(bounds)))
     data = data.with_calendar(choice.calendar)
     return data, FittedSeries.before(data, choice)

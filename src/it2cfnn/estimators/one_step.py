@@ -1,5 +1,6 @@
-"""The regressor inside a NARX, whether it is ours or any other."""
+"""The regressor inside a NARX, and what it can do beyond `fit` and `predict`."""
 
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,13 +10,105 @@ from sklearn.multioutput import MultiOutputRegressor
 from sklearn.utils import get_tags
 
 from it2cfnn.arrays import Array
-from it2cfnn.errors import InputError
+from it2cfnn.errors import InputError, warn_of_setting
 from it2cfnn.estimators.regressor import IT2CFNNRegressor, fit_from
-from it2cfnn.evaluation.splits import time_blocks
-from it2cfnn.model.refinement import one_step_effort
+from it2cfnn.evaluation.folds import time_blocks
+from it2cfnn.fitting.series import FEWEST_ROWS, error_growth, free_runs, steps_in_use
+from it2cfnn.fitting.streaming import after_rows
+from it2cfnn.model.fitted import has_rules
 from it2cfnn.model.series import FittedSeries
 from it2cfnn.series.lags import Design
-from it2cfnn.series.simulation import Predictor
+from it2cfnn.series.simulation import LaggedRows, Predictor
+from it2cfnn.training.settings import Settings, check_settings
+
+
+@dataclass(frozen=True)
+class PlainStep:
+    """Any scikit-learn regressor. It gets arrays, on which it runs faster."""
+
+    estimator: Any
+
+    @property
+    def settings(self) -> Settings:
+        """For the networks that try out lags, whatever regressor will use those."""
+        return Settings(random_state=0)
+
+    def fit(self, design: Design, series: FittedSeries, horizon: int | str) -> FittedSeries:
+        if horizon not in ("auto", 1) and not series.search:
+            warn_of_setting(
+                f"horizon={horizon} is ignored: {type(self.estimator).__name__} cannot be trained "
+                "on free runs. Leave it out, or use IT2CFNNRegressor."
+            )
+        self.estimator.fit(*self._pair(design, series))
+        return series
+
+    def partial_fit(self, design: Design, series: FittedSeries) -> None:
+        if len(design.rows):
+            self.estimator.partial_fit(*self._pair(design, series))
+
+    def predictor(self, in_a_loop: bool = False) -> Predictor:
+        """A function from (row, feature) to (row, output)."""
+
+        def predict(features: Array) -> Array:
+            return np.asarray(self.estimator.predict(features), float).reshape(len(features), -1)
+
+        return predict
+
+    def _pair(self, design: Design, series: FittedSeries) -> tuple[Any, Any]:
+        is_single = len(series.outputs.names) == 1
+        return design.inputs, design.targets[:, 0] if is_single else design.targets
+
+
+class RuleStep(PlainStep):
+    """A regressor with rules, which can also be trained on free runs and give intervals."""
+
+    @property
+    def settings(self) -> Settings:
+        return check_settings(self.estimator)
+
+    def fit(self, design: Design, series: FittedSeries, horizon: int | str) -> FittedSeries:
+        rows, steps = series.plan.lagged_rows(design), steps_in_use(series.choice, horizon)
+        runs = free_runs(rows, steps)
+        if not runs and horizon not in ("auto", 1):
+            warn_of_setting(
+                f"horizon={horizon} is not trained on: free runs need lags of the output, and "
+                f"{FEWEST_ROWS} complete rows. The model is fitted one step ahead."
+            )
+        order = runs or time_blocks(len(rows))
+        fit_from(self.estimator, None, *self._pair(design, series), blocks=order)
+        return self.adopt(rows, series)
+
+    def adopt(self, rows: LaggedRows, series: FittedSeries) -> FittedSeries:
+        """Make a regressor that has just been fitted on `rows` the step of `series`."""
+        self.estimator.fitted_ = model = self.estimator.fitted_.as_step_of(series.plan)
+        return replace(series, horizon=model.horizon, error_growth=error_growth(model, rows))
+
+    def partial_fit(self, design: Design, series: FittedSeries) -> None:
+        estimator = self.estimator
+        if estimator.__sklearn_is_fitted__():
+            # Labelling and checking a row would cost more than learning from it.
+            weights = np.ones(len(design.rows))
+            estimator.fitted_ = after_rows(estimator.fitted_, *design[:2], weights, self.settings)
+        elif len(design.rows):
+            super().partial_fit(design, series)
+            estimator.fitted_ = estimator.fitted_.as_step_of(series.plan)
+
+    def predictor(self, in_a_loop: bool = False) -> Predictor:
+        fitted = self.estimator.fitted_
+        return fitted.step_predictor if in_a_loop else fitted.predict
+
+    def _pair(self, design: Design, series: FittedSeries) -> tuple[Any, Any]:
+        """With names, for its rules."""
+        outputs, plan = series.outputs.names, series.plan
+        names = plan.feature_names(outputs, series.inputs.names)
+        targets = pd.DataFrame(design.targets, columns=plan.target_names(outputs), copy=False)
+        return pd.DataFrame(design.inputs, columns=names, copy=False), targets.squeeze(axis=1)
+
+
+def as_step(estimator: Any) -> PlainStep:
+    """None stands for the default regressor."""
+    estimator = IT2CFNNRegressor() if estimator is None else estimator
+    return (RuleStep if has_rules(estimator) else PlainStep)(estimator)
 
 
 def unfitted_copy(estimator: Any, n_outputs: int) -> Any:
@@ -29,35 +122,3 @@ def unfitted_copy(estimator: Any, n_outputs: int) -> Any:
     if n_outputs > 1 and not get_tags(fresh).target_tags.multi_output:
         return MultiOutputRegressor(fresh)
     return fresh
-
-
-def training_pair(estimator: Any, design: Design, series: FittedSeries) -> tuple[Any, Any]:
-    """Our regressor gets names for its rules. Others get arrays, on which they run faster."""
-    outputs, plan = series.outputs.names, series.plan
-    if not isinstance(estimator, IT2CFNNRegressor):
-        return design.inputs, design.targets[:, 0] if len(outputs) == 1 else design.targets
-    names = plan.feature_names(outputs, series.inputs.names)
-    targets = pd.DataFrame(design.targets, columns=plan.target_names(outputs), copy=False)
-    return pd.DataFrame(design.inputs, columns=names, copy=False), targets.squeeze(axis=1)
-
-
-def fit_in_time_order(
-    estimator: Any, design: Design, series: FittedSeries, horizon: int | str
-) -> None:
-    X, y = training_pair(estimator, design, series)
-    if isinstance(estimator, IT2CFNNRegressor):
-        effort = one_step_effort(series.choice, horizon, len(series.outputs.names))
-        fit_from(estimator, None, X, y, blocks=time_blocks(len(y)), effort=effort)
-    else:
-        estimator.fit(X, y)
-
-
-def predictor(estimator: Any, in_a_loop: bool = False) -> Predictor:
-    """A function from (row, feature) to (row, output)."""
-    if isinstance(estimator, IT2CFNNRegressor):
-        return estimator.fitted_.step_predictor if in_a_loop else estimator.fitted_.predict
-
-    def predict(features: Array) -> Array:
-        return np.asarray(estimator.predict(features), dtype=float).reshape(len(features), -1)
-
-    return predict

@@ -3,6 +3,7 @@
 import os
 import warnings
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -12,22 +13,21 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import Tags
 
 from it2cfnn.arrays import Array, Indices
-from it2cfnn.errors import InputError
+from it2cfnn.errors import InputError, warn_of_setting
 from it2cfnn.estimators.base import Estimator, all_or_nothing
 from it2cfnn.estimators.rows import TrainingRows, checked_inputs, checked_rows
 from it2cfnn.explain.contributions import contributions
 from it2cfnn.explain.text import summary
+from it2cfnn.fitting.networks import FreeRuns, Tasks, is_unfinished
+from it2cfnn.fitting.streaming import after_rows, first_output
 from it2cfnn.model.file.document import write_model
 from it2cfnn.model.file.regressor import StoredRegressor
 from it2cfnn.model.fitted import FittedModel, FittedOutput
-from it2cfnn.model.fitting import fit_output, is_unfinished
-from it2cfnn.model.streaming import after_rows, first_output
 from it2cfnn.network import forward
-from it2cfnn.training.batch.checkpoint import as_checkpoint, from_checkpoint
-from it2cfnn.training.batch.trainer import start
+from it2cfnn.training.checkpoint import as_checkpoint, from_checkpoint
 from it2cfnn.training.execution import open_executor
-from it2cfnn.training.sample import standardize
 from it2cfnn.training.settings import Settings, as_range, check_settings, check_size, draw_seed
+from it2cfnn.training.trainer import refine, start
 
 
 def _per_output(read: Callable[[FittedOutput], Any]) -> Any:
@@ -356,21 +356,15 @@ class IT2CFNNRegressor(MultiOutputMixin, RegressorMixin, Estimator[FittedModel],
 
 
 def initial_state(
-    estimator: IT2CFNNRegressor,
-    X: Any,
-    y: Any,
-    blocks: Indices | None = None,
-    effort: float = 1.0,
+    estimator: IT2CFNNRegressor, X: Any, y: Any, blocks: Indices | FreeRuns | None = None
 ) -> dict[str, Any]:
     """The first half of `fit`, which the pipeline's init stage runs: where the solver starts."""
     settings, rows = check_settings(estimator), checked_rows(estimator, X, y, None)
     check_size(settings, rows.X.shape[1])
     seed = draw_seed(settings)
     with open_executor(settings.n_jobs, settings.verbose) as executor:
-        samples = (
-            standardize(rows.X, target, None, blocks, effort)[0] for target in rows.targets.T
-        )
-        return {"starts": [as_checkpoint(start(s, settings, seed, executor)) for s in samples]}
+        tasks = Tasks.of(rows.X, rows.targets, None, blocks, settings).to_train
+        return {"starts": [as_checkpoint(start(t, settings, seed, executor)) for t in tasks]}
 
 
 def fit_from(
@@ -379,26 +373,33 @@ def fit_from(
     X: Any,
     y: Any,
     sample_weight: Any = None,
-    blocks: Indices | None = None,
-    effort: float = 1.0,
+    blocks: Indices | FreeRuns | None = None,
 ) -> IT2CFNNRegressor:
     """Fit from an `initial_state` of the same rows and settings or, given None, from nothing.
 
-    Rows in time order come with their `time_blocks`, and are then held out a block at a time.
-    An `effort` under 1 is for a draft, which gives up small gains to save time.
+    Rows in time order come with their `time_blocks`, or with the free runs that they make.
     """
     settings = check_settings(estimator)
+    if isinstance(blocks, FreeRuns) and settings.solver == "hierarchical":
+        warn_of_setting(
+            "The paper's Algorithm 2 cannot train on free runs, so the joint solver does. Give "
+            "horizon=1 to keep the paper's algorithm, or solver='joint' to agree."
+        )
     with all_or_nothing(estimator, anew=True):
         rows = checked_rows(estimator, X, y, sample_weight)
         check_size(settings, rows.X.shape[1])
-        seed, outputs = draw_seed(settings), []
+        seed, trained = draw_seed(settings), []
         with open_executor(settings.n_jobs, settings.verbose) as executor:
-            for number, target in enumerate(rows.targets.T):
-                begin = from_checkpoint(state["starts"][number]) if state else seed
-                data = rows.X, target, rows.weights, blocks
-                outputs.append(fit_output(*data, settings, begin, executor, effort))
-        estimator.fitted_ = _named(estimator, outputs, rows)
-    if effort == 1 and any(map(is_unfinished, outputs)):
+            tasks = Tasks.of(rows.X, rows.targets, rows.weights, blocks, settings)
+            for number, task in enumerate(tasks.to_train):
+                first = state and from_checkpoint(state["starts"][number])
+                first = first or start(task, settings, seed, executor)
+                trained.append(refine(first, task, settings, executor))
+            total_weight = len(rows.X) if rows.weights is None else float(rows.weights.sum())
+            outputs = tasks.outputs(trained, total_weight)
+        horizon = tasks.runs.horizons.trained if tasks.runs and not trained[0].is_one_step else 1
+        estimator.fitted_ = replace(_named(estimator, outputs, rows), horizon=horizon)
+    if any(map(is_unfinished, outputs)):
         warnings.warn(
             "The fit stopped while its error was still falling. A larger max_iter, or fewer rows "
             "or rules, would let it finish.",

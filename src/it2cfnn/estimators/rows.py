@@ -10,9 +10,9 @@ from sklearn.utils.validation import _check_sample_weight, check_array, validate
 
 from it2cfnn.arrays import Array
 from it2cfnn.errors import InputError
+from it2cfnn.fitting.level_scores import learn_encoding
 from it2cfnn.model.encoding import Encoding, coded_table, level_names
 from it2cfnn.model.fitted import FittedModel
-from it2cfnn.model.level_scores import learn_encoding
 from it2cfnn.series.recordings import column_names
 
 

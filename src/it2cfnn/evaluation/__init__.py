@@ -1,1 +1,1 @@
-"""Splits, baselines and scores: how a model is judged on rows that it has not seen."""
+"""The one judge: which rows are held out, how a model scores on them, and which model wins."""

@@ -8,7 +8,7 @@ import pandas as pd
 from it2cfnn.arrays import Array, Indices
 from it2cfnn.errors import InputError
 from it2cfnn.evaluation.baselines import LinearModel
-from it2cfnn.evaluation.splits import last_fifth
+from it2cfnn.evaluation.folds import last_fifth
 from it2cfnn.series.forecast import bounds_around
 from it2cfnn.series.lags import Design, LagPlan
 from it2cfnn.series.recordings import Recording

@@ -3,27 +3,28 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from it2cfnn.arrays import Indices
-from it2cfnn.estimators.narx import NARX, fit_around
+from it2cfnn.estimators.narx import NARX, wrap_fitted
 from it2cfnn.estimators.regressor import IT2CFNNRegressor, fit_from, initial_state
-from it2cfnn.evaluation.splits import time_blocks
+from it2cfnn.estimators.rows import checked_inputs
+from it2cfnn.evaluation.folds import time_blocks
+from it2cfnn.evaluation.judge import Score
 from it2cfnn.experiments import online
 from it2cfnn.experiments.data.cases import Case
 from it2cfnn.experiments.params import Variant
 from it2cfnn.experiments.variants import build_estimator, forgetting_factors
-from it2cfnn.model.refinement import one_step_effort
+from it2cfnn.fitting.networks import FreeRuns, Tasks
+from it2cfnn.fitting.series import free_runs, steps_in_use
 from it2cfnn.series.calendar import CALENDAR_COLUMNS
 from it2cfnn.series.choice import LagChoice
+from it2cfnn.series.lags import Design, LagPlan
 from it2cfnn.tables.layout import TableLayout
+from it2cfnn.training.settings import Settings
 from it2cfnn.workflows.holdout import LOG_BLOCKS
 
 TrainedModel = IT2CFNNRegressor | NARX
-
-# Its multiples spread most evenly over a circle.
-_GOLDEN_RATIO = (1 + 5**0.5) / 2
 
 
 @dataclass(frozen=True)
@@ -49,11 +50,6 @@ class TrainingJob:
         return 1 if is_one_step and self.case.horizon == "auto" else self.case.horizon
 
     @property
-    def effort(self) -> float:
-        plan, search = self.case.plan, self.case.search
-        return one_step_effort(LagChoice(plan, (), search), self.horizon, 1) if plan else 1.0
-
-    @property
     def slowness(self) -> tuple[bool, ...]:
         """Ranks jobs roughly by their time. With the long ones first, the cores end together."""
         settings = build_estimator(self.variant, self.case.seed)
@@ -63,7 +59,7 @@ class TrainingJob:
     def start_key(self) -> str:
         """Equal for jobs that start alike, such as an online variant and its frozen twin."""
         settings = vars(build_estimator(self.variant, self.case.seed))
-        return f"{self.case.training_key} {settings} {self.effort}"
+        return f"{self.case.training_key} {settings} {self.horizon}"
 
 
 def plan_jobs(cases: list[Case], variants: dict[str, Variant]) -> list[TrainingJob]:
@@ -82,7 +78,7 @@ def plan_jobs(cases: list[Case], variants: dict[str, Variant]) -> list[TrainingJ
 
 def initialise(fit: TrainingJob) -> dict[str, Any]:
     estimator = build_estimator(fit.variant, fit.case.seed)
-    return initial_state(estimator, *_labelled_rows(fit.case), _blocks(fit.case), fit.effort)
+    return initial_state(estimator, *_labelled_rows(fit.case), _order(fit.case, fit.horizon))
 
 
 def train(fit: TrainingJob, state: dict[str, Any]) -> tuple[TrainedModel, dict[str, Any]]:
@@ -90,7 +86,8 @@ def train(fit: TrainingJob, state: dict[str, Any]) -> tuple[TrainedModel, dict[s
     case = fit.case
     X, y = _labelled_rows(case)
     estimator = build_estimator(fit.variant, case.seed)
-    fit_from(estimator, state, X, y, blocks=_blocks(case), effort=fit.effort)
+    fit_from(estimator, state, X, y, blocks=_order(case, fit.horizon))
+    score = _held_out_score(estimator, case)
     tracking_rmse = None
     if fit.variant.online:
         factors = forgetting_factors(fit.variant)
@@ -105,6 +102,7 @@ def train(fit: TrainingJob, state: dict[str, Any]) -> tuple[TrainedModel, dict[s
         "settings": kept.get_params() | horizon | _chosen(case),
         "stop_reason": kept.stop_reason_,
         "validation_rmse": kept.validation_rmse_ if tracking_rmse is None else tracking_rmse,
+        "held_out": score.as_plain(),
         "history": kept.history_,
     }
     return model, account
@@ -133,7 +131,7 @@ def around(estimator: Any, case: Case, horizon: int | str) -> TrainedModel:
             calendar=sorted({CALENDAR_COLUMNS[name].part for name in case.calendar}) or "auto"
         )
         choice = LagChoice(plan, case.calendar, case.search)
-        model = fit_around(narx, estimator, *case.record(case.train), choice)
+        model = wrap_fitted(narx, estimator, *case.record(case.train), choice)
     if case.layout:
         model.layout_ = TableLayout(**case.layout)
     return model
@@ -143,19 +141,28 @@ def regressor_of(model: TrainedModel) -> IT2CFNNRegressor:
     return model.estimator_ if isinstance(model, NARX) else model
 
 
-def seeded_blocks(n_rows: int, seed: int, is_log: bool = False) -> Indices:
-    """Blocks of time, moved along by the seed. Seed 0 leaves them where `NARX` has them.
-
-    The paper's algorithms draw nothing but their held-out rows. With fixed blocks every seed
-    would give the same model, and hide how much that choice matters.
-    """
-    blocks = time_blocks(n_rows, LOG_BLOCKS) if is_log else time_blocks(n_rows)
-    return np.roll(blocks, int(seed * _GOLDEN_RATIO % 1 * n_rows))
+def blocks_of(n_rows: int, plan: LagPlan | None, is_log: bool) -> Indices | None:
+    """None for rows with no order."""
+    if plan:
+        return time_blocks(n_rows)
+    return time_blocks(n_rows, LOG_BLOCKS) if is_log else None
 
 
-def _blocks(case: Case) -> Indices | None:
-    is_ordered = case.plan or case.is_log
-    return seeded_blocks(len(case.train.rows), case.seed, case.is_log) if is_ordered else None
+def _order(case: Case, horizon: int | str) -> Indices | FreeRuns | None:
+    if plan := case.plan:
+        steps = steps_in_use(LagChoice(plan, (), case.search), horizon)
+        design = Design(case.train.inputs, case.train.targets[:, None], case.train.rows)
+        if runs := free_runs(plan.lagged_rows(design), steps):
+            return runs
+    return blocks_of(len(case.train.rows), case.plan, case.is_log)
+
+
+def _held_out_score(estimator: IT2CFNNRegressor, case: Case) -> Score:
+    """On the same rows for every variant and seed, and as the case will use the model."""
+    X, y = _labelled_rows(case)
+    inputs, order = checked_inputs(estimator, X, estimator.fitted_), _order(case, case.horizon)
+    tasks = Tasks.of(inputs, y.to_numpy()[:, None], None, order, Settings(base=None))
+    return tasks.score(estimator.fitted_.outputs[0])
 
 
 def _labelled_rows(case: Case) -> tuple[pd.DataFrame, pd.Series]:

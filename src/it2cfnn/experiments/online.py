@@ -12,7 +12,7 @@ from it2cfnn.estimators.rows import checked_inputs
 from it2cfnn.evaluation.baselines import recursive_predictions
 from it2cfnn.experiments.data.cases import Part
 from it2cfnn.experiments.data.coding import Coding
-from it2cfnn.model.streaming import after_rows
+from it2cfnn.fitting.streaming import after_rows
 from it2cfnn.training.settings import check_settings
 
 MOST_TRIAL_ROWS = 300

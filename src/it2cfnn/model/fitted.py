@@ -19,6 +19,7 @@ from it2cfnn.series.simulation import Predictor
 from it2cfnn.text import counted, listed, numbered, position_of
 from it2cfnn.training.history import HistoryRow
 from it2cfnn.training.online.state import Learner
+from it2cfnn.trials import Trial
 from it2cfnn.uncertainty.drift import Drift
 from it2cfnn.uncertainty.intervals import Calibration, check_coverage
 
@@ -36,6 +37,9 @@ class FittedOutput:
     history: list[HistoryRow]
     learner: Learner  # where `partial_fit` goes on from; it has these rules in standard units
     drift: Drift | None = None  # set by `partial_fit`
+    trials: tuple[Trial, ...] = ()  # of the search that chose these rules
+    # The same fit without the rows that each fold holds out. No model file keeps these.
+    by_fold: tuple[Rules, ...] = ()
 
     @property
     def loss(self) -> str:
@@ -84,6 +88,7 @@ class FittedModel:
     bounds: tuple[float, float] = (-inf, inf)
     # Only in what `fitted_model` gives for a NARX. The networks' inputs are then lagged values.
     series: FittedSeries | None = None
+    horizon: int = 1  # of the runs that it has just been trained on; a series keeps this
 
     @property
     def networks(self) -> list[Rules]:
@@ -173,12 +178,17 @@ class FittedModel:
         return np.any([output.out_of_reach(X) for output in self.outputs], axis=0)
 
 
+def has_rules(estimator: Any) -> bool:
+    """Whether it tells how its rules fire, and so holds a `FittedModel` once it is fitted."""
+    return hasattr(estimator, "firing") and hasattr(type(estimator), "fitted_")
+
+
 def fitted_model(estimator: Any, lack: str) -> FittedModel:
     """The fitted data of a regressor or a NARX. `lack` says what any other estimator lacks."""
     series = None
     if hasattr(type(estimator), "fitted_") and isinstance(estimator.fitted_, FittedSeries):
         series, estimator = estimator.fitted_, estimator.estimator_
-    if not hasattr(type(estimator), "fitted_"):
+    if not has_rules(estimator):
         raise InputError(
             f"{type(estimator).__name__} {lack}. Use IT2CFNNRegressor, alone or in a NARX."
         )

@@ -1,7 +1,9 @@
 """A network's parameters as one vector, which is how a solver sees them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import accumulate, pairwise
 from math import prod
 from typing import Any, ClassVar
 
@@ -197,6 +199,32 @@ class ShortArchitecture(Architecture):
                 values[name][self.free[part]] = parts[part]
         values["base_intercept"] = float(values.get("base_intercept", 0.0))
         return replace(self.held, **values)
+
+
+@dataclass(frozen=True)
+class Stack:
+    """Several networks that are trained as one, with their vectors end to end."""
+
+    architectures: tuple[Architecture, ...]
+
+    @classmethod
+    def of(cls, networks: Sequence[Rules]) -> "Stack":
+        return cls(tuple(map(Architecture.of, networks)))
+
+    @cached_property
+    def parts(self) -> list[tuple[Architecture, slice]]:
+        edges = pairwise(accumulate((each.size for each in self.architectures), initial=0))
+        return [(each, slice(*edge)) for each, edge in zip(self.architectures, edges, strict=True)]
+
+    def pack(self, networks: Sequence[Rules]) -> Array:
+        pairs = zip(self.architectures, networks, strict=True)
+        return np.concatenate([architecture.pack(rules) for architecture, rules in pairs])
+
+    def unpack(self, theta: Array) -> list[Rules]:
+        return [architecture.unpack(theta[at]) for architecture, at in self.parts]
+
+    def project(self, theta: Array) -> Array:
+        return np.concatenate([architecture.project(theta[at]) for architecture, at in self.parts])
 
 
 def _reduction_weights(alpha: Array) -> Array:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from it2cfnn.series.lags import LagPlan
 from it2cfnn.text import counted
+from it2cfnn.trials import Trial
 
 
 class Search(NamedTuple):
@@ -13,6 +14,7 @@ class Search(NamedTuple):
     steps: int  # the length of the free runs that it was judged on
     seasons: tuple[int, ...] = ()  # in rows
     is_plant: bool = False  # its runs were as long as the plant is slow
+    trials: tuple[Trial, ...] = ()  # the plans that it tried
 
 
 class LagChoice(NamedTuple):
@@ -29,7 +31,7 @@ class LagChoice(NamedTuple):
             how = f"forecasts {counted(search.steps, 'step')} ahead"
             said.append(f"The lags were chosen from the training rows, by {how}.")
         if plan.y_lags:
-            said.append(f"The model uses {', '.join(outputs)} at {_spans(plan.y_lags)}.")
+            said.append(f"The model uses {', '.join(outputs)} at {lag_spans(plan.y_lags)}.")
         if search and search.seasons:
             lengths = " and ".join(map(str, search.seasons))
             said.append(f"The series repeats every {lengths} rows.")
@@ -41,13 +43,13 @@ class LagChoice(NamedTuple):
                 said.append(f"{name} {'showed no effect, and ' * bool(search)}is left out.")
             else:
                 delay = f" acts after {counted(min(lags), 'row')}, and" * (min(lags) > 0)
-                said.append(f"{name}{delay} is used at {_spans(lags)}.")
+                said.append(f"{name}{delay} is used at {lag_spans(lags)}.")
         if self.calendar:
             said.append(f"The dates give the inputs {', '.join(self.calendar)}.")
         return said
 
 
-def _spans(lags: Sequence[int]) -> str:
+def lag_spans(lags: Sequence[int]) -> str:
     """Such as "lags 1 to 3, 24"."""
     runs: list[list[int]] = []
     for lag in sorted(lags):

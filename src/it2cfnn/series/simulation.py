@@ -2,14 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from it2cfnn.arrays import Array, Indices
 
 Predictor = Callable[[Array], Array]
-# Beyond this order, finding the poles would cost more than the training that they check.
-_LARGEST_ORDER = 200
 
 
 @dataclass(frozen=True)
@@ -20,23 +19,13 @@ class Feedback:
     n_outputs: int
     differenced: bool = False
 
-    @property
+    @cached_property
     def column_lags(self) -> Indices:
         return np.tile(np.array(self.lags, dtype=np.intp), self.n_outputs)
 
-    @property
+    @cached_property
     def column_outputs(self) -> Indices:
         return np.repeat(np.arange(self.n_outputs), len(self.lags))
-
-    def poles(self, slopes: Array) -> np.ndarray:
-        """Of the linear model with these `slopes` (output, lagged output); none if too costly."""
-        order = self.n_outputs * max(self.lags, default=0)
-        if not 0 < order <= _LARGEST_ORDER:
-            return np.zeros(0)
-        companion = np.eye(order, k=-self.n_outputs)
-        columns = (self.column_lags - 1) * self.n_outputs + self.column_outputs
-        companion[: self.n_outputs, columns] = slopes
-        return np.linalg.eigvals(companion)
 
     def accumulated(self, values: Array, axis: int = 0) -> Array:
         """Per-step `values` as they add up in the level, with the steps along `axis`."""

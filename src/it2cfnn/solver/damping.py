@@ -8,21 +8,22 @@ _SMALLEST = 1e-18
 
 class Damping(Protocol):
     value: float  # λ
-    unit: float  # what λ = 1 adds to the diagonal
 
     def update(self, accepted: bool, gain_ratio: float) -> None: ...
 
 
 @dataclass
 class FixedRateDamping:
-    """λ is divided by `rate` after a better step, and multiplied by it after a worse one."""
+    """λ is divided by `rate` after a better step, and multiplied by it after a worse one.
+
+    A worse step is tried again, so λ then at least doubles: a rate near 1 would only repeat it.
+    """
 
     value: float
     rate: float
-    unit: float = 1.0
 
     def update(self, accepted: bool, gain_ratio: float) -> None:
-        self.value = max(self.value / self.rate if accepted else self.value * self.rate, _SMALLEST)
+        self.value = max(self.value * (1 / self.rate if accepted else max(self.rate, 2)), _SMALLEST)
 
 
 @dataclass
@@ -35,7 +36,6 @@ class GainRatioDamping:
 
     value: float
     rate: float
-    unit: float = 1.0
     _rejections: int = field(default=0, init=False)
 
     def update(self, accepted: bool, gain_ratio: float) -> None:

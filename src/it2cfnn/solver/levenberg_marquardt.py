@@ -96,7 +96,7 @@ class Descent:
 
     def _try(self, equations: NormalEquations) -> tuple[Array, float, float]:
         """The next point, its cost, and the gain that `equations` predict."""
-        diagonal = self.damping.value * self.damping.unit
+        diagonal = self.damping.value
         step = equations.step(diagonal)
         if step is None:
             return self.theta, np.inf, np.nan

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
 
+import numpy as np
 from joblib import Parallel, delayed, effective_n_jobs
 from threadpoolctl import ThreadpoolController
 
@@ -31,10 +32,14 @@ def open_executor(n_jobs: int | None, verbose: bool, done: str = "Fitted") -> It
     executor = Executor()
     with ExitStack() as stack:
         stack.enter_context(one_blas_thread())
+        # A wild candidate may overflow. Its errors are then huge, and it loses.
+        stack.enter_context(np.errstate(all="ignore"))
         if n_jobs is not None and effective_n_jobs(n_jobs) > 1:
             parallel = stack.enter_context(Parallel(n_jobs))
 
             def run(function: Callable[..., Any], calls: Iterable[tuple[Any, ...]]) -> list[Any]:
+                if len(calls := list(calls)) < 2:
+                    return _in_turn(function, calls)
                 return parallel(delayed(_on_one_thread)(function, *call) for call in calls)
 
             executor = replace(executor, run=run)
@@ -54,7 +59,7 @@ def _controller() -> ThreadpoolController:
 
 
 def _on_one_thread(function: Callable[..., Any], *arguments: Any) -> Any:
-    with one_blas_thread():
+    with one_blas_thread(), np.errstate(all="ignore"):
         return function(*arguments)
 
 

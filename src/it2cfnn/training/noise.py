@@ -23,9 +23,10 @@ class Noise:
     dof: float = inf  # degrees of freedom; infinite is Gaussian, the squared loss
 
     @classmethod
-    def of(cls, residuals: Array, dof: float) -> "Noise":
-        typical = float(np.median(np.square(residuals))) + SMALLEST_VARIANCE
-        return cls(typical, dof).refitted(residuals, np.ones(len(residuals)), 0.0)
+    def of(cls, residuals: Array, dof: float, weights: Array | None = None) -> "Noise":
+        weights = np.ones(len(residuals)) if weights is None else weights
+        typical = float(np.median(np.square(residuals[weights > 0]))) + SMALLEST_VARIANCE
+        return cls(typical, dof).refitted(residuals, weights, 0.0)
 
     @property
     def is_robust(self) -> bool:
@@ -50,15 +51,16 @@ class Noise:
         else:
             constant = lgamma((self.dof + 1) / 2) - lgamma(self.dof / 2) - log(self.dof * pi) / 2
         misfit = float(weights @ self.loss(residuals)) / self.variance
-        return len(residuals) * (constant - log(self.variance) / 2) - misfit
+        return float(weights.sum()) * (constant - log(self.variance) / 2) - misfit
 
     def refitted(self, residuals: Array, weights: Array, n_determined: float) -> "Noise":
         """The scale that fits `residuals`, given how many parameters the data has determined."""
-        free = max(len(residuals) - n_determined, _LEAST_FREE_SHARE * len(residuals))
+        count = float(weights.sum())
+        free = max(count - n_determined, _LEAST_FREE_SHARE * count)
         squares = np.square(residuals)
         noise = self
         for _ in range(1 if self.dof == inf else _SCALE_PASSES):
             trusted = weights * noise.weights(residuals)
-            variance = float(trusted @ squares / trusted.sum()) * len(residuals) / free
+            variance = float(trusted @ squares / trusted.sum()) * count / free
             noise = replace(noise, variance=max(variance, SMALLEST_VARIANCE))
         return noise

@@ -1,17 +1,44 @@
-"""The fit of a network to rows, as a problem for the solver."""
+"""A model's errors under a loss and a prior, as a problem for the solver."""
 
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from scipy.linalg import blas
 
-from it2cfnn.arrays import Array, row_blocks
-from it2cfnn.network.architecture import Architecture
-from it2cfnn.network.forward import BLOCK_ROWS, forward, predict
-from it2cfnn.network.jacobian import jacobian
+from it2cfnn.arrays import Array
 from it2cfnn.solver.problem import NormalEquations
 from it2cfnn.training.noise import Noise
-from it2cfnn.training.sample import Sample
+
+# From the positions of some residuals and their values to the factor that each is scaled by.
+Weighing = Callable[[slice, Array], Array]
+
+
+class Channel(NamedTuple):
+    """How a change in one network's output reaches the scaled residuals, to first order."""
+
+    columns: Array  # (n, rows) that the network is given
+    gains: Array  # (rows,) roughly how far a change in each row moves the residuals
+    effect: Callable[[Array], Array]  # from changes (k, rows) to (k, residuals)
+    blame: Callable[[Array], Array]  # its transpose, from (residuals,) to (rows,)
+
+
+class Misfit(Protocol):
+    """A model's errors on some data, as a function of its parameters."""
+
+    @property
+    def weights(self) -> Array:
+        """One for each residual. Their sum is the number of independent observations."""
+
+    def residuals(self, theta: Array) -> Array: ...
+
+    def jacobians(self, theta: Array, weighing: Weighing) -> Iterator[tuple[slice, Array, Array]]:
+        """Block by block: positions, residuals, and their scaled (parameter, residual) Jacobian."""
+
+    def channel(self, theta: Array, network: int, scale: Array) -> Channel: ...
+
+    def project(self, theta: Array) -> Array: ...
 
 
 @dataclass(frozen=True)
@@ -21,59 +48,55 @@ class Objective:
     The Jacobian exists only a block of rows at a time, so memory does not grow with the rows.
     """
 
-    architecture: Architecture
-    sample: Sample
+    misfit: Misfit
     noise: Noise = field(default_factory=Noise)
     ridge: Array | float = 0.0
     anchor: Array | float = 0.0
-
-    def residuals(self, theta: Array) -> Array:
-        return predict(self.architecture.unpack(theta), self.sample.columns.T) - self.sample.target
 
     def penalty(self, theta: Array) -> float:
         return float((self.ridge * (theta - self.anchor)) @ (theta - self.anchor)) / 2
 
     def cost(self, theta: Array) -> float:
-        loss = self.noise.loss(self.residuals(theta))
-        return float(self.sample.weights @ loss) + self.penalty(theta)
+        loss = self.noise.loss(self.misfit.residuals(theta))
+        return float(self.misfit.weights @ loss) + self.penalty(theta)
 
     def rmse(self, theta: Array, cost: float) -> float:
         """The weighted error at `theta`. Under the squared loss its `cost` already tells."""
-        if not self.noise.is_robust:
-            return float(np.sqrt(2 * max(cost - self.penalty(theta), 0) / len(self.sample)))
-        return self.sample.rms(self.residuals(theta))
+        weights = self.misfit.weights
+        if self.noise.is_robust:
+            return float(np.sqrt(weights @ np.square(self.misfit.residuals(theta)) / weights.sum()))
+        return float(np.sqrt(2 * max(cost - self.penalty(theta), 0) / weights.sum()))
 
     def project(self, theta: Array) -> Array:
-        return self.architecture.project(theta)
+        return self.misfit.project(theta)
+
+    def scale(self, at: slice, residuals: Array) -> Array:
+        """The factors under which least squares has the gradient of the loss."""
+        return np.sqrt(self.misfit.weights[at] * self.noise.weights(residuals))
 
     def linearize(self, theta: Array) -> NormalEquations:
-        return self.penalized(theta, self.misfit(theta))
+        return self.penalized(theta, self.of_loss(theta))
 
-    def misfit(self, theta: Array, free: slice | np.ndarray = slice(None)) -> NormalEquations:
+    def of_loss(self, theta: Array, free: slice | np.ndarray = slice(None)) -> NormalEquations:
         """The normal equations of the loss alone, for the parameters that `free` indexes."""
-        rules, sample = self.architecture.unpack(theta), self.sample
         size = len(theta[free])
         cost, gradient, gram = 0.0, np.zeros(size), np.zeros((size, size), order="F")
-        memory = np.empty(len(theta) * min(BLOCK_ROWS, len(sample)))
-        for block in row_blocks(len(sample), BLOCK_ROWS):
-            columns, weights = sample.columns[:, block], sample.weights[block]
-            layers = forward(rules, columns)
-            residuals = layers.output - sample.target[block]
-            scale = np.sqrt(weights * self.noise.weights(residuals))
-            out = memory[: len(theta) * len(scale)].reshape(len(theta), -1)
-            rows = jacobian(self.architecture, theta, columns, layers, scale, out)[free]
-            gram = blas.dsyrk(1.0, rows.T, beta=1.0, c=gram, trans=1, overwrite_c=True)
-            gradient += rows @ (scale * residuals)
-            cost += float(weights @ self.noise.loss(residuals))
+        for at, residuals, jacobian in self.misfit.jacobians(theta, self.scale):
+            rows = jacobian[free]
+            # BLAS reads either order without a copy, if it is told which.
+            matrix, is_transposed = (rows.T, 1) if rows.flags.c_contiguous else (rows, 0)
+            gram = blas.dsyrk(1.0, matrix, 1.0, gram, is_transposed, overwrite_c=True)
+            gradient += rows @ (self.scale(at, residuals) * residuals)
+            cost += float(self.misfit.weights[at] @ self.noise.loss(residuals))
         return NormalEquations(cost, gradient, gram)
 
     def penalized(
-        self, theta: Array, misfit: NormalEquations, free: slice | np.ndarray = slice(None)
+        self, theta: Array, of_loss: NormalEquations, free: slice | np.ndarray = slice(None)
     ) -> NormalEquations:
         ridge = np.broadcast_to(self.ridge, theta.shape)
-        gradient = misfit.gradient + (ridge * (theta - self.anchor))[free]
-        cost = misfit.cost + self.penalty(theta)
-        return NormalEquations(cost, gradient, misfit.gram, ridge[free])
+        gradient = of_loss.gradient + (ridge * (theta - self.anchor))[free]
+        cost = of_loss.cost + self.penalty(theta)
+        return NormalEquations(cost, gradient, of_loss.gram, ridge[free])
 
     def unpenalized(self, theta: Array, equations: NormalEquations) -> NormalEquations:
         gradient = equations.gradient - self.ridge * (theta - self.anchor)
@@ -101,4 +124,4 @@ class PartialObjective:
 
     def linearize(self, theta: Array) -> NormalEquations:
         whole = self.whole(theta)
-        return self.objective.penalized(whole, self.objective.misfit(whole, self.free), self.free)
+        return self.objective.penalized(whole, self.objective.of_loss(whole, self.free), self.free)

@@ -151,7 +151,7 @@ def for_short_rules(prior: Prior) -> Prior:
     return replace(prior.with_precisions(**_OF_SHORT_RULES), heavy_tailed=_HEAVY_TAILED)
 
 
-def one_step_hyperpriors(architecture: Architecture) -> dict[str, Hyperprior]:
+def hyperpriors_for(architecture: Architecture) -> dict[str, Hyperprior]:
     if not architecture.n_rules:
         return _OF_A_LINE
     if isinstance(architecture, ShortArchitecture):

@@ -1,13 +1,22 @@
-"""Training rows in standard units."""
+"""Independent rows in standard units, and a network's errors on them."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from it2cfnn.arrays import Array, Indices
-from it2cfnn.evaluation.splits import Fold, block_folds, random_folds
+from it2cfnn.arrays import Array, row_blocks
+from it2cfnn.evaluation.copies import distinct_rows
+from it2cfnn.network.architecture import Architecture, Stack
+from it2cfnn.network.forward import BLOCK_ROWS, Layers, forward, predict
+from it2cfnn.network.jacobian import jacobian
 from it2cfnn.network.scaling import Scaling
-from it2cfnn.training.repeats import counted_rows
+from it2cfnn.training.objective import Channel, Weighing
+
+# A forward pass is kept for the Jacobian if it has no more blocks than this.
+_KEPT_BLOCKS = 8
+# A wild trial step may overflow. The solver then rejects it.
+_forward = np.errstate(over="ignore")(forward)
 
 
 @dataclass(frozen=True)
@@ -15,8 +24,6 @@ class Sample:
     columns: Array  # (n, rows)
     target: Array
     weights: Array  # with mean 1
-    blocks: Indices | None = None  # each row's block of time, if the rows have an order
-    effort: float = 1.0  # the share of the usual work that growth may take
 
     def __len__(self) -> int:
         return len(self.target)
@@ -25,20 +32,9 @@ class Sample:
     def n_inputs(self) -> int:
         return len(self.columns)
 
-    @property
-    def is_draft(self) -> bool:
-        """The network is only a start for a search on free runs, where small gains are lost."""
-        return self.effort < 1
-
     def take(self, rows: np.ndarray) -> "Sample":
-        weights, blocks = self.weights[rows], None if self.blocks is None else self.blocks[rows]
-        columns, target = self.columns.take(rows, axis=1), self.target[rows]
-        return Sample(columns, target, weights / weights.mean(), blocks, self.effort)
-
-    def folds(self, rng: np.random.Generator) -> list[Fold]:
-        return (
-            random_folds(len(self), rng) if self.blocks is None else block_folds(self.blocks, rng)
-        )
+        weights = self.weights[rows]
+        return Sample(self.columns.take(rows, axis=1), self.target[rows], weights / weights.mean())
 
     def at_most(self, n_rows: int, rng: np.random.Generator) -> "Sample":
         if len(self) <= n_rows:
@@ -48,17 +44,69 @@ class Sample:
     def rms(self, residuals: Array) -> float:
         return float(np.sqrt(self.weights @ np.square(residuals) / len(self)))
 
+    def misfit(self, stack: Stack, theta: Array) -> "RowMisfit":
+        return RowMisfit(*stack.architectures, sample=self)
+
+
+@dataclass
+class RowMisfit:
+    architecture: Architecture
+    sample: Sample = field(kw_only=True)
+    # The solver linearizes where it has just asked for the cost: that pass is not repeated.
+    _latest: tuple[Array, list[Layers]] | None = field(default=None, init=False)
+
+    @property
+    def weights(self) -> Array:
+        return self.sample.weights
+
+    def project(self, theta: Array) -> Array:
+        return self.architecture.project(theta)
+
+    def residuals(self, theta: Array) -> Array:
+        if len(self.sample) > _KEPT_BLOCKS * BLOCK_ROWS:
+            return (
+                predict(self.architecture.unpack(theta), self.sample.columns.T) - self.sample.target
+            )
+        return np.concatenate([each.output for each in self._passes(theta)]) - self.sample.target
+
+    def jacobians(self, theta: Array, weighing: Weighing) -> Iterator[tuple[slice, Array, Array]]:
+        sample = self.sample
+        memory = np.empty(len(theta) * min(BLOCK_ROWS, len(sample)))
+        for at, layers in zip(self._blocks, self._passes(theta), strict=True):
+            residuals = layers.output - sample.target[at]
+            out = memory[: len(theta) * len(residuals)].reshape(len(theta), -1)
+            scale, columns = weighing(at, residuals), sample.columns[:, at]
+            yield at, residuals, jacobian(self.architecture, theta, columns, layers, scale, out)
+
+    def channel(self, theta: Array, network: int, scale: Array) -> Channel:
+        return Channel(self.sample.columns, scale, scale.__mul__, scale.__mul__)
+
+    @property
+    def _blocks(self) -> Iterator[slice]:
+        return row_blocks(len(self.sample), BLOCK_ROWS)
+
+    def _passes(self, theta: Array) -> Iterator[Layers]:
+        if self._latest is None or not np.array_equal(self._latest[0], theta):
+            rules = self.architecture.unpack(theta)
+            passes = (_forward(rules, self.sample.columns[:, at]) for at in self._blocks)
+            if len(self.sample) > _KEPT_BLOCKS * BLOCK_ROWS:
+                return passes
+            self._latest = theta.copy(), list(passes)
+        return iter(self._latest[1])
+
 
 def standardize(
-    X: Array, y: Array, weights: Array | None, blocks: Indices | None = None, effort: float = 1.0
+    X: Array, y: Array, weights: Array | None, is_ordered: bool = False
 ) -> tuple[Sample, Scaling]:
-    """The rows that count, in standard units."""
-    rows, weights = counted_rows(X, y, weights)
+    """The rows that count, in standard units. Rows in time order all count, and keep that order."""
+    if is_ordered:
+        rows, weights = np.arange(len(y)), np.ones(len(y))
+    else:
+        rows, weights = distinct_rows(X, y, weights)
     columns, target = np.empty((X.shape[1], len(rows))), y[rows]
     for column, values in zip(columns, X.T, strict=True):
         column[:] = values[rows]
     scaling = Scaling.of(columns, target, weights)
     columns -= scaling.x_mean[:, None]
     columns *= scaling.x_gain[:, None]
-    blocks = None if blocks is None else blocks[rows]
-    return Sample(columns, target / scaling.y_scale, weights, blocks, effort), scaling
+    return Sample(columns, target / scaling.y_scale, weights), scaling

@@ -1,5 +1,6 @@
 """Forecast bands: how a free run's error grows, in units of the one-step interval along it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -7,6 +8,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from it2cfnn.arrays import Array
+from it2cfnn.evaluation.folds import Fold
 from it2cfnn.series.simulation import Feedback, LaggedRows, Predictor, run_free
 
 # The unit of error is the half-width of the one-step interval with this coverage.
@@ -55,13 +57,20 @@ def units_along(half_width: Predictor, visited: Array) -> Array:
 
 
 def measured_growth(
-    series: LaggedRows, predict: Predictor, half_width: Predictor, bounds: Array, optimism: Array
+    series: LaggedRows,
+    by_fold: Sequence[tuple[Fold, Predictor]],
+    half_width: Predictor,
+    bounds: Array,
 ) -> ErrorGrowth:
-    """From free runs through the training rows, whose errors are raised by `optimism`."""
-    at, real = series.windows(int(np.clip(len(series) // 4, 1, _LONGEST_RUN)), _MEASURED_ROWS)
-    predictions, visited = run_free(predict, series.features[at], series.feedback, *bounds)
-    errors = optimism * series.feedback.accumulated(predictions - series.targets[at])
-    return _tabulated(errors, units_along(half_width, visited), real > 0)
+    """From free runs of each fold's model, at the rows that it has not learned from."""
+    n_steps, parts = int(np.clip(len(series) // 4, 1, _LONGEST_RUN)), []
+    at, real = series.windows(n_steps, _MEASURED_ROWS // len(by_fold))
+    for fold, predict in by_fold:
+        predictions, visited = run_free(predict, series.features[at], series.feedback, *bounds)
+        errors = series.feedback.accumulated(predictions - series.targets[at])
+        counts = (real > 0) & np.isin(at, fold.held_out)
+        parts.append((errors, units_along(half_width, visited), counts))
+    return _tabulated(*(np.concatenate(each, axis=1) for each in zip(*parts, strict=True)))
 
 
 def simulated_growth(
@@ -83,9 +92,9 @@ def _tabulated(errors: Array, units: Array, real: np.ndarray) -> ErrorGrowth:
     """Neighbouring steps are pooled, in ever longer spans, to steady the quantiles."""
     ratios = np.abs(errors) / np.maximum(units, 1e-150)
     edges = np.unique(np.r_[0, np.geomspace(1, len(errors), 16).round().astype(int)])
-    spans = [slice(*edge) for edge in pairwise(edges)]
+    spans = [slice(*edge) for edge in pairwise(edges) if real[slice(*edge)].any()]
     quantiles = [np.quantile(ratios[span][real[span]], COVERAGES, axis=0) for span in spans]
-    return ErrorGrowth((edges[:-1] + edges[1:] + 1) / 2, np.array(quantiles))
+    return ErrorGrowth(np.array([(s.start + s.stop + 1) / 2 for s in spans]), np.array(quantiles))
 
 
 def _normal_half_width(coverage: float | Array) -> Array:

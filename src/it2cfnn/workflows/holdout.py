@@ -14,8 +14,8 @@ from it2cfnn.estimators.narx import NARX, backtest_of, choose_lags
 from it2cfnn.estimators.regressor import IT2CFNNRegressor, fit_from
 from it2cfnn.estimators.rows import checked_inputs
 from it2cfnn.evaluation.baselines import LinearModel
+from it2cfnn.evaluation.folds import last_fifth, time_blocks
 from it2cfnn.evaluation.scores import free_run, rmse_by_output
-from it2cfnn.evaluation.splits import last_fifth, time_blocks
 from it2cfnn.series.lag_settings import is_auto
 from it2cfnn.series.recordings import Recording, Recordings, read_recordings
 from it2cfnn.series.simulation import stretches
@@ -33,7 +33,7 @@ AT_RANDOM, LAST_ROWS = "at random", "last rows"
 
 
 @dataclass(frozen=True)
-class Score:
+class HoldoutScore:
     """The RMSE of one target on held-out rows. It is infinite for a run that diverged."""
 
     target: str
@@ -52,7 +52,7 @@ class Score:
 class Scores:
     """`each` is empty if no rows could be held out. Only a series has a `backtest`."""
 
-    each: list[Score]
+    each: list[HoldoutScore]
     backtest: pd.DataFrame | None = None
 
 
@@ -61,7 +61,9 @@ def fit_table(model: IT2CFNNRegressor, X: Any, y: Any, is_log: bool) -> IT2CFNNR
     return fit_from(model, None, X, y.squeeze(axis=1), blocks=blocks)
 
 
-def score_regression(model: Any, X: Any, y: Any, seed: int, is_log: bool = False) -> list[Score]:
+def score_regression(
+    model: Any, X: Any, y: Any, seed: int, is_log: bool = False
+) -> list[HoldoutScore]:
     """Hold out the last rows of a log, and others at random. No change is the training mean."""
     if len(y) < FEWEST_ROWS:
         return []
@@ -103,7 +105,7 @@ def score_series(model: NARX, y: Any, X: Any, filled: np.ndarray, steps: int | N
 
 def _series_scores(
     early: NARX, recording: Recording, start: int, filled: np.ndarray
-) -> list[Score]:
+) -> list[HoldoutScore]:
     series, plan = early.fitted_, early.plan_
     design, latest = plan.design(*recording), pd.DataFrame(recording.y).ffill().bfill().to_numpy()
     train, test = design.rows < start, design.rows[design.rows >= start]
@@ -112,7 +114,7 @@ def _series_scores(
     line = LinearModel.fit(design.inputs[train], design.targets[train])
     rivals = [early.estimator_.fitted_.step_predictor, line.predict]
 
-    def scores(mode: str, rows: Indices, predictions: list[Array]) -> list[Score]:
+    def scores(mode: str, rows: Indices, predictions: list[Array]) -> list[HoldoutScore]:
         kept = ~filled[rows]
         truth = recording.y[rows[kept]]
         return _scores(early.output_names_, mode, truth, [p[kept] for p in predictions])
@@ -143,9 +145,9 @@ def _backtest(early: NARX, data: Recordings, start: int, steps: int | None) -> p
     return backtest_of(early, data, start, min(steps, longest))
 
 
-def _scores(targets: Any, mode: str, truth: Array, predictions: list[Array]) -> list[Score]:
+def _scores(targets: Any, mode: str, truth: Array, predictions: list[Array]) -> list[HoldoutScore]:
     errors = [rmse_by_output(predicted, truth) for predicted in predictions]
     return [
-        Score(target, mode, len(truth), *map(float, by_rival))
+        HoldoutScore(target, mode, len(truth), *map(float, by_rival))
         for target, by_rival in zip(targets, np.transpose(errors), strict=True)
     ]

@@ -23,7 +23,7 @@ def describe_scores(scores: holdout.Scores, steps: int | None = None) -> str:
     return "\n\n".join(parts)
 
 
-def _held_out(scores: list[holdout.Score]) -> str:
+def _held_out(scores: list[holdout.HoldoutScore]) -> str:
     """A small table of held-out errors, and where the model is not worth its rules."""
     if not scores:
         return f"With under {holdout.FEWEST_ROWS} rows none can be held out: the error is unknown."

@@ -73,21 +73,21 @@ def test_the_best_from_other_starts_wins_and_is_not_fitted_again(scored_by, caps
     ("ratios", "wins"),
     [
         ([[0.9, 0.9, 0.9]] * 5, True),
-        ([[0.995, 0.995, 0.995]] * 5, False),
         ([[0.3, 0.3, 1.1]] * 5, False),
         ([[0.7] * 3] * 3 + [[1.6] * 3] * 2, False),
         ([[0.5] * 3] * 4 + [[0.5, 0.5, np.inf]], False),
     ],
 )
-def test_a_lead_must_be_large_steady_and_on_every_fold(ratios, wins):
+def test_a_lead_must_be_steady_and_on_every_fold(ratios, wins):
     current = np.tile([1.0, 20.0, 3.0], (5, 1))
     assert Finalist(None, current * ratios).clearly_beats(Finalist(None, current)) == wins
 
 
 def test_a_gain_within_the_luck_of_one_start_does_not_win():
     current = np.tile([[1.0], [1.1], [1.4], [1.7], [2.0]], 3)
-    assert not Finalist(None, 0.85 * current).clearly_beats(Finalist(None, current))
-    assert Finalist(None, 0.7 * current).clearly_beats(Finalist(None, current))
+    other_luck = current[::-1]
+    assert not Finalist(None, 0.9 * other_luck).clearly_beats(Finalist(None, current))
+    assert Finalist(None, 0.7 * other_luck).clearly_beats(Finalist(None, current))
 
 
 def test_a_good_first_fold_does_not_save_a_trial_from_pruning(scored_by):

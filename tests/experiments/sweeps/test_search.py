@@ -12,7 +12,7 @@ from optuna.trial import TrialState
 from it2cfnn import IT2CFNNRegressor
 from it2cfnn.errors import InputError
 from it2cfnn.estimators.regressor import fit_from
-from it2cfnn.evaluation.splits import time_blocks
+from it2cfnn.evaluation.folds import time_blocks
 from it2cfnn.experiments.data import downloads, prepare
 from it2cfnn.experiments.params import load_params
 from it2cfnn.experiments.sweeps import workers

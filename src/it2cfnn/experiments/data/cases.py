@@ -17,6 +17,7 @@ from it2cfnn.experiments.paths import PROCESSED, read_json, write_json
 from it2cfnn.files import write_whole
 from it2cfnn.series.choice import Search
 from it2cfnn.series.lags import LagPlan
+from it2cfnn.trials import Trial
 
 
 @dataclass(frozen=True)
@@ -160,6 +161,7 @@ def _from_file(path: Path) -> Case:
             about[part] = Part(**values | {"start": values["start"].item()})
     plan = about["plan"] and LagPlan(**about["plan"])
     search = about.get("search") and Search(*map(_as_tuple, about["search"]))
+    search = search and search._replace(trials=tuple(Trial(*each) for each in search.trials))
     names = {key: tuple(about.get(key, ())) for key in ("inputs", "calendar")}
     return Case(**about | names | {"plan": plan, "search": search})
 

@@ -11,6 +11,7 @@ from itertools import product
 import numpy as np
 
 from it2cfnn.arrays import Array
+from it2cfnn.evaluation.judge import Score
 from it2cfnn.experiments.sweeps.folds import FoldScore
 from it2cfnn.experiments.sweeps.plan import Sweep
 from it2cfnn.experiments.sweeps.study import Study
@@ -20,12 +21,6 @@ from it2cfnn.experiments.sweeps.workers import Workers
 # More finalists find a winner that had bad luck, and more starts tell them apart. Each pair of
 # a finalist and a start costs as much as a trial.
 FINALISTS, STARTS = 5, 5
-# A winner must lead by this many standard errors, and by this share of the error. Less would
-# follow noise, and more would pass up real gains.
-_STANDARD_ERRORS, _LEAST_GAIN = 2.0, 0.02
-# Its usual start must also beat this quantile of the current settings' starts. Against their
-# median, a gain smaller than the luck of one fit would count, and often be lost on new rows.
-_LUCKY = 0.25
 
 
 @dataclass(frozen=True)
@@ -40,16 +35,16 @@ class Finalist:
         return float(np.median(self.errors, axis=0).mean())
 
     def clearly_beats(self, other: "Finalist") -> bool:
-        """On every fold, and by more than the starts and folds disagree."""
-        if not np.isfinite(self.errors).all():
-            return False
-        if not np.isfinite(other.errors).all():
-            return self.rmse < other.rmse
-        ours, theirs = (np.log(each.errors + np.finfo(float).tiny) for each in (self, other))
-        gains = theirs - ours
-        doubt = _STANDARD_ERRORS * gains.std(ddof=1) / np.sqrt(gains.size)
-        on_every_fold = (np.median(ours, axis=0) < np.quantile(theirs, _LUCKY, axis=0)).all()
-        return bool(on_every_fold and gains.mean() > max(doubt, _LEAST_GAIN))
+        """On every fold, as it has been picked from many by these same folds."""
+        pairs = zip(self.by_fold, other.by_fold, strict=True)
+        is_whole = bool(np.isfinite(self.errors).all())
+        return is_whole and all(ours.beats(theirs) for ours, theirs in pairs)
+
+    @property
+    def by_fold(self) -> list[Score]:
+        """Each start counts as a block, so a lead is measured against the luck of the starts."""
+        starts = np.arange(len(self.errors))
+        return [Score.of(errors, starts, np.zeros(1)) for errors in self.errors.T]
 
 
 @dataclass(frozen=True)

@@ -8,11 +8,11 @@ from numpy.typing import NDArray
 
 from it2cfnn.arrays import rms
 from it2cfnn.estimators.regressor import fit_from
-from it2cfnn.evaluation.splits import forward_folds, random_folds
+from it2cfnn.evaluation.folds import Fold, forward_folds, table_blocks
 from it2cfnn.experiments import online
 from it2cfnn.experiments.data.cases import Case, Part
 from it2cfnn.experiments.data.coding import Coding
-from it2cfnn.experiments.fitting import seeded_blocks
+from it2cfnn.experiments.fitting import blocks_of
 from it2cfnn.experiments.params import Variant
 from it2cfnn.experiments.variants import build_estimator, forgetting_factors
 from it2cfnn.series.lags import LagPlan
@@ -60,12 +60,19 @@ Outcome = FoldScore | Failure
 def cut_folds(case: Case) -> list[FoldRows]:
     """A series or a log is scored on its last blocks, each after a fit on the rows before it."""
     train, plan, is_log = case.train, case.plan, case.is_log
-    count, rng = len(train.rows), np.random.default_rng(0)
-    folds = forward_folds(count, FOLDS) if plan or is_log else random_folds(count, rng, FOLDS)
+    folds = forward_folds(len(train.rows), FOLDS) if plan or is_log else _table_folds(train)
     return [
         FoldRows(_take(train, fitted), _take(train, scored), plan, is_log, case.coding)
         for fitted, scored in folds
     ]
+
+
+def _table_folds(train: Part) -> list[Fold]:
+    """Copies of a row stay together."""
+    table = np.nan_to_num(np.column_stack([train.inputs, train.targets]))
+    distinct, originals = np.unique(table, axis=0, return_inverse=True)
+    labels = table_blocks(len(distinct))[originals.ravel()] % FOLDS
+    return [Fold.without(np.flatnonzero(labels == label), len(table)) for label in set(labels)]
 
 
 def score_fold(job: FoldJob) -> Outcome:
@@ -85,7 +92,7 @@ def _fit_and_score(job: FoldJob) -> FoldScore:
     # The sweep's workers are the parallelism, and its bar is the progress.
     model = build_estimator(job.variant, job.seed).set_params(n_jobs=None, verbose=False)
     is_log, coding = job.fold.is_log, job.fold.coding
-    blocks = seeded_blocks(len(fitted.rows), job.seed, is_log) if plan or is_log else None
+    blocks = blocks_of(len(fitted.rows), plan, is_log)
     fit_from(model, None, coding.table(fitted.inputs), fitted.targets, blocks=blocks)
     account = model.n_parameters_, model.stop_reason_, model.history_, model.n_terms_
     rows = coding.table(scored.inputs)

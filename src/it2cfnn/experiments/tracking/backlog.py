@@ -22,12 +22,13 @@ from it2cfnn.experiments import timings
 from it2cfnn.experiments.data import pins
 from it2cfnn.experiments.parallel import on_all_cores
 from it2cfnn.experiments.params import Benchmark
+from it2cfnn.experiments.paths import write_json
 from it2cfnn.experiments.results import Result, model_path
 from it2cfnn.experiments.tracking.figures import draw_figures
 from it2cfnn.experiments.tracking.metrics import log_history, log_metrics, log_params
 from it2cfnn.experiments.tracking.models import save_mlflow_model
 from it2cfnn.experiments.tracking.provenance import code_tags
-from it2cfnn.experiments.tracking.runs import Backlog, WantedRun, local_folder
+from it2cfnn.experiments.tracking.runs import HELD_OUT, Backlog, WantedRun, local_folder
 from it2cfnn.experiments.tracking.store import ARTIFACT_ROOT, experiment_id
 from it2cfnn.files import write_whole
 
@@ -88,6 +89,7 @@ def _write_artifacts(job: tuple[Result, Path]) -> Path:
     model_file = model_path(result.benchmark, result.fit)
     draw_figures(result, folder / "figures")
     write_whole(folder / RULES, f"{load(model_file).summary()}\n")
+    write_json(folder / HELD_OUT, result.account()["held_out"])
     save_mlflow_model(folder / "model", model_file, result.columns, result.target)
     return folder
 

@@ -3,10 +3,13 @@
 import sys
 from collections import defaultdict
 from collections.abc import Hashable
-from statistics import median
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING
 
-from it2cfnn.experiments.tracking.runs import THROWAWAY, WantedRun, is_whole
+from it2cfnn.evaluation.judge import Score, simplest_of_the_best
+from it2cfnn.experiments.paths import read_json
+from it2cfnn.experiments.tracking.runs import HELD_OUT, THROWAWAY, WantedRun, is_whole, local_folder
 from it2cfnn.experiments.tracking.store import ABSENT, TAKEN, stored_runs, tolerating
 
 if TYPE_CHECKING:
@@ -15,32 +18,37 @@ if TYPE_CHECKING:
 
 ALIAS = "champion"
 SHOWN_TAGS = ("case", "variant", "seed")
-_JUDGED_BY = "validation_rmse"
 # Parameters of a run that differ between the seeds of one variant. A fit chooses its horizon.
 _VARY_WITH_SEED = ("seed", "random_state", "horizon")
 
 
 def challenger(client: "MlflowClient", main_runs: list[WantedRun]) -> "Run | None":
-    """The median run of the best stored settings for the main case, unless it is the champion.
+    """The run that the judge prefers for the main case, unless it is the champion.
 
-    A seed also chooses the held-out rows, so the lowest error of all may just have the easiest.
+    Each set of settings enters with its median seed, so that one lucky start decides nothing.
     """
     if not main_runs:
         return None
     name, key = main_runs[0].result.benchmark, main_runs[0].tags["case_key"]
     runs = stored_runs(client, name, f"tags.case_key = '{key}' AND tags.protocol = 'frozen'")
-    rivals = [r for r in runs if _JUDGED_BY in r.data.metrics and THROWAWAY not in r.data.tags]
+    rivals = [r for r in runs if THROWAWAY not in r.data.tags]
     holder = _champion_run(client, name)
+
+    whole = [run for run in rivals if is_whole(client, run)]
+    scores = {run.info.run_id: _score(client, run) for run in whole}
 
     def rank(run: "Run") -> tuple[float, bool, str]:
         # The champion wins a tie, so the alias does not wander.
-        return _error(run), run.info.run_id != holder, run.info.run_name
+        return scores[run.info.run_id].rmse, run.info.run_id != holder, run.info.run_name
 
-    seeds = {run.tags["seed"] for run in main_runs}
-    groups = _by_settings(sorted((r for r in rivals if is_whole(client, r)), key=rank), seeds)
-    entries = [(median(map(_error, group)), _median_run(group)) for group in groups]
-    _, best = min(entries, key=lambda entry: (entry[0], *rank(entry[1])[1:]), default=(0, None))
-    return None if best is None or best.info.run_id == holder else best
+    groups = _by_settings(sorted(whole, key=rank), {run.tags["seed"] for run in main_runs})
+    # Of two in the middle, the better one.
+    field = [group[(len(group) - 1) // 2] for group in groups]
+    if not field:
+        return None
+    field.sort(key=lambda run: (run.data.metrics["n_parameters"], *rank(run)))
+    best = field[simplest_of_the_best([scores[run.info.run_id] for run in field])]
+    return None if best.info.run_id == holder else best
 
 
 def _by_settings(runs: list["Run"], seeds: set[str]) -> list[list["Run"]]:
@@ -54,13 +62,13 @@ def _by_settings(runs: list["Run"], seeds: set[str]) -> list[list["Run"]]:
     return [list(group.values()) for group in groups.values() if len(group) == len(seeds)]
 
 
-def _median_run(runs: list["Run"]) -> "Run":
-    """Of two in the middle, the better one."""
-    return sorted(runs, key=lambda run: (_error(run), run.data.tags["seed"]))[(len(runs) - 1) // 2]
-
-
-def _error(run: "Run") -> float:
-    return run.data.metrics[_JUDGED_BY]
+def _score(client: "MlflowClient", run: "Run") -> Score:
+    with TemporaryDirectory() as folder:
+        found = (
+            local_folder(run)
+            or Path(client.download_artifacts(run.info.run_id, HELD_OUT, folder)).parent
+        )
+        return Score.from_plain(read_json(found / HELD_OUT))
 
 
 def crown_champion(client: "MlflowClient", main_runs: list[WantedRun]) -> str | None:
@@ -91,7 +99,7 @@ def _champion_run(client: "MlflowClient", name: str) -> str | None:
 
 
 def _described(run: "Run") -> str:
-    error = run.data.metrics.get(_JUDGED_BY)
+    error = run.data.metrics.get("validation_rmse")
     return run.info.run_name + ("" if error is None else f" (validation RMSE {error:.4g})")
 
 

@@ -25,7 +25,9 @@ EXPERIMENT, LATER_EXPERIMENTS = "dvc_experiment", "dvc_later_experiments"
 # MLflow limits the length of a tag.
 _MOST_LATER = 40
 # Validation errors of an earlier definition cannot be compared with today's.
-_VALIDATION = "held-out blocks"
+_VALIDATION = "the same folds for all"
+# Among a run's files: its errors on the held-out rows, by which the champion is chosen.
+HELD_OUT = "held_out_errors.json"
 
 
 @dataclass(frozen=True)

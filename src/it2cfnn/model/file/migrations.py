@@ -23,13 +23,22 @@ def _to_version_2(body: Document) -> None:
         _rename(output["learner"], suspicion="cusum", suspect_rows="cusum_rows")
 
 
+def _to_version_3(body: Document) -> None:
+    """Earlier searches kept no record of what they tried."""
+    model = body["model"]
+    for output in model.get("regressor", model)["outputs"]:
+        output["trials"] = []
+    if model.get("search"):
+        model["search"]["trials"] = []
+
+
 def _rename(section: Document, **new_names: str) -> None:
     for old, new in new_names.items():
         section[new] = section.pop(old)
 
 
 # The step from version 1 comes first. Each edits a file's body in place.
-_STEPS: list[Callable[[Document], None]] = [_to_version_2]
+_STEPS: list[Callable[[Document], None]] = [_to_version_2, _to_version_3]
 FORMAT_VERSION = len(_STEPS) + 1
 
 

@@ -16,6 +16,7 @@ from it2cfnn.model.fitted import FittedModel, FittedOutput
 from it2cfnn.network.scaling import Scaling
 from it2cfnn.training.history import COLUMNS
 from it2cfnn.training.settings import Settings, as_range, check_settings
+from it2cfnn.trials import Trial
 from it2cfnn.uncertainty.domain import Domain
 from it2cfnn.uncertainty.drift import Drift
 from it2cfnn.uncertainty.intervals import Calibration
@@ -74,6 +75,7 @@ class StoredOutput(Stored):
     history: dict[str, list[Plain]]  # by column, which halves the file
     learner: StoredLearner
     drift: StoredDrift | None
+    trials: tuple[Trial, ...]
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -93,7 +95,8 @@ class StoredOutput(Stored):
     @classmethod
     def of(cls, output: FittedOutput) -> Self:
         history = {name: [entry[name] for entry in output.history] for name in COLUMNS}
-        return cls.model_validate(vars(output) | {"history": history})
+        kept = {name: getattr(output, name) for name in cls.model_fields}
+        return cls.model_validate(kept | {"history": history})
 
     def restored(self) -> FittedOutput:
         entries = zip(*self.history.values(), strict=True)

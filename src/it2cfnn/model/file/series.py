@@ -19,6 +19,7 @@ from it2cfnn.series.lags import LagPlan
 from it2cfnn.series.recordings import Columns, Recording
 from it2cfnn.series.timeline import TimeStep
 from it2cfnn.training.settings import as_range
+from it2cfnn.trials import Trial
 from it2cfnn.uncertainty.bands import COVERAGES, ErrorGrowth
 
 _RowsWithGaps = list[list[float | None]]
@@ -72,6 +73,7 @@ class StoredSearch(Stored):
     steps: PositiveInt
     seasons: tuple[PositiveInt, ...]
     is_plant: bool
+    trials: tuple[Trial, ...]
     given: list[Literal["x_lags", "transform"]]  # the arguments that were not left to it
 
 
@@ -172,7 +174,9 @@ class StoredNarx(Stored):
             self.refined_horizon,
             ErrorGrowth(**dict(self.error_growth)) if self.error_growth else None,
             self.calendar,
-            Search(**self.search.model_dump(exclude={"given"})) if self.search else None,
+            Search(*(getattr(self.search, name) for name in Search._fields))
+            if self.search
+            else None,
             self.clock.restored() if self.clock else None,
             self.input_range,
         )

@@ -1,9 +1,12 @@
 """What a search for lags is given, and how far back it can look."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from math import ceil, log
 
 import numpy as np
 
+from it2cfnn.series.choice import lag_spans
 from it2cfnn.series.lags import LagPlan
 from it2cfnn.series.recordings import Recording
 from it2cfnn.training.execution import Progress
@@ -16,8 +19,9 @@ FEWEST_SEARCHED = 24
 USUAL_REACH = 50
 # They may cost this share of a short record's rows, and this share of one with many gaps.
 _SHORT_SHARE, _GAP_SHARE = 0.12, 0.5
-# Orders that are tried. Each is about half as large again as the last.
-ORDERS = (1, 2, 3, 5, 8, 13, 20, 32, 50)
+# Each order that is tried is about this many times the last.
+_ORDER_GROWTH = 1.6
+ORDERS = tuple(ceil(_ORDER_GROWTH**power) for power in range(ceil(log(USUAL_REACH, _ORDER_GROWTH))))
 # A plan holds at most so many lagged values, and needs so many rows for each.
 _MOST_FEATURES, _ROWS_PER_FEATURE = 42, 8
 
@@ -34,6 +38,7 @@ class LagProblem:
     settings: Settings
     seed: int
     progress: Progress
+    input_names: Sequence[str]
 
     @property
     def n_rows(self) -> int:
@@ -45,6 +50,12 @@ class LagProblem:
 
     def size(self, plan: LagPlan) -> int:
         return len(plan.y_lags) * self.recording.y.shape[1] + sum(map(len, plan.x_lags))
+
+    def describe(self, plan: LagPlan) -> str:
+        """Such as "past at lags 1, 2; valve at lags 3 to 5"."""
+        sources = [(f"past {plan.transform or ''}".strip(), plan.y_lags)]
+        sources += zip(self.input_names, plan.x_lags, strict=True)
+        return "; ".join(f"{name} at {lag_spans(lags)}" for name, lags in sources if lags)
 
     def rows_with(self, lags: range | tuple[int, ...] | list[int]) -> np.ndarray:
         return complete_rows(np.hstack(self.recording), lags)

@@ -12,15 +12,12 @@ from scipy.linalg import lapack, qr, solve_triangular
 
 from it2cfnn.arrays import Array, Indices
 from it2cfnn.network.scaling import Scaling
+from it2cfnn.training.tasks import SEARCH_ROWS
 
-# More rows would find weaker effects, more slowly.
-_MOST_ROWS = 4000
 # Windows up to this wide are tested. They only place the dead time: the order is chosen later.
 _WIDEST = 16
 # The best of many windows gains about this much by luck alone.
 _LUCK = 15.0
-# With a smaller gain than this, the first lags of an effect may go unseen.
-_CLEAR = 200.0
 # Long dead times are rarer than short ones, and must gain this much more for each factor of e.
 _DELAY_DOUBT = 4.0
 # Passes over the inputs. A later one drops an input that had only stood in for another.
@@ -70,7 +67,7 @@ class OneStepTests:
         self._signal, self._drive, self._reach = standardized(signal), standardized(drive), reach
         rows = complete_rows(np.hstack([signal, drive]), [*y_lags, *range(reach + 1)])
         # At random, as an even stride could keep step with a season.
-        self._rows = np.sort(np.random.default_rng(0).permutation(rows)[:_MOST_ROWS])
+        self._rows = np.sort(np.random.default_rng(0).permutation(rows)[:SEARCH_ROWS])
         past = (lagged(column, self._rows, y_lags) for column in self._signal.T)
         self._base = np.hstack([np.ones((len(self._rows), 1)), *past])
         self._effects: dict[int, Effect] = {}
@@ -96,10 +93,6 @@ class OneStepTests:
                 if found.gain > _LUCK:
                     self._effects[number] = found
         return [self._effects[i].lags if i in self._effects else range(0) for i in inputs]
-
-    def is_faint(self) -> bool:
-        """Whether some input that was found shows too weakly to tell just when it sets in."""
-        return any(effect.gain < _CLEAR for effect in self._effects.values())
 
     def _forms(self, number: int) -> Iterator[list[Array]]:
         """The input alone, with its square, and with its product with the output."""

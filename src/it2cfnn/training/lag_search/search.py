@@ -50,13 +50,15 @@ def search_lags(data: Recordings, problem: LagProblem, parts: list[str] | None) 
     if data.inputs.names and not felt and not calendar:
         plants = PlantSearch(problem)
         if plants.is_driven or not repeats(problem.recording.y):
-            return LagChoice(plants.best(), (), Search(plants.steps, is_plant=True))
+            plan = plants.best()
+            return LagChoice(plan, (), Search(plants.steps, (), True, plants.trials))
     confirmed = whole_seasons(lengths[part] for part in felt)
     seen = repeats(problem.recording.y)
     steps = min(confirmed[0], _MOST_STEPS) if confirmed else _steps_for(seen)
     steps = problem.horizon or max(min(steps, int(_STEPS_SHARE * problem.n_rows)), 1)
     optional = [[calendar.index(n) for n in names if n in calendar] for names in _OPTIONAL]
-    problem = replace(problem, recording=data.with_calendar(calendar).joined())
+    dated = data.with_calendar(calendar)
+    problem = replace(problem, recording=dated.joined(), input_names=dated.inputs.names)
     search = SeriesSearch(
         problem,
         [*confirmed, *seen],
@@ -65,11 +67,11 @@ def search_lags(data: Recordings, problem: LagProblem, parts: list[str] | None) 
         len(calendar),
         optional if parts is None else [],
     )
-    plan, seasons = search.best()
+    plan, seasons, trials = search.best()
     n_own = len(data.inputs.names)
     kept = tuple(name for name, lags in zip(calendar, plan.x_lags[n_own:], strict=True) if lags)
     plan = LagPlan(plan.y_lags, plan.x_lags[:n_own] + ((0,),) * len(kept), plan.transform)
-    return LagChoice(plan, kept, Search(steps, seasons))
+    return LagChoice(plan, kept, Search(steps, seasons, False, trials))
 
 
 def _steps_for(seasons: list[int]) -> int:

@@ -1,17 +1,21 @@
 """The lags of a series: its seasons, its order, its calendar, and whether to difference it."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from scipy.signal import detrend, fftconvolve, find_peaks
 
 from it2cfnn.arrays import Array
-from it2cfnn.evaluation.splits import forward_folds
+from it2cfnn.evaluation.folds import forward_folds
+from it2cfnn.evaluation.judge import Score, simplest_of_the_best
 from it2cfnn.series.lags import LagPlan
 from it2cfnn.training.lag_search.linear import LinearScores
 from it2cfnn.training.lag_search.problem import ORDERS, LagProblem
 from it2cfnn.training.lag_search.relevance import OneStepTests
+from it2cfnn.training.lag_search.walk import Walk
+from it2cfnn.trials import Trial
 
 # A season's lag may cost this share of the rows, and gaps may leave no fewer than this share.
 _SEASON_SHARE, _FEWEST_LEFT = 0.3, 0.3
@@ -24,21 +28,16 @@ _PROMINENCE, _WEAKEST_SEASON = 5.0, 0.2
 TESTED_ORDER, INPUT_REACH = 3, 24
 # The last tenths of the rows that are forecast, each after a fit on all before it.
 _FOLDS = 4
-# Each lagged value must lower the error by this share, and by this over the number of forecasts.
-_FEATURE_PRICE, _FEATURE_LUCK = 0.002, 0.1
-# Changes are modelled if the error is this much lower. A series wanders, which speaks for them,
-# if a disturbance takes over this share of the record to fade.
-_DIFFERENCE_PRICE, _WANDERING = 0.04, 0.03
-# Errors of so few forecasts differ by luck, by about this over the root of their number.
-_LUCK = 0.4
-# Logarithms must gain this much more, as they refuse a later 0.
-_LOGARITHM_PRICE = 0.02
+# A series wanders, which speaks for modelling its changes, if a disturbance takes over this share
+# of the record to fade.
+_WANDERING = 0.03
 
 
 class Terms(NamedTuple):
     """A plan, in the parts that the search adds and removes."""
 
     order: int
+    transform: str | None
     seasons: frozenset[int] = frozenset()
     # Seasons at which the inputs are seen too: yesterday's demand tells little without its weather.
     echoes: frozenset[int] = frozenset()
@@ -94,40 +93,35 @@ class SeriesSearch:
         self._seasons = self._affordable(seasons)
         self._windows = self._input_windows()
 
-    def best(self) -> tuple[LagPlan, tuple[int, ...]]:
-        """The plan, and the seasons in it."""
+    def best(self) -> tuple[LagPlan, tuple[int, ...], tuple[Trial, ...]]:
+        """The plan, the seasons in it, and what was tried."""
         problem = self._problem
         transforms = [problem.transform]
         if problem.transform is None and problem.max_lag != 1:
             transforms += ["diff", "log-diff"][: 1 + _is_multiplicative(problem.recording.y)]
-        widest = self._widest(transforms[-1])
-        rows, found = widest.design(*problem.recording).rows, []
+        rows = self._widest(transforms[-1]).design(*problem.recording).rows
+        folds, walks, leaders = forward_folds(len(rows), _FOLDS), [], []
         for number, transform in enumerate(transforms):
             problem.progress("Lags: seasons", number / len(transforms))
-            folds = forward_folds(len(rows), _FOLDS)
-            scores = LinearScores(
-                self._widest(transform), problem.recording, rows, folds, self._steps
+            widest = self._widest(transform)
+            scores = LinearScores(widest, problem.recording, rows, folds, self._steps)
+            walks.append(
+                Walk(self._plan, partial(self._trial, scores), lambda p: (problem.size(p),))
             )
-            score, terms = self._descend(scores, transform, len(rows))
-            if transform is None:
-                decay = scores.slowest_decay(self._plan(terms, None))
-            found.append((score + _LOGARITHM_PRICE * (transform == "log-diff"), terms, transform))
-        price = _DIFFERENCE_PRICE
-        if len(found) > 1:
-            # Where there is a reason for one side, the other must win by more than luck.
-            clear = _DIFFERENCE_PRICE + _LUCK / np.sqrt(self._n_forecasts(len(rows)))
-            if all(terms.seasons for _, terms, _ in found):
-                # A season's lag follows a trend too, and does not keep one row's noise for ever.
-                price = clear
-            elif decay * _WANDERING * len(rows) < 1:
-                price = -clear
-        _, terms, transform = min(found, key=lambda entry: entry[0] + price * bool(entry[2]))
+            # Starting from no seasons, a long row of lags would stand in for them.
+            dropped = frozenset[int]().union(*self._optional)
+            walks[-1].enter(Terms(1, transform, frozenset(self._seasons), dropped=dropped))
+            leaders.append(walks[-1].descend(self._changes))
+            if not number:
+                wanders = scores.slowest_decay(self._plan(leaders[0])) * _WANDERING * len(rows) < 1
+        field = list(zip(leaders, walks, strict=True))
+        # A season's lag follows a trend too, and does not keep one row's noise for ever.
+        if wanders and not all(terms.seasons for terms in leaders):
+            field = field[1:] + field[:1]
+        terms = field[simplest_of_the_best([walk.score(terms) for terms, walk in field])][0]
         seasons = {season // 2 if season == self._twice else season for season in terms.seasons}
-        return self._plan(terms, transform), tuple(sorted(seasons))
-
-    def _n_forecasts(self, n_rows: int) -> float:
-        """How many would fit side by side into the rows that judge a plan."""
-        return max(sum(len(f.held_out) for f in forward_folds(n_rows, _FOLDS)) / self._steps, 1.0)
+        plan = self._plan(terms)
+        return plan, tuple(sorted(seasons)), sum((walk.trials(plan) for walk in walks), ())
 
     def _around(self, seasons: Iterable[int]) -> list[int]:
         """A season's neighbours tell how the series was moving then."""
@@ -160,8 +154,8 @@ class SeriesSearch:
         found = zip(*(each.windows() for each in tests), strict=True)
         return tuple(map(_kept_lags, found))
 
-    def _plan(self, terms: Terms, transform: str | None) -> LagPlan:
-        longest = self._problem.max_lag or np.inf
+    def _plan(self, terms: Terms) -> LagPlan:
+        longest, transform = self._problem.max_lag or np.inf, terms.transform
         y_lags = {*range(1, terms.order + 1), *self._around(terms.seasons)}
         x_lags = [
             sorted({*window, *(window[0] + season for season in terms.echoes)}) if window else []
@@ -176,29 +170,22 @@ class SeriesSearch:
     def _widest(self, transform: str | None) -> LagPlan:
         seasons = frozenset(self._seasons)
         echoes = seasons if self._problem.x_lags is None else frozenset()
-        return self._plan(Terms(self._reach, seasons, echoes), transform)
+        return self._plan(Terms(self._reach, transform, seasons, echoes))
 
-    def _descend(self, scores: LinearScores, transform: str | None, n: int) -> tuple[float, Terms]:
-        """Make the best single change, until none helps."""
-        known: dict[Terms, float] = {}
-
-        def score(terms: Terms) -> float:
-            if terms not in known:
-                plan = self._plan(terms, transform)
-                size = self._problem.size(plan)
-                is_allowed = size <= self._problem.most_features or terms.order <= 2
-                price = size * (_FEATURE_PRICE + _FEATURE_LUCK / self._n_forecasts(n))
-                known[terms] = np.log(scores.error(plan)) + price if is_allowed else np.inf
-            return known[terms]
-
-        # Starting from no seasons, a long row of lags would stand in for them.
-        terms = Terms(1, frozenset(self._seasons), dropped=frozenset().union(*self._optional))
-        while (best := min([terms, *self._changes(terms)], key=score)) != terms:
-            terms = best
-        return score(terms), terms
+    def _trial(self, scores: LinearScores, plan: LagPlan) -> tuple[Score, Trial] | None:
+        problem, score = self._problem, scores.score(plan)
+        size = problem.size(plan) + 1
+        return score, Trial(
+            problem.describe(plan), 0, 0, size, "squared", "single steps", self._steps, score.rmse
+        )
 
     def _changes(self, terms: Terms) -> Iterator[Terms]:
-        yield from (terms._replace(order=order) for order in ORDERS if order <= self._reach)
+        for each in (terms._replace(order=order) for order in ORDERS if order <= self._reach):
+            if (
+                each.order <= 2
+                or self._problem.size(self._plan(each)) <= self._problem.most_features
+            ):
+                yield each
         for season in self._seasons:
             seasons = terms.seasons ^ {season}
             if season not in self._confirmed:

@@ -16,6 +16,12 @@ from it2cfnn.network.rules import Rules
 from it2cfnn.solver.damping import GainRatioDamping
 from it2cfnn.solver.levenberg_marquardt import Descent
 from it2cfnn.solver.problem import NormalEquations
+from it2cfnn.training.growth.dictionary import Dictionary, find_switches
+from it2cfnn.training.growth.pruning import with_fewer_terms
+from it2cfnn.training.growth.selection import DAMPING, with_more_terms
+from it2cfnn.training.growth.site import Site
+from it2cfnn.training.growth.terms import Size
+from it2cfnn.training.growth.whole_rules import Placement, weakest_rule, with_new_rule
 from it2cfnn.training.noise import Noise
 from it2cfnn.training.objective import Objective
 from it2cfnn.training.online.linear import (
@@ -33,16 +39,11 @@ from it2cfnn.training.prior import (
     Prior,
     first_prior,
     for_short_rules,
+    hyperpriors_for,
     loosened,
-    one_step_hyperpriors,
 )
-from it2cfnn.training.proposals import Placement, with_new_rule, without_weakest_rule
-from it2cfnn.training.sample import Sample
+from it2cfnn.training.sample import RowMisfit, Sample
 from it2cfnn.training.settings import MOST_PARAMETERS, Settings
-from it2cfnn.training.short.dictionary import Dictionary, find_switches
-from it2cfnn.training.short.moves import Size
-from it2cfnn.training.short.pruning import with_fewer_terms
-from it2cfnn.training.short.selection import with_more_terms
 
 # A review of so many rows earns one row's pause; fruitless ones double it, up to the longest.
 _ROWS_PER_GAP, _LONGEST_GAP = 8, 512
@@ -52,9 +53,8 @@ _FEWEST_ROWS = 24
 _PLACEMENT = Placement(tries=20, log_narrowness=(-0.5, 1.2), focus=1)
 # Moves of a short network in one review. More recover from a change sooner, and fit more noise.
 _MOVES = 4
-# Accepted steps of a review, which bound the slowest update. They start at this λ, in noise
-# variances, and change it by this factor.
-_STEPS, _FIRST_DAMPING, _DAMPING_RATE = 5, 30.0, 4.0
+# Accepted steps of a review, which bound the slowest update. They change λ by this factor.
+_STEPS, _DAMPING_RATE = 5, 4.0
 # The share of each parameter that the rows are taken to determine.
 _DETERMINED = 0.9
 # A change must gain this much log-likelihood for each parameter that it frees, and this much more.
@@ -87,11 +87,11 @@ class _Rehearsal:
         return with_linear_part(rules, linear_part(rules) + step)
 
     def reshaped(self, rules: Rules) -> Rules:
-        objective, theta = self._objective(rules)
-        damping = GainRatioDamping(_FIRST_DAMPING * self.variance, _DAMPING_RATE)
-        descent = Descent(objective, theta, damping)
+        site = self._site(rules)
+        damping = GainRatioDamping(DAMPING * self.variance, _DAMPING_RATE)
+        descent = Descent(site.objective, site.theta, damping)
         list(descent.run(2 * _STEPS, _STEPS))
-        return objective.architecture.unpack(descent.theta)
+        return site.architecture.unpack(descent.theta)
 
     def with_rule(self, rules: Rules, rng: np.random.Generator) -> Rules:
         columns, residuals, weights = (
@@ -112,24 +112,25 @@ class _Rehearsal:
             Dictionary.of(self.sample.columns, switches),
         )
         epsilon = self.epsilon if rules.delta.any() or not rules.free["beta"].any() else 0.0
-        more = with_more_terms(*self._objective(rules), sets, largest, _MOVES, set(), epsilon)
+        more = with_more_terms(self._site(rules), sets, largest, _MOVES, set(), epsilon)
         return more and self.linear_fit(more)
 
     def without_terms(self, rules: Rules, largest: Size) -> Rules:
-        fewer = with_fewer_terms(*self._objective(rules), largest)
+        fewer = with_fewer_terms(self._site(rules), largest)
         return rules if fewer is None else self.reshaped(self.linear_fit(fewer))
 
     def without_rule(self, rules: Rules) -> Rules:
         information, moment = normal_equations(rules, self.sample)
         equations = NormalEquations(0.0, -moment, information, ridge(rules, self.variance))
-        fewer = without_weakest_rule(rules, equations)
+        fewer = rules.select(np.arange(rules.n_rules) != weakest_rule(rules, equations)[0])
         return self.linear_fit(fewer) if len(linear_part(fewer)) else fewer
 
-    def _objective(self, rules: Rules) -> tuple[Objective, Array]:
+    def _site(self, rules: Rules) -> Site:
         architecture, noise = Architecture.of(rules), Noise(self.variance)
         theta = architecture.pack(rules)
         precision, mean = self._prior(architecture, theta).expand(architecture, theta)
-        return Objective(architecture, self.sample, noise, precision * self.variance, mean), theta
+        misfit = RowMisfit(architecture, sample=self.sample)
+        return Site(Objective(misfit, noise, precision * self.variance, mean), theta, architecture)
 
     def _residuals(self, rules: Rules) -> Array:
         return predict(rules, self.sample.columns.T) - self.sample.target
@@ -143,7 +144,7 @@ class _Rehearsal:
         # Inputs that the rules make little use of are held back, as in a batch fit.
         determined, hyperpriors = (
             np.full(len(theta), _DETERMINED),
-            one_step_hyperpriors(architecture),
+            hyperpriors_for(architecture),
         )
         return loosened(prior.reestimated(architecture, theta, determined, hyperpriors))
 

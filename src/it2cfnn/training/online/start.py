@@ -10,12 +10,13 @@ from it2cfnn.network.forward import predict
 from it2cfnn.network.linear import linear_part
 from it2cfnn.network.rules import Rules
 from it2cfnn.network.scaling import Scaling
+from it2cfnn.training.growth.short_start import FIRST_NARROWNESS, as_short
 from it2cfnn.training.noise import ROBUST_DOF, Noise
 from it2cfnn.training.online.linear import LEAST_VARIANCE, normal_equations, restart
 from it2cfnn.training.online.state import Landmarks, Learner, Window
 from it2cfnn.training.sample import Sample, standardize
 from it2cfnn.training.settings import Settings, architecture_for
-from it2cfnn.training.short.start import FIRST_NARROWNESS, as_short
+from it2cfnn.training.tasks import SEARCH_ROWS
 
 # A new model needs this many rows before its standard deviations mean anything.
 ROWS_FOR_UNITS = 12
@@ -28,8 +29,6 @@ _YOUNG_ROWS = 256
 _CHECK_EVERY, _RECENT_ROWS, _OUTGROWN = 16, 64, 8.0
 # New units may be this much finer than the old before the noise is taken to be unknown.
 _LARGEST_RESCALING = 1e6
-# Landmarks are drawn from this many of a batch's rows.
-_MOST_CANDIDATES = 5000
 
 
 def after_fit(
@@ -45,7 +44,7 @@ def after_fit(
         sample = replace(sample, weights=sample.weights * trust)
     learner = _learner(rules, scaling, is_robust, max(noise.variance, LEAST_VARIANCE))
     learner.information, learner.weight_unit = normal_equations(rules, sample)[0], unit
-    few = sample.at_most(_MOST_CANDIDATES, learner.rng())
+    few = sample.at_most(SEARCH_ROWS, learner.rng())
     X, weights = scaling.user_inputs(few.columns.T), unit * few.weights
     faded = weights * (sample.weights.sum() / few.weights.sum())
     learner.add_landmarks(Window(X, scaling.y_scale * few.target, weights, faded))

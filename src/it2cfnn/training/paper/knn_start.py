@@ -1,5 +1,6 @@
 """Algorithm 1: rules on the local extremes of the target, shaped like their neighbourhoods."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -8,12 +9,12 @@ from scipy.spatial.distance import cdist
 from it2cfnn.arrays import Array, row_blocks
 from it2cfnn.network.architecture import Architecture
 from it2cfnn.network.rules import Rules
-from it2cfnn.training.joint import Fit, empty_fit
+from it2cfnn.training.fit import Fit
+from it2cfnn.training.paper.units import in_unit_cube
 from it2cfnn.training.sample import Sample
 from it2cfnn.training.settings import Settings, architecture_for
+from it2cfnn.training.tasks import SEARCH_ROWS, empty_fit
 
-# The search compares every pair of rows, so larger samples are thinned to this many.
-_MOST_ROWS = 4000
 # Distances from this many rows are held at a time.
 _BLOCK_ROWS = 256
 # A flat neighbourhood has a singular covariance. Its eigenvalues are raised to this share of the
@@ -21,11 +22,17 @@ _BLOCK_ROWS = 256
 _EIGENVALUE_FLOOR = 1e-6
 
 
-def knn_fit(rows: Sample, settings: Settings, dof: float, rng: np.random.Generator) -> Fit:
-    n_rules = min(int(settings.n_rules), len(rows))
-    architecture = architecture_for(settings, n_rules, rows.n_inputs)
-    rules = knn_start(rows, architecture, settings.epsilon, rng)
-    return empty_fit(rows, settings, dof).with_rules(rules)
+def knn_fit(
+    samples: Sequence[Sample], settings: Settings, dof: float, rng: np.random.Generator
+) -> Fit:
+    """A network for each of `samples`, which differ in their targets alone."""
+    n_rules = min(int(settings.n_rules), len(samples[0]))
+    architecture = architecture_for(settings, n_rules, samples[0].n_inputs)
+    networks = [
+        scaling.to_user(knn_start(rows, architecture, settings.epsilon, rng))
+        for rows, scaling in map(in_unit_cube, samples)
+    ]
+    return empty_fit(samples, settings, dof).with_networks(networks)
 
 
 def knn_start(
@@ -33,14 +40,14 @@ def knn_start(
 ) -> Rules:
     """Needs at least as many rows as rules."""
     n_rules = architecture.n_rules
-    sample = sample.at_most(max(_MOST_ROWS, n_rules), rng)
+    # The search compares every pair of rows, so a large sample is thinned.
+    sample = sample.at_most(max(SEARCH_ROWS, n_rules), rng)
     points = np.ascontiguousarray(sample.columns.T)
     largest_k = _extreme_among(points, sample.target)
-    # The paper's K = N/R often leaves fewer than R candidates. Take the largest K that does not.
+    # The paper's K = N/R often leaves fewer than R candidates. Then extremes among fewer count.
     enough = int(np.sort(largest_k)[-n_rules])
     k = min(len(points) // n_rules, len(points) - 1)
     candidates = np.flatnonzero(largest_k >= min(k, enough))
-    k = min(k, max(enough, sample.n_inputs + 1))
     spread = [np.square(_neighbour_offsets(points, row, k)).sum() for row in candidates]
     chosen = candidates[np.argsort(spread, kind="stable")[:n_rules]]
     transforms = [_whitening(_neighbour_offsets(points, row, k)) for row in chosen]

@@ -1,0 +1,66 @@
+"""Which rows to fit on, and which to judge by. The data alone fixes them, never a seed.
+
+Rows are known by their positions. Each lies in a block, and a fold holds out every fifth block.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from it2cfnn.arrays import Indices
+
+# A fifth of the rows is held out: more would starve the fit, and fewer would judge it by luck.
+N_FOLDS = 5
+# Folds are used until they have held out this many rows. Each further one costs a whole search.
+_ENOUGH_HELD_OUT = 600
+# Fewer, longer blocks of time show more of a slow drift, and hide more of a season from the fit.
+_TIME_BLOCKS = 20
+# Rows with no order are independent, so small blocks cost nothing and measure a lead's noise well.
+_TABLE_BLOCKS = 100
+# Each forward fold scores one such part. Fits on much less than the whole would see a narrower
+# range than the final model does, and reward luck outside that range.
+_FORWARD_PARTS = 10
+
+
+class Fold(NamedTuple):
+    train: Indices
+    held_out: Indices
+
+    @classmethod
+    def without(cls, held_out: Indices, n_rows: int) -> "Fold":
+        """A single row has to serve as both sides."""
+        train = np.delete(np.arange(n_rows), held_out)
+        return cls(train if len(train) else held_out, held_out)
+
+
+def time_blocks(n_rows: int, count: int = _TIME_BLOCKS) -> Indices:
+    """For rows in time order, the block that each lies in. The latest block is 0."""
+    return np.arange(n_rows)[::-1] * min(count, n_rows) // n_rows
+
+
+def table_blocks(n_rows: int) -> Indices:
+    """For rows with no order, which `distinct_rows` has sorted and rid of copies."""
+    return np.random.default_rng(0).permutation(n_rows) % _TABLE_BLOCKS
+
+
+def block_folds(blocks: Indices, enough: float = _ENOUGH_HELD_OUT) -> list[Fold]:
+    """Folds that hold out `enough` rows between them, or all. The first holds out block 0."""
+    labels, folds = blocks % N_FOLDS, list[Fold]()
+    # In steps of two, so that the first few folds are spread evenly over time.
+    for label in 2 * np.arange(N_FOLDS) % N_FOLDS:
+        if label in labels and sum(len(fold.held_out) for fold in folds) < enough:
+            folds.append(Fold.without(np.flatnonzero(labels == label), len(blocks)))
+    return folds
+
+
+def forward_folds(n_rows: int, count: int) -> list[Fold]:
+    """The last blocks of a series, each after a fit on the rows before it."""
+    size = max(n_rows // _FORWARD_PARTS, 1)
+    starts = n_rows - size * np.arange(count, 0, -1)
+    return [Fold(np.arange(start), np.arange(start, start + size)) for start in starts]
+
+
+def last_fifth(order: Indices) -> Fold:
+    """Hold out the rows that come last in `order`."""
+    train, held_out = np.split(order, [len(order) - round(len(order) / N_FOLDS)])
+    return Fold(np.sort(train), np.sort(held_out))

@@ -1,0 +1,100 @@
+"""Score a model on held-out blocks, and say whether one score is really better than another."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from it2cfnn.arrays import TINY, Array, Indices, interquartile_range
+
+# A lead counts beyond this many of its standard errors: its probable error, which luck exceeds
+# one time in four. It is under 1, which is all that a gain in a single block can reach.
+_PROBABLE_ERROR = 0.6745
+# A miss is wild beyond so many median errors, if it also exceeds the target's spread. So the rare
+# outcome of a yes-or-no target is none.
+_WILD_ERRORS = 8.0
+# As a share of that spread. Smaller errors are rounding, and all alike.
+_EXACT = 1e-7
+# A model that diverged has errors of this size, whose squares can still be added up.
+_DIVERGED = 1e60
+
+
+@dataclass(frozen=True, eq=False)
+class Score:
+    """A model's errors on held-out rows. Scores that are compared have the same rows."""
+
+    errors: Array  # (row, output), without their signs
+    blocks: Indices
+    weights: Array
+    spread: Array  # see `spread_of`
+
+    @classmethod
+    def of(
+        cls, errors: Array, blocks: Indices, spread: Array, weights: Array | None = None
+    ) -> "Score":
+        sizes = np.fmin(np.abs(errors.reshape(len(blocks), -1)), _DIVERGED)
+        return cls(sizes, blocks, np.ones(len(blocks)) if weights is None else weights, spread)
+
+    @classmethod
+    def from_plain(cls, plain: dict[str, Any]) -> "Score":
+        return cls(**{name: np.array(values) for name, values in plain.items()})
+
+    def as_plain(self) -> dict[str, Any]:
+        """What JSON can keep."""
+        return {name: values.tolist() for name, values in vars(self).items()}
+
+    @property
+    def rmse(self) -> float:
+        """Every row counts, spikes too. Over several outputs it is a geometric mean."""
+        squares = np.average(np.square(self.errors), axis=0, weights=self.weights)
+        return float(np.exp(np.log(squares + TINY).mean() / 2))
+
+    def beats(self, other: "Score") -> bool:
+        """Whether it leads by more than the noise of that lead, block by block."""
+        ours, theirs = _squares_by_block([self, other])
+        gains = ((theirs - ours) / (ours + theirs + TINY).sum(axis=0)).sum(axis=1)
+        sizes = np.bincount(self.blocks, self.weights)
+        lead, count = gains.sum(), np.count_nonzero(sizes)
+        scatter = np.square(gains - lead * sizes / sizes.sum()).sum()
+        return bool(lead > _PROBABLE_ERROR * np.sqrt(scatter * count / max(count - 1, 1)))
+
+
+def spread_of(targets: Array) -> Array:
+    """For each output, the unit in which an error is wild or nil. Outliers do not move it."""
+    targets = targets.reshape(len(targets), -1)
+    spread = interquartile_range(targets)
+    return np.where(spread > 0, spread, np.abs(targets).max(axis=0))
+
+
+def log_errors(scores: Sequence[Score]) -> Array:
+    """What the scores are ranked by. Only the differences between them have a meaning."""
+    return np.log(_squares_by_block(scores).sum(axis=1) + TINY).mean(axis=1) / 2
+
+
+def simplest_of_the_best(scores: Sequence[Score]) -> int:
+    """The position of the first score that the best does not beat. The simplest comes first."""
+    best = scores[int(log_errors(scores).argmin())]
+    return next(at for at, score in enumerate(scores) if not best.beats(score))
+
+
+def selection_bias(scores: Sequence[Score], chosen: int) -> float:
+    """The factor by which the chosen score flatters its model, as it is the best of many.
+
+    Each block is scored by the model that the other blocks would have chosen.
+    """
+    squares = _squares_by_block(scores)
+    elsewhere = (squares.sum(axis=1, keepdims=True) - squares).clip(TINY)
+    winners = np.log(elsewhere).mean(axis=2).argmin(axis=0)
+    unflattered = squares[winners, np.arange(len(winners))].sum(axis=0)
+    ratios = (unflattered + TINY) / (squares[chosen].sum(axis=0) + TINY)
+    return max(float(np.exp(np.log(ratios).mean() / 2)), 1.0)
+
+
+def _squares_by_block(scores: Sequence[Score]) -> Array:
+    """(score, block, output). A row that all miss wildly would drown what the others say."""
+    first, errors = scores[0], np.array([score.errors for score in scores])
+    typical = np.median(errors, axis=1).min(axis=0)
+    is_wild = errors.min(axis=0) > np.maximum(_WILD_ERRORS * typical, first.spread)
+    squares = np.square(errors.clip(_EXACT * first.spread)) * ~is_wild * first.weights[:, None]
+    return np.apply_along_axis(lambda column: np.bincount(first.blocks, column), 1, squares)

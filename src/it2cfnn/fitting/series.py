@@ -1,0 +1,43 @@
+"""Which runs a series model is trained on, and how the errors of its forecasts grow."""
+
+from functools import partial
+
+from it2cfnn.evaluation.folds import block_folds, time_blocks
+from it2cfnn.fitting.networks import FreeRuns
+from it2cfnn.model.fitted import FittedModel
+from it2cfnn.network.forward import network_predictor
+from it2cfnn.series.choice import LagChoice
+from it2cfnn.series.forecast import bounds_around
+from it2cfnn.series.simulation import LaggedRows, stretches
+from it2cfnn.uncertainty.bands import UNIT_COVERAGE, ErrorGrowth, measured_growth
+
+# With fewer rows, too few are held out to tell one free run from another.
+FEWEST_ROWS = 50
+
+
+def steps_in_use(choice: LagChoice, horizon: int | str) -> int | None:
+    """How far ahead the model will be used: None for as long as the plant is slow."""
+    plan, _, search = choice
+    if not (plan.y_lags or plan.transform):
+        return 1
+    if horizon != "auto":
+        return int(horizon)
+    if search and not search.is_plant:
+        return search.steps
+    return None if any(plan.x_lags) else 1
+
+
+def free_runs(rows: LaggedRows, steps: int | None) -> FreeRuns | None:
+    """None where the model is to be trained on single steps."""
+    if steps == 1 or len(rows) < FEWEST_ROWS or len(stretches(rows.rows)) == len(rows):
+        return None
+    return FreeRuns(rows.rows, rows.feedback, steps)
+
+
+def error_growth(model: FittedModel, rows: LaggedRows) -> ErrorGrowth:
+    """`model` has just been fitted on `rows`, so it still has its networks of each fold."""
+    by_fold = zip(*(output.by_fold for output in model.outputs), strict=True)
+    predictors = (network_predictor([each.with_all_terms() for each in fold]) for fold in by_fold)
+    held_out = list(zip(block_folds(time_blocks(len(rows))), predictors, strict=True))
+    unit = partial(model.half_widths, coverage=UNIT_COVERAGE)
+    return measured_growth(rows, held_out, unit, bounds_around(rows.targets))

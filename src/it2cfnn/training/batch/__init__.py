@@ -1,1 +1,0 @@
-"""Training on the one-step errors of all rows at once."""

@@ -1,0 +1,217 @@
+"""Levenberg-Marquardt on all parameters at once, re-estimating prior and noise on the way."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from math import inf, log
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from it2cfnn.arrays import Array
+from it2cfnn.network.architecture import Stack
+from it2cfnn.network.rules import Rules
+from it2cfnn.solver.damping import GainRatioDamping
+from it2cfnn.solver.levenberg_marquardt import Descent
+from it2cfnn.solver.problem import NormalEquations
+from it2cfnn.solver.records import StopReason
+from it2cfnn.training.history import HistoryRow, record
+from it2cfnn.training.noise import SMALLEST_VARIANCE, Noise
+from it2cfnn.training.objective import Misfit, Objective, PartialObjective
+from it2cfnn.training.prior import Prior, hyperpriors_for, laplace
+from it2cfnn.training.settings import Settings
+
+# Accepted steps between estimates of prior and noise. Fewer follow them better, at a factorisation
+# and an inverse each time.
+STEPS_PER_ESTIMATE = 4
+# The noise has settled once an estimate moves its variance by less than this share.
+_SETTLED = 0.02
+# In multiplications: a row's Jacobian for each parameter, and the Python calls of one iteration.
+_JACOBIAN_WORK, _CALL_WORK = 150.0, 1e7
+# Laplace's approximation counts one of the many equivalent optima (orders of rules, signs and
+# rotations of features), so it charges too much for size and stops growth early. This much is
+# given back for each well-determined parameter.
+_REBATE = 0.5
+# A fit whose variance is this low has nothing left to explain.
+_EXACT_VARIANCE = 100 * SMALLEST_VARIANCE
+
+
+class TrainingData(Protocol):
+    """Independent rows, or runs of a simulation."""
+
+    def __len__(self) -> int: ...
+
+    def misfit(self, stack: Stack, theta: Array) -> Misfit:
+        """Its weights may be set by the errors at `theta`."""
+
+
+class Evidence(NamedTuple):
+    """The logarithm of how probable the data is under a model, in its two parts."""
+
+    likelihood: float = -inf  # of one observation
+    occam: float = 0.0  # the charge for complexity
+    n_observations: float = 1.0
+
+    def lead_over(self, other: "Evidence") -> float:
+        """The errors of runs count as fewer observations the worse they are. These decide."""
+        gain = self.n_observations * (self.likelihood - other.likelihood)
+        return gain + self.occam - other.occam
+
+
+@dataclass(frozen=True)
+class Fit:
+    """A network for each output, in standard units, with what has been learned about the data."""
+
+    stack: Stack
+    theta: Array
+    priors: tuple[Prior, ...]
+    noise: Noise
+    evidence: Evidence = field(default_factory=Evidence)
+    damping: float | None = None  # where the last descent left λ
+    history: tuple[HistoryRow, ...] = ()
+    stop_reason: StopReason = StopReason.MAX_ITER
+
+    @classmethod
+    def of(cls, networks: Sequence[Rules], priors: Sequence[Prior], noise: Noise) -> "Fit":
+        stack = Stack.of(networks)
+        return cls(stack, stack.pack(networks), tuple(priors), noise)
+
+    @cached_property
+    def networks(self) -> list[Rules]:
+        return self.stack.unpack(self.theta)
+
+    @property
+    def n_rules(self) -> int:
+        """Of the largest network."""
+        return max(architecture.n_rules for architecture in self.stack.architectures)
+
+    @property
+    def is_exact(self) -> bool:
+        return self.noise.variance <= _EXACT_VARIANCE
+
+    def objective(self, data: TrainingData) -> Objective:
+        return self.objective_of(data.misfit(self.stack, self.theta))
+
+    def objective_of(self, misfit: Misfit) -> Objective:
+        pairs = zip(self.priors, self.stack.parts, strict=True)
+        expanded = [prior.expand(part, self.theta[at]) for prior, (part, at) in pairs]
+        precision, mean = np.concatenate(expanded, axis=1)
+        return Objective(misfit, self.noise, precision * self.noise.variance, mean)
+
+    def with_networks(self, networks: Sequence[Rules]) -> "Fit":
+        return replace(Fit.of(networks, self.priors, self.noise), history=self.history)
+
+    def anchored(self) -> "Fit":
+        """With each base's prior centred on where that base is now."""
+        priors = (
+            prior if rules.base_slopes is None else prior.with_means(base=rules.base_slopes.copy())
+            for prior, rules in zip(self.priors, self.networks, strict=True)
+        )
+        return replace(self, priors=tuple(priors))
+
+    def moved_to(self, data: TrainingData, dof: float) -> "Fit":
+        """Ready to descend on other data, or under another loss."""
+        misfit = data.misfit(self.stack, self.theta)
+        noise = Noise.of(misfit.residuals(self.theta), dof, misfit.weights)
+        return replace(self, noise=noise, damping=None)
+
+    def first_damping(self, settings: Settings) -> GainRatioDamping:
+        """λ₀ is in units of the noise variance, like the prior, so it suits any noise level."""
+        return GainRatioDamping(
+            self.damping or settings.lambda0 * self.noise.variance, settings.eta
+        )
+
+
+def step_work(n_parameters: int, n_rows: int) -> float:
+    """About what one iteration costs: JᵀJ, the Jacobian, a factorisation and call overhead.
+
+    Budgets count multiplications, not seconds, so that a slow machine grows the same model as a
+    fast one. One core does about 4e10 a second.
+    """
+    return (
+        n_rows * n_parameters * (n_parameters + _JACOBIAN_WORK)
+        + 2 * n_parameters**3 / 3
+        + _CALL_WORK
+    )
+
+
+def solve_linear(fit: Fit, data: TrainingData) -> Fit:
+    """The best consequents and base for the present rule shapes. For runs, a step towards them."""
+    places = np.arange(len(fit.theta))
+    free = np.concatenate([places[at][part.groups["outputs"]] for part, at in fit.stack.parts])
+    problem, linear = PartialObjective(fit.objective(data), fit.theta, free), fit.theta[free]
+    equations = problem.linearize(linear)
+    step = equations.step(equations.rounding)
+    if step is None or not problem.cost(linear + step) < equations.cost:
+        return fit
+    return replace(fit, theta=problem.whole(linear + step))
+
+
+def tune(
+    fit: Fit,
+    data: TrainingData,
+    settings: Settings,
+    max_iter: int,
+    phase: str = "grow",
+    max_accepted: float = inf,
+) -> Fit:
+    """Descend until an iteration gains under `tol` of the cost and the noise has settled.
+
+    `max_iter` counts rejected steps too. Only the phase "refine" pays for conditioning and rank.
+    """
+    objective = fit.objective(data)
+    descent = Descent(objective, fit.theta, fit.first_damping(settings), phase == "refine")
+    max_iter = min(max_iter, settings.max_iter)
+    history: list[HistoryRow] = []
+    reason = None
+    while reason is None:
+        before, variance = descent.equations.cost, fit.noise.variance
+        to_accept = min(STEPS_PER_ESTIMATE, max_accepted)
+        for iteration in descent.run(max_iter - len(history), to_accept):
+            max_accepted -= iteration.accepted
+            rmse = objective.rmse(descent.theta, iteration.cost)
+            history.append(record(iteration, phase, "all", fit.n_rules, rmse))
+        equations = descent.equations
+        fit = _reestimated(replace(fit, theta=descent.theta), objective, equations)
+        settled = abs(log(fit.noise.variance / variance)) < _SETTLED
+        if settled and before - equations.cost <= settings.tol * STEPS_PER_ESTIMATE * before:
+            reason = StopReason.CONVERGED
+        elif len(history) >= max_iter or not max_accepted:
+            reason = StopReason.MAX_ITER
+        elif settled and descent.stuck:
+            reason = StopReason.NO_PROGRESS
+        else:
+            objective = _carry_on(descent, objective, fit, settings)
+    damping = None if descent.stuck else descent.damping.value
+    return replace(fit, damping=damping, history=(*fit.history, *history), stop_reason=reason)
+
+
+def _carry_on(descent: Descent, old: Objective, fit: Fit, settings: Settings) -> Objective:
+    """Move the descent to the objective that the new prior and noise define."""
+    new, equations = fit.objective_of(old.misfit), None
+    if not fit.noise.is_robust:  # then JᵀJ does not depend on the noise, and is reused
+        equations = new.penalized(fit.theta, old.unpenalized(fit.theta, descent.equations))
+    if descent.stuck:
+        descent.restart(replace(fit, damping=None).first_damping(settings))
+    descent.switch_to(new, equations)
+    return new
+
+
+def _reestimated(fit: Fit, objective: Objective, equations: NormalEquations) -> Fit:
+    """Find the evidence of `fit` by Laplace's approximation, then update its priors and noise."""
+    if (posterior := laplace(equations)) is None:
+        return fit
+    (determined, log_volume), weights = posterior, objective.misfit.weights
+    residuals, count = objective.misfit.residuals(fit.theta), float(weights.sum())
+    occam = log_volume - objective.penalty(fit.theta) / fit.noise.variance
+    likelihood = fit.noise.log_likelihood(residuals, weights) / count
+    priors = (
+        prior.reestimated(part, fit.theta[at], determined[at], hyperpriors_for(part))
+        for prior, (part, at) in zip(fit.priors, fit.stack.parts, strict=True)
+    )
+    return replace(
+        fit,
+        priors=tuple(priors),
+        noise=fit.noise.refitted(residuals, weights, float(determined.sum())),
+        evidence=Evidence(likelihood, float(occam + _REBATE * determined.sum()), count),
+    )

@@ -1,0 +1,1 @@
+"""Add rules or terms to a network, and take them away again."""

@@ -1,0 +1,143 @@
+"""The two lists of moves: whole rules that hold every input, and a few terms at a time."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+
+import numpy as np
+
+from it2cfnn.arrays import TINY
+from it2cfnn.network.architecture import Architecture
+from it2cfnn.network.rules import Rules
+from it2cfnn.solver.problem import NormalEquations
+from it2cfnn.training.fit import Fit, TrainingData, solve_linear
+from it2cfnn.training.growth.dictionary import Dictionary
+from it2cfnn.training.growth.loop import Move
+from it2cfnn.training.growth.pruning import with_fewer_terms
+from it2cfnn.training.growth.selection import DAMPING, with_more_terms
+from it2cfnn.training.growth.site import Site
+from it2cfnn.training.growth.terms import Size
+from it2cfnn.training.growth.whole_rules import (
+    Placement,
+    input_relevance,
+    weakest_rule,
+    with_new_rule,
+)
+from it2cfnn.training.prior import loosened
+from it2cfnn.training.settings import MOST_PARAMETERS, Settings
+
+_PLACEMENT = Placement(tries=8, log_narrowness=(-0.75, 1.0), focus=2)
+# A round adds one term, and one more for every so many. Fewer choose better, more slowly.
+_TERMS_PER_MOVE = 5
+# Short rules may outgrow their limits by this much for a moment, to trade old terms for new.
+_OVERSHOOT = Size(terms=3, rules=1)
+
+
+@dataclass(frozen=True)
+class FullRuleMoves:
+    settings: Settings
+    steps = 24
+    patience = 2
+
+    def additions(self, fit: Fit) -> Sequence[Move]:
+        """Where the number of rules is given, one more and then one fewer replaces a poor one."""
+        sizes = (replace(each, n_rules=each.n_rules + 1).size for each in fit.stack.architectures)
+        is_full = self.settings.n_rules == "auto" and fit.n_rules >= self.settings.max_rules
+        if is_full or (sum(sizes) > MOST_PARAMETERS and not self.lacks_rules(fit)):
+            return []
+        return [partial(self._with_rule, is_informed) for is_informed in (True, False, True)]
+
+    def pruned(self, fit: Fit, data: TrainingData) -> Fit | None:
+        if self.allows(fit) and (self.settings.n_rules != "auto" or fit.n_rules < 2):
+            return None
+        networks = [self._without_rule(site) for site in Site.each_of(fit, data)]
+        smaller = fit.with_networks(networks)
+        return solve_linear(smaller, data) if len(smaller.theta) < len(fit.theta) else None
+
+    def allows(self, fit: Fit) -> bool:
+        return fit.n_rules <= Size.allowed_by(self.settings).rules
+
+    def lacks_rules(self, fit: Fit) -> bool:
+        wanted = self.settings.n_rules
+        return fit.n_rules < (self.settings.base is None if wanted == "auto" else wanted)
+
+    def _with_rule(
+        self, is_informed: bool, fit: Fit, data: TrainingData, rng: np.random.Generator
+    ) -> Fit:
+        """An informed rule looks mostly along the inputs that have mattered so far."""
+        networks = []
+        for site, prior in zip(Site.each_of(fit, data), fit.priors, strict=True):
+            rules, (columns, gains, _, blame) = site.rules, site.channel
+            pulls, weights, relevance = blame(site.residuals), np.square(gains), np.ones(1)
+            if is_informed:
+                relevance = input_relevance(rules, prior.precisions["transforms"], columns, pulls)
+            place = (columns, pulls / (weights + TINY), weights, _PLACEMENT)
+            networks.append(with_new_rule(rules, *place, self.settings.epsilon, rng, relevance))
+        larger = replace(fit.with_networks(networks), priors=tuple(map(loosened, fit.priors)))
+        return solve_linear(larger, data)
+
+    def _without_rule(self, site: Site) -> Rules:
+        rules, whole, linear = site.rules, site.equations(), site.architecture.groups["outputs"]
+        ridge = np.asarray(whole.ridge)[linear]
+        equations = NormalEquations(0.0, whole.gradient[linear], whole.gram[linear, linear], ridge)
+        if rules.n_rules <= 1:
+            return rules
+        weakest, explained = weakest_rule(rules, equations)
+        price = replace(Architecture.of(rules), n_rules=1, has_base=False).size
+        is_too_many = rules.n_rules > Size.allowed_by(self.settings).rules
+        if is_too_many or explained < price * site.objective.noise.variance:
+            return rules.select(np.arange(rules.n_rules) != weakest)
+        return rules
+
+
+@dataclass
+class ShortRuleMoves:
+    """Sets are of type 1 while they are searched for, which halves the work."""
+
+    largest: Size
+    steps = 4
+    patience = 4
+    # For each network: the moves made since it last had more terms than ever, and that number.
+    _tried: dict[int, tuple[int, set[tuple[int, ...]]]] = field(default_factory=dict)
+    _latest: tuple[np.ndarray, Dictionary] | None = None
+
+    def additions(self, fit: Fit) -> Sequence[Move]:
+        return [self._with_terms]
+
+    def pruned(self, fit: Fit, data: TrainingData) -> Fit | None:
+        return _changed(fit, [with_fewer_terms(s, self.largest) for s in Site.each_of(fit, data)])
+
+    def allows(self, fit: Fit) -> bool:
+        return all(map(self.largest.holds, fit.networks))
+
+    def lacks_rules(self, fit: Fit) -> bool:
+        return False
+
+    def _with_terms(self, fit: Fit, data: TrainingData, rng: np.random.Generator) -> Fit | None:
+        allowed = Size(self.largest.terms + _OVERSHOOT.terms, self.largest.rules + _OVERSHOOT.rules)
+        networks = []
+        for site in Site.each_of(fit, data):
+            terms, (most, tried) = site.rules.n_terms, self._tried.get(site.number, (-1, set()))
+            if terms > most:
+                most, tried = self._tried[site.number] = terms, set()
+            count = 1 + terms // _TERMS_PER_MOVE
+            networks.append(with_more_terms(site, self._dictionary(site), allowed, count, tried))
+        return _changed(fit, networks)
+
+    def _dictionary(self, site: Site) -> Dictionary:
+        """Independent rows keep theirs. The rows that a run visits move with the model."""
+        columns, switches = site.channel.columns, site.rules.switches
+        assert switches is not None
+        if self._latest is None or self._latest[0] is not columns:
+            self._latest = columns, Dictionary.of(columns, switches)
+        return self._latest[1]
+
+
+def _changed(fit: Fit, networks: list[Rules | None]) -> Fit | None:
+    """None stands for a network that stays as it is."""
+    if not any(networks):
+        return None
+    changed = fit.with_networks(
+        [new or old for new, old in zip(networks, fit.networks, strict=True)]
+    )
+    return replace(changed, damping=max(DAMPING * fit.noise.variance, fit.damping or 0.0))

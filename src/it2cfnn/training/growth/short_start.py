@@ -1,0 +1,39 @@
+"""A short network before its first move, and after its last."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from it2cfnn.network.architecture import Architecture
+from it2cfnn.network.rules import Rules
+from it2cfnn.training.growth.terms import with_entry
+from it2cfnn.training.sample import Sample
+from it2cfnn.training.settings import MOST_FEATURES
+
+# So wide that the one rule of a network without a base covers all rows.
+FIRST_NARROWNESS = 0.3
+
+
+def as_short(line: Rules, switches: np.ndarray, sample: Sample) -> Rules:
+    """`line` has no rules. If it has no base either, one wide rule gives the target's level."""
+    has_base, n_features = line.base_slopes is not None, min(line.n_inputs, MOST_FEATURES)
+    sizes = Architecture(
+        int(not has_base), n_features, line.n_inputs, line.slopes is not None, False
+    )
+    rules = replace(
+        sizes.blank_rules(0.0),
+        base_intercept=line.base_intercept,
+        base_slopes=line.base_slopes,
+        switches=switches
+        if has_base
+        else switches & (np.arange(len(switches)) != switches.argmin()),
+    )
+    if has_base:
+        return rules
+    rules = with_entry(rules, "outputs", 0, float(np.median(sample.target)))
+    return with_entry(rules, "transforms", (0, 0, switches.argmin()), FIRST_NARROWNESS)
+
+
+def with_uncertainty(rules: Rules, epsilon: float) -> Rules:
+    """Make each fuzzy set one of type 2."""
+    return replace(rules, delta=np.minimum(epsilon, rules.beta / 2) * rules.free["beta"])

@@ -1,0 +1,198 @@
+"""Runs of a simulation, and a model's errors in them.
+
+The model is known only as a `Step`: a function from one row to its results, with Jacobians. Some
+columns of a row are earlier results, so sensitivities are fed back just as the results are.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+from typing import Protocol
+
+import numpy as np
+from scipy.fft import next_fast_len
+
+from it2cfnn.arrays import TINY, Array, Indices, row_blocks
+from it2cfnn.network.architecture import Stack
+from it2cfnn.series.simulation import Feedback, LaggedRows
+from it2cfnn.training.noise import SMALLEST_VARIANCE
+from it2cfnn.training.objective import Channel, Weighing
+
+# Rows whose derivatives are held at once. More leave the cache; fewer add to NumPy's overhead.
+_BLOCK_ROWS = 1000
+# Errors that stay alike for τ steps count as one in τ to this power. At 1, the theory's value for
+# noise, the prior also smooths away real misfit, which is just as persistent.
+_REDUNDANCY_POWER = 0.75
+# The size of an output's errors is this quantile of them.
+_LARGE_ERRORS = 0.9
+
+
+class Step(Protocol):
+    @property
+    def feedback(self) -> Feedback: ...
+
+    def project(self, theta: Array) -> Array: ...
+
+    def simulate(self, theta: Array, rows: Array, steps: Indices) -> tuple[Array, Array]:
+        """The results (row, result), and `rows` with the results fed back into them."""
+
+    def jacobians(self, theta: Array, rows: Array) -> tuple[Array, Array]:
+        """By the parameters and by the fed-back columns, each (row, result, ...)."""
+
+    def site(self, network: int, rows: Array) -> tuple[Array, Array]:
+        """The columns that one network is given, and how far its output moves each result."""
+
+
+@dataclass(frozen=True)
+class Runs:
+    """Runs end to end, a row for each step."""
+
+    rows: Array
+    targets: Array  # (row, output)
+    steps: Indices  # 0 where a run begins
+    weights: Array
+    positions: Indices  # of the rows in their series
+
+    @classmethod
+    def of(
+        cls,
+        series: LaggedRows,
+        horizon: int,
+        n_rows: int,
+        weights: Array,
+    ) -> "Runs":
+        """A row's weight is shared among the runs that pass through it."""
+        at, real = series.windows(horizon, n_rows)
+        at, real = at.T, real.T
+        counts = (real * weights[at])[:, ::-1] > 0
+        # Nothing is learned from the end of a run whose remaining rows have no weight.
+        kept = np.logical_or.accumulate(counts, axis=1)[:, ::-1]
+        at, steps = at[kept], kept.nonzero()[1]
+        shares = weights[at] / np.bincount(at)[at]
+        return cls(series.features[at], series.targets[at], steps, shares, at)
+
+    def __len__(self) -> int:
+        return len(self.steps)
+
+    def cut_to(self, horizon: int) -> "Runs":
+        return replace(self, steps=self.steps % horizon)
+
+    def errors(self, step: Step, theta: Array) -> tuple[Array, Array]:
+        """(row, output), and the rows that were visited."""
+        results, visited = step.simulate(theta, self.rows, self.steps)
+        return self.errors_of(results, step.feedback), visited
+
+    def errors_of(self, results: Array, feedback: Feedback) -> Array:
+        """In level: those of changes add up along each run."""
+        errors = results - self.targets
+        if not feedback.differenced:
+            return errors
+        sums = np.cumsum(errors, axis=0)
+        return sums - (sums - errors)[np.arange(len(self)) - self.steps]
+
+
+@dataclass(frozen=True)
+class TrainingRuns:
+    """Runs, and how a stack of networks becomes the step that makes them."""
+
+    runs: Runs
+    step_of: Callable[[Stack], Step]
+
+    def __len__(self) -> int:
+        return len(self.runs)
+
+    def misfit(self, stack: Stack, theta: Array) -> "RunMisfit":
+        return RunMisfit.at(theta, self.step_of(stack), self.runs)
+
+
+@dataclass
+class RunMisfit:
+    """A residual for each row and output. `gains` make those of all outputs alike in size."""
+
+    step: Step
+    runs: Runs
+    weights: Array
+    gains: Array
+    # The solver linearizes where it has just asked for the cost: that run is not repeated.
+    _latest: tuple[Array, Array, Array] = field(repr=False)
+
+    @classmethod
+    def at(cls, theta: Array, step: Step, runs: Runs) -> "RunMisfit":
+        errors, visited = runs.errors(step, theta)
+        counted = errors[runs.weights > 0]
+        sizes = np.quantile(np.abs(counted), _LARGE_ERRORS, axis=0) + SMALLEST_VARIANCE
+        # Spikes are held in, or they would hide how long the other errors last.
+        alike = redundancy(counted.clip(-2 * sizes, 2 * sizes), int(runs.steps.max()) + 1)
+        weights = runs.weights[:, None] / alike**_REDUNDANCY_POWER
+        gains = np.exp(np.log(sizes).mean()) / sizes
+        return cls(step, runs, weights.ravel(), gains, (theta.copy(), errors, visited))
+
+    def project(self, theta: Array) -> Array:
+        return self.step.project(theta)
+
+    def residuals(self, theta: Array) -> Array:
+        return (self.gains * self._run(theta)[0]).ravel()
+
+    def jacobians(self, theta: Array, weighing: Weighing) -> Iterator[tuple[slice, Array, Array]]:
+        residuals, visited, width = self.residuals(theta), self._run(theta)[1], len(self.gains)
+        propagate = self._propagator(len(theta))
+        for block in row_blocks(len(visited), _BLOCK_ROWS):
+            at = slice(width * block.start, width * block.stop)
+            scale = self.gains * weighing(at, residuals[at]).reshape(-1, width)
+            yield (
+                at,
+                residuals[at],
+                propagate(*self.step.jacobians(theta, visited[block]), block, scale),
+            )
+
+    def channel(self, theta: Array, network: int, scale: Array) -> Channel:
+        from it2cfnn.training.runs.kernels import feed_backward
+
+        visited, feedback = self._run(theta)[1], self.step.feedback
+        by_state, scale = (
+            self.step.jacobians(theta, visited)[1],
+            self.gains * scale.reshape(-1, len(self.gains)),
+        )
+        columns, reach = self.step.site(network, visited)
+
+        def effect(changes: Array) -> Array:
+            direct = np.multiply(changes.T[:, None], reach[:, None], order="C")
+            return self._propagator(len(changes))(direct, by_state, slice(None), scale)
+
+        def blame(residuals: Array) -> Array:
+            each = scale * residuals.reshape(scale.shape)
+            wiring = feedback.column_lags, feedback.column_outputs, feedback.differenced
+            feed_backward(each, by_state, self.runs.steps, *wiring)
+            return each @ reach
+
+        return Channel(
+            columns, np.full(len(visited), np.sqrt(np.square(scale).mean())), effect, blame
+        )
+
+    def _propagator(self, size: int) -> Callable[[Array, Array, slice, Array], Array]:
+        """From direct derivatives of successive blocks of rows to (parameter, residual)."""
+        from it2cfnn.training.runs.kernels import feed_forward
+
+        feedback, steps = self.step.feedback, self.runs.steps
+        lags, fed = feedback.column_lags, feedback.column_outputs
+        level = np.zeros((feedback.n_outputs, size))
+        recent = np.zeros((1 + lags[lags <= steps.max()].max(initial=0), *level.shape))
+
+        def propagate(direct: Array, by_state: Array, block: slice, scale: Array) -> Array:
+            how = (steps[block], lags, fed, feedback.differenced, scale, recent, level)
+            feed_forward(direct, by_state, *how)
+            return direct.reshape(scale.size, size).T
+
+        return propagate
+
+    def _run(self, theta: Array) -> tuple[Array, Array]:
+        if not np.array_equal(self._latest[0], theta):
+            self._latest = (theta.copy(), *self.runs.errors(self.step, theta))
+        return self._latest[1:]
+
+
+def redundancy(values: Array, n_lags: int) -> Array:
+    """For each column, over how many steps it repeats itself, whether it drifts or swings."""
+    size = next_fast_len(len(values) + n_lags, real=True)
+    spectrum = np.square(np.abs(np.fft.rfft(values, size, axis=0)))
+    covariances = np.fft.irfft(spectrum, size, axis=0)[: min(n_lags, len(values))]
+    return np.maximum(2 * np.square(covariances / (covariances[0] + TINY)).sum(axis=0) - 1, 1.0)

@@ -1,0 +1,60 @@
+"""Find a model that follows the record, and yet runs away or latches up just beside it.
+
+It is simulated from beyond the recorded range, under pieces of the recorded inputs in a new order.
+That needs no poles, so it works at any order.
+"""
+
+import numpy as np
+
+from it2cfnn.arrays import Array, rms
+from it2cfnn.series.simulation import LaggedRows
+from it2cfnn.training.runs.lagged_step import BOUND
+from it2cfnn.training.runs.runs import Step
+
+# There are so many runs, each of so many pieces.
+_RUNS = 8
+# As a share of the range: runs start this far outside it.
+_PUSH = 0.5
+# The inputs are this much larger than the recorded ones, to find a model that only just holds.
+_HARDER_DRIVE = 1.1
+# As a share of the range: a push is forgotten once no more than this is left of it.
+_FORGOTTEN = 0.02
+
+
+class StressTest:
+    """`line` tells what to expect. A plant that is slow to return, or integrates, is excused."""
+
+    def __init__(self, series: LaggedRows, n_steps: int, line: tuple[Step, Array]) -> None:
+        fed, rng = series.feedback.column_outputs, np.random.default_rng(0)
+        n_steps = max(n_steps, _RUNS * max(series.feedback.lags, default=1))
+        steps, length = np.tile(np.arange(n_steps), _RUNS), -(-n_steps // _RUNS)
+        pieces = np.cumsum(steps % length == 0)
+        firsts = rng.integers(len(series), size=pieces[-1] + 1)
+        rows = _HARDER_DRIVE * series.features[(firsts[pieces] + steps % length) % len(series)]
+        self._ends = ends = np.array([series.targets.min(axis=0), series.targets.max(axis=0)])
+        # The pushed runs start from the corners of the range in turn.
+        pushed, sides = rows.copy(), np.repeat(np.arange(_RUNS), n_steps)[:, None] >> fed & 1
+        pushed[:, : len(fed)] = (ends + _PUSH * (ends - ends[::-1]))[sides, fed]
+        self._rows, self._steps = np.concatenate([pushed, rows]), np.tile(steps, 2)
+        outside, left = self._distances(*line)
+        self._furthest = min(1 + 2 * outside.max(), BOUND / 10)
+        self._is_late = np.maximum.accumulate(left.max(axis=(0, 2))[::-1])[::-1] < _FORGOTTEN
+
+    def is_failed_by(self, step: Step, theta: Array) -> bool:
+        outside, left = self._distances(step, theta)
+        if outside.max() > self._furthest:
+            return True
+        latched = np.minimum(outside[0], left)[:, self._is_late]
+        return bool(latched.size) and rms(latched) > _FORGOTTEN
+
+    def _distances(self, step: Step, theta: Array) -> tuple[Array, Array]:
+        """In ranges, (run, step, output): how far outside the pushed and the plain runs are, and
+        how far apart."""
+        results, width = (
+            step.simulate(theta, self._rows, self._steps)[0],
+            np.ptp(self._ends, axis=0),
+        )
+        results = results.reshape(2, _RUNS, -1, len(width))
+        width = np.where(width > 0, width, 1.0)
+        outside = np.abs(results - results.clip(*self._ends)) / width
+        return outside, np.abs(results[0] - results[1]) / width

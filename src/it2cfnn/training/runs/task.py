@@ -1,0 +1,190 @@
+"""The task of a NARX that is to run free: its units, its runs, and how it is judged."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from math import inf
+
+import numpy as np
+
+from it2cfnn.arrays import Array
+from it2cfnn.evaluation.baselines import LinearModel
+from it2cfnn.evaluation.folds import N_FOLDS, Fold, block_folds, time_blocks
+from it2cfnn.evaluation.judge import Score, spread_of
+from it2cfnn.network.architecture import Stack
+from it2cfnn.network.rules import Rules
+from it2cfnn.network.scaling import Scaling
+from it2cfnn.series.simulation import LaggedRows
+from it2cfnn.training.fit import STEPS_PER_ESTIMATE, Fit, tune
+from it2cfnn.training.growth.dictionary import find_switches
+from it2cfnn.training.growth.short_start import as_short
+from it2cfnn.training.noise import ROBUST_DOF, Noise
+from it2cfnn.training.runs.basis import Basis
+from it2cfnn.training.runs.lagged_step import LaggedStep
+from it2cfnn.training.runs.runs import Runs, TrainingRuns
+from it2cfnn.training.runs.series import USUAL_HORIZON, Horizons, despiked, standardize_series
+from it2cfnn.training.runs.stress import StressTest
+from it2cfnn.training.sample import Sample
+from it2cfnn.training.settings import Settings
+from it2cfnn.training.tasks import LINE_STEPS, SEARCH_ROWS, empty_fit
+
+# Halfway to equal variances. All the way, noise and rounding would weigh as much as the signal.
+_WHITENING = 0.5
+# Runs overlap, so that no one noisy start decides. So many pass through a row in the last descent,
+# and so many when a model is judged.
+_FINAL_PASSES, _JUDGED_PASSES = 3, 8
+# A line is fitted to runs that grow by this factor: the error of short ones is smooth even where
+# long ones diverge.
+_LENGTHENING = 4
+
+
+@dataclass(frozen=True)
+class RunTask:
+    series: LaggedRows  # in standard units
+    scalings: list[Scaling]
+    offsets: Array
+    basis: Basis
+    horizons: Horizons
+    units: Array  # for each output, how much a rule is expected to add to one step
+    has_spikes: bool
+    most_folds: int = N_FOLDS
+    most_rows: int = SEARCH_ROWS
+
+    @classmethod
+    def of(cls, rows: LaggedRows, horizon: int | None, settings: Settings) -> "RunTask":
+        """A `horizon` of None is set by the plant's own time."""
+        raw, scalings, offsets = standardize_series(rows)
+        series = raw if horizon or settings.loss == "squared" else despiked(raw)
+        horizons = Horizons.of(series.feedback.accumulated(series.targets), horizon)
+        has_line = settings.base is not None and settings.init == "grow"
+        basis, units = Basis.of(series.features, _WHITENING * has_line), np.ones(len(offsets))
+        task = cls(series, scalings, offsets, basis, horizons, units, series is not raw)
+        return replace(task, units=task._usual_effects(settings)) if has_line else task
+
+    @cached_property
+    def folds(self) -> list[Fold]:
+        return block_folds(time_blocks(len(self.series)))[: self.most_folds]
+
+    @cached_property
+    def one_step(self) -> "RunTask | None":
+        if self.horizons.trained == 1:
+            return None
+        return replace(self, horizons=self.horizons._replace(trained=1))
+
+    @property
+    def judged_steps(self) -> int:
+        return self.horizons.judged
+
+    def step_of(self, stack: Stack) -> LaggedStep:
+        return LaggedStep(stack, self.series.feedback, self.offsets, self.units, self.basis)
+
+    def data(self, fold: Fold | None, is_search: bool = True) -> TrainingRuns:
+        count, weights = len(self.series), np.ones(len(self.series))
+        if fold:
+            weights[fold.held_out] = 0.0
+        if is_search:
+            # Few long runs would show little of a long record, so it gets more rows.
+            n_rows = min(count, self.most_rows * max(count // N_FOLDS, SEARCH_ROWS) // SEARCH_ROWS)
+        else:
+            passes = _FINAL_PASSES if self.one_step else 1
+            n_rows = max(count, min(passes * count, self.most_rows))
+        runs = Runs.of(self.series, self.horizons.trained, n_rows, weights)
+        return TrainingRuns(runs, self.step_of)
+
+    def samples(self, fold: Fold | None) -> list[Sample]:
+        series = self.series
+        rows = np.arange(len(series)) if fold is None else fold.train
+        columns = self.basis.matrix @ series.features[rows].T
+        targets = (series.targets[rows] + self.offsets) / self.units
+        return [Sample(columns, target, np.ones(len(rows))) for target in targets.T]
+
+    def line(self, fold: Fold | None, settings: Settings, dof: float) -> Fit:
+        samples, whole = self.samples(fold), self.data(fold)
+        fit = empty_fit(samples, settings, dof)
+        if settings.base is None:
+            return fit
+        networks, priors = [], []
+        for sample, rules, prior in zip(samples, fit.networks, fit.priors, strict=True):
+            line = _one_step_line(sample, dof)
+            intercept = float(line.intercept)
+            networks.append(replace(rules, base_intercept=intercept, base_slopes=line.slopes))
+            # Runs say little about some directions. In those the one-step line stands.
+            priors.append(prior.with_means(base=line.slopes, intercept=intercept))
+        fit, longest = Fit.of(networks, priors, fit.noise), self.horizons.trained
+        for horizon in (longest // _LENGTHENING**2, longest // _LENGTHENING):
+            if horizon > 1:
+                data = replace(whole, runs=whole.runs.cut_to(horizon))
+                fit = tune(fit.moved_to(data, dof), data, settings, STEPS_PER_ESTIMATE)
+        return tune(fit.moved_to(whole, dof), whole, settings, LINE_STEPS)
+
+    def as_short(self, line: Fit) -> Fit:
+        switches = find_switches(self.series.features.T)
+        pairs = zip(self.step_of(line.stack).on_lags(line.theta), self.samples(None), strict=True)
+        return line.with_networks([as_short(n, switches, rows) for n, rows in pairs]).anchored()
+
+    def score(self, fits: Sequence[Fit]) -> Score:
+        pairs, parts = zip(self._judged_runs, fits, strict=True), []
+        for runs, fit in pairs:
+            errors, counts = runs.errors(self.step_of(fit.stack), fit.theta)[0], runs.weights > 0
+            parts.append((errors[counts], runs.positions[counts], runs.weights[counts]))
+        errors, positions, weights = map(np.concatenate, zip(*parts, strict=True))
+        scales = np.array([scaling.y_scale for scaling in self.scalings])
+        spread = scales * spread_of(self.series.feedback.accumulated(self.series.targets))
+        return Score.of(scales * errors, time_blocks(len(self.series))[positions], spread, weights)
+
+    def runs_away(self, fit: Fit) -> bool:
+        return self._stress_test.is_failed_by(self.step_of(fit.stack), fit.theta)
+
+    def in_user_units(self, fit: Fit) -> list[Rules]:
+        pairs = zip(self._own_scalings, self.step_of(fit.stack).on_lags(fit.theta), strict=True)
+        return [scaling.to_user(rules) for scaling, rules in pairs]
+
+    def in_own_units(self, networks: Sequence[Rules]) -> list[Rules]:
+        on_lags = (s.to_standard(n) for s, n in zip(self._own_scalings, networks, strict=True))
+        return [rules if rules.is_short else self.basis.from_lags(rules) for rules in on_lags]
+
+    @property
+    def _own_scalings(self) -> list[Scaling]:
+        pairs = zip(self.scalings, self.units, strict=True)
+        return [replace(scaling, y_scale=scaling.y_scale * unit) for scaling, unit in pairs]
+
+    @cached_property
+    def _judged_runs(self) -> list[Runs]:
+        count = len(self.series)
+        n_rows = max(count, min(_JUDGED_PASSES * count, 2 * SEARCH_ROWS))
+        weights = (np.bincount(fold.held_out, minlength=count).astype(float) for fold in self.folds)
+        return [Runs.of(self.series, self.horizons.judged, n_rows, each) for each in weights]
+
+    @cached_property
+    def _stress_test(self) -> StressTest:
+        line = self.line(None, Settings(), ROBUST_DOF if self.has_spikes else inf)
+        n_steps = max(self.horizons.judged, USUAL_HORIZON)
+        return StressTest(self.series, n_steps, (self.step_of(line.stack), line.theta))
+
+    def _usual_effects(self, settings: Settings) -> Array:
+        """What the inputs add to a step of the line, or else what would move a run by its spread.
+
+        A slow plant adds up what each step gets, so its rules are expected to be small.
+        """
+        data, features = self.data(self.folds[0]), self.series.features
+        line = self.line(self.folds[0], settings, ROBUST_DOF if self.has_spikes else inf)
+        misfit, gains = data.misfit(line.stack, line.theta), []
+        for number in range(len(self.units)):
+            channel = misfit.channel(line.theta, number, np.ones(misfit.weights.shape))
+            effects = channel.effect(features[data.runs.positions].T.copy())
+            gains.append(np.sqrt(np.square(effects).mean() * len(self.units)))
+        inputs = slice(len(self.series.feedback.column_lags), None)
+        slopes = np.array([n.base_slopes for n in self.step_of(line.stack).on_lags(line.theta)])
+        drives = (features[:, inputs] @ slopes[:, inputs].T).std(axis=0)
+        return np.maximum(drives, 1 / np.nan_to_num(gains, nan=1.0, posinf=1.0).clip(1.0))
+
+
+def _one_step_line(sample: Sample, dof: float) -> LinearModel:
+    """Least squares. Under the robust loss, targets are then drawn in by their weights."""
+    X, target = sample.columns.T, sample.target
+    line = LinearModel.fit(X, target)
+    for _ in range(STEPS_PER_ESTIMATE if dof < inf else 0):
+        errors = target - line.predict(X)
+        trust = Noise.of(errors, dof).weights(errors).clip(max=1.0)
+        line = LinearModel.fit(X, target - (1 - trust) * errors)
+    return line

@@ -1,0 +1,89 @@
+"""The one way from a task to trained networks: `start`, then `refine`."""
+
+from dataclasses import dataclass, replace
+from math import sqrt
+
+import numpy as np
+
+from it2cfnn.evaluation.judge import selection_bias
+from it2cfnn.network.rules import Rules
+from it2cfnn.training.execution import Executor
+from it2cfnn.training.fit import STEPS_PER_ESTIMATE, Fit, solve_linear, step_work, tune
+from it2cfnn.training.growth.whole_rules import without_idle_rules
+from it2cfnn.training.paper.hierarchical import fit_hierarchically
+from it2cfnn.training.paper.knn_start import knn_fit
+from it2cfnn.training.search import RuleSearch
+from it2cfnn.training.settings import Settings, first_dof
+from it2cfnn.training.tasks import RowTask, Task
+from it2cfnn.trials import Trial
+
+# What the last descent may cost; see `step_work`.
+_REFINE_WORK = 2e11
+# A rule or a base is idle if it never adds this share of the noise, or this in standard units.
+_IDLE_SHARE, _IDLE_SIZE = 0.01, 1e-6
+
+
+@dataclass(frozen=True)
+class Trained:
+    fit: Fit
+    by_fold: list[Fit]  # made in the same way, without the rows that each fold holds out
+    trials: tuple[Trial, ...] = ()
+    is_one_step: bool = True  # the fit has not been trained on runs
+    selection_bias: float = 1.0  # of the errors of `by_fold` one step ahead
+
+
+def start(task: Task, settings: Settings, seed: int, executor: Executor) -> Trained:
+    """The networks that the last descent begins from."""
+    rng = np.random.default_rng(seed)
+    if settings.init == "knn" and settings.n_rules == "auto":
+        # Algorithm 1 has no way to choose R, so growth does.
+        grown = start(task, replace(settings, init="grow"), seed, executor).fit
+        settings = replace(settings, n_rules=max(1, grown.n_rules))
+    if settings.init == "knn" and _runs_algorithm_2(task, settings):
+        dof, folds = first_dof(settings), (None, *task.folds)
+        fit, *by_fold = (knn_fit(task.samples(fold), settings, dof, rng) for fold in folds)
+        return Trained(fit, by_fold)
+    search = RuleSearch(task, settings, rng, executor)
+    best = search.run()
+    trials = tuple(each.as_trial()._replace(chosen=each is best) for each in search.tried)
+    # A choice by free runs does not flatter the errors of single steps.
+    scores = [each.score for each in search.tried]
+    bias = 1.0 if task.one_step else selection_bias(scores, search.tried.index(best))
+    return Trained(search.on_all_rows(best), best.fits, trials, best.task.one_step is None, bias)
+
+
+def refine(first: Trained, task: Task, settings: Settings, executor: Executor) -> Trained:
+    """Run the chosen solver from `first`, on all rows."""
+    if _runs_algorithm_2(task, settings):
+        assert isinstance(task, RowTask)
+        fit = fit_hierarchically(first.fit, task.sample, settings, executor.progress)
+        pairs = zip(first.by_fold, task.folds, strict=True)
+        calls = [(each, task.data(fold), settings) for each, fold in pairs]
+        return replace(first, fit=fit, by_fold=executor.run(fit_hierarchically, calls))
+    executor.progress("Refining", 1.0)
+    trained_on = (first.is_one_step and task.one_step) or task
+    data = trained_on.data(None, is_search=False)
+    steps = int(_REFINE_WORK / step_work(len(first.fit.theta), len(data)))
+    fit = tune(first.fit, data, settings, max(steps, STEPS_PER_ESTIMATE), "refine")
+    if task.runs_away(fit) and not task.runs_away(first.fit):
+        return first
+    if not isinstance(task, RowTask):
+        return replace(first, fit=fit)
+    lean = fit.with_networks([_without_idle_parts(fit, task, settings.base == "auto")])
+    if len(lean.theta) != len(fit.theta):
+        fit = replace(solve_linear(lean, data), stop_reason=fit.stop_reason)
+    return replace(first, fit=fit)
+
+
+def _runs_algorithm_2(task: Task, settings: Settings) -> bool:
+    return settings.solver == "hierarchical" and isinstance(task, RowTask)
+
+
+def _without_idle_parts(fit: Fit, task: RowTask, base_is_optional: bool) -> Rules:
+    negligible, X = max(_IDLE_SHARE * sqrt(fit.noise.variance), _IDLE_SIZE), task.sample.columns.T
+    rules = without_idle_rules(fit.networks[0], X, negligible)
+    if base_is_optional and not rules.is_short and rules.n_rules and rules.base_slopes is not None:
+        size = np.abs(X @ rules.base_slopes + rules.base_intercept).max()
+        if size < negligible:
+            rules = replace(rules, base_intercept=0.0, base_slopes=None)
+    return rules
