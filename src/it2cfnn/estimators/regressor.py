@@ -186,6 +186,7 @@ class IT2CFNNRegressor(MultiOutputMixin, RegressorMixin, Estimator[FittedModel],
             "lambda0": 1.0,
             "eta": 1.001,
             "max_iter": 1000,
+            "tol": 1e-3,
         }
         return cls(n_rules, **published | overrides)
 

@@ -16,14 +16,17 @@ class Damping(Protocol):
 class FixedRateDamping:
     """λ is divided by `rate` after a better step, and multiplied by it after a worse one.
 
-    A worse step is tried again, so λ then at least doubles: a rate near 1 would only repeat it.
+    A worse step is tried again, so λ then rises at least tenfold, as in Marquardt's own method. A
+    rate near 1 would only repeat the step.
     """
 
     value: float
     rate: float
 
     def update(self, accepted: bool, gain_ratio: float) -> None:
-        self.value = max(self.value * (1 / self.rate if accepted else max(self.rate, 2)), _SMALLEST)
+        self.value = max(
+            self.value * (1 / self.rate if accepted else max(self.rate, 10)), _SMALLEST
+        )
 
 
 @dataclass

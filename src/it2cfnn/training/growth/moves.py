@@ -37,7 +37,11 @@ _OVERSHOOT = Size(terms=3, rules=1)
 class FullRuleMoves:
     settings: Settings
     steps = 24
-    patience = 2
+
+    @property
+    def patience(self) -> int:
+        """Where the number of rules is given, a miss is only a swap that did not pay."""
+        return 2 if self.settings.n_rules == "auto" else 1
 
     def additions(self, fit: Fit) -> Sequence[Move]:
         """Where the number of rules is given, one more and then one fewer replaces a poor one."""

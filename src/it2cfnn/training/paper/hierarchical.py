@@ -13,15 +13,14 @@ from it2cfnn.training.paper.units import in_unit_cube
 from it2cfnn.training.sample import Sample
 from it2cfnn.training.settings import Settings
 
-# A group's turn ends with a step that gains under this share of the cost, or after so many steps,
-# so that a group which creeps forward does not hold up the others.
-_SMALL_GAIN, _MOST_GROUP_STEPS = 1e-3, 20
+# A group that creeps forward makes way for the others after so many steps.
+_MOST_GROUP_STEPS = 100
 
 
 def fit_hierarchically(
     start: Fit, sample: Sample, settings: Settings, progress: Progress | None = None
 ) -> Fit:
-    """Go round the groups for as long as the training error falls. There is no prior.
+    """Both loops end when the training error falls by under `tol`. There is no prior.
 
     Conditioning and rank are recorded only where there is `progress` to show.
     """
@@ -47,7 +46,7 @@ def fit_hierarchically(
                 history.append(
                     record(step, "refine", group, start.n_rules, objective.rmse(theta, cost))
                 )
-                if step.accepted and gain < _SMALL_GAIN * cost:
+                if step.accepted and gain < settings.tol * cost:
                     break
         if len(history) >= settings.max_iter:
             reason = StopReason.MAX_ITER
