@@ -12,7 +12,7 @@ from it2cfnn.arrays import Indices
 # A fifth of the rows is held out: more would starve the fit, and fewer would judge it by luck.
 N_FOLDS = 5
 # Folds are used until they have held out this many rows. Each further one costs a whole search.
-_ENOUGH_HELD_OUT = 600
+_ENOUGH_HELD_OUT = 400
 # Fewer, longer blocks of time show more of a slow drift, and hide more of a season from the fit.
 _TIME_BLOCKS = 20
 # Rows with no order are independent, so small blocks cost nothing and measure a lead's noise well.

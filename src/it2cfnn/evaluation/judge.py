@@ -11,8 +11,7 @@ from it2cfnn.arrays import TINY, Array, Indices, interquartile_range
 # A lead counts beyond this many of its standard errors: its probable error, which luck exceeds
 # one time in four. It is under 1, which is all that a gain in a single block can reach.
 _PROBABLE_ERROR = 0.6745
-# A miss is wild beyond so many median errors, if it also exceeds the target's spread. So the rare
-# outcome of a yes-or-no target is none.
+# A miss is wild beyond so many median errors, if it is also over half the target's spread.
 _WILD_ERRORS = 8.0
 # As a share of that spread. Smaller errors are rounding, and all alike.
 _EXACT = 1e-7
@@ -61,10 +60,15 @@ class Score:
 
 
 def spread_of(targets: Array) -> Array:
-    """For each output, the unit in which an error is wild or nil. Outliers do not move it."""
+    """For each output, the unit in which an error is wild or nil. Outliers do not move it.
+
+    It is at least two steps of a coarse target, so the rare outcome of a yes or no is not wild.
+    """
     targets = targets.reshape(len(targets), -1)
-    spread = interquartile_range(targets)
-    return np.where(spread > 0, spread, np.abs(targets).max(axis=0))
+    spread, steps = interquartile_range(targets), np.diff(np.sort(targets, axis=0), axis=0)
+    finest = steps.min(axis=0, where=steps > 0, initial=np.inf)
+    spread = np.where(spread > 0, spread, np.abs(targets).max(axis=0))
+    return np.maximum(spread, 2 * np.nan_to_num(finest, posinf=0.0))
 
 
 def log_errors(scores: Sequence[Score]) -> Array:
@@ -95,6 +99,6 @@ def _squares_by_block(scores: Sequence[Score]) -> Array:
     """(score, block, output). A row that all miss wildly would drown what the others say."""
     first, errors = scores[0], np.array([score.errors for score in scores])
     typical = np.median(errors, axis=1).min(axis=0)
-    is_wild = errors.min(axis=0) > np.maximum(_WILD_ERRORS * typical, first.spread)
+    is_wild = errors.min(axis=0) > np.maximum(_WILD_ERRORS * typical, first.spread / 2)
     squares = np.square(errors.clip(_EXACT * first.spread)) * ~is_wild * first.weights[:, None]
     return np.apply_along_axis(lambda column: np.bincount(first.blocks, column), 1, squares)

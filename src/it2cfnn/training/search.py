@@ -74,7 +74,7 @@ class RuleSearch:
         best = self._best_under(self._first_dof)
         if self.settings.loss == "auto" and (robust := self._made_robust(best)):
             # Outliers may have shaped the rules themselves, so begin again without them.
-            best = self._best_under(ROBUST_DOF) if robust.score.beats(best.score) else best
+            best = best if best.score.beats(robust.score) else self._best_under(ROBUST_DOF)
         return best
 
     def quick(self) -> Candidate:
