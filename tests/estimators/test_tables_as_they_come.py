@@ -36,6 +36,13 @@ def test_repeated_rows_are_evidence(rows, weights):
     )
 
 
+@pytest.mark.parametrize("levels", [[-1.0, 1.0], [0.3, 2.9, 1.1, 0.7]])
+def test_a_few_settings_that_are_each_repeated_often_are_learned(levels):
+    at = np.random.default_rng(0).integers(len(levels), size=400)
+    model = fitted(at[:, None] * 1.0, np.array(levels)[at])
+    assert model.predict(np.arange(len(levels))[:, None] * 1.0) == pytest.approx(levels, abs=0.02)
+
+
 @pytest.mark.parametrize("kind", ["counts", "passes"])
 def test_counts_by_hour_and_pass_rates_are_learned(kind):
     rng, hours = np.random.default_rng(0), np.arange(24.0)[:, None]

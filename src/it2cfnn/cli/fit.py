@@ -68,7 +68,7 @@ def fit(
     horizon: Annotated[
         int | None,
         Option(
-            metavar="N", min=1, help="Refine a series model on free runs of N steps; 1 for none."
+            metavar="N", min=1, help="Train a series model on free runs of N steps; 1 for none."
         ),
     ] = None,
     time: Annotated[

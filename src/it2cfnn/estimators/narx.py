@@ -54,9 +54,9 @@ class NARX(Estimator[FittedSeries]):
     transform : {None, "diff", "log-diff"}, default None
         Model the changes of the outputs. Predictions are always levels.
     horizon : "auto" or int, default "auto"
-        Length of the free runs on which an ``IT2CFNNRegressor`` is refined and selected.
-        "auto" refines where there are inputs; 1 keeps the one-step fit. A number also says on
-        how many steps ahead automatic lags are judged.
+        Length of the free runs on which an ``IT2CFNNRegressor`` is trained and judged, as are
+        automatic lags. "auto" uses free runs where there are inputs or automatic lags; 1 fits
+        one step ahead.
     max_lag : int, optional
         The most rows of history that automatic lags may need. By default 50, or a season.
     calendar : "auto", bool, or list of {"hour", "weekday", "year"}, default "auto"

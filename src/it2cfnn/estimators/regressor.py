@@ -81,7 +81,7 @@ class IT2CFNNRegressor(MultiOutputMixin, RegressorMixin, Estimator[FittedModel],
     forgetting : float, default 1.0
         In `partial_fit`, what a row's weight is multiplied by with each later row.
     n_jobs : int or None, default None
-        Processes for the restarts and folds. The model does not depend on it.
+        Processes for the starts of a new rule, and for the folds. The model does not depend on it.
     verbose : bool, default False
         Show a progress bar on standard error.
     random_state : int, NumPy generator or None, default None
@@ -108,7 +108,7 @@ class IT2CFNNRegressor(MultiOutputMixin, RegressorMixin, Estimator[FittedModel],
     loss_ : {"squared", "robust"}
         The loss that was used.
     validation_rmse_ : float
-        The error on training rows that were held out.
+        The error on training rows that were held out, corrected for having chosen the model.
     feature_importances_ : ndarray of shape (n_inputs,)
         Each input's share in moving the prediction, as a mean over the outputs.
     n_features_in_ : int
@@ -200,7 +200,7 @@ class IT2CFNNRegressor(MultiOutputMixin, RegressorMixin, Estimator[FittedModel],
         y : array-like of shape (n_rows,) or (n_rows, n_outputs)
             The targets.
         sample_weight : array-like of shape (n_rows,), optional
-            How much each row counts.
+            How much each row counts beside the others.
 
         Returns
         -------

@@ -37,7 +37,7 @@ class FittedSeries:
     flat: bool  # y had one axis, and so have forecasts
     tail: Recording  # the last rows learned from, as far back as the lags reach
     target_range: Array  # lowest and highest, (2, output); empty until a row has been learned
-    horizon: int = 1  # of the free runs that the rules were refined on
+    horizon: int = 1  # of the free runs that the rules were trained on
     error_growth: ErrorGrowth | None = None  # None unless free runs were measured
     calendar: tuple[str, ...] = ()
     search: Search | None = None  # None if the user gave the lags
