@@ -8,6 +8,8 @@ from sklearn.linear_model import LinearRegression
 
 from it2cfnn import NARX, IT2CFNNRegressor, load
 from it2cfnn.errors import SettingWarning
+from it2cfnn.series.choice import LagChoice, Search
+from it2cfnn.series.lags import LagPlan
 from tests.networks import rmse
 
 U = np.repeat(np.random.default_rng(0).uniform(-2, 2, 80), 5)
@@ -27,6 +29,13 @@ def test_the_search_lists_what_was_tried_and_survives_a_model_file(tmp_path):
     assert (tried.steps > 100).all()
     model.save(tmp_path / "model.json")
     pd.testing.assert_frame_equal(load(tmp_path / "model.json").search_, tried)
+
+
+def test_the_dead_time_that_is_told_is_the_tested_one_though_earlier_lags_are_used():
+    choice = LagChoice(LagPlan((1,), ((1, 2, 3),)), (), Search(200, dead_times=(2,)))
+    assert "valve acts after 2 rows, and is used at lags 1 to 3." in choice.sentences(
+        ["y"], ["valve"]
+    )
 
 
 def test_outputs_that_are_fitted_apart_have_a_search_and_an_error_each():

@@ -375,10 +375,13 @@ def fit_from(
     y: Any,
     sample_weight: Any = None,
     blocks: Indices | FreeRuns | None = None,
+    calibrates: bool = True,
 ) -> IT2CFNNRegressor:
     """Fit from an `initial_state` of the same rows and settings or, given None, from nothing.
 
     Rows in time order come with their `time_blocks`, or with the free runs that they make.
+    A caller that only predicts may switch `calibrates` off. Algorithm 2 then skips the fits on the
+    folds, and the model's intervals and validation error mean nothing.
     """
     settings = check_settings(estimator)
     if isinstance(blocks, FreeRuns) and settings.solver == "hierarchical":
@@ -395,7 +398,7 @@ def fit_from(
             for number, task in enumerate(tasks.to_train):
                 first = state and from_checkpoint(state["starts"][number])
                 first = first or start(task, settings, seed, executor)
-                trained.append(refine(first, task, settings, executor))
+                trained.append(refine(first, task, settings, executor, calibrates))
             total_weight = len(rows.X) if rows.weights is None else float(rows.weights.sum())
             outputs = tasks.outputs(trained, total_weight)
         horizon = tasks.runs.horizons.trained if tasks.runs and not trained[0].is_one_step else 1

@@ -29,8 +29,8 @@ def distinct_rows(X: Array, y: Array, weights: Array | None) -> tuple[Indices, A
     starts = np.flatnonzero(has_new_inputs | (np.diff(y[order], prepend=np.nan) != 0))
     rows, summed = order[starts], np.add.reduceat(weights[order], starts)
     counts = np.diff(starts, append=len(order))
-    # Where no row is rare, a new one will hardly differ from them all.
-    is_complete = counts.min() >= _MOST_AGREEING
+    # Where most rows are repeated this often, a new one will hardly differ from them all.
+    is_complete = np.median(counts) >= _MOST_AGREEING
     if max(counts.max(), summed.max()) <= 1 or not (is_complete or _is_coarse(X[rows], y[rows])):
         counts[:] = 1
     elif has_new_inputs[starts].all():

@@ -15,6 +15,8 @@ class Search(NamedTuple):
     seasons: tuple[int, ...] = ()  # in rows
     is_plant: bool = False  # its runs were as long as the plant is slow
     trials: tuple[Trial, ...] = ()  # the plans that it tried
+    # For each input of a plant, the lag at which tests first saw it act. Lags may begin earlier.
+    dead_times: tuple[int | None, ...] = ()
 
 
 class LagChoice(NamedTuple):
@@ -38,11 +40,13 @@ class LagChoice(NamedTuple):
         if plan.transform:
             relative = "relative " * (plan.transform == "log-diff")
             said.append(f"It is the {relative}change from one row to the next that is modelled.")
+        tested = dict(zip(inputs, search.dead_times if search else (), strict=False))
         for name, lags in zip(inputs, plan.x_lags, strict=False):
             if not lags:
                 said.append(f"{name} {'showed no effect, and ' * bool(search)}is left out.")
             else:
-                delay = f" acts after {counted(min(lags), 'row')}, and" * (min(lags) > 0)
+                first = seen if (seen := tested.get(name)) in lags and seen else min(lags)
+                delay = f" acts after {counted(first, 'row')}, and" * (first > 0)
                 said.append(f"{name}{delay} is used at {lag_spans(lags)}.")
         if self.calendar:
             said.append(f"The dates give the inputs {', '.join(self.calendar)}.")

@@ -52,11 +52,15 @@ def start(task: Task, settings: Settings, seed: int, executor: Executor) -> Trai
     return Trained(search.on_all_rows(best), best.fits, trials, best.task.one_step is None, bias)
 
 
-def refine(first: Trained, task: Task, settings: Settings, executor: Executor) -> Trained:
+def refine(
+    first: Trained, task: Task, settings: Settings, executor: Executor, calibrates: bool
+) -> Trained:
     """Run the chosen solver from `first`, on all rows."""
     if _runs_algorithm_2(task, settings):
         assert isinstance(task, RowTask)
         fit = fit_hierarchically(first.fit, task.sample, settings, executor.progress)
+        if not calibrates:
+            return replace(first, fit=fit)
         pairs = zip(first.by_fold, task.folds, strict=True)
         calls = [(each, task.data(fold), settings) for each, fold in pairs]
         return replace(first, fit=fit, by_fold=executor.run(fit_hierarchically, calls))

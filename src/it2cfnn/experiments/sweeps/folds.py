@@ -19,6 +19,8 @@ from it2cfnn.series.lags import LagPlan
 from it2cfnn.training.history import HistoryRow
 
 FOLDS = 3
+# The share of the rows that another start goes without.
+_LEFT_OUT = 0.05
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,12 @@ class FoldRows:
     plan: LagPlan | None
     is_log: bool
     coding: Coding
+
+    def thinned(self, seed: int) -> "FoldRows":
+        """The paper's algorithms draw nothing, so only other rows can show the luck of a fit."""
+        count = len(self.fitted.rows)
+        kept = np.random.default_rng(seed).permutation(count)[int(_LEFT_OUT * count) :]
+        return replace(self, fitted=_take(self.fitted, np.sort(kept)))
 
 
 @dataclass(frozen=True)
@@ -93,7 +101,8 @@ def _fit_and_score(job: FoldJob) -> FoldScore:
     model = build_estimator(job.variant, job.seed).set_params(n_jobs=None, verbose=False)
     is_log, coding = job.fold.is_log, job.fold.coding
     blocks = blocks_of(len(fitted.rows), plan, is_log)
-    fit_from(model, None, coding.table(fitted.inputs), fitted.targets, blocks=blocks)
+    X = coding.table(fitted.inputs)
+    fit_from(model, None, X, fitted.targets, blocks=blocks, calibrates=job.variant.online)
     account = model.n_parameters_, model.stop_reason_, model.history_, model.n_terms_
     rows = coding.table(scored.inputs)
     if job.variant.online:

@@ -70,8 +70,11 @@ class Sweep:
         return f"{self.family}.{digest.hexdigest()[:10]}"
 
     def job(self, settings: TrialSettings, fold: int, seed: int | None = None) -> FoldJob:
-        variant = self.variant.with_settings(**settings)
-        return FoldJob(self.folds[fold], variant, self.seed if seed is None else seed)
+        """A `seed` asks for another start than the trials have."""
+        variant, rows = self.variant.with_settings(**settings), self.folds[fold]
+        if seed is None:
+            return FoldJob(rows, variant, self.seed)
+        return FoldJob(rows.thinned(seed), variant, seed)
 
 
 def plan_sweep(

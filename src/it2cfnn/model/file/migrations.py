@@ -29,7 +29,7 @@ def _to_version_3(body: Document) -> None:
     for output in model.get("regressor", model)["outputs"]:
         output["trials"] = []
     if model.get("search"):
-        model["search"]["trials"] = []
+        model["search"] |= {"trials": [], "dead_times": []}
 
 
 def _rename(section: Document, **new_names: str) -> None:

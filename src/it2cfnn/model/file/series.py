@@ -5,7 +5,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
-from pydantic import PositiveInt, model_validator
+from pydantic import NonNegativeInt, PositiveInt, model_validator
 
 from it2cfnn.arrays import Array
 from it2cfnn.model.file.regressor import StoredRegressor
@@ -74,6 +74,7 @@ class StoredSearch(Stored):
     seasons: tuple[PositiveInt, ...]
     is_plant: bool
     trials: tuple[Trial, ...]
+    dead_times: tuple[NonNegativeInt | None, ...]
     given: list[Literal["x_lags", "transform"]]  # the arguments that were not left to it
 
 

@@ -47,7 +47,7 @@ class PlantSearch:
         self.is_driven, self.steps, self.trials = True, 1, tuple[Trial, ...]()
         inputs = problem.recording.X.T
         self._at_once = [0 if np.nanmax(column) > np.nanmin(column) else None for column in inputs]
-        self._dead_times = self._found_dead_times()
+        self.dead_times = self._found_dead_times()
         self._fixed = [lag for lags in problem.x_lags or () for lag in lags]
 
     def best(self) -> LagPlan:
@@ -70,7 +70,7 @@ class PlantSearch:
 
     def _neighbours(self, orders: Orders) -> Iterator[Orders]:
         if self._problem.x_lags is None:
-            if any(self._dead_times):
+            if any(self.dead_times):
                 yield orders._replace(early=_EARLY)
                 yield orders._replace(is_plain=True, inputs=_step(orders.inputs - 1, 2) + 1)
             yield orders._replace(inputs=_step(orders.inputs - 1, 2) + 1)
@@ -96,7 +96,7 @@ class PlantSearch:
 
     def _plan(self, orders: Orders) -> LagPlan:
         order, width, transform, early, is_plain = orders
-        dead_times = self._dead_times
+        dead_times = self.dead_times
         if is_plain:
             pairs = zip(dead_times, self._at_once, strict=True)
             dead_times = [None if moves is None else int(first != 0) for first, moves in pairs]

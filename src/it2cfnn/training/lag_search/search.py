@@ -51,7 +51,9 @@ def search_lags(data: Recordings, problem: LagProblem, parts: list[str] | None) 
         plants = PlantSearch(problem)
         if plants.is_driven or not repeats(problem.recording.y):
             plan = plants.best()
-            return LagChoice(plan, (), Search(plants.steps, (), True, plants.trials))
+            return LagChoice(
+                plan, (), Search(plants.steps, (), True, plants.trials, tuple(plants.dead_times))
+            )
     confirmed = whole_seasons(lengths[part] for part in felt)
     seen = repeats(problem.recording.y)
     steps = min(confirmed[0], _MOST_STEPS) if confirmed else _steps_for(seen)
