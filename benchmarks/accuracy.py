@@ -58,7 +58,8 @@ def cell(runs: list[Metrics], metric: str, with_spread: bool) -> str:
     if not (errors := [run[metric] for run in runs]):
         return ""
     middle = f"{median(errors):.3g}"
-    return f"{middle} ({min(errors):.3g}–{max(errors):.3g})" if with_spread else middle
+    low, high = f"{min(errors):.3g}", f"{max(errors):.3g}"
+    return f"{middle} ({low}–{high})" if with_spread and low != high else middle
 
 
 def main(names: list[str]) -> None:

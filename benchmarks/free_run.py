@@ -96,7 +96,7 @@ def main() -> None:
     seeds = range(parser.parse_args().seeds)
     rows = [row_of(name, [measure(simulated(name, s), s) for s in seeds]) for name in PLANTS]
     spans = (f"Steps {span.start + 1} to {span.stop}" for span in BAND_STEPS)
-    table = markdown_table(["Plant", "`horizon=1`", "Refined", "Step 1", *spans], rows)
+    table = markdown_table(["Plant", "`horizon=1`", "By default", "Step 1", *spans], rows)
     publish("plants", f"{table}\n\nFrom {counted(len(seeds), 'seed')}.")
 
 
