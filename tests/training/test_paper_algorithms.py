@@ -1,4 +1,5 @@
 import json
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -46,6 +47,9 @@ def test_algorithm_2_visits_the_six_groups_until_the_error_stops_falling():
     groups = list(dict.fromkeys(entry["group"] for entry in history))
     assert groups == ["transforms", "centers", "outputs", "beta", "delta", "reduction"]
     assert history[0]["damping"] == 1.0
+    turns = [(a, b) for a, b in pairwise(history) if a["group"] == b["group"]]
+    changes = {(a["accepted"], round(b["damping"] / a["damping"], 6)) for a, b in turns}
+    assert changes <= {(True, round(1 / 1.001, 6)), (False, 10)}
     assert (np.diff([entry["cost"] for entry in history]) <= 1e-12 * history[0]["cost"]).all()
     assert history[-1]["train_rmse"] == pytest.approx(rmse(model.predict(X), Y))
     assert all(entry["condition"] >= 1 and entry["rank"] >= 1 for entry in history)

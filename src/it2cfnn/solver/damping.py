@@ -14,19 +14,15 @@ class Damping(Protocol):
 
 @dataclass
 class FixedRateDamping:
-    """λ is divided by `rate` after a better step, and multiplied by it after a worse one.
-
-    A worse step is tried again, so λ then rises at least tenfold, as in Marquardt's own method. A
-    rate near 1 would only repeat the step.
-    """
+    """λ is divided by `rate` after a better step, and multiplied by it after a worse one."""
 
     value: float
     rate: float
+    least_rise: float = 1.0
 
     def update(self, accepted: bool, gain_ratio: float) -> None:
-        self.value = max(
-            self.value * (1 / self.rate if accepted else max(self.rate, 10)), _SMALLEST
-        )
+        change = 1 / self.rate if accepted else max(self.rate, self.least_rise)
+        self.value = max(self.value * change, _SMALLEST)
 
 
 @dataclass

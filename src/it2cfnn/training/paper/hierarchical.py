@@ -15,6 +15,8 @@ from it2cfnn.training.settings import Settings
 
 # A group that creeps forward makes way for the others after so many steps.
 _MOST_GROUP_STEPS = 100
+# Of λ after a worse step, as in Marquardt's own method. An η near 1 would only repeat that step.
+_LEAST_RISE = 10.0
 
 
 def fit_hierarchically(
@@ -39,7 +41,7 @@ def fit_hierarchically(
             if free.stop == free.start:
                 continue
             problem = PartialObjective(objective, theta, free)
-            damping = FixedRateDamping(settings.lambda0, settings.eta)
+            damping = FixedRateDamping(settings.lambda0, settings.eta, _LEAST_RISE)
             descent = Descent(problem, theta[free], damping, diagnose=progress is not None)
             for step in descent.run(settings.max_iter - len(history), _MOST_GROUP_STEPS):
                 theta, gain, cost = problem.whole(descent.theta), cost - step.cost, step.cost
