@@ -43,12 +43,12 @@ def table_blocks(n_rows: int) -> Indices:
     return np.random.default_rng(0).permutation(n_rows) % _TABLE_BLOCKS
 
 
-def block_folds(blocks: Indices, enough: float = _ENOUGH_HELD_OUT) -> list[Fold]:
-    """Folds that hold out `enough` rows between them, or all. The first holds out block 0."""
+def block_folds(blocks: Indices) -> list[Fold]:
+    """Folds that hold out enough rows between them, or all. The first holds out block 0."""
     labels, folds = blocks % N_FOLDS, list[Fold]()
     # In steps of two, so that the first few folds are spread evenly over time.
     for label in 2 * np.arange(N_FOLDS) % N_FOLDS:
-        if label in labels and sum(len(fold.held_out) for fold in folds) < enough:
+        if label in labels and sum(len(fold.held_out) for fold in folds) < _ENOUGH_HELD_OUT:
             folds.append(Fold.without(np.flatnonzero(labels == label), len(blocks)))
     return folds
 

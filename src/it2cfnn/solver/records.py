@@ -8,7 +8,6 @@ class StopReason(StrEnum):
     CONVERGED = "converged"  # the cost fell by less than its tolerance
     NO_PROGRESS = "no_progress"  # no step, however short, lowered the cost
     MAX_ITER = "max_iter"
-    VALIDATION = "validation"  # the error on held-out rows stopped falling
 
 
 @dataclass(frozen=True)

@@ -30,20 +30,15 @@ def record(
     group: str,
     n_rules: int,
     train_rmse: float,
-    validation_rmse: float | None = None,
 ) -> HistoryRow:
-    errors = {"train_rmse": train_rmse, "validation_rmse": validation_rmse}
+    # Only the histories of earlier releases have a validation error for each step.
+    errors = {"train_rmse": train_rmse, "validation_rmse": None}
     return {"phase": phase, "group": group, "n_rules": n_rules, **vars(iteration), **errors}
 
 
 def in_user_units(records: tuple[HistoryRow, ...], y_scale: float) -> list[HistoryRow]:
     """Numbered, with errors in the target's units. The solver's own figures stay standard."""
-    history = []
-    for number, entry in enumerate(records, start=1):
-        errors = {
-            name: entry[name] * y_scale
-            for name in ("train_rmse", "validation_rmse")
-            if entry[name] is not None
-        }
-        history.append({"iteration": number, **entry, **errors})
-    return history
+    return [
+        {"iteration": number, **entry, "train_rmse": entry["train_rmse"] * y_scale}
+        for number, entry in enumerate(records, start=1)
+    ]
