@@ -9,13 +9,16 @@ from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
+from mlflow.exceptions import MlflowException
+from mlflow.protos import databricks_pb2 as codes
 
 from it2cfnn.errors import InputError
 from it2cfnn.experiments.stages import run_stage
 from it2cfnn.experiments.tracking import lease as leases
-from it2cfnn.experiments.tracking.lease import lease
+from it2cfnn.experiments.tracking.lease import lease, renewing
 from it2cfnn.experiments.tracking.runs import local_folder
-from it2cfnn.experiments.tracking.store import open_store, stored_runs
+from it2cfnn.experiments.tracking.store import experiment_id, open_store, stored_runs
+from it2cfnn.experiments.tracking.ui import _experiments
 from tests.experiments import servers
 from tests.experiments.sweeps.support import free_port
 from tests.experiments.workspaces import run_stages
@@ -111,3 +114,39 @@ def test_the_lease_of_a_killed_process_is_taken_at_once(client, monkeypatch):
     leases._sign_of_life("dead0").touch()
     with lease(client, "c") as renew:
         renew()
+
+
+@pytest.mark.parametrize("is_created", [True, False], ids=["retried", "holder has just left"])
+def test_a_refusal_that_leaves_nobody_else_in_the_way_costs_no_wait(
+    client, monkeypatch, is_created
+):
+    create, code = client.create_registered_model, codes.RESOURCE_DOES_NOT_EXIST
+
+    def refuse_once(name, description):
+        monkeypatch.setattr(client, "create_registered_model", create)
+        if is_created:
+            create(name, description=description)
+        raise MlflowException("no", codes.RESOURCE_ALREADY_EXISTS if is_created else code)
+
+    naps = []
+    monkeypatch.setattr(client, "create_registered_model", refuse_once)
+    monkeypatch.setattr(leases, "SILENCE_SECONDS", 1.0)
+    monkeypatch.setattr(time, "sleep", naps.append)
+    with lease(client, "d") as renew:
+        renew()
+    assert len(naps) <= 1
+
+
+def test_a_lease_is_renewed_during_long_work(monkeypatch):
+    monkeypatch.setattr(leases, "SILENCE_SECONDS", 0.1)
+    signs = threading.Semaphore(0)
+    with renewing(signs.release):
+        assert all(signs.acquire(timeout=60) for _ in range(3))
+
+
+def test_the_ui_finds_our_experiments_beyond_the_first_page(client, monkeypatch):
+    ours, search = experiment_id(client, "ours"), type(client).search_experiments
+    monkeypatch.setattr(
+        type(client), "search_experiments", lambda *a, **k: search(*a, **k, max_results=1)
+    )
+    assert _experiments(client.tracking_uri) == [ours]

@@ -1,5 +1,8 @@
 """The errors of runs and their derivatives."""
 
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 
@@ -98,3 +101,17 @@ def test_errors_that_last_count_as_fewer():
     fleeting, lasting = redundancy(np.c_[white, np.repeat(white[:200], 20)], 50)
     assert fleeting < 1.1
     assert 10 < lasting < 20
+
+
+def test_a_damaged_cache_of_compiled_code_is_compiled_again(tmp_path):
+    script = tmp_path / "double.py"
+    script.write_text(
+        "from it2cfnn.training.runs.kernels import _compiled\n"
+        "def double(x):\n    return 2 * x\n"
+        "print(_compiled(double)(21))\n"
+    )
+    assert subprocess.check_output([sys.executable, script]).strip() == b"42"
+    (index,) = tmp_path.rglob("*.nbi")
+    index.write_bytes(b"")
+    assert subprocess.check_output([sys.executable, script]).strip() == b"42"
+    assert index.read_bytes()

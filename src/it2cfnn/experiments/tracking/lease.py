@@ -7,9 +7,11 @@ changing. No two clocks are ever compared.
 
 import sys
 import tempfile
+import threading
 import time
 import uuid
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -56,15 +58,38 @@ def lease(client: "MlflowClient", subject: str) -> Iterator[Callable[[], None]]:
         _sign_of_life(holder).unlink(missing_ok=True)
 
 
+@contextmanager
+def renewing(renew: Callable[[], None]) -> Iterator[None]:
+    """Keep a lease through one long piece of work, which must not fork."""
+    is_done = threading.Event()
+
+    def keep_renewing() -> None:
+        while not is_done.wait(SILENCE_SECONDS / _SIGNS_PER_SILENCE):
+            renew()
+
+    with ThreadPoolExecutor(1) as pool:
+        renewals = pool.submit(keep_renewing)
+        try:
+            yield
+        finally:
+            is_done.set()
+    renewals.result()
+    renew()
+
+
 def _acquire(client: "MlflowClient", name: str, subject: str, holder: str) -> None:
     seen, since = None, time.monotonic()
     while True:
-        with tolerating(TAKEN):
+        # MLflow looks up the model that is in its way, and says ABSENT if that has just gone.
+        with tolerating(TAKEN, ABSENT):
             client.create_registered_model(name, description=holder)
+            return
+        # A request that timed out is sent again, and then finds its own work in the way.
+        if (now := _description(client, name)) == holder:
             return
         if seen is None:
             print(f"Waiting for another command that is logging {subject}.", file=sys.stderr)
-        if (now := _description(client, name)) != seen:
+        if now != seen:
             seen, since = now, time.monotonic()
         if now and (_has_died(now) or time.monotonic() - since > SILENCE_SECONDS):
             # Under a lease of its own, or a second waiter could end the first one's new lease.

@@ -14,7 +14,7 @@ from contextlib import closing, contextmanager, suppress
 from urllib.parse import quote
 
 from it2cfnn.errors import InputError
-from it2cfnn.experiments.tracking.store import ERRORS_VIEW, OFFLINE, without_password
+from it2cfnn.experiments.tracking.store import ERRORS_VIEW, OFFLINE, registry_uri, without_password
 
 HOST = "127.0.0.1"
 USUAL_PORT = 5000
@@ -45,6 +45,8 @@ def running_server(uri: str, port: int) -> Iterator["subprocess.Popen[bytes]"]:
     command = [sys.executable, "-m", "mlflow", "server", "--workers=1", "--no-serve-artifacts"]
     # The job runner alone would add a dozen processes and gigabytes.
     light = {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false", "MLFLOW_BACKEND_STORE_URI": uri}
+    if registry := registry_uri():
+        light["MLFLOW_REGISTRY_STORE_URI"] = registry
     with tempfile.TemporaryFile() as log:
         server = subprocess.Popen(
             [*command, f"--host={HOST}", f"--port={port}"],

@@ -7,10 +7,11 @@ import os
 import re
 import sqlite3
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager, suppress
+from itertools import product
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 from urllib.parse import quote, unquote
 
 from filelock import FileLock
@@ -65,8 +66,16 @@ _PATH_COLUMNS = [
 
 
 def tracking_uri() -> str:
-    """The store's address, with the path of an SQLite file made absolute."""
-    uri = os.environ.get("MLFLOW_TRACKING_URI") or f"{SQLITE}mlflow.db"
+    return _absolute(os.environ.get("MLFLOW_TRACKING_URI") or f"{SQLITE}mlflow.db")
+
+
+def registry_uri() -> str | None:
+    """None if the registered models are in the store of the runs."""
+    return _absolute(uri) if (uri := os.environ.get("MLFLOW_REGISTRY_URI")) else None
+
+
+def _absolute(uri: str) -> str:
+    """A store's address, with the path of an SQLite file made absolute."""
     if (database := database_file(uri)) is None:
         return uri
     path = quote((home() / database).resolve().as_posix(), safe="/:")
@@ -84,17 +93,27 @@ def without_password(text: str) -> str:
 
 
 def open_store(uri: str | None = None) -> "MlflowClient":
-    """A client of the store. An SQLite one is created if need be, and follows a moved folder.
-
-    A database is opened under a lock, since two processes that create its tables both crash.
-    """
+    """A client of the store. An SQLite one is created if need be, and follows a moved folder."""
     for variable, value in (OFFLINE | PATIENCE | _QUIET).items():
         os.environ.setdefault(variable, value)
     import mlflow
 
     logging.getLogger("mlflow").setLevel(logging.ERROR)
     uri = uri or tracking_uri()
-    database = database_file(uri)
+    registry = registry_uri() or uri
+    if registry != uri:
+        with _alone_in(registry):
+            mlflow.MlflowClient(uri, registry).search_registered_models(max_results=1)
+    with _alone_in(uri):
+        client = mlflow.MlflowClient(uri, registry)
+        if database := database_file(uri):
+            _follow_move(database, database_file(registry) or database)
+    return client
+
+
+@contextmanager
+def _alone_in(uri: str) -> Iterator[None]:
+    """A database is opened under a lock, since two processes that create its tables both crash."""
     if uri.startswith("postgresql"):
         from sqlalchemy import NullPool, create_engine, text
 
@@ -103,15 +122,17 @@ def open_store(uri: str | None = None) -> "MlflowClient":
         with create_engine(uri, poolclass=NullPool, connect_args=patience).connect() as connection:
             connection.execute(text("SELECT pg_advisory_lock(:key)"), {"key": _SETUP_LOCK})
             connection.commit()
-            return mlflow.MlflowClient(uri, uri)
-    if database is None:
-        return mlflow.MlflowClient(uri, uri)
-    artifacts = _loadable(database.resolve().parent) / ARTIFACTS
-    artifacts.mkdir(parents=True, exist_ok=True)
-    with FileLock(artifacts / ".lock"):
-        client = mlflow.MlflowClient(uri, uri)
-        _follow_move(database, artifacts)
-    return client
+            yield
+    elif database := database_file(uri):
+        _artifacts_beside(database).mkdir(parents=True, exist_ok=True)
+        with FileLock(_artifacts_beside(database) / ".lock"):
+            yield
+    else:
+        yield
+
+
+def _artifacts_beside(database: Path) -> Path:
+    return _loadable(database.resolve().parent) / ARTIFACTS
 
 
 @contextmanager
@@ -132,14 +153,14 @@ def store_errors() -> Iterator[None]:
 
 
 @contextmanager
-def tolerating(code: str) -> Iterator[None]:
-    """Leave the block quietly if MLflow answers with this error, such as TAKEN or ABSENT."""
+def tolerating(*codes: str) -> Iterator[None]:
+    """Leave the block quietly if MLflow answers with one of these errors: TAKEN or ABSENT."""
     from mlflow.exceptions import MlflowException
 
     try:
         yield
     except MlflowException as error:
-        if error.error_code != code:
+        if error.error_code not in codes:
             raise
 
 
@@ -158,20 +179,24 @@ def experiment_id(client: "MlflowClient", benchmark: str) -> str:
     return experiment.experiment_id
 
 
-def stored_runs(client: "MlflowClient", benchmark: str, condition: str) -> Iterator["Run"]:
-    experiment, token = experiment_id(client, benchmark), None
+def all_pages(search: Callable[..., Any], *arguments: Any, **options: Any) -> Iterator[Any]:
+    """What one of MLflow's searches finds. It gives one page at a time."""
+    token = None
     while True:
-        page = client.search_runs([experiment], condition, page_token=token)
-        yield from page
+        yield from (page := search(*arguments, **options, page_token=token))
         if not (token := page.token):
             return
+
+
+def stored_runs(client: "MlflowClient", benchmark: str, condition: str) -> Iterator["Run"]:
+    return all_pages(client.search_runs, [experiment_id(client, benchmark)], condition)
 
 
 def _location(client: "MlflowClient", benchmark: str) -> str | None:
     """A database would otherwise choose the current folder, which DVC may be about to delete."""
     uri, root = client.tracking_uri, os.environ.get(ARTIFACT_ROOT, "")
     if database := database_file(uri):
-        return (_loadable(database.resolve().parent) / ARTIFACTS / benchmark).as_uri()
+        return (_artifacts_beside(database) / benchmark).as_uri()
     if not uri.startswith(("postgresql", "mysql", "mssql")):
         return None
     if ":/" in root and not Path(root).is_absolute():
@@ -194,13 +219,15 @@ def _loadable(folder: Path) -> Path:
     return link if link.is_dir() else folder
 
 
-def _follow_move(database: Path, artifacts: Path) -> None:
+def _follow_move(database: Path, registry: Path) -> None:
     """MLflow stores absolute paths and has no call to change them, so rewrite ours in place."""
-    here, marker = f"{artifacts.as_uri()}/", f"/{ARTIFACTS}/"
-    with closing(sqlite3.connect(database, timeout=BUSY_SECONDS)) as connection, connection:
+    here, marker = f"{_artifacts_beside(database).as_uri()}/", f"/{ARTIFACTS}/"
+    with closing(sqlite3.connect(database, timeout=BUSY_SECONDS)) as connection:
         locations = connection.execute("SELECT artifact_location FROM experiments").fetchall()
-        roots = {path.rpartition(marker)[0] + marker for (path,) in locations if marker in path}
-        for old in roots - {here}:
+    roots = {path.rpartition(marker)[0] + marker for (path,) in locations if marker in path}
+    # The experiments go last, since they tell that the work is still to do.
+    for old, file in product(roots - {here}, dict.fromkeys([registry, database])):
+        with closing(sqlite3.connect(file, timeout=BUSY_SECONDS)) as connection, connection:
             for table, column in _PATH_COLUMNS:
                 connection.execute(
                     f"UPDATE {table} SET {column} = :new || substr({column}, length(:old) + 1) "

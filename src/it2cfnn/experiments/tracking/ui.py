@@ -9,6 +9,7 @@ from it2cfnn.errors import InputError
 from it2cfnn.experiments.tracking import server
 from it2cfnn.experiments.tracking.store import (
     VIEW_TAG,
+    all_pages,
     database_file,
     experiment_id,
     open_store,
@@ -43,7 +44,7 @@ def _experiments(uri: str) -> list[str]:
     if database is None or database.is_file():
         with store_errors():
             client = open_store(uri)
-            found = client.search_experiments(order_by=["creation_time ASC"])
+            found = all_pages(client.search_experiments, order_by=["creation_time ASC"])
             # Asking for an experiment also brings its saved view up to date.
             ids = [experiment_id(client, each.name) for each in found if VIEW_TAG in each.tags]
         if ids:

@@ -5,7 +5,9 @@ of thousands of steps that a slow plant needs. Import this module only to train:
 """
 
 from collections.abc import Callable
+from functools import wraps
 from math import exp, log
+from pickle import UnpicklingError
 from typing import Any
 
 import numpy as np
@@ -22,9 +24,19 @@ _FADED = 1e-100
 
 def _compiled(function: Callable[..., Any]) -> Any:
     try:
-        return njit(function, cache=True, fastmath=_FAST_MATH)
+        kernel = njit(function, cache=True, fastmath=_FAST_MATH)
     except RuntimeError:  # no folder can be written to, so each process compiles for itself
         return njit(function, fastmath=_FAST_MATH)
+
+    @wraps(function)
+    def run(*arguments: Any) -> Any:
+        try:
+            return kernel(*arguments)
+        except (EOFError, UnpicklingError):  # the cache is damaged, as by a full disk
+            kernel.recompile()
+            return kernel(*arguments)
+
+    return run
 
 
 @_compiled
