@@ -1,16 +1,38 @@
 """Names and counts, as messages show them and as users mistype them."""
 
 import difflib
+import math
+import re
+import textwrap
 import unicodedata
 from collections.abc import Iterable
 from numbers import Integral
 
 from it2cfnn.errors import InputError
 
+# Longer lines would push the details of a run off MLflow's page.
+_MARKDOWN_WIDTH = 76
+
 
 def name_key(name: object) -> str:
     """What two spellings of one name share: not case, spacing, underscores or Unicode form."""
     return " ".join(unicodedata.normalize("NFKC", str(name)).casefold().replace("_", " ").split())
+
+
+def matching_level(cell: str, levels: list[str]) -> int | None:
+    """The only level that is the same number, for a reader that has made 1 or 1.0 of 01."""
+
+    def number(text: str) -> float:
+        return float(text) if re.fullmatch(r"\s*[-+]?\d+(\.\d*)?\s*", text) else math.nan
+
+    alike = [place for place, level in enumerate(levels) if number(level) == number(cell)]
+    return alike[0] if len(alike) == 1 else None
+
+
+def as_markdown_code(text: str, hanging: int = 0) -> str:
+    """Indented, Markdown shows it as it is, whatever the columns are called."""
+    wrapper = textwrap.TextWrapper(_MARKDOWN_WIDTH, " " * 4, " " * (4 + hanging))
+    return "\n".join(map(wrapper.fill, text.splitlines()))
 
 
 def listed(names: Iterable[object], limit: int = 12) -> str:

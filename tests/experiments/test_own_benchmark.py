@@ -1,18 +1,27 @@
 """A user's file through the stages, in this process."""
 
+import json
+from dataclasses import replace
 from pathlib import Path
 
+import mlflow
 import numpy as np
 import pandas as pd
 import pytest
 from mlflow.exceptions import MlflowException
+from mlflow.pyfunc import scoring_server
 
 from it2cfnn import IT2CFNNRegressor, load, read_table
 from it2cfnn.errors import InputError
+from it2cfnn.estimators.regressor import fit_from
 from it2cfnn.experiments.data.prepare import load_case
-from it2cfnn.experiments.params import Benchmark
+from it2cfnn.experiments.fitting import TrainingJob, initialise, order_of
+from it2cfnn.experiments.params import Benchmark, Variant
 from it2cfnn.experiments.results import model_path, read_results
+from it2cfnn.experiments.sweeps.folds import FoldJob, cut_folds, score_fold
+from it2cfnn.experiments.tracking.models import save_mlflow_model
 from it2cfnn.experiments.tracking.served import ServedModel
+from it2cfnn.experiments.variants import build_estimator
 from it2cfnn.workflows.predictions import predict_table
 from tests.experiments.workspaces import plant_table, run_stages
 
@@ -204,3 +213,30 @@ def test_a_table_keeps_its_text_and_its_gaps_and_is_served_with_them(variant):
     assert np.isfinite(answers[2])
     with pytest.raises(MlflowException, match="infinite value in row 1"):
         ServedModel(model).predict(asked.assign(flow=np.inf))
+
+
+def test_the_server_reads_csv_text_as_text(tmp_path):
+    codes = np.random.default_rng(0).choice(["1", "01", "NA2"], 60)
+    heat = pd.Series(codes).map({"1": 10.0, "01": 40.0, "NA2": 140.0}) + np.sin(np.arange(60))
+    table = pd.DataFrame({"code": codes, "heat": heat})
+    result, model = evaluated(table, "file: own.csv, target: heat")
+    save_mlflow_model(tmp_path / "served", model_path("own", result.fit), model, result.columns)
+    served = mlflow.pyfunc.load_model(str(tmp_path / "served"))
+    schema = served.metadata.get_input_schema()
+    reply = scoring_server.invocations(b"code\n01\n1\n", "text/csv", served, schema)
+    answers = [row["heat"] for row in json.loads(reply.response)["predictions"]]
+    np.testing.assert_allclose(answers, [40, 10], atol=2)
+
+
+def test_a_sweep_scores_the_model_that_the_pipeline_would_ship():
+    case = case_from(plant_table(400), inputs=["flow"], lags=[1], horizon=12)
+    variant, fold = Variant(n_rules=1, max_iter=10), cut_folds(case)[-1]
+    job = TrainingJob("small", variant, [replace(case, train=fold.fitted)])
+    regressor = build_estimator(variant, 0)
+    X, order = case.coding.table(fold.fitted.inputs), order_of(fold.fitted, case.choice, 12, False)
+    fit_from(regressor, initialise(job), X, fold.fitted.targets, blocks=order)
+    found = score_fold(FoldJob(fold, variant, 0))
+    assert regressor.fitted_.horizon == 12
+    assert [row["cost"] for row in found.history] == [row["cost"] for row in regressor.history_]
+    one_step = regressor.predict(case.coding.table(fold.scored.inputs)) - fold.scored.actual
+    assert found.rmse > rmse(one_step)

@@ -16,6 +16,7 @@ from urllib.parse import quote
 
 import mlflow
 import numpy as np
+import pandas as pd
 import pytest
 
 from it2cfnn import load
@@ -123,6 +124,17 @@ def test_a_run_has_its_settings_scores_diagnostics_and_figures(work):
     assert not [*work.folder.rglob("*.pkl"), *work.folder.rglob("*.pickle")]
 
 
+def test_a_series_run_shows_how_its_errors_grow_ahead(work):
+    logged = runs_of(work.folder, "plant")[0]
+    curves = [
+        store(work.folder).get_metric_history(logged.info.run_id, f"rmse_by_step/{rival}")
+        for rival in ("model", "no_change")
+    ]
+    assert [sorted(point.step for point in curve) for curve in curves] == [[*range(1, 17)]] * 2
+    figures = {path.stem for path in (local_folder(logged) / "figures").iterdir()}
+    assert {"forecast", "errors_by_step"} <= figures
+
+
 def test_dvc_shows_metrics_and_plots(work, copied):
     shown = json.loads(run(["dvc", "metrics", "show", "--json"], copied, work.env))
     for logged in runs_of(copied, "plant"):
@@ -228,13 +240,21 @@ print(len(model.predict(pandas.read_csv("plant.csv"))), __import__("it2cfnn").__
 
 
 def test_the_champion_is_served_over_http(work):
-    best = min(runs_of(work.folder, "plant"), key=lambda r: r.data.metrics["validation_rmse"])
-    model = load(work.folder / f"data/models/plant/{best.info.run_name}.json")
+    champion = store(work.folder).get_model_version_by_alias("plant", "champion")
+    model = load(
+        next(local_folder(store(work.folder).get_run(champion.run_id)).glob("refit/data/*"))
+    )
     table, port = plant_table().tail(5), choose_port(0)
+    planned = table.assign(heat=table["heat"][:2]).astype(object).replace({np.nan: None})
+    half_minutes = pd.date_range("2025-01-01", periods=5, freq="30s").astype(str)
 
-    def ask(body, kind="application/json"):
+    def ask(body, kind="application/json", **params):
         connection = http.client.HTTPConnection(HOST, port, timeout=60)
-        body = body if kind == "text/csv" else json.dumps({"dataframe_records": body})
+        body = (
+            body
+            if kind == "text/csv"
+            else json.dumps({"dataframe_records": body, "params": params})
+        )
         connection.request("POST", "/invocations", body, {"Content-Type": kind})
         response = connection.getresponse()
         return response.status, json.load(response)
@@ -248,12 +268,23 @@ def test_the_champion_is_served_over_http(work):
         records = table.to_dict("records")
         answered, answer = ask(records)
         assert ask(table.to_csv(index=False), "text/csv") == (answered, answer)
+        forecast = ask(planned.to_dict("records"), coverage=0.8)[1]["predictions"][2:]
+        as_csv = ask(planned.to_csv(index=False), "text/csv")[1]["predictions"][2:]
+        too_fine = ask(table.assign(time=half_minutes).to_dict("records"))
+        too_sure = ask(records, coverage=90)
         records[2]["flow"] = None
         refused, refusal = ask(records)
     served = [row["heat"] for row in answer["predictions"]]
     assert (answered, served[0]) == (200, None)
     np.testing.assert_allclose(served[1:], model.predict(table["heat"], table[["flow"]])[1:])
-    assert refused == 400
+    given = 3, table["heat"][:2], table[["flow"]][:2], table[["flow"]][2:]
+    wanted = [model.forecast(*given), *model.forecast_interval(*given, coverage=0.8)]
+    np.testing.assert_allclose(pd.DataFrame(forecast)[["heat", "low", "high"]].T, wanted)
+    assert all(type(row["out_of_reach"]) is bool for row in forecast)
+    assert as_csv == [{"heat": row["heat"]} for row in forecast]
+    assert (refused, too_fine[0], too_sure[0]) == (400, 400, 400)
+    assert "step is 30 seconds" in too_fine[1]["message"]
+    assert "between 0 and 1" in too_sure[1]["message"]
     assert "'flow' has a missing or infinite value in row 3" in refusal["message"]
 
 

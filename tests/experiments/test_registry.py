@@ -8,8 +8,9 @@ import pytest
 
 from it2cfnn.errors import InputError
 from it2cfnn.evaluation.judge import Score
+from it2cfnn.experiments.registry.aliases import read_standing
+from it2cfnn.experiments.registry.candidates import find_candidate
 from it2cfnn.experiments.tracking import metrics
-from it2cfnn.experiments.tracking.registry import crown_champion
 from it2cfnn.experiments.tracking.runs import HELD_OUT, WantedRun, find_backlog
 from it2cfnn.experiments.tracking.store import ARTIFACTS, experiment_id, open_store, store_errors
 
@@ -34,6 +35,7 @@ def log(client, benchmark, key, validation=1.0, test=1.0, status="FINISHED", siz
     score = Score.of(validation * np.ones(4), np.arange(4), np.ones(1))
     usual = {"run_key": key, "case_key": "main", "protocol": "frozen"}
     usual |= {"case": "main", "variant": key, "seed": "0"}
+    usual |= {"mlflow.runName": key}
     run_id = client.create_run(experiment_id(client, benchmark), tags=usual | tags).info.run_id
     client.log_metric(run_id, "validation_rmse", score.rmse)
     client.log_metric(run_id, "n_parameters", size)
@@ -44,30 +46,31 @@ def log(client, benchmark, key, validation=1.0, test=1.0, status="FINISHED", siz
     return run_id
 
 
-def test_the_champion_has_the_lowest_comparable_validation_error(client, capsys):
-    def champion():
-        crown_champion(client, [wanted("a", "any")])
-        version = client.get_model_version_by_alias("a", "champion")
-        return version.run_id, int(version.version)
+def candidate(client, benchmark, variants, seeds="0"):
+    runs = [wanted(benchmark, "any", variant=v, seed=seed) for v in variants for seed in seeds]
+    return find_candidate(client, read_standing(client, benchmark), runs).run.info.run_id
 
+
+def test_the_candidate_has_the_lowest_comparable_validation_error(client):
+    variants = ["lucky on test", "online", "other rows", "temporary", "best", "as good", "better"]
     log(client, "a", "lucky on test", validation=3, test=0.1)
     log(client, "a", "online", validation=0.1, protocol="predict-then-update")
     log(client, "a", "other rows", validation=0.1, case_key="other")
     log(client, "a", "temporary", validation=0.1, throwaway="true")
     best = log(client, "a", "best", validation=2)
-    assert champion() == champion() == (best, 1)
-    assert capsys.readouterr().err.count("a@champion is now version 1") == 1
+    assert candidate(client, "a", variants) == best
+    client.create_registered_model("a")
+    version = client.create_model_version("a", "model", best).version
+    client.set_registered_model_alias("a", "champion", version)
     log(client, "a", "as good", validation=2)
-    assert champion() == (best, 1)
+    assert candidate(client, "a", variants) == best
     better = log(client, "a", "better", validation=1)
-    assert champion() == (better, 2)
-    assert "(validation RMSE 1). It was" in capsys.readouterr().err
+    assert candidate(client, "a", variants) == better
 
 
 def test_a_larger_model_must_lead_by_more_than_the_noise(client):
     def champion():
-        crown_champion(client, [wanted("g", "any")])
-        return client.get_model_version_by_alias("g", "champion").run_id
+        return candidate(client, "g", ["small", "patchy", "steady"])
 
     small = log(client, "g", "small", validation=1.0, size=5)
     log(client, "g", "patchy", validation=np.array([0.5, 1.2, 0.8, 1.2]), size=50)
@@ -90,8 +93,7 @@ def test_a_lucky_seed_is_not_champion(client):
     log_seeds("steady", 3, [4, 4, 0.5])
     one_seed = log_seeds("tried once", 2, [0.05])
     for seeds, expected in (("012", steady[2]), ("0", one_seed[0])):
-        crown_champion(client, [wanted("e", "any", seed=seed) for seed in seeds])
-        assert client.get_model_version_by_alias("e", "champion").run_id == expected
+        assert candidate(client, "e", ["erratic", "steady", "tried once"], seeds) == expected
 
 
 def test_a_throwaway_run_stops_being_one_when_the_workspace_has_its_result(client):

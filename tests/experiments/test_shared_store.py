@@ -149,4 +149,4 @@ def test_the_ui_finds_our_experiments_beyond_the_first_page(client, monkeypatch)
     monkeypatch.setattr(
         type(client), "search_experiments", lambda *a, **k: search(*a, **k, max_results=1)
     )
-    assert _experiments(client.tracking_uri) == [ours]
+    assert _experiments(client.tracking_uri) == {"ours": ours}

@@ -9,7 +9,19 @@ from typing import Annotated
 import typer
 
 from it2cfnn import __version__
-from it2cfnn.cli import explain, export, fit, forecast, new, predict, stage, sweep, ui
+from it2cfnn.cli import (
+    champion,
+    explain,
+    export,
+    fit,
+    forecast,
+    monitor,
+    new,
+    predict,
+    stage,
+    sweep,
+    ui,
+)
 from it2cfnn.errors import InputError
 
 # New objects between two searches for garbage. At Python's own 700, a third of a command's start
@@ -30,6 +42,8 @@ app.command()(export.export)
 app.command()(new.new)
 app.command()(sweep.sweep)
 app.command()(ui.ui)
+app.command()(champion.champion)
+app.command()(monitor.monitor)
 app.command(hidden=True)(stage.stage)
 
 

@@ -25,7 +25,6 @@ def explain(
     html: HtmlOption = None,
 ) -> None:
     """Show a model's rules as IF-THEN text, in your column names and units."""
-    from it2cfnn import load
     from it2cfnn.explain.observed import FitArguments
     from it2cfnn.explain.report import output_reports
     from it2cfnn.explain.text import summary_of
@@ -36,7 +35,7 @@ def explain(
     _protect(html, model, data)
     rows: FitArguments = ()
     if data is None:
-        fitted = load(model)
+        fitted = reading.open_model(model)[0]
     else:
         fitted, table = flags.read_for(model, data)
         rows, notices = table_data(fitted, table)
@@ -48,7 +47,8 @@ def explain(
         from it2cfnn.explain.page import model_page
 
         with dates_reported():
-            write_whole(html, model_page(fitted, found, rows, Path(model).name))
+            title = model if reading.is_address(model) else Path(model).name
+            write_whole(html, model_page(fitted, found, rows, title))
         reading.tell([f"Wrote {html}."])
 
 

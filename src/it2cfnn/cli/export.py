@@ -17,10 +17,9 @@ OutputOption = Annotated[
 def export(model: reading.ModelArgument, to: ToOption, output: OutputOption) -> None:
     """Write a model as C or ONNX. NAME.c defines NAME_predict(x, y)."""
     from it2cfnn import export as formats
-    from it2cfnn import load
 
-    fitted = load(model)
-    if output.exists() and output.samefile(model):
+    fitted = reading.open_model(model)[0]
+    if output.exists() and Path(model).exists() and output.samefile(model):
         raise InputError(f"-o would overwrite the model {model}. Choose another path.")
     written = formats.export(fitted, to.lower(), output)
     reading.tell([f"Wrote {' and '.join(map(str, written))}."])

@@ -29,7 +29,7 @@ FileArgument = Annotated[
     str,
     typer.Argument(help="CSV, TSV, spaced text, xlsx, Parquet, .mat, .npy or .lvm; zipped too."),
 ]
-ModelArgument = Annotated[str, typer.Argument(help="A saved model.")]
+ModelArgument = Annotated[str, typer.Argument(help="A model file, or models:/NAME@champion.")]
 Interval = Annotated[
     float | None,
     typer.Option(help="Add an interval with this coverage, such as 0.9.", callback=_check_coverage),
@@ -76,19 +76,46 @@ class Flags:
         options["missing"] = _split_codes(self.missing)
         return read_table(file, **options)
 
-    def read_for(self, model_file: str, file: str) -> tuple[Any, Any]:
+    def read_for(self, source: str, file: str) -> tuple[Any, Any]:
         """A saved model, and the table in `file` read as its training file was."""
-        from it2cfnn import load
         from it2cfnn.tables.columns import with_whole_percentages
 
-        model = load(model_file)
+        model, version = open_model(source)
         if hasattr(model, "layout_"):
             return model, self.read(file, like=model)
         # It was fitted in Python, on a table that the release of its day had read.
         roles = ("output_names_", "input_names_", "feature_names_in_")
         table = self.read(file, needed=[n for role in roles for n in getattr(model, role, ())])
-        is_first_release = json.loads(Path(model_file).read_bytes())["version"] == 1
-        return model, with_whole_percentages(table) if is_first_release else table
+        return model, with_whole_percentages(table) if version == 1 else table
+
+
+def is_address(source: str) -> bool:
+    return source.startswith("models:/")
+
+
+def settled(source: str) -> str:
+    """A file as it is, and an address with the number of its version."""
+    if not is_address(source):
+        return source
+    from it2cfnn.experiments.registry.addresses import with_version
+
+    return with_version(source)
+
+
+def open_model(source: str) -> tuple[Any, int]:
+    """The model in a file or at an address, and the version of its format."""
+    from it2cfnn import load
+
+    if not is_address(source):
+        model = load(source)
+        # A pipe can be read only once.
+        is_file = Path(source).is_file()
+        return model, json.loads(Path(source).read_bytes())["version"] if is_file else 0
+    from it2cfnn.experiments.registry.addresses import model_file
+    from it2cfnn.experiments.tracking.store import existing_store, store_errors
+
+    with store_errors(), model_file(existing_store(), settled(source)) as file:
+        return open_model(str(file))
 
 
 def with_flags(command: Callable[..., None]) -> Callable[..., None]:

@@ -31,7 +31,6 @@ from it2cfnn.series.lags import LagPlan
 from it2cfnn.series.recordings import Recordings, is_several, paired, read_recordings
 from it2cfnn.series.simulation import Predictor
 from it2cfnn.training.settings import as_range
-from it2cfnn.uncertainty.bands import UNIT_COVERAGE
 from it2cfnn.uncertainty.intervals import check_coverage
 
 
@@ -304,13 +303,10 @@ class NARX(Estimator[FittedSeries]):
         low, high : ndarray
             Each shaped like the result of `forecast`.
         """
-        series, predict, first = self.fitted_, self._predictor(True), self._half_widths(coverage)
-        levels, visited = series.run(predict, steps, y_past, X_past, X_future)
-        half = series.spread(visited, predict, self._half_widths(UNIT_COVERAGE), coverage)
-        half[0] = first(visited[:1])[0]
-        half, middle = np.maximum.accumulate(half, axis=0), series.plan.to_additive(levels)
-        ends = series.plan.from_additive(np.array([middle - half, middle + half]))
-        low, high = ends.clip(*series.plan.bounds)
+        check_coverage(coverage)
+        fitted = fitted_model(self, "gives no intervals")
+        run = self.fitted_.run(self._predictor(True), steps, y_past, X_past, X_future)
+        low, high = fitted.forecast_band(*run, coverage)
         return self._shaped_like(y_past, low), self._shaped_like(y_past, high)
 
     def backtest(self, y: Any, X: Any = None, steps: int = 24) -> pd.DataFrame:
@@ -405,12 +401,17 @@ def wrap_fitted(narx: NARX, regressor: Any, y: Any, X: Any, choice: LagChoice) -
     """Complete `narx` with a `regressor` that has just been fitted on the rows of `choice`."""
     data, series = _begin(narx, read_recordings(y, X), choice)
     design, step = data.design(series.plan), RuleStep(copy(regressor))
-    series = series.after(data, design.targets, data.clock)
+    series = series.after_whole(data, design.targets)
     narx.fitted_, narx.estimator_ = (
         step.adopt(series.plan.lagged_rows(design), series),
         step.estimator,
     )
     return narx
+
+
+def refitted(narx: NARX, y: Any, X: Any = None) -> NARX:
+    """A model with the settings of `narx` and the lags that it has chosen, fitted on other rows."""
+    return _fitted_on(clone(narx), read_recordings(y, X), narx.fitted_.choice)
 
 
 def choose_lags(narx: NARX, y: Any, X: Any = None) -> LagChoice:
@@ -426,8 +427,8 @@ def backtest_of(early: NARX, data: Recordings, first: int, steps: int) -> pd.Dat
     return errors_by_step(predict, series.plan, recording, first, steps, series.seasons, names)
 
 
-def _fitted_on(narx: NARX, data: Recordings) -> NARX:
-    data, series = _begin(narx, data)
+def _fitted_on(narx: NARX, data: Recordings, choice: LagChoice | None = None) -> NARX:
+    data, series = _begin(narx, data, choice)
     design = data.design(series.plan)
     if len(design.rows) < 2:
         raise InputError(
@@ -436,7 +437,7 @@ def _fitted_on(narx: NARX, data: Recordings) -> NARX:
             "Give more rows, or shorter lags."
         )
     regressor = unfitted_copy(narx.estimator, len(data.outputs.names))
-    series = series.after(data, design.targets, data.clock)
+    series = series.after_whole(data, design.targets)
     narx.fitted_, narx.estimator_ = as_step(regressor).fit(design, series, narx.horizon), regressor
     return narx
 

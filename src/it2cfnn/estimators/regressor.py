@@ -23,6 +23,7 @@ from it2cfnn.fitting.streaming import after_rows, first_output
 from it2cfnn.model.file.document import write_model
 from it2cfnn.model.file.regressor import StoredRegressor
 from it2cfnn.model.fitted import FittedModel, FittedOutput
+from it2cfnn.model.profile import Profile
 from it2cfnn.network import forward
 from it2cfnn.training.checkpoint import as_checkpoint, from_checkpoint
 from it2cfnn.training.execution import open_executor
@@ -402,7 +403,10 @@ def fit_from(
             total_weight = len(rows.X) if rows.weights is None else float(rows.weights.sum())
             outputs = tasks.outputs(trained, total_weight)
         horizon = tasks.runs.horizons.trained if tasks.runs and not trained[0].is_one_step else 1
-        estimator.fitted_ = replace(_named(estimator, outputs, rows), horizon=horizon)
+        learned = slice(None) if rows.weights is None else rows.weights > 0
+        profile = Profile.of(rows.targets[learned], rows.coded[learned], is_series=False)
+        named = _named(estimator, outputs, rows)
+        estimator.fitted_ = replace(named, horizon=horizon, profile=profile)
     if any(map(is_unfinished, outputs)):
         warnings.warn(
             "The fit stopped while its error was still falling. A larger max_iter, or fewer rows "

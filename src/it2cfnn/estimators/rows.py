@@ -24,10 +24,20 @@ class TrainingRows:
     target_names: list[str] | None
     flat: bool  # y had one axis, and so will predictions
     encoding: Encoding | None  # which X has been through
+    coded: Array  # X before that
 
 
 def checked_inputs(estimator: BaseEstimator, X: Any, fitted: FittedModel) -> Array:
     """New rows as the networks take them."""
+    return _encoded(coded_inputs(estimator, X, fitted), fitted)
+
+
+def _encoded(coded: Array, fitted: FittedModel) -> Array:
+    return fitted.encoding.encode(coded, fitted.features) if fitted.encoding else coded
+
+
+def coded_inputs(estimator: BaseEstimator, X: Any, fitted: FittedModel) -> Array:
+    """New rows with one number for each cell."""
     names = getattr(estimator, "feature_names_in_", None)
     if names is None:
         is_named_alike = type(X) is np.ndarray
@@ -39,7 +49,7 @@ def checked_inputs(estimator: BaseEstimator, X: Any, fitted: FittedModel) -> Arr
     if coded is None or coded.shape[1:] != (estimator.n_features_in_,):
         coded = _coded(estimator, X, levels, reset=False)
     _refuse_gaps(coded, "Input", names, may_be_missing=encoding is not None)
-    return encoding.encode(coded, fitted.features) if encoding else coded
+    return coded
 
 
 def _coded(estimator: BaseEstimator, X: Any, levels: dict[int, list[str]], reset: bool) -> Array:
@@ -91,10 +101,11 @@ def checked_rows(
     estimator: BaseEstimator, X: Any, y: Any, sample_weight: Any, fitted: FittedModel | None = None
 ) -> TrainingRows:
     """More rows for a `fitted` model, or the first rows, from which the encoding is learned."""
+    encoding: Encoding | None
     if y is None:
         raise InputError("IT2CFNNRegressor requires y to be passed, but the target y is None.")
     if fitted:
-        X = checked_inputs(estimator, X, fitted)
+        X = coded_inputs(estimator, X, fitted)
     else:
         X = _coded(estimator, X, levels := _text_levels(X), reset=True)
         _refuse_gaps(X, "Input", getattr(estimator, "feature_names_in_", None), may_be_missing=True)
@@ -112,10 +123,11 @@ def checked_rows(
         sample_weight = _check_sample_weight(
             sample_weight, X, dtype=np.float64, ensure_non_negative=True
         )
-    encoding, X = (
-        (fitted.encoding, X) if fitted else learn_encoding(X, levels, targets, sample_weight)
-    )
-    return TrainingRows(X, targets, sample_weight, names, y.ndim == 1, encoding)
+    if fitted:
+        encoding, encoded = fitted.encoding, _encoded(X, fitted)
+    else:
+        encoding, encoded = learn_encoding(X, levels, targets, sample_weight)
+    return TrainingRows(encoded, targets, sample_weight, names, y.ndim == 1, encoding, X)
 
 
 def _doubles(values: Any) -> Array | None:

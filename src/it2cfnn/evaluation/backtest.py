@@ -9,6 +9,7 @@ from it2cfnn.arrays import Array, Indices
 from it2cfnn.errors import InputError
 from it2cfnn.evaluation.baselines import LinearModel
 from it2cfnn.evaluation.folds import last_fifth
+from it2cfnn.evaluation.scores import runs_from
 from it2cfnn.series.forecast import bounds_around
 from it2cfnn.series.lags import Design, LagPlan
 from it2cfnn.series.recordings import Recording
@@ -81,7 +82,4 @@ def _runs(rows: Indices, first: int, steps: int) -> Indices:
 def _levels(
     predict: Predictor, plan: LagPlan, design: Design, at: Indices, latest: Array, bounds: Array
 ) -> Array:
-    """(step, run, output), and infinite once a run has diverged."""
-    levels, signal, _ = plan.run(predict, design.inputs[at], latest[design.rows[at[0]] - 1], bounds)
-    lost = np.logical_or.accumulate((signal <= bounds[0]) | (signal >= bounds[1]), axis=0)
-    return np.where(lost | ~(np.abs(levels) < 1e150), np.inf, levels)
+    return runs_from(predict, plan, design.inputs[at], latest[design.rows[at[0]] - 1], bounds)[0]

@@ -12,14 +12,13 @@ from it2cfnn.estimators.rows import checked_inputs
 from it2cfnn.evaluation.folds import time_blocks
 from it2cfnn.evaluation.judge import Score
 from it2cfnn.experiments import online
-from it2cfnn.experiments.data.cases import Case
+from it2cfnn.experiments.data.cases import Case, Part
 from it2cfnn.experiments.params import Variant
 from it2cfnn.experiments.variants import build_estimator, forgetting_factors
 from it2cfnn.fitting.networks import FreeRuns, Tasks
 from it2cfnn.fitting.series import free_runs, steps_in_use
 from it2cfnn.series.calendar import CALENDAR_COLUMNS
 from it2cfnn.series.choice import LagChoice
-from it2cfnn.series.lags import Design, LagPlan
 from it2cfnn.tables.layout import TableLayout
 from it2cfnn.training.settings import Settings
 from it2cfnn.workflows.holdout import LOG_BLOCKS
@@ -45,9 +44,7 @@ class TrainingJob:
 
     @property
     def horizon(self) -> int | str:
-        """Refining on free runs is no part of the published algorithm, nor of one-step tracking."""
-        is_one_step = self.variant.preset == "paper" or self.variant.online
-        return 1 if is_one_step and self.case.horizon == "auto" else self.case.horizon
+        return trained_horizon(self.variant, self.case.horizon)
 
     @property
     def slowness(self) -> tuple[bool, ...]:
@@ -60,6 +57,12 @@ class TrainingJob:
         """Equal for jobs that start alike, such as an online variant and its frozen twin."""
         settings = vars(build_estimator(self.variant, self.case.seed))
         return f"{self.case.training_key} {settings} {self.horizon}"
+
+
+def trained_horizon(variant: Variant, horizon: int | str) -> int | str:
+    """Training on free runs is no part of the published algorithm, nor of one-step tracking."""
+    is_one_step = variant.preset == "paper" or variant.online
+    return 1 if is_one_step and horizon == "auto" else horizon
 
 
 def plan_jobs(cases: list[Case], variants: dict[str, Variant]) -> list[TrainingJob]:
@@ -122,7 +125,8 @@ def _chosen(case: Case) -> dict[str, Any]:
 def around(estimator: Any, case: Case, horizon: int | str) -> TrainedModel:
     """A regressor fitted on the case's rows, with the lags and the layout to use it on raw data."""
     model = estimator
-    if plan := case.plan:
+    if choice := case.choice:
+        plan = choice.plan
         own = plan.x_lags[: len(case.own_inputs)]
         x_lags = [list(lags) for lags in own] or None
         unfitted = type(estimator)(**estimator.get_params())
@@ -130,7 +134,6 @@ def around(estimator: Any, case: Case, horizon: int | str) -> TrainedModel:
         narx.set_params(
             calendar=sorted({CALENDAR_COLUMNS[name].part for name in case.calendar}) or "auto"
         )
-        choice = LagChoice(plan, case.calendar, case.search)
         model = wrap_fitted(narx, estimator, *case.record(case.train), choice)
     if case.layout:
         model.layout_ = TableLayout(**case.layout)
@@ -141,20 +144,18 @@ def regressor_of(model: TrainedModel) -> IT2CFNNRegressor:
     return model.estimator_ if isinstance(model, NARX) else model
 
 
-def blocks_of(n_rows: int, plan: LagPlan | None, is_log: bool) -> Indices | None:
-    """None for rows with no order."""
-    if plan:
-        return time_blocks(n_rows)
-    return time_blocks(n_rows, LOG_BLOCKS) if is_log else None
+def order_of(
+    part: Part, choice: LagChoice | None, horizon: int | str, is_log: bool
+) -> Indices | FreeRuns | None:
+    """The runs or the blocks of time that training rows make. None for rows with no order."""
+    if choice is None:
+        return time_blocks(len(part.rows), LOG_BLOCKS) if is_log else None
+    runs = free_runs(choice.plan.lagged_rows(part.design), steps_in_use(choice, horizon))
+    return runs or time_blocks(len(part.rows))
 
 
 def _order(case: Case, horizon: int | str) -> Indices | FreeRuns | None:
-    if plan := case.plan:
-        steps = steps_in_use(LagChoice(plan, (), case.search), horizon)
-        design = Design(case.train.inputs, case.train.targets[:, None], case.train.rows)
-        if runs := free_runs(plan.lagged_rows(design), steps):
-            return runs
-    return blocks_of(len(case.train.rows), case.plan, case.is_log)
+    return order_of(case.train, case.choice, horizon, case.is_log)
 
 
 def _held_out_score(estimator: IT2CFNNRegressor, case: Case) -> Score:

@@ -57,6 +57,17 @@ class Result:
         np.savez(buffer, **columns)
         write_whole(self._predictions_path, buffer.getvalue())
 
+    def ahead(self) -> dict[str, Any] | None:
+        """What `scoring.forecasts_ahead` has found."""
+        return read_json(self._ahead_path) if self._ahead_path.is_file() else None
+
+    def save_ahead(self, ahead: dict[str, Any]) -> None:
+        write_json(self._ahead_path, ahead)
+
+    @property
+    def _ahead_path(self) -> Path:
+        return EVALUATION / self.benchmark / f"{self.name}.ahead.json"
+
     @property
     def _predictions_path(self) -> Path:
         return EVALUATION / self.benchmark / f"{self.name}.npz"

@@ -8,15 +8,21 @@ import numpy as np
 
 from it2cfnn.arrays import Array, rms
 from it2cfnn.estimators.narx import NARX
+from it2cfnn.evaluation.backtest import errors_by_step
 from it2cfnn.evaluation.baselines import LinearModel
-from it2cfnn.evaluation.scores import free_run
+from it2cfnn.evaluation.scores import free_run, runs_from
 from it2cfnn.experiments import online
 from it2cfnn.experiments.data.cases import Case, Part
 from it2cfnn.experiments.fitting import TrainedModel, TrainingJob, regressor_of
 from it2cfnn.experiments.results import COVERAGE, Metrics
 from it2cfnn.experiments.variants import forgetting_factors
+from it2cfnn.fitting.series import steps_in_use
+from it2cfnn.model.fitted import fitted_model
+from it2cfnn.series.forecast import bounds_around
 from it2cfnn.series.recordings import Recording
-from it2cfnn.series.simulation import Predictor
+from it2cfnn.series.simulation import Predictor, stretches
+from it2cfnn.training.runs.series import USUAL_HORIZON
+from it2cfnn.workflows.holdout import USUAL_STEPS
 
 
 def score(
@@ -47,6 +53,41 @@ def score(
         metrics["free_run_rmse"] = free_run_rmse(regressor.fitted_.step_predictor, case)
     columns = {"actual": test.actual, "predicted": predicted, "low": low, "high": high}
     return metrics, {"row": test.start + test.rows, **columns}
+
+
+def forecasts_ahead(case: Case, model: TrainedModel) -> dict[str, Any] | None:
+    """The errors by step ahead on the test rows, and one forecast from their start, as plain data.
+
+    None for a table, and for test rows that are noisy or do not follow the training rows.
+    """
+    train, test = case.train, case.test
+    first = test.start + test.rows[0]
+    is_clean = np.array_equal(test.y[test.rows], test.actual)
+    if not isinstance(model, NARX) or first <= train.start + train.rows[-1] or not is_clean:
+        return None
+    table = np.full((test.start + len(test.y), 1 + test.X.shape[1]), np.nan)
+    for part in (train, test):
+        table[part.start : part.start + len(part.y)] = np.column_stack([part.y, part.X])
+    recording, series = Recording(table[:, :1], table[:, 1:]), model.fitted_
+    longest = max(stretches(test.start + test.rows), key=len)
+    in_use = steps_in_use(series.choice, case.horizon) or USUAL_HORIZON
+    # Half of the rows, so that there are many starts to average over.
+    steps = max(min(in_use if in_use > 1 else USUAL_STEPS, len(longest) // 2), 1)
+    fitted, plan = fitted_model(model, "cannot forecast"), series.plan
+    predict = fitted.step_predictor
+    errors = errors_by_step(predict, plan, recording, first, steps, series.seasons, [case.target])
+    rows, features = longest[:steps], plan.one_step_features(*recording)
+    level, bounds = recording.y[rows[:1] - 1], bounds_around(series.target_range)
+    levels, visited = (
+        a[:, 0] for a in runs_from(predict, plan, features[rows, None], level, bounds)
+    )
+    band = fitted.forecast_band(levels, visited, COVERAGE) if np.isfinite(levels).all() else ()
+    return {
+        "errors": (errors / case.error_unit).to_dict("list"),
+        "season": errors.attrs["season"],
+        "forecast": [part[:, 0].tolist() for part in (levels, *band)],
+        "measured": recording.y[max(rows[0] - steps, 0) : rows[-1] + 1, 0].tolist(),
+    }
 
 
 def baselines(case: Case) -> Metrics:

@@ -40,7 +40,8 @@ def after_rows(
                 _updated(output, X[row], target, float(weights[row]), settings)
                 for output, target in zip(outputs, targets[row].tolist(), strict=True)
             ]
-    return replace(model, outputs=outputs)
+    # A profile would grow with the stream.
+    return replace(model, outputs=outputs, profile=None)
 
 
 def first_output(x: Array, y: float, settings: Settings) -> FittedOutput:

@@ -13,7 +13,7 @@ import pandas as pd
 
 from it2cfnn.arrays import Array
 from it2cfnn.errors import InputError, InputWarning
-from it2cfnn.text import listed, name_key
+from it2cfnn.text import listed, matching_level, name_key
 
 UNSEEN = -1.0
 
@@ -149,7 +149,13 @@ def _level_codes(cells: pd.Series, levels: list[str], column: str) -> Array:
     codes, found = level_names(cells)
     exact = {level: code for code, level in enumerate(levels)}
     loose = {name_key(level): code for level, code in exact.items()}
-    known = [exact.get(name, loose.get(name_key(name), UNSEEN)) for name in found]
+
+    def code_of(name: str) -> float:
+        code = exact.get(name, loose.get(name_key(name)))
+        code = matching_level(name, levels) if code is None else code
+        return UNSEEN if code is None else code
+
+    known = list(map(code_of, found))
     if unseen := [name for name, code in zip(found, known, strict=True) if name and code == UNSEEN]:
         warn(
             f"Column {column!r} holds {listed(unseen, 3)}, which the model never saw; it knows "

@@ -1,6 +1,7 @@
 """What a fit produces. Estimators hold it; saving, explaining and exporting read it."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from math import inf
 from typing import Any
 
@@ -10,16 +11,19 @@ from it2cfnn.arrays import Array
 from it2cfnn.errors import InputError
 from it2cfnn.model.activity import Activity
 from it2cfnn.model.encoding import Encoding, Feature, warn
+from it2cfnn.model.profile import Profile
 from it2cfnn.model.series import FittedSeries
 from it2cfnn.network.forward import network_predictor, predict
 from it2cfnn.network.rules import Rules
 from it2cfnn.network.scaling import Scaling
+from it2cfnn.series.forecast import bounds_around
 from it2cfnn.series.lags import LagPlan
 from it2cfnn.series.simulation import Predictor
 from it2cfnn.text import counted, listed, numbered, position_of
 from it2cfnn.training.history import HistoryRow
 from it2cfnn.training.online.state import Learner
 from it2cfnn.trials import Trial
+from it2cfnn.uncertainty.bands import UNIT_COVERAGE, simulated_growth, units_along
 from it2cfnn.uncertainty.drift import Drift
 from it2cfnn.uncertainty.intervals import Calibration, check_coverage
 
@@ -89,6 +93,8 @@ class FittedModel:
     # Only in what `fitted_model` gives for a NARX. The networks' inputs are then lagged values.
     series: FittedSeries | None = None
     horizon: int = 1  # of the runs that it has just been trained on; a series keeps this
+    # None in a series, which has its own, after `partial_fit`, and in a file before format 3.
+    profile: Profile | None = None
 
     @property
     def networks(self) -> list[Rules]:
@@ -140,7 +146,8 @@ class FittedModel:
 
     def as_step_of(self, plan: LagPlan) -> "FittedModel":
         """A lagged value may leave its training range by right, so none is taken for a glitch."""
-        return replace(self, encoding=None, bounds=(-inf, inf) if plan.transform else plan.bounds)
+        bounds = (-inf, inf) if plan.transform else plan.bounds
+        return replace(self, encoding=None, bounds=bounds, profile=None)
 
     def position(self, output: int | str) -> int:
         return position_of(output, self.output_names, "output")
@@ -173,6 +180,25 @@ class FittedModel:
     def half_widths(self, X: Array, coverage: float) -> Array:
         check_coverage(coverage)
         return np.column_stack([output.half_width(X, coverage) for output in self.outputs])
+
+    def forecast_band(self, levels: Array, visited: Array, coverage: float) -> Array:
+        """The low and the high end round a series' `levels`, which are (step, output).
+
+        `visited` are that run's rows of features. Several runs have their own second axis.
+        """
+        assert self.series is not None
+        series, unit = self.series, partial(self.half_widths, coverage=UNIT_COVERAGE)
+        plan, visited = series.plan, visited.reshape(len(visited), -1, visited.shape[-1])
+        feedback, bounds = plan.feedback(len(self.outputs)), bounds_around(series.target_range)
+        growth = series.error_growth or simulated_growth(
+            visited[:, 0], feedback, self.step_predictor, unit, bounds
+        )
+        factors = growth.factors(len(visited), coverage, feedback.differenced)
+        half = factors[:, None] * units_along(unit, visited)
+        half[0] = self.half_widths(visited[0], coverage)
+        half = np.maximum.accumulate(half, axis=0).reshape(levels.shape)
+        middle = plan.to_additive(levels)
+        return plan.from_additive(np.array([middle - half, middle + half])).clip(*plan.bounds)
 
     def out_of_reach(self, X: Array) -> np.ndarray:
         return np.any([output.out_of_reach(X) for output in self.outputs], axis=0)

@@ -8,11 +8,11 @@ import numpy as np
 
 from it2cfnn.arrays import Array
 from it2cfnn.errors import InputError
+from it2cfnn.model.profile import Profile
 from it2cfnn.series.calendar import CALENDAR_COLUMNS, calendar_table, season_lengths, whole_seasons
 from it2cfnn.series.choice import LagChoice, Search
 from it2cfnn.series.dates import Clock, Placed
 from it2cfnn.series.forecast import (
-    bounds_around,
     check_steps,
     read_future,
     read_past,
@@ -23,7 +23,7 @@ from it2cfnn.series.lags import LagPlan
 from it2cfnn.series.ranges import KnownRange, OutOfRangeWarning, doubts, run_offs, widened
 from it2cfnn.series.recordings import Columns, Recording, Recordings, read_recordings
 from it2cfnn.series.simulation import Predictor
-from it2cfnn.uncertainty.bands import ErrorGrowth, simulated_growth, units_along
+from it2cfnn.uncertainty.bands import ErrorGrowth
 
 # From `FittedSeries.run` up to whoever called `NARX.forecast`.
 _CALLER = 3
@@ -43,6 +43,7 @@ class FittedSeries:
     search: Search | None = None  # None if the user gave the lags
     clock: Clock | None = None  # when `tail` ends, if the rows had dates
     input_range: Array | None = None  # like `target_range`; None in a file of format 1
+    profile: Profile | None = None  # None after `partial_fit`, and in a file before format 3
 
     @property
     def choice(self) -> LagChoice:
@@ -65,7 +66,14 @@ class FittedSeries:
             target_range=widened(self.target_range, targets),
             input_range=inputs,
             clock=clock,
+            profile=None,
         )
+
+    def after_whole(self, data: Recordings, targets: Array) -> "FittedSeries":
+        """After a fit, which has all its rows at once."""
+        y, X = data.joined()
+        profile = Profile.of(y, X[:, : len(self.own_inputs.names)], is_series=True)
+        return replace(self.after(data, targets, data.clock), profile=profile)
 
     @property
     def own_inputs(self) -> Columns:
@@ -169,12 +177,3 @@ class FittedSeries:
             each = zip(self.own_inputs.names, plan.x_lags, self.input_range.T, strict=False)
             sources += [KnownRange(name, lags, a, b, True, True) for name, lags, (a, b) in each]
         return sources
-
-    def spread(self, visited: Array, predict: Predictor, unit: Predictor, coverage: float) -> Array:
-        """The half-width that each step of a run would need by itself, (step, output)."""
-        feedback = self.plan.feedback(len(self.outputs.names))
-        growth = self.error_growth or simulated_growth(
-            visited, feedback, predict, unit, bounds_around(self.target_range)
-        )
-        factors = growth.factors(len(visited), coverage, feedback.differenced)
-        return factors * units_along(unit, visited[:, None])[:, 0]

@@ -64,7 +64,7 @@ def season_lengths(step: TimeStep | None) -> dict[str, float]:
     if step.unit == "business day":
         days = step.week.count("1")
         return {"weekday": days, "year": days * _SECONDS["year"] / _SECONDS["weekday"]}
-    seconds = step.size * (MONTH if step.unit == "month" else 1)
+    seconds = step.length
     return {part: cycle / seconds for part, cycle in _SECONDS.items() if cycle >= 2 * seconds}
 
 

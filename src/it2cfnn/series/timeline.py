@@ -16,6 +16,8 @@ MONTH = 365.25 * DAY / 12
 LONGEST_HOLIDAY = 2
 # A mistyped year must not fill the memory with empty rows.
 LONGEST_GAP, MOST_GAP_ROWS = 10_000, 5_000_000
+# Rows that are this many times as far apart as the step, or as close, do not keep to it.
+_OTHER_STEP = 1.5
 
 FILE_ORDER = "--time none takes the rows as they stand"
 
@@ -29,6 +31,11 @@ class TimeStep(BaseModel):
     size: float = Field(gt=0, allow_inf_nan=False)
     # For business days: which of Monday to Sunday have rows.
     week: str = Field(default="1111100", pattern="^0*1[01]*$", min_length=7, max_length=7)
+
+    @property
+    def length(self) -> float:
+        """In seconds, or in the column's own numbers."""
+        return self.size * {"month": MONTH, "business day": DAY}.get(self.unit, 1.0)
 
 
 @dataclass(frozen=True)
@@ -92,6 +99,35 @@ def place_times(times: pd.Series, notices: list[str], step: TimeStep | None = No
         longest = min(LONGEST_GAP, MOST_GAP_ROWS // max(1, int(np.sum(strides > 1))))
         slots[order[1:]] = np.cumsum(np.minimum(strides, max(2, longest)))
     return Timeline(slots, step, times)
+
+
+def refuse_other_step(line: Timeline) -> None:
+    """Rows that are evenly spaced, but not by the model's step, would get the wrong lags."""
+    if line.times is None or line.step is None:
+        return
+    placed = np.flatnonzero(line.slots >= 0)
+    gaps = np.diff(as_moments(line.times)[placed[np.argsort(line.slots[placed])]])
+    if not len(gaps) or (usual := np.quantile(gaps, 0.5, method="lower")) <= 0:
+        return
+    ratio = usual / line.step.length
+    # One long stride may be a gap, and business days have long weekends.
+    is_longer = ratio > _OTHER_STEP and len(gaps) > 1
+    if (is_longer or ratio < 1 / _OTHER_STEP) and np.isclose(gaps, usual, 0.1).mean() > 0.7:
+        found = _spoken(float(usual), line.step.unit)
+        remedy = "Give rows at that step" + ", or average them with --resample" * (not is_longer)
+        raise InputError(
+            f"The time step is {found}, but the model has learned from steps of "
+            f"{_spoken(line.step.length, line.step.unit)}. {remedy}."
+        )
+
+
+def _spoken(length: float, unit: str) -> str:
+    if unit == "number":
+        return f"{length:g}"
+    names = {"day": DAY, "hour": 3600.0, "minute": 60.0}
+    name = next((name for name, size in names.items() if length >= size), "second")
+    count = length / names.get(name, 1.0)
+    return f"{count:.4g} {name}{'s' * (count != 1)}"
 
 
 def place_runs(
@@ -194,8 +230,8 @@ def _strides(moments: np.ndarray, step: TimeStep, notices: list[str]) -> np.ndar
             notices.append(f"The rows are business days; took {absent} as holidays, not gaps.")
         exact[holidays] = 1
     else:
-        exact = np.diff(moments) / (step.size * (MONTH if step.unit == "month" else 1))
-    if np.mean(np.abs(exact - 1) > 0.5) > 0.25:
+        exact = np.diff(moments) / step.length
+    if np.mean((exact < 1 / _OTHER_STEP) | (exact > _OTHER_STEP)) > 0.25:
         notices.append(
             f"Many rows are not one step ({step.size:g} {step.unit}) apart, as lags assume. "
             "--resample puts them on even steps."

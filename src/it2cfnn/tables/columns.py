@@ -8,7 +8,7 @@ from pandas.api.types import is_bool_dtype, is_numeric_dtype
 
 from it2cfnn.errors import InputError
 from it2cfnn.tables.layout import TableLayout
-from it2cfnn.text import listed, name_key, suggestion
+from it2cfnn.text import listed, matching_level, name_key, suggestion
 
 MAX_LEVELS = 12
 
@@ -120,6 +120,9 @@ def _one_hot(
     levels = layout.levels[name]
     places = {level_key(level): float(place) for place, level in enumerate(levels)}
     codes, values = pd.factorize(column)
+    for key in set(map(level_key, values)) - set(places):
+        if (alike := matching_level(key, levels)) is not None:
+            places[key] = float(alike)
     # The last entry serves the code -1, which marks a missing cell.
     place = np.array([*(places.get(level_key(value), np.nan) for value in values), np.nan])[codes]
     if unknown := [value for value in values if level_key(value) not in places]:

@@ -61,6 +61,11 @@ class TableLayout(BaseModel):
     def text_inputs(self) -> list[str]:
         return [*self.levels, *self.text]
 
+    def request_columns(self, is_series: bool) -> list[str]:
+        """Those from which the model predicts. A part of the time may also be an input."""
+        order = [*[self.runs] * bool(self.runs), *self.time]
+        return list(dict.fromkeys(map(str, [*order, *self.inputs, *self.targets * is_series])))
+
     def indicators(self, column: str) -> dict[str, str]:
         """The level that each 0/1 column of a text input marks. Two levels need one column."""
         levels = self.levels[column]

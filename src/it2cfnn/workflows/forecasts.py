@@ -1,18 +1,24 @@
 """Run a series model on from the last known output of a user's table."""
 
 import re
-import warnings
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from it2cfnn.errors import InputError
-from it2cfnn.series.ranges import OutOfRangeWarning
+from it2cfnn.estimators.one_step import as_step
+from it2cfnn.model.fitted import fitted_model
 from it2cfnn.series.timeline import Timeline, times_after
 from it2cfnn.text import counted, listed
 from it2cfnn.workflows.dating import dates_reported
-from it2cfnn.workflows.predictions import Answers, is_series_model, label_answers, read_rows
+from it2cfnn.workflows.predictions import (
+    Answers,
+    EncodedTable,
+    is_series_model,
+    label_answers,
+    read_rows,
+)
 
 
 def forecast_rows(
@@ -26,48 +32,57 @@ def forecast_rows(
     if not is_series_model(model):
         raise InputError("The model has no lags to forecast with. Use predict, or fit with --lags.")
     rows = read_rows(model, table, fill)
-    assert rows.y is not None and rows.line is not None
-    known = np.flatnonzero(rows.y.notna().all(axis=1))
-    if not len(known):
-        raise InputError(f"No row has {listed(rows.y)}. The file must begin with some history.")
-    now = known[-1] + 1
-    if steps is None and not (steps := len(rows.y) - now):
+    assert rows.line is not None
+    now = first_unknown_row(rows, "the file")
+    if steps is None and not (steps := len(rows.X) - now):
         raise InputError("The file has no rows after its last known output. Pass --steps.")
-    y, X = rows.series(model)
-    data = {"y_past": y.iloc[:now]}
-    if X is not None:
-        _check_future(model, X.iloc[now:], steps)
-        data |= {"X_past": X.iloc[:now], "X_future": X.iloc[now:]}
-    answers = label_answers(_run(model, steps, data, coverage), rows.layout.targets)
+    answers = forecast_from(model, rows, now, steps, coverage, "the file")[0]
     times = _future_times(rows.line, now, steps)
     answers.insert(0, times.name, times, allow_duplicates=True)
     return Answers(answers, rows.notices)
 
 
-def _check_future(model: Any, future: pd.DataFrame, steps: int) -> None:
+def first_unknown_row(rows: EncodedTable, source: str) -> int:
+    """On the grid of times. `source` is what the user calls the table."""
+    assert rows.y is not None
+    known = np.flatnonzero(~np.isnan(rows.y.to_numpy()).any(axis=1))
+    if not len(known):
+        raise InputError(f"No row has {listed(rows.y)}. Begin {source} with some history.")
+    return int(known[-1]) + 1
+
+
+def forecast_from(
+    model: Any, rows: EncodedTable, now: int, steps: int, coverage: float | None, source: str
+) -> tuple[pd.DataFrame, np.ndarray]:
+    """The answers and, given a `coverage`, which steps are out of the training data's reach."""
+    y, X = rows.series(model)
+    predict, targets = as_step(model.estimator_).predictor(in_a_loop=True), rows.layout.targets
+    drive = (None, None) if X is None else (X.iloc[:now], X.iloc[now:])
+    if X is not None:
+        _check_future(model, drive[1], steps, source)
+    try:
+        with dates_reported():
+            levels, visited = model.fitted_.run(predict, steps, y.iloc[:now], *drive)
+    except InputError as error:
+        # The user has never heard of NARX's arguments.
+        arguments = r"\b(X_past or X_future|[yX]_past|X_future)\b"
+        raise InputError(re.sub(arguments, source, str(error))) from error
+    if coverage is None:
+        return label_answers([levels], targets), np.zeros(steps, dtype=bool)
+    fitted = fitted_model(model, "gives no intervals")
+    answers = label_answers([levels, *fitted.forecast_band(levels, visited, coverage)], targets)
+    return answers, np.logical_or.accumulate(fitted.out_of_reach(visited))
+
+
+def _check_future(model: Any, future: pd.DataFrame, steps: int, source: str) -> None:
     delay = min((lag for lags in model.x_lags_ for lag in lags), default=steps)
     used = [name for name, lags in zip(future, model.x_lags_, strict=True) if lags]
     if len(future) < steps - delay:
         raise InputError(
             f"Future inputs are missing: {counted(steps, 'step')} would need {listed(used)} for "
-            f"{counted(steps - delay, 'row')} after the last known output, and the file has "
+            f"{counted(steps - delay, 'row')} after the last known output, and {source} has "
             f"{len(future):,}. Add rows with the inputs filled in and the output empty."
         )
-
-
-def _run(model: Any, steps: int, data: dict[str, Any], coverage: float | None) -> list[np.ndarray]:
-    try:
-        with dates_reported():
-            parts = [model.forecast(steps, **data)]
-            # The band would give the forecast's warnings a second time.
-            warnings.simplefilter("ignore", OutOfRangeWarning)
-            if coverage is not None:
-                parts += model.forecast_interval(steps, **data, coverage=coverage)
-    except InputError as error:
-        # The user gave a file, and has never heard of NARX's arguments.
-        arguments = r"\b(X_past or X_future|[yX]_past|X_future)\b"
-        raise InputError(re.sub(arguments, "the file", str(error))) from error
-    return [np.reshape(part, (steps, -1)) for part in parts]
 
 
 def _future_times(line: Timeline, now: int, steps: int) -> pd.Series:

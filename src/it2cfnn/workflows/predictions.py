@@ -9,6 +9,7 @@ import pandas as pd
 
 from it2cfnn.errors import InputError, InputWarning
 from it2cfnn.model.encoding import Encoding
+from it2cfnn.model.fitted import has_rules
 from it2cfnn.series import timeline
 from it2cfnn.tables import columns, time_columns
 from it2cfnn.tables.frames import fill_gaps
@@ -27,6 +28,7 @@ class EncodedTable:
     notices: list[str]
     y: pd.DataFrame | None = None
     line: timeline.Timeline | None = None
+    filled: np.ndarray | bool = False  # for each row, whether a target was filled in
 
     def series(self, model: Any) -> tuple[pd.DataFrame, pd.DataFrame | None]:
         """y and X for a NARX. One that has no calendar takes the grid as it stands."""
@@ -61,6 +63,26 @@ def _encoding(model: Any) -> Encoding | None:
     return getattr(getattr(model, "fitted_", None), "encoding", None)
 
 
+def target_names(model: Any) -> list[str]:
+    """What its predictions are called."""
+    if layout := getattr(model, "layout_", None):
+        return layout.targets
+    if is_series_model(model):
+        return model.output_names_
+    count = np.size(model.n_rules_)
+    unnamed = [f"prediction{n + 1}" for n in range(count)] if count > 1 else ["prediction"]
+    return model.target_names_ or unnamed
+
+
+def known_levels(model: Any) -> dict[str, list[str]]:
+    """Of each input that holds text, by its name."""
+    layout, fitted = getattr(model, "layout_", None), model.fitted_
+    if is_series_model(model) or not fitted.encoding:
+        return dict(layout.levels) if layout else {}
+    own = {fitted.features[place]: levels for place, levels in fitted.encoding.levels.items()}
+    return own | (layout.levels if layout else {})
+
+
 def read_rows(model: Any, table: pd.DataFrame, fill: int | None = None) -> EncodedTable:
     """`fill` is the longest gap to fill in a series, by default as in training."""
     table = table.rename(columns=str)
@@ -74,8 +96,9 @@ def read_rows(model: Any, table: pd.DataFrame, fill: int | None = None) -> Encod
         return EncodedTable(layout, X, notices)
     y = columns.encode_targets(table, layout)
     line = time_columns.place_rows(table, _with_own_time(layout, table, notices), notices)
-    X, y, _ = fill_gaps(line.spread(X), line.spread(y), layout.fill, notices)
-    return EncodedTable(layout, X, notices, y, line)
+    timeline.refuse_other_step(line)
+    X, y, filled = fill_gaps(line.spread(X), line.spread(y), layout.fill, notices)
+    return EncodedTable(layout, X, notices, y, line, filled)
 
 
 def _with_own_time(layout: TableLayout, table: pd.DataFrame, notices: list[str]) -> TableLayout:
@@ -100,16 +123,15 @@ def _layout_from_names(model: Any, table: pd.DataFrame) -> TableLayout:
             targets = list(table.columns)
         time = time_columns.find_time(table, None, targets + inputs)
         time_columns.refuse_unread_time(table, time, targets + inputs)
-        return TableLayout(targets=targets, inputs=inputs, time=time, dialect=Dialect())
+        step = model.fitted_.clock.step if model.fitted_.clock else None
+        return TableLayout(targets=targets, inputs=inputs, time=time, step=step, dialect=Dialect())
     names = getattr(model, "feature_names_in_", None)
     encoding = _encoding(model)
     places = list(encoding.levels) if encoding else []
     inputs = (
         _by_position(table, model.n_features_in_, bool(places)) if names is None else list(names)
     )
-    count = np.size(model.n_rules_)
-    unnamed = [f"prediction{n + 1}" for n in range(count)] if count > 1 else ["prediction"]
-    targets, text = model.target_names_ or unnamed, [inputs[place] for place in places]
+    targets, text = target_names(model), [inputs[place] for place in places]
     return TableLayout(targets=targets, inputs=inputs, text=text, dialect=Dialect())
 
 
@@ -142,12 +164,18 @@ def predict_table(model: Any, table: pd.DataFrame, coverage: float | None = None
     There is a column for each target and, with `coverage`, `<target>_low` and `<target>_high`.
     A model of resampled readings answers for each step of them, and the index gives its time.
     """
-    dialect = getattr(getattr(model, "layout_", None), "dialect", None)
-    if dialect and dialect.resample and not table.attrs.get("is_resampled"):
-        table = time_columns.with_read_times(table.rename(columns=str), model.layout_.time)
-        table = reshaped(table, Dialect(resample=dialect.resample, timezone=dialect.timezone), [])
-        table = table.set_axis(pd.Index(table.iloc[:, 0]).rename(None))
+    table = stepwise(model, table)
     return predict_rows(model, read_rows(model, table), coverage).set_axis(table.index)
+
+
+def stepwise(model: Any, table: pd.DataFrame) -> pd.DataFrame:
+    """Resampled as the model's training file was, with each step's time as its index."""
+    dialect = getattr(getattr(model, "layout_", None), "dialect", None)
+    if not (dialect and dialect.resample) or table.attrs.get("is_resampled"):
+        return table
+    table = time_columns.with_read_times(table.rename(columns=str), model.layout_.time)
+    table = reshaped(table, Dialect(resample=dialect.resample, timezone=dialect.timezone), [])
+    return table.set_axis(pd.Index(table.iloc[:, 0]).rename(None))
 
 
 def predict_and_report(
@@ -161,34 +189,38 @@ def predict_and_report(
         notices.append(
             f"No prediction for {blank:,} of {counted(len(answers), 'row')}: they lack {cause}."
         )
-    notices += _reach_notices(model, rows)
+    notices += _reach_notices(model, rows, answers.notna().all(axis=1).to_numpy())
     if rows.line is not None and rows.line.times is not None:
         times = rows.line.as_written(rows.line.times)
         answers.insert(0, times.name, times, allow_duplicates=True)
     return Answers(answers, notices)
 
 
-def _reach_notices(model: Any, rows: EncodedTable) -> list[str]:
-    if rows.line is None:
-        inputs = rows.usable(model)[1]
-    else:
-        with dates_reported():
-            lagged = model.fitted_.observed(*rows.series(model))[0]
-        lagged, model = lagged[rows.line.slots[rows.line.slots >= 0]], model.estimator_
-        inputs = _named(model, lagged[np.isfinite(lagged).all(axis=1)])
-    if not len(inputs) or not hasattr(model, "out_of_reach"):
+def _reach_notices(model: Any, rows: EncodedTable, answered: np.ndarray) -> list[str]:
+    if not answered.any() or not has_rules(getattr(model, "estimator_", model)):
         return []
-    with warnings.catch_warnings(action="ignore", category=InputWarning):
-        outside = int(np.count_nonzero(model.out_of_reach(inputs)))
+    outside = int(rows_out_of_reach(model, rows)[answered].sum())
     return [
-        f"Outside the training data's reach: {outside:,} of {counted(len(inputs), 'row')}."
+        f"Outside the training data's reach: {outside:,} of {counted(answered.sum(), 'row')}."
         + (" Trust their predictions less." if outside else "")
     ]
 
 
-def _named(model: Any, inputs: np.ndarray) -> Any:
-    names = getattr(model, "feature_names_in_", None)
-    return inputs if names is None else pd.DataFrame(inputs, columns=names)
+def rows_out_of_reach(model: Any, rows: EncodedTable) -> np.ndarray:
+    """For each row of the table. One that cannot be predicted is not."""
+    if rows.line is None:
+        usable, inputs = rows.usable(model)
+        judge = model
+    else:
+        with dates_reported():
+            lagged = rows.line.gather(model.fitted_.observed(*rows.series(model))[0])
+        usable = np.isfinite(lagged).all(axis=1)
+        inputs, judge = lagged[usable], model.estimator_.fitted_
+    outside = np.zeros(len(usable), dtype=bool)
+    if usable.any():
+        with warnings.catch_warnings(action="ignore", category=InputWarning):
+            outside[usable] = judge.out_of_reach(inputs)
+    return outside
 
 
 def _ask(model: Any, data: tuple[Any, ...], coverage: float | None) -> list[np.ndarray]:

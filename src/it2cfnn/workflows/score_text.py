@@ -36,23 +36,23 @@ def _held_out(scores: list[holdout.HoldoutScore]) -> str:
     for score in scores:
         name = printable(score.target) + (f", {score.mode}" if series else "")
         errors = (score.model, score.linear, score.no_change)
-        table.append([name, *map(_error, errors)])
+        table.append([name, *map(error_text, errors)])
         if unbeaten := score.unbeaten():
             verdicts.append(f"{name}: the model does not beat {' or '.join(unbeaten)}.")
     lost = {score.mode for score in scores if score.unbeaten()}
     if lost == {"one step"} and scores[-1].mode == "free run":
         verdicts.append("If you will only predict one step ahead, try --horizon 1.")
-    return "\n".join([f"Held-out RMSE on {title}:", *_aligned(table), *verdicts])
+    return "\n".join([f"Held-out RMSE on {title}:", *in_columns(table), *verdicts])
 
 
 def _backtest(name: str, errors: pd.DataFrame, about: dict) -> str:
     table = [["", "this model", *errors.columns[1:]]]
     for step in np.unique(np.linspace(1, len(errors), _SHOWN_STEPS).round().astype(int)):
-        table.append([f"step {step}", *map(_error, errors.loc[step])])
+        table.append([f"step {step}", *map(error_text, errors.loc[step])])
     overall = np.sqrt(np.square(errors).mean())
-    table.append(["all steps", *map(_error, overall)])
+    table.append(["all steps", *map(error_text, overall)])
     lines = [f"Backtest RMSE of {name!r}, from {counted(about['starts'], 'start')} in those rows:"]
-    lines += _aligned(table)
+    lines += in_columns(table)
     if season := about["season"]:
         lines.append(f"The seasonal naive forecast repeats the last {season:,} rows.")
         if not overall["model"] < (1 - holdout.MARGIN) * overall["seasonal naive"]:
@@ -60,11 +60,11 @@ def _backtest(name: str, errors: pd.DataFrame, about: dict) -> str:
     return "\n".join(lines)
 
 
-def _error(error: float) -> str:
+def error_text(error: float) -> str:
     return f"{error:.4g}" if np.isfinite(error) else "diverged"
 
 
-def _aligned(table: list[list[str]]) -> list[str]:
+def in_columns(table: list[list[str]]) -> list[str]:
     first, *widths = (max(map(len, column)) for column in zip(*table, strict=True))
     widths = [max(12, width + 2) for width in widths]
     return [row[0].ljust(first) + "".join(map(str.rjust, row[1:], widths)) for row in table]

@@ -15,8 +15,9 @@ from it2cfnn.arrays import Array
 from it2cfnn.experiments.data.coding import Coding
 from it2cfnn.experiments.paths import PROCESSED, read_json, write_json
 from it2cfnn.files import write_whole
-from it2cfnn.series.choice import Search
-from it2cfnn.series.lags import LagPlan
+from it2cfnn.series.choice import LagChoice, Search
+from it2cfnn.series.lags import Design, LagPlan
+from it2cfnn.tables.layout import TableLayout
 from it2cfnn.trials import Trial
 
 
@@ -37,6 +38,10 @@ class Part:
     start: int
     # For each row of the record. Empty unless the lags were chosen with their help.
     times: NDArray[np.datetime64] = field(default_factory=lambda: np.empty(0, "datetime64[us]"))
+
+    @property
+    def design(self) -> Design:
+        return Design(self.inputs, self.targets[:, None], self.rows)
 
     @property
     def checksum(self) -> str:
@@ -73,6 +78,10 @@ class Case:
     text: dict[str, list[str]] = field(default_factory=dict)
 
     @property
+    def choice(self) -> LagChoice | None:
+        return LagChoice(self.plan, self.calendar, self.search) if self.plan else None
+
+    @property
     def coding(self) -> Coding:
         return Coding(self.feature_names, self.text)
 
@@ -96,9 +105,9 @@ class Case:
     @property
     def columns(self) -> list[str]:
         """The columns of raw data from which a model of this case predicts."""
-        inputs = [*self.layout["time"], *self.layout["inputs"]] if self.layout else self.inputs
-        runs = [label] if self.layout and (label := self.layout.get("runs")) else []
-        return [*runs, *inputs, self.target] if self.plan else list(inputs)
+        if self.layout:
+            return TableLayout(**self.layout).request_columns(self.plan is not None)
+        return [*self.inputs, self.target] if self.plan else list(self.inputs)
 
     @property
     def checksum(self) -> str:
@@ -138,7 +147,11 @@ def save_cases(benchmark: str, cases: list[Case]) -> None:
 def read_cases(benchmark: str) -> list[Case]:
     """What the preprocess stage wrote: every case for every seed, or none if it is skipped."""
     index = read_json(PROCESSED / benchmark / "index.json")
-    return [_from_file(_path(benchmark, name, seed)) for name, seed in index]
+    return [read_case(benchmark, name, seed) for name, seed in index]
+
+
+def read_case(benchmark: str, name: str, seed: int) -> Case:
+    return _from_file(_path(benchmark, name, seed))
 
 
 def _path(benchmark: str, case: str, seed: int) -> Path:

@@ -81,20 +81,26 @@ def _verified_files(name: str) -> list[bytes]:
     return contents
 
 
-def _own_file(name: str, benchmark: Benchmark) -> Source:
-    from it2cfnn.tables.frames import prepare
+def read_own_table(name: str, benchmark: Benchmark) -> tuple[pd.DataFrame, list[str]]:
+    """A user's file, and the reader's warnings."""
     from it2cfnn.tables.read import read_table
-    from it2cfnn.tables.times.resampling import USUAL_FILL
 
     path = locate_own_file(name, str(benchmark.file))
+    needed = [str(benchmark.target), *(_inputs(benchmark) or ())]
+    with warnings.catch_warnings(record=True) as doubts:
+        warnings.simplefilter("always", UserWarning)
+        table = read_table(path, needed=needed, **benchmark.read.model_dump())
+    return table, [f"warning: {doubt.message}" for doubt in doubts]
+
+
+def _own_file(name: str, benchmark: Benchmark) -> Source:
+    from it2cfnn.tables.frames import prepare
+    from it2cfnn.tables.times.resampling import USUAL_FILL
+
     series = benchmark.protocol(benchmark.main_case).lags is not None
     target, inputs = str(benchmark.target), _inputs(benchmark)
     try:
-        with warnings.catch_warnings(record=True) as doubts:
-            warnings.simplefilter("always", UserWarning)
-            table = read_table(
-                path, needed=[target, *(inputs or ())], **benchmark.read.model_dump()
-            )
+        table, doubts = read_own_table(name, benchmark)
         usual = USUAL_FILL if series and table.attrs.get("is_resampled") else 0
         fill = usual if benchmark.fill is None else benchmark.fill
         prepared = prepare(
@@ -109,7 +115,7 @@ def _own_file(name: str, benchmark: Benchmark) -> Source:
         )
     except InputError as error:
         raise InputError(f"{name}: {_with_keys(str(error), name)}") from error
-    for notice in [*(f"warning: {doubt.message}" for doubt in doubts), *prepared.notices]:
+    for notice in [*doubts, *prepared.notices]:
         print(f"{name}: {_with_keys(notice, name)}", file=sys.stderr)
     line = prepared.line
     dates = line.dates() if line else None

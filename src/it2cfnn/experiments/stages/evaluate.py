@@ -10,7 +10,7 @@ from it2cfnn.experiments.parallel import on_all_cores
 from it2cfnn.experiments.params import load_params
 from it2cfnn.experiments.paths import METRICS, PLOTS, read_json, write_json
 from it2cfnn.experiments.results import Result, account_path, medians, model_path, save_results
-from it2cfnn.experiments.scoring import baselines, score
+from it2cfnn.experiments.scoring import baselines, forecasts_ahead, score
 from it2cfnn.files import write_whole
 
 MOST_PLOTTED_ROWS = 1000
@@ -58,6 +58,8 @@ def _evaluate(job: tuple[TrainingJob, Case]) -> Result:
         },
     )
     result.save_predictions(predictions)
+    if not fit.variant.online and (ahead := forecasts_ahead(case, model)):
+        result.save_ahead(ahead)
     return result
 
 

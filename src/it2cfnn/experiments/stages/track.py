@@ -5,9 +5,10 @@ from typing import TYPE_CHECKING
 
 from it2cfnn.experiments.params import Benchmark, load_params
 from it2cfnn.experiments.paths import is_throwaway
+from it2cfnn.experiments.registry.aliases import read_standing, recorded_standing
+from it2cfnn.experiments.registry.candidates import CandidateRun, find_candidate
 from it2cfnn.experiments.reporting.overview import overview
 from it2cfnn.experiments.tracking.lease import lease
-from it2cfnn.experiments.tracking.registry import challenger, crown_champion
 from it2cfnn.experiments.tracking.runs import WantedRun, describe_runs, find_backlog
 from it2cfnn.experiments.tracking.store import open_store, store_errors
 
@@ -31,15 +32,29 @@ def run() -> None:
 def _track(client: "MlflowClient", name: str, benchmark: Benchmark, runs: list[WantedRun]) -> int:
     """How many runs were logged."""
     main = [] if is_throwaway() else [r for r in runs if r.result.case == benchmark.main_case]
-    if not find_backlog(client, runs) and not challenger(client, main):
+    standing = read_standing(client, name)
+    is_current = not (find_backlog(client, runs) or standing.is_unrecorded or standing.fallback)
+    if is_current and _is_settled(find_candidate(client, standing, main)):
         return 0
-    # It loads the model's code and Matplotlib, which an unchanged rerun does not need.
+    # They load the model's code and Matplotlib, which an unchanged rerun does not need.
+    from it2cfnn.experiments.registry.promotion import promote
     from it2cfnn.experiments.tracking.backlog import log_backlog
 
     with lease(client, name) as renew:
-        # Whoever held the lease may have logged the same runs.
+        # Whoever held the lease may have done the same work.
         backlog = find_backlog(client, runs)
         log_backlog(client, benchmark, backlog, renew)
         renew()
-        crown_champion(client, main)
+        candidate = find_candidate(client, recorded_standing(client, name), main)
+        if candidate and not _is_settled(candidate):
+            promote(client, benchmark, candidate, renew)
     return len(backlog.unlogged)
+
+
+def _is_settled(candidate: CandidateRun | None) -> bool:
+    """A run that is held back is told of every time, since nobody may have read it before."""
+    if candidate is None or candidate.is_champion:
+        return True
+    if notice := candidate.settled_notice():
+        print(notice, file=sys.stderr)
+    return notice is not None

@@ -9,14 +9,18 @@ from numpy.typing import NDArray
 from it2cfnn.arrays import rms
 from it2cfnn.estimators.regressor import fit_from
 from it2cfnn.evaluation.folds import Fold, forward_folds, table_blocks
+from it2cfnn.evaluation.scores import Forecasts
 from it2cfnn.experiments import online
 from it2cfnn.experiments.data.cases import Case, Part
 from it2cfnn.experiments.data.coding import Coding
-from it2cfnn.experiments.fitting import blocks_of
+from it2cfnn.experiments.fitting import order_of, trained_horizon
 from it2cfnn.experiments.params import Variant
 from it2cfnn.experiments.variants import build_estimator, forgetting_factors
-from it2cfnn.series.lags import LagPlan
+from it2cfnn.fitting.series import steps_in_use
+from it2cfnn.series.choice import LagChoice
+from it2cfnn.series.forecast import bounds_around
 from it2cfnn.training.history import HistoryRow
+from it2cfnn.training.runs.series import USUAL_HORIZON
 
 FOLDS = 3
 # The share of the rows that another start goes without.
@@ -27,14 +31,27 @@ _LEFT_OUT = 0.05
 class FoldRows:
     fitted: Part
     scored: Part
-    plan: LagPlan | None
+    choice: LagChoice | None
+    horizon: int | str
     is_log: bool
     coding: Coding
 
-    def thinned(self, seed: int) -> "FoldRows":
+    def steps(self, variant: Variant) -> int:
+        """How far ahead the pipeline will judge this variant."""
+        if self.choice is None or variant.online:
+            return 1
+        return min(steps_in_use(self.choice, self.horizon) or USUAL_HORIZON, len(self.scored.rows))
+
+    def thinned(self, variant: Variant, seed: int) -> "FoldRows":
         """The paper's algorithms draw nothing, so only other rows can show the luck of a fit."""
         count = len(self.fitted.rows)
-        kept = np.random.default_rng(seed).permutation(count)[int(_LEFT_OUT * count) :]
+        rng = np.random.default_rng(seed)
+        # Rows taken out here and there would cut the runs short.
+        is_whole = self.steps(variant) > 1
+        order = (
+            np.roll(np.arange(count), rng.integers(count)) if is_whole else rng.permutation(count)
+        )
+        kept = order[int(_LEFT_OUT * count) :]
         return replace(self, fitted=_take(self.fitted, np.sort(kept)))
 
 
@@ -67,11 +84,11 @@ Outcome = FoldScore | Failure
 
 def cut_folds(case: Case) -> list[FoldRows]:
     """A series or a log is scored on its last blocks, each after a fit on the rows before it."""
-    train, plan, is_log = case.train, case.plan, case.is_log
-    folds = forward_folds(len(train.rows), FOLDS) if plan or is_log else _table_folds(train)
+    train, is_log = case.train, case.is_log
+    folds = forward_folds(len(train.rows), FOLDS) if case.plan or is_log else _table_folds(train)
+    about = case.choice, case.horizon, is_log, case.coding
     return [
-        FoldRows(_take(train, fitted), _take(train, scored), plan, is_log, case.coding)
-        for fitted, scored in folds
+        FoldRows(_take(train, fitted), _take(train, scored), *about) for fitted, scored in folds
     ]
 
 
@@ -96,14 +113,21 @@ def score_fold(job: FoldJob) -> Outcome:
 
 
 def _fit_and_score(job: FoldJob) -> FoldScore:
-    fitted, scored, plan = job.fold.fitted, job.fold.scored, job.fold.plan
+    fold, fitted, scored = job.fold, job.fold.fitted, job.fold.scored
     # The sweep's workers are the parallelism, and its bar is the progress.
     model = build_estimator(job.variant, job.seed).set_params(n_jobs=None, verbose=False)
-    is_log, coding = job.fold.is_log, job.fold.coding
-    blocks = blocks_of(len(fitted.rows), plan, is_log)
+    plan, coding = fold.choice and fold.choice.plan, fold.coding
+    blocks = order_of(fitted, fold.choice, trained_horizon(job.variant, fold.horizon), fold.is_log)
     X = coding.table(fitted.inputs)
     fit_from(model, None, X, fitted.targets, blocks=blocks, calibrates=job.variant.online)
     account = model.n_parameters_, model.stop_reason_, model.history_, model.n_terms_
+    if plan and (steps := fold.steps(job.variant)) > 1:
+        predict, bounds = model.fitted_.step_predictor, bounds_around(fitted.design.targets)
+        runs = Forecasts.of(predict, plan, scored.design, scored.y[:, None], steps, bounds)
+        actual = np.full(len(scored.y), np.nan)
+        actual[scored.rows] = scored.actual
+        squares = runs.by_row(np.square(runs.levels - actual[runs.rows, None]), len(actual))
+        return FoldScore(float(np.sqrt(np.nanmean(squares))), *account)
     rows = coding.table(scored.inputs)
     if job.variant.online:
         factor, _ = online.choose_forgetting(model, fitted, forgetting_factors(job.variant), coding)

@@ -9,6 +9,7 @@ from it2cfnn import __version__
 from it2cfnn.errors import InputError
 from it2cfnn.experiments.checks import WITHOUT_EFFECT
 from it2cfnn.experiments.data.cases import Case
+from it2cfnn.experiments.fitting import trained_horizon
 from it2cfnn.experiments.params import SweepRanges, Variant
 from it2cfnn.experiments.sweeps.folds import FoldJob, FoldRows, cut_folds
 from it2cfnn.experiments.sweeps.space import Axis, TrialSettings, search_space
@@ -55,7 +56,8 @@ class Sweep:
 
     @property
     def units(self) -> str:
-        own = f"in the units of {self.target}"
+        steps = self.folds[0].steps(self.variant)
+        own = f"up to {steps:,} steps ahead, " * (steps > 1) + f"in the units of {self.target}"
         if self.report_unit == 1:
             return own
         return f"{own}; divide by {self.report_unit:.4g} to compare with the report"
@@ -74,7 +76,7 @@ class Sweep:
         variant, rows = self.variant.with_settings(**settings), self.folds[fold]
         if seed is None:
             return FoldJob(rows, variant, self.seed)
-        return FoldJob(rows.thinned(seed), variant, seed)
+        return FoldJob(rows.thinned(variant, seed), variant, seed)
 
 
 def plan_sweep(
@@ -91,6 +93,7 @@ def plan_sweep(
         factors = forgetting_factors(variant)
         settings["forgetting"] = factors[0] if len(factors) == 1 else factors
         fixed |= {"online": True} | ({} if "forgetting" in searched else {"forgetting": factors})
+    folds = cut_folds(case)
     identity = {
         "training data": case.train.checksum,
         "search space": ranges.model_dump(mode="json"),
@@ -98,6 +101,7 @@ def plan_sweep(
         "version of it2cfnn": __version__,
         "way of holding rows out": "blocks of time" if case.plan or case.is_log else "shuffled",
         "size on the front": size,
+        "horizon": [trained_horizon(variant, case.horizon), folds[0].steps(variant)],
     }
     return Sweep(
         benchmark=case.benchmark,
@@ -109,7 +113,7 @@ def plan_sweep(
         target=case.target,
         report_unit=case.error_unit,
         space=search_space(ranges),
-        folds=cut_folds(case),
+        folds=folds,
         current={name: settings[name] for name in searched},
         fixed=fixed,
         identity=identity,

@@ -5,7 +5,6 @@ import json
 import shutil
 import sys
 import tempfile
-import textwrap
 import time
 from collections.abc import Callable
 from contextlib import closing
@@ -25,22 +24,21 @@ from it2cfnn.experiments.params import Benchmark
 from it2cfnn.experiments.paths import write_json
 from it2cfnn.experiments.results import Result, model_path
 from it2cfnn.experiments.tracking.figures import draw_figures
-from it2cfnn.experiments.tracking.metrics import log_history, log_metrics, log_params
+from it2cfnn.experiments.tracking.metrics import log_curves, log_history, log_metrics, log_params
 from it2cfnn.experiments.tracking.models import save_mlflow_model
 from it2cfnn.experiments.tracking.provenance import code_tags
-from it2cfnn.experiments.tracking.runs import HELD_OUT, Backlog, WantedRun, local_folder
-from it2cfnn.experiments.tracking.store import ARTIFACT_ROOT, experiment_id
+from it2cfnn.experiments.tracking.runs import HELD_OUT, MODEL, Backlog, WantedRun, local_folder
+from it2cfnn.experiments.tracking.store import ARTIFACT_ROOT, LONGEST_TAG, experiment_id
 from it2cfnn.files import write_whole
+from it2cfnn.tables.csv_output import as_csv
+from it2cfnn.text import as_markdown_code
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
     from mlflow.entities import Run
 
 RULES = "rules.txt"
-# A run's description is a tag, whose length MLflow limits.
-_LONGEST_DESCRIPTION = 5000
-# Longer lines would push the run's details off the page.
-_DESCRIPTION_WIDTH = 76
+CANDIDATES = "candidates.csv"
 
 
 def log_backlog(
@@ -87,10 +85,13 @@ def _log_runs(
 def _write_artifacts(job: tuple[Result, Path]) -> Path:
     result, folder = job
     model_file = model_path(result.benchmark, result.fit)
-    draw_figures(result, folder / "figures")
-    write_whole(folder / RULES, f"{load(model_file).summary()}\n")
+    model = load(model_file)
+    draw_figures(result, model, folder / "figures")
+    write_whole(folder / RULES, f"{model.summary()}\n")
+    if result.series and len(model.search_):
+        write_whole(folder / CANDIDATES, as_csv(model.search_))
     write_json(folder / HELD_OUT, result.account()["held_out"])
-    save_mlflow_model(folder / "model", model_file, result.columns, result.target)
+    save_mlflow_model(folder / MODEL, model_file, model, result.columns)
     return folder
 
 
@@ -114,27 +115,30 @@ def _log_run(
     log_params(client, run_id, wanted.protocol | account["settings"] | {"seed": result.seed})
     log_metrics(client, run_id, result.metrics | {"fit_seconds": seconds}, start)
     log_history(client, run_id, account["history"], start)
+    if ahead := result.ahead():
+        curves = {f"rmse_by_step/{k.replace(' ', '_')}": v for k, v in ahead["errors"].items()}
+        log_curves(client, run_id, curves, start)
     client.log_inputs(run_id, _dataset_inputs(benchmark, result))
-    try:
-        _upload(client, run, folder)
-    except OSError as error:
-        raise InputError(_unwritable(run, error)) from error
+    upload_model(client, run, folder)
     client.set_terminated(run_id, end_time=start + duration)
 
 
 def _refill(client: "MlflowClient", run: "Run", folder: Path) -> None:
     """The files may be whole on a colleague's disk, so failing to write them here stops nothing."""
     try:
-        _upload(client, run, folder)
+        upload_model(client, run, folder)
+    except InputError as error:
+        print(f"warning: {error}", file=sys.stderr)
+
+
+def upload_model(client: "MlflowClient", run: "Run", folder: Path, name: str = MODEL) -> None:
+    """All of `folder`. The file that marks its model `name` as whole goes last."""
+    mark = (folder / name / "MLmodel").rename(folder.with_name("MLmodel"))
+    try:
+        client.log_artifacts(run.info.run_id, str(folder))
+        client.log_artifact(run.info.run_id, str(mark), name)
     except OSError as error:
-        print(f"warning: {_unwritable(run, error)}", file=sys.stderr)
-
-
-def _upload(client: "MlflowClient", run: "Run", folder: Path) -> None:
-    """The file that marks a run as whole goes last."""
-    mark = (folder / "model" / "MLmodel").rename(folder.with_name("MLmodel"))
-    client.log_artifacts(run.info.run_id, str(folder))
-    client.log_artifact(run.info.run_id, str(mark), "model")
+        raise InputError(_unwritable(run, error)) from error
 
 
 def _unwritable(run: "Run", error: OSError) -> str:
@@ -149,10 +153,8 @@ def _outcome_tags(result: Result, account: dict[str, Any], folder: Path) -> dict
     tags = {"stop_reason": account["stop_reason"]}
     if "free_run_rmse" in result.metrics and result.metrics["free_run_rmse"] is None:
         tags["free_run"] = "diverged"
-    # Indented, Markdown shows it as it is, whatever the columns are called.
-    wrapper = textwrap.TextWrapper(_DESCRIPTION_WIDTH, " " * 4, " " * 14)
-    rules = "\n".join(map(wrapper.fill, (folder / RULES).read_text("utf-8").splitlines()))
-    is_short = len(rules) <= _LONGEST_DESCRIPTION
+    rules = as_markdown_code((folder / RULES).read_text("utf-8"), hanging=10)
+    is_short = len(rules) <= LONGEST_TAG
     return tags | {"mlflow.note.content": rules if is_short else f"The rules are in {RULES}."}
 
 

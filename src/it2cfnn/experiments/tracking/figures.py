@@ -1,22 +1,23 @@
-"""The three figures of a run: prediction against target, residuals and the training curve."""
+"""The figures of a run: its predictions, residuals and training curve, and a series' forecasts."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from it2cfnn.arrays import Array
-from it2cfnn.estimators.loading import load
-from it2cfnn.experiments.results import COVERAGE, Result, model_path
+from it2cfnn.experiments.results import COVERAGE, Result
 from it2cfnn.explain.figures import style
-from it2cfnn.explain.figures.predictions import draw_band
+from it2cfnn.explain.figures.predictions import draw_band, draw_forecast, plot_backtest
 from it2cfnn.explain.figures.solver import plot_solver
 
 
-def draw_figures(result: Result, folder: Path) -> None:
+def draw_figures(result: Result, model: Any, folder: Path) -> None:
     folder.mkdir(parents=True)
     columns, target = result.predictions(), style.label(result.target)
     with _axes(result, folder / "prediction.png") as ax:
@@ -24,7 +25,14 @@ def draw_figures(result: Result, folder: Path) -> None:
     with _axes(result, folder / "residuals.png") as ax:
         _residuals(ax, columns, target, result.series)
     with _axes(result, folder / "training.png") as ax:
-        plot_solver(load(model_path(result.benchmark, result.fit)), ax=ax)
+        plot_solver(model, ax=ax)
+    if ahead := result.ahead():
+        errors = pd.DataFrame(ahead["errors"]).rename(index=lambda row: row + 1)
+        errors.attrs.update(season=ahead["season"], outputs=[result.target])
+        with _axes(result, folder / "errors_by_step.png") as ax:
+            plot_backtest(errors, ax=ax)
+        with _axes(result, folder / "forecast.png") as ax:
+            _forecast(ax, np.array(ahead["forecast"]), ahead["measured"], target)
 
 
 @contextmanager
@@ -42,6 +50,14 @@ def _series(ax: Axes, columns: dict[str, Array], target: str) -> None:
     ax.plot(columns["row"], columns["actual"], ".", color=style.INK, markersize=2, label="target")
     ax.set(xlabel="test row", ylabel=target)
     style.legend_above(ax)
+
+
+def _forecast(ax: Axes, band: Array, measured: list[float], target: str) -> None:
+    """A run that has diverged comes with no band."""
+    if len(band) == 1:
+        style.note(ax, "The forecast diverges")
+    else:
+        draw_forecast(ax, band, COVERAGE, np.array(measured), len(measured) - band.shape[1], target)
 
 
 def _scatter(ax: Axes, columns: dict[str, Array], target: str) -> None:

@@ -43,14 +43,26 @@ def log_metrics(
     _log(client, run_id, points, stamp or int(time.time() * 1000))
 
 
+def log_curves(
+    client: "MlflowClient", run_id: str, curves: Mapping[str, list[float]], stamp: int
+) -> None:
+    """Each value at its position, from 1."""
+    points = ((k, value, step) for k, each in curves.items() for step, value in enumerate(each, 1))
+    _log_many(client, run_id, points, stamp)
+
+
 def log_history(
     client: "MlflowClient", run_id: str, history: list[dict[str, Any]], stamp: int
 ) -> None:
     """A fit's `history_`, as `solver/<group>/<diagnostic>` and `curve/<name>` by iteration."""
-    points = []
+    points: list[tuple[str, Any, int]] = []
     for step, record in enumerate(history):
         points += [(f"solver/{record['group']}/{k}", record.get(k), step) for k in DIAGNOSTICS]
         points += [(f"curve/{key}", record.get(key), step) for key in PROGRESS]
+    _log_many(client, run_id, points, stamp)
+
+
+def _log_many(client: "MlflowClient", run_id: str, points: Iterable[Point], stamp: int) -> None:
     unsent, database = _finite(points), database_file(client.tracking_uri)
     if database and _insert(database, run_id, unsent, stamp):
         # MLflow keeps each metric's last point in a second table, and is left to fill that.

@@ -4,11 +4,17 @@ import io
 import tempfile
 import warnings
 import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache
 from importlib import metadata
 from pathlib import Path
+from typing import Any
 
+from it2cfnn.errors import InputError
+from it2cfnn.estimators.base import Estimator
 from it2cfnn.experiments.fingerprints import PACKAGE
+from it2cfnn.workflows.predictions import is_series_model, target_names
 
 LOADER = "it2cfnn_loader"
 # The package's own code travels with the model, zipped. Its name is left out: no index has it.
@@ -17,6 +23,7 @@ LIBRARIES = (
     "mlflow",
     "numpy",
     "pandas",
+    "pyarrow",
     "pydantic",
     "rich",
     "scikit-learn",
@@ -24,27 +31,81 @@ LIBRARIES = (
 )
 
 
-def save_mlflow_model(folder: Path, model_file: Path, columns: list[str], target: str) -> None:
+def log_model(model: Any, name: str) -> Any:
+    """Log a fitted model into the active MLflow run, to be served as the pipeline's models are.
+
+    Parameters
+    ----------
+    model : IT2CFNNRegressor or NARX
+        A fitted model.
+    name : str
+        Its name within the run.
+
+    Returns
+    -------
+    mlflow.models.model.ModelInfo
+        Its `model_uri` is an address for `mlflow models serve`, `mlflow.register_model` and
+        every `it2cfnn` command.
+
+    Examples
+    --------
+    >>> import mlflow
+    >>> from it2cfnn import IT2CFNNRegressor, log_model
+    >>> X = [[float(x)] for x in range(20)]
+    >>> model = IT2CFNNRegressor().fit(X, [2 * x for (x,) in X])
+    >>> with mlflow.start_run():
+    ...     address = log_model(model, "line").model_uri
+    >>> mlflow.pyfunc.load_model(address).predict([[2.5]]).round(3)
+       prediction
+    0         5.0
+    """
     import mlflow.pyfunc
+
+    if not isinstance(model, Estimator):
+        raise InputError(f"{type(model).__name__} is not an it2cfnn model. Give a fitted one.")
+    with tempfile.TemporaryDirectory() as scratch:
+        model.save(file := Path(scratch, "model.json"))
+        with _flavor(file, model, _input_columns(model)) as flavor:
+            return mlflow.pyfunc.log_model(name=name, **flavor)
+
+
+def save_mlflow_model(folder: Path, model_file: Path, model: Any, columns: list[str]) -> None:
+    import mlflow.pyfunc
+
+    with _flavor(model_file, model, columns) as flavor:
+        mlflow.pyfunc.save_model(str(folder), **flavor)
+
+
+def _input_columns(model: Any) -> list[str]:
+    """None are named where a request may have any: MLflow would drop a column of times."""
+    if layout := getattr(model, "layout_", None):
+        return layout.request_columns(is_series_model(model))
+    return list(getattr(model, "feature_names_in_", ()))
+
+
+@contextmanager
+def _flavor(model_file: Path, model: Any, columns: list[str]) -> Iterator[dict[str, Any]]:
+    """The arguments from which MLflow makes a Python model."""
     from mlflow.models import ModelSignature
-    from mlflow.types.schema import AnyType, ColSpec, Schema
+    from mlflow.types.schema import AnyType, ColSpec, ParamSchema, ParamSpec, Schema
 
     # A column of type double would refuse integers, so the model checks the values itself.
-    inputs = Schema([ColSpec(AnyType(), name) for name in columns])
-    # An example would be checked by loading the model, which doubles the time of every run.
-    warnings.filterwarnings("ignore", ".*input example was not provided")
-    with tempfile.TemporaryDirectory() as scratch:
+    inputs = Schema([ColSpec(AnyType(), name) for name in columns]) if columns else None
+    outputs = Schema([ColSpec("double", name) for name in target_names(model)])
+    params = ParamSchema([ParamSpec("coverage", "double", 0.0)])
+    with tempfile.TemporaryDirectory() as scratch, warnings.catch_warnings():
+        # An example would be checked by loading the model, which doubles the time of every run.
+        warnings.filterwarnings("ignore", ".*input example was not provided")
         loader, archive = Path(scratch, f"{LOADER}.py"), Path(scratch, f"{PACKAGE.name}.zip")
         loader.write_bytes(Path(__file__).with_name("loader.py").read_bytes())
         archive.write_bytes(_zipped_package())
-        mlflow.pyfunc.save_model(
-            str(folder),
-            loader_module=LOADER,
-            data_path=str(model_file),
-            code_paths=[str(loader), str(archive)],
-            signature=ModelSignature(inputs, Schema([ColSpec("double", target)])),
-            pip_requirements=_requirements(),
-        )
+        yield {
+            "loader_module": LOADER,
+            "data_path": str(model_file),
+            "code_paths": [str(loader), str(archive)],
+            "signature": ModelSignature(inputs, outputs, params),
+            "pip_requirements": _requirements(),
+        }
 
 
 @cache

@@ -17,6 +17,16 @@ def code_tags() -> dict[str, str]:
     return tags
 
 
+def is_old_checkout(commit: str | None) -> bool:
+    """Whether HEAD comes before that commit, or has been checked out from a branch's past."""
+    if not (head := _git("rev-parse", "--verify", "HEAD")):
+        return False
+    later = [commit] if commit and commit.isalnum() else []
+    tips = _git("for-each-ref", "--format=%(objectname)", "refs/heads").split()
+    later += [] if head in tips else tips
+    return any(each != head and _git("merge-base", head, each) == head for each in later)
+
+
 def data_checksum(benchmark: str) -> str | None:
     """The SHA-256 of the benchmark's files, or None if its data is generated."""
     return " ".join(read_origin(benchmark).checksums.values()) or None

@@ -28,6 +28,8 @@ _MOST_LATER = 40
 _VALIDATION = "the same folds for all"
 # Among a run's files: its errors on the held-out rows, by which the champion is chosen.
 HELD_OUT = "held_out_errors.json"
+# Its folders with the model that was scored, and with the fit on all rows that is registered.
+MODEL, REFIT = "model", "refit"
 
 
 @dataclass(frozen=True)
@@ -91,11 +93,13 @@ def find_backlog(client: "MlflowClient", wanted: list[WantedRun]) -> Backlog:
 
 def is_whole(client: "MlflowClient", run: "Run") -> bool:
     """Whether logging came to its end, and the model is still where the run says."""
-    if run.info.status != "FINISHED":
-        return False
+    return run.info.status == "FINISHED" and has_model(client, run, MODEL)
+
+
+def has_model(client: "MlflowClient", run: "Run", name: str) -> bool:
     if folder := local_folder(run):
-        return (folder / "model" / "MLmodel").is_file()
-    return any(f.path == "model/MLmodel" for f in client.list_artifacts(run.info.run_id, "model"))
+        return (folder / name / "MLmodel").is_file()
+    return any(f.path == f"{name}/MLmodel" for f in client.list_artifacts(run.info.run_id, name))
 
 
 def local_folder(run: "Run") -> Path | None:

@@ -37,25 +37,20 @@ _SETUP_LOCK = 0x6974_3263_666E
 OFFLINE = {"MLFLOW_DISABLE_TELEMETRY": "true", "MLFLOW_MODEL_CATALOG_URI": ""}
 # MLflow's own defaults wait for minutes on a server that is down.
 PATIENCE = {"MLFLOW_HTTP_REQUEST_MAX_RETRIES": "2", "MLFLOW_HTTP_REQUEST_TIMEOUT": "30"}
-# With a server, MLflow would print two addresses for every run.
-_QUIET = {"MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT": "true"}
+# With a server, MLflow would print two addresses for every run, and a bar for each download.
+_QUIET = {
+    "MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT": "true",
+    "MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR": "false",
+}
 # A saved view of the runs table, whose usual columns show no metric at all.
 ERRORS_VIEW = "errors"
 VIEW_TAG = f"mlflow.sharedViewState.{ERRORS_VIEW}"
 # Pixels. The UI prints every digit of an error, and a narrower column would cut off its exponent.
 _ERROR_WIDTH = 210
-_ERRORS = [f"metrics.`{name}_rmse`" for name in ("test", "validation", "train")]
-_OTHERS = [f"metrics.`{name}`" for name in ("n_rules", "n_terms", "n_parameters", "fit_seconds")]
-_VIEW = {
-    "selectedColumns": [*_ERRORS, *_OTHERS, "attributes.`Experiment Name`"],
-    "columnOrder": [*_ERRORS, *_OTHERS],
-    "columnWidths": dict.fromkeys(_ERRORS, _ERROR_WIDTH),
-}
-_EXPERIMENT_TAGS = {
-    VIEW_TAG: json.dumps(_VIEW),
-    # Without this the UI opens on its view for language models, which shows no runs.
-    "mlflow.experimentKind": "custom_model_development",
-}
+# After a registered model's name, that of the experiment with its monitoring runs.
+MONITORING = ".monitoring"
+# MLflow limits the length of a tag, and a description is one too.
+LONGEST_TAG = 5000
 _PATH_COLUMNS = [
     ("experiments", "artifact_location"),
     ("runs", "artifact_uri"),
@@ -109,6 +104,16 @@ def open_store(uri: str | None = None) -> "MlflowClient":
         if database := database_file(uri):
             _follow_move(database, database_file(registry) or database)
     return client
+
+
+def existing_store() -> "MlflowClient":
+    """For a command that has nothing to put into a new one."""
+    if (database := database_file(tracking_uri())) and not database.is_file():
+        raise InputError(
+            f"There is no MLflow store {database}. Run this in the workspace after `dvc repro`, "
+            "or set MLFLOW_TRACKING_URI."
+        )
+    return open_store()
 
 
 @contextmanager
@@ -166,17 +171,32 @@ def tolerating(*codes: str) -> Iterator[None]:
 
 def experiment_id(client: "MlflowClient", benchmark: str) -> str:
     """The benchmark's experiment, created or restored if need be, by us or by a colleague."""
-    experiment = client.get_experiment_by_name(benchmark)
+    experiment, tags = client.get_experiment_by_name(benchmark), _experiment_tags(benchmark)
     if experiment is None:
         with tolerating(TAKEN):
-            client.create_experiment(benchmark, _location(client, benchmark), _EXPERIMENT_TAGS)
+            client.create_experiment(benchmark, _location(client, benchmark), tags)
         experiment = client.get_experiment_by_name(benchmark)
     if experiment.lifecycle_stage == "deleted":
         with tolerating(ABSENT):
             client.restore_experiment(experiment.experiment_id)
-    if experiment.tags.get(VIEW_TAG) != _EXPERIMENT_TAGS[VIEW_TAG]:
-        client.set_experiment_tag(experiment.experiment_id, VIEW_TAG, _EXPERIMENT_TAGS[VIEW_TAG])
+    if experiment.tags.get(VIEW_TAG) != tags[VIEW_TAG]:
+        client.set_experiment_tag(experiment.experiment_id, VIEW_TAG, tags[VIEW_TAG])
     return experiment.experiment_id
+
+
+def _experiment_tags(name: str) -> dict[str, str]:
+    metrics = ["test_rmse", "validation_rmse", "train_rmse"]
+    metrics += ["n_rules", "n_terms", "n_parameters", "fit_seconds"]
+    if name.endswith(MONITORING):
+        metrics = ["alarms", "rmse", "expected_rmse", "naive_rmse", "coverage"]
+    columns = [f"metrics.`{metric}`" for metric in metrics]
+    view = {
+        "selectedColumns": [*columns, "attributes.`Experiment Name`"],
+        "columnOrder": columns,
+        "columnWidths": {column: _ERROR_WIDTH for column in columns if "rmse" in column},
+    }
+    # Without the kind, the UI opens on its view for language models, which shows no runs.
+    return {VIEW_TAG: json.dumps(view), "mlflow.experimentKind": "custom_model_development"}
 
 
 def all_pages(search: Callable[..., Any], *arguments: Any, **options: Any) -> Iterator[Any]:

@@ -8,6 +8,7 @@ from contextlib import suppress
 from it2cfnn.errors import InputError
 from it2cfnn.experiments.tracking import server
 from it2cfnn.experiments.tracking.store import (
+    MONITORING,
     VIEW_TAG,
     all_pages,
     database_file,
@@ -38,15 +39,15 @@ def show_ui(port: int | None) -> None:
         raise InputError("The MLflow server stopped by itself. Run `it2cfnn ui` again.")
 
 
-def _experiments(uri: str) -> list[str]:
-    """The ids of our experiments, oldest first. A shared store has others' too."""
+def _experiments(uri: str) -> dict[str, str]:
+    """The ids of our experiments by name, oldest first. A shared store has others' too."""
     database = database_file(uri)
     if database is None or database.is_file():
         with store_errors():
             client = open_store(uri)
             found = all_pages(client.search_experiments, order_by=["creation_time ASC"])
             # Asking for an experiment also brings its saved view up to date.
-            ids = [experiment_id(client, each.name) for each in found if VIEW_TAG in each.tags]
+            ids = {e.name: experiment_id(client, e.name) for e in found if VIEW_TAG in e.tags}
         if ids:
             return ids
     raise InputError(
@@ -54,11 +55,16 @@ def _experiments(uri: str) -> list[str]:
     )
 
 
-def _announce(address: str, experiments: list[str]) -> None:
+def _announce(address: str, ids: dict[str, str]) -> None:
+    watched = {name: each for name, each in ids.items() if name.endswith(MONITORING)}
+    experiments = [each for name, each in ids.items() if name not in watched] or [*ids.values()]
     page = server.runs_page(address, experiments[0])
     print(f"Runs: {page}")
     if len(experiments) > 1:
         print(f"All benchmarks: {server.comparison_page(address, experiments)}")
+    for name, experiment in watched.items():
+        print(f"{name}: {server.runs_page(address, experiment)}")
+    print(f"Registered models: {address}/#/models")
     sys.stdout.flush()
     if sys.stdout.isatty():
         with suppress(webbrowser.Error):

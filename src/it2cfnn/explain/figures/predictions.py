@@ -177,18 +177,24 @@ def plot_forecast(
         raise InputError("The model has no lags to forecast with. Use plot_prediction.")
     parts = (model.forecast(*given), *model.forecast_interval(*given, coverage=coverage))
     band = np.array([np.reshape(part, (steps, -1))[:, named.position] for part in parts])
-    ax = style.prepared(ax)
-    draw_band(ax, np.arange(1, steps + 1), band, "forecast", coverage)
     past = named.series.outputs.read(y_past, "y_past")
     if placed := place(dates_of(y_past), named.series.clock, "y_past"):
         past = placed.spread(past)
     measured = past = past[-max(steps, 20) :]
     if actual is not None:
         measured = np.vstack([past, named.series.outputs.read(actual, "actual")[:steps]])
-    along = np.arange(len(measured)) + 1 - len(past)
-    ax.plot(along, measured[:, named.position], color=style.INK, linewidth=0.9, label="measured")
+    ax, name = style.prepared(ax), style.label(named.name)
+    return draw_forecast(ax, band, coverage, measured[:, named.position], len(past), name)
+
+
+def draw_forecast(
+    ax: Axes, band: Array, coverage: float, measured: Array, n_past: int, label: str
+) -> Axes:
+    draw_band(ax, np.arange(1, band.shape[1] + 1), band, "forecast", coverage)
+    along = np.arange(len(measured)) + 1 - n_past
+    ax.plot(along, measured, color=style.INK, linewidth=0.9, label="measured")
     ax.axvline(0.5, color=style.GREY, linewidth=0.8, linestyle=":")
-    ax.set(xlabel="steps ahead", ylabel=style.label(named.name), xmargin=0.01)
+    ax.set(xlabel="steps ahead", ylabel=label, xmargin=0.01)
     style.legend_above(ax)
     return ax
 

@@ -10,6 +10,7 @@ from it2cfnn.model.activity import Activity
 from it2cfnn.model.encoding import Encoding
 from it2cfnn.model.file.encoding import StoredNumberColumn, StoredTextColumn, stored_column
 from it2cfnn.model.file.learner import StoredDrift, StoredLearner
+from it2cfnn.model.file.profile import StoredProfile
 from it2cfnn.model.file.rules import StoredRules
 from it2cfnn.model.file.sections import Plain, Stored, StoredArray, as_plain
 from it2cfnn.model.fitted import FittedModel, FittedOutput
@@ -122,6 +123,7 @@ class StoredRegressor(Stored):
     outputs: list[StoredOutput] = Field(min_length=1)
     encoding: list[StoredNumberColumn | StoredTextColumn] | None = None
     bounds: Ends = (None, None)
+    profile: StoredProfile | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -135,6 +137,8 @@ class StoredRegressor(Stored):
             raise ValueError("there must be one target name for each output")
         if self.flat and len(self.outputs) > 1:
             raise ValueError("flat needs a single output")
+        if self.profile:
+            self.profile.check(len(self.outputs) + count)
         if unknown := set(self.settings) - {each.name for each in fields(Settings)}:
             raise ValueError(f"{min(unknown)!r} is not a setting")
         check_settings(Settings(**self.settings))  # type: ignore[arg-type]
@@ -150,6 +154,7 @@ class StoredRegressor(Stored):
             input_names=model.input_names,
             target_names=model.target_names,
             flat=model.flat,
+            profile=StoredProfile.of(model.profile) if model.profile else None,
             outputs=[StoredOutput.of(output) for output in model.outputs],
         )
 
@@ -157,7 +162,8 @@ class StoredRegressor(Stored):
         outputs = [output.restored() for output in self.outputs]
         encoding = Encoding([each.restored() for each in self.encoding]) if self.encoding else None
         names = self.input_names or None, self.target_names
-        return FittedModel(outputs, *names, self.flat, encoding, as_range(self.bounds))
+        bounds, profile = as_range(self.bounds), self.profile.restored() if self.profile else None
+        return FittedModel(outputs, *names, self.flat, encoding, bounds, profile=profile)
 
 
 def _ends(bounds: tuple[float, float]) -> Ends:

@@ -8,6 +8,7 @@ import pandas as pd
 from pydantic import NonNegativeInt, PositiveInt, model_validator
 
 from it2cfnn.arrays import Array
+from it2cfnn.model.file.profile import StoredProfile
 from it2cfnn.model.file.regressor import StoredRegressor
 from it2cfnn.model.file.sections import Stored, StoredArray
 from it2cfnn.model.series import FittedSeries
@@ -121,6 +122,7 @@ class StoredNarx(Stored):
     search: StoredSearch | None = None
     clock: StoredClock | None = None
     input_range: StoredArray | None = None
+    profile: StoredProfile | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -140,6 +142,8 @@ class StoredNarx(Stored):
         self.expect(target_range=(2, n_outputs), input_range=(2, len(names)))
         if self.error_growth:
             self.error_growth.check(n_outputs)
+        if self.profile:
+            self.profile.check(n_outputs + len(names) - count)
         return self
 
     @classmethod
@@ -161,6 +165,7 @@ class StoredNarx(Stored):
                 "search": series.search and series.search._asdict() | {"given": given},
                 "clock": series.clock and StoredClock.of(series.clock),
                 "input_range": series.input_range if has_range else None,
+                "profile": series.profile and StoredProfile.of(series.profile),
             }
         )
 
@@ -180,6 +185,7 @@ class StoredNarx(Stored):
             else None,
             self.clock.restored() if self.clock else None,
             self.input_range,
+            self.profile.restored() if self.profile else None,
         )
 
     def arguments(self) -> dict[str, Any]:

@@ -1,0 +1,132 @@
+"""Who holds a registered model's alias `champion`, whether it is pinned, and each of its moves.
+
+The moves are tags of the registered model. So an alias that is not where the last move left it
+has been moved by hand.
+"""
+
+import re
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from typing import TYPE_CHECKING
+
+from it2cfnn.experiments.tracking.store import ABSENT, LONGEST_TAG, all_pages, tolerating
+
+if TYPE_CHECKING:
+    from mlflow import MlflowClient
+    from mlflow.entities.model_registry import ModelVersion
+
+CHAMPION, CHALLENGER = "champion", "challenger"
+# A tag of each version that the gate has seen.
+DECISION = "decision"
+_MOVE, _PINNED = "move.", "pinned"
+# A move that has begun. The alias and the tag are two writes, and a kill may come between them.
+_PENDING = "pending_move"
+_BY_HAND = "The alias was moved by hand, which pins it."
+
+
+@dataclass(frozen=True)
+class Standing:
+    name: str
+    champion: "ModelVersion | None"
+    challenger: str | None
+    versions: list["ModelVersion"]  # newest first
+    moves: list[str]  # oldest first
+    is_pinned: bool
+    # Whether the last of `moves` has only been noticed, and is not in the store yet.
+    is_unrecorded: bool = False
+
+    @property
+    def holder(self) -> str | None:
+        return str(self.champion.version) if self.champion else None
+
+    def version(self, number: str | None) -> "ModelVersion | None":
+        return next((each for each in self.versions if str(each.version) == number), None)
+
+    @property
+    def fallback(self) -> str | None:
+        """If the champion has been deleted, the latest one before it that is left."""
+        held = [_version_in(move) for move in reversed(self.moves)]
+        if self.champion or not held or self.version(held[0]):
+            return None
+        return next((number for number in held if self.version(number)), None)
+
+
+def read_standing(client: "MlflowClient", name: str) -> Standing:
+    with tolerating(ABSENT):
+        model = client.get_registered_model(name)
+        return _standing(name, model.aliases, model.tags, _versions(client, name))
+    return Standing(name, None, None, [], [], is_pinned=False)
+
+
+def _versions(client: "MlflowClient", name: str) -> list["ModelVersion"]:
+    quote = '"' if "'" in name else "'"
+    found = all_pages(client.search_model_versions, f"name = {quote}{name}{quote}")
+    return sorted(found, key=lambda each: -int(each.version))
+
+
+def _standing(
+    name: str, aliases: dict[str, str], tags: dict[str, str], versions: list["ModelVersion"]
+) -> Standing:
+    holder, challenger = (str(aliases[a]) if a in aliases else None for a in (CHAMPION, CHALLENGER))
+    moves = [tags[key] for key in sorted(tags) if key.startswith(_MOVE)]
+    # An earlier release kept no moves, and gave the alias to each version that it made.
+    earlier = (str(each.version) for each in versions if DECISION not in each.tags)
+    expected = _version_in(moves[-1]) if moves else next(earlier, None)
+    is_pinned, is_unrecorded = _PINNED in tags, holder not in (None, expected)
+    if is_unrecorded and _version_in(tags.get(_PENDING, "")) == holder:
+        moves.append(tags[_PENDING])
+    elif is_unrecorded:
+        moves.append(_move_text(str(holder), _BY_HAND, "noticed"))
+        is_pinned = True
+    champion = next((each for each in versions if str(each.version) == holder), None)
+    is_pinned = is_pinned and champion is not None
+    return Standing(name, champion, challenger, versions, moves, is_pinned, is_unrecorded)
+
+
+def recorded_standing(client: "MlflowClient", name: str) -> Standing:
+    """For the holder of the lease. It first takes note of what has been done by hand."""
+    standing = read_standing(client, name)
+    if standing.is_unrecorded:
+        set_pinned(client, name, standing.is_pinned)
+        _record(client, name, len(standing.moves), standing.moves[-1])
+    elif former := standing.fallback:
+        reason = "The champion was deleted, so the one before it is back, and is pinned."
+        move_champion(client, standing, former, reason, pins=True)
+    else:
+        return standing
+    return read_standing(client, name)
+
+
+def move_champion(
+    client: "MlflowClient", standing: Standing, version: str, reason: str, pins: bool = False
+) -> None:
+    name, text = standing.name, _move_text(version, reason, "at")
+    set_pinned(client, name, pins)
+    client.set_registered_model_tag(name, _PENDING, text)
+    client.set_registered_model_alias(name, CHAMPION, version)
+    _record(client, name, len(standing.moves) + 1, text)
+    if standing.challenger and int(standing.challenger) <= int(version):
+        client.delete_registered_model_alias(name, CHALLENGER)
+
+
+def set_pinned(client: "MlflowClient", name: str, is_pinned: bool) -> None:
+    if is_pinned:
+        client.set_registered_model_tag(name, _PINNED, "true")
+    else:
+        client.delete_registered_model_tag(name, _PINNED)
+
+
+def _record(client: "MlflowClient", name: str, number: int, text: str) -> None:
+    client.set_registered_model_tag(name, f"{_MOVE}{number:04}", text)
+    client.delete_registered_model_tag(name, _PENDING)
+
+
+def _move_text(version: str, reason: str, when: str) -> str:
+    return f"Version {version}, {when} {datetime.now(UTC):%Y-%m-%d %H:%M} UTC. {reason}"[
+        :LONGEST_TAG
+    ]
+
+
+def _version_in(move: str) -> str | None:
+    found = re.match(r"Version (\d+),", move)
+    return found[1] if found else None

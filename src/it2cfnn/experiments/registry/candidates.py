@@ -1,0 +1,150 @@
+"""Which of a benchmark's runs challenges the champion, and whether that is settled already."""
+
+from collections import defaultdict
+from collections.abc import Hashable
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import TYPE_CHECKING, NamedTuple
+
+from it2cfnn.evaluation.judge import Score, simplest_of_the_best
+from it2cfnn.experiments.paths import experiment_name, read_json
+from it2cfnn.experiments.registry.aliases import CHALLENGER, CHAMPION, DECISION, Standing
+from it2cfnn.experiments.registry.decisions import AGAINST, HELD, PINNED, PROMOTED, REASON
+from it2cfnn.experiments.tracking.provenance import is_old_checkout
+from it2cfnn.experiments.tracking.runs import (
+    HELD_OUT,
+    THROWAWAY,
+    WantedRun,
+    has_model,
+    is_whole,
+    local_folder,
+)
+from it2cfnn.experiments.tracking.store import ABSENT, stored_runs, tolerating
+
+if TYPE_CHECKING:
+    from mlflow import MlflowClient
+    from mlflow.entities import Run
+    from mlflow.entities.model_registry import ModelVersion
+
+# Parameters of a run that differ between the seeds of one variant. A fit chooses its horizon.
+_VARY_WITH_SEED = ("seed", "random_state", "horizon")
+
+
+class CandidateRun(NamedTuple):
+    run: "Run"
+    standing: Standing
+    champion_run: "Run | None"
+    retires: bool  # the champion's variant has been removed from params.yaml
+    version: "ModelVersion | None"  # of the run, if it is registered
+    is_loadable: bool  # that version's files are there
+
+    @property
+    def is_champion(self) -> bool:
+        return self.is_loadable and self.version == self.standing.champion
+
+    def settled_notice(self) -> str | None:
+        """What to say again, if the run has been judged and nothing has changed since."""
+        version, standing, holder = self.version, self.standing, self.champion_run
+        if version is None or standing.holder is None or not self.is_loadable:
+            return None
+        number, outcome = str(version.version), version.tags.get(DECISION)
+        is_older = int(number) < int(standing.holder)
+        if is_older and holder and holder.data.tags.get("data_sha256") != self._data:
+            return self.notice_of_old_checkout()
+        is_held = outcome == HELD and version.tags.get(AGAINST) == standing.holder
+        if (is_held and not self.retires) or (standing.is_pinned and outcome in (PINNED, PROMOTED)):
+            return self.notice_of_holding(number, version.tags[REASON] * (outcome != PROMOTED))
+        return None
+
+    def notice_of_holding(self, version: str, reason: str) -> str:
+        name, standing = self.standing.name, self.standing
+        stays = f"{name}@{CHAMPION} stays at version {standing.holder}"
+        if standing.is_pinned:
+            lines = [f"{stays}, which is pinned. Version {version} waits.", reason]
+            lines.append(f"`it2cfnn champion {name} --release` lets the pipeline move it again.")
+        else:
+            lines = [f"warning: {stays}, and version {version} is the {CHALLENGER}.", reason]
+            lines.append(
+                f"To ship it anyway, run `it2cfnn champion {name} --set {version}`, and then "
+                "the same with --release."
+            )
+        return "\n  ".join(filter(None, lines))
+
+    def notice_of_old_checkout(self) -> str:
+        return (
+            f"{self.standing.name}@{CHAMPION} stays at version {self.standing.holder}, which comes "
+            "from later rows or a later commit than this workspace has."
+        )
+
+    @property
+    def _data(self) -> str:
+        return self.run.data.tags["data_sha256"]
+
+
+def find_candidate(
+    client: "MlflowClient", standing: Standing, main_runs: list[WantedRun]
+) -> CandidateRun | None:
+    """None if no run may be champion."""
+    if not main_runs:
+        return None
+    variants, holder = {run.tags["variant"] for run in main_runs}, _champion_run(client, standing)
+    retires = False
+    if holder and (theirs := holder.data.tags.get("variant")) and theirs not in variants:
+        retires = not (experiment_name() or is_old_checkout(holder.data.tags.get("git_commit")))
+        variants |= set() if retires else {theirs}
+    if (run := _best_run(client, main_runs, variants, holder)) is None:
+        return None
+    version = next((each for each in standing.versions if each.run_id == run.info.run_id), None)
+    is_loadable = version is not None and has_model(client, run, version.source.split("/")[-1])
+    return CandidateRun(run, standing, holder, retires, version, is_loadable)
+
+
+def _best_run(
+    client: "MlflowClient", main_runs: list[WantedRun], variants: set[str], holder: "Run | None"
+) -> "Run | None":
+    """Each set of settings enters with its median seed, so that one lucky start decides nothing."""
+    name, key = main_runs[0].result.benchmark, main_runs[0].tags["case_key"]
+    runs = stored_runs(client, name, f"tags.case_key = '{key}' AND tags.protocol = 'frozen'")
+    rivals = [
+        r for r in runs if THROWAWAY not in r.data.tags and r.data.tags["variant"] in variants
+    ]
+    whole = [run for run in rivals if is_whole(client, run)]
+    scores = {run.info.run_id: held_out_score(client, run) for run in whole}
+
+    def rank(run: "Run") -> tuple[float, bool, str]:
+        # The champion wins a tie, so the alias does not wander.
+        is_other = holder is None or run.info.run_id != holder.info.run_id
+        return scores[run.info.run_id].rmse, is_other, run.info.run_name
+
+    groups = _by_settings(sorted(whole, key=rank), {run.tags["seed"] for run in main_runs})
+    # Of two in the middle, the better one.
+    field = [group[(len(group) - 1) // 2] for group in groups]
+    field.sort(key=lambda run: (run.data.metrics["n_parameters"], *rank(run)))
+    return field[simplest_of_the_best([scores[r.info.run_id] for r in field])] if field else None
+
+
+def _by_settings(runs: list["Run"], seeds: set[str]) -> list[list["Run"]]:
+    """The first run of each of these seeds, for all settings that have been run with them all."""
+    groups: dict[Hashable, dict[str, Run]] = defaultdict(dict)
+    for run in runs:
+        tags, params = run.data.tags, run.data.params
+        settings = frozenset(item for item in params.items() if item[0] not in _VARY_WITH_SEED)
+        if tags["seed"] in seeds:
+            groups[tags["variant"], settings].setdefault(tags["seed"], run)
+    return [list(group.values()) for group in groups.values() if len(group) == len(seeds)]
+
+
+def held_out_score(client: "MlflowClient", run: "Run") -> Score:
+    with TemporaryDirectory() as folder:
+        found = (
+            local_folder(run)
+            or Path(client.download_artifacts(run.info.run_id, HELD_OUT, folder)).parent
+        )
+        return Score.from_plain(read_json(found / HELD_OUT))
+
+
+def _champion_run(client: "MlflowClient", standing: Standing) -> "Run | None":
+    if standing.champion and standing.champion.run_id:
+        with tolerating(ABSENT):
+            return client.get_run(standing.champion.run_id)
+    return None

@@ -1,0 +1,177 @@
+"""Whether a new fit may replace the champion, when the two have not been judged on the same folds.
+
+Both are scored on the newest rows. The new fit has learned those, so a stand-in is scored for it:
+the same settings and lags, fitted on the rows before them.
+"""
+
+import warnings
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from it2cfnn.errors import InputError
+from it2cfnn.evaluation.folds import last_fifth, time_blocks
+from it2cfnn.evaluation.judge import Score, spread_of
+from it2cfnn.experiments.registry.decisions import Comparison, Decision
+from it2cfnn.text import counted
+from it2cfnn.workflows.monitoring.alarms import Alarm
+from it2cfnn.workflows.monitoring.logs import Log, read_log
+from it2cfnn.workflows.monitoring.watch import watch_rows
+
+# A fit that has learned newer rows is worth having, and one week says little. So the champion
+# stays only if it would still lead with errors this many times as large.
+_BENEFIT_OF_NEW_ROWS = 1.25
+# After an alarm, fewer later rows than this cannot show that a plant has changed.
+_FEWEST_LATER_ROWS = 5
+
+
+@dataclass(frozen=True)
+class Gate:
+    table: pd.DataFrame
+    champion: Log
+    challenger: Log
+    steps: int
+    is_log: bool
+
+    @classmethod
+    def of(
+        cls, champion: Any, challenger: Any, table: pd.DataFrame, horizon: int | str, is_log: bool
+    ) -> "Gate":
+        theirs, ours = read_log(champion, table), read_log(challenger, table)
+        if theirs.rows.layout.targets != ours.rows.layout.targets or len(theirs.y) != len(ours.y):
+            raise InputError("It has another target, or reads the rows in another way.")
+        return cls(table, theirs, ours, ours.steps(horizon), is_log)
+
+    @property
+    def has_new_rows(self) -> bool:
+        new = self.champion.unlearned
+        return new is None or bool(new.any())
+
+    @property
+    def is_behind(self) -> bool:
+        """Whether the champion has learned later rows than the table has."""
+        return not self.has_new_rows and self.champion.ends_early
+
+    def on_the_same_rows(self, champion_is_outdated: bool) -> Decision:
+        """With no new rows, each side has a stand-in. The challenger must win."""
+        edited, judged = self.champion.unknown, self._last_fifth()
+        is_edited = edited is not None and bool(edited.any())
+        theirs, ours = (self._stand_in(log, judged) for log in (self.champion, self.challenger))
+        comparison, (theirs_score, ours_score) = self._compared(judged, theirs, ours)
+        if is_edited and (alarms := self._alarms(np.zeros_like(judged))):
+            return _held_for_faults(alarms, comparison)
+        if ours_score.beats(theirs_score):
+            return Decision(True, "Its settings beat the champion's.", comparison)
+        if (is_edited or champion_is_outdated) and not _leads_clearly(theirs_score, ours_score):
+            why = "The rows were edited" if is_edited else "The champion is out of date"
+            return Decision(True, f"{why}, and this fit is no worse.", comparison)
+        reason = "There are no new rows, and its settings do not beat the champion's."
+        return Decision(False, reason, comparison)
+
+    def on_new_rows(self, shipped: Any, held_before: Iterable[Any], retires: bool) -> Decision:
+        """`shipped` has learned all rows. `held_before` are earlier such fits, newest first."""
+        new = self.champion.unlearned
+        # An earlier release made its champions from the first four fifths.
+        new = self._last_fifth() if new is None else new
+        alarms = self._alarms(new)
+        is_faulty = any(alarm.is_fault for alarm in alarms)
+        later = self._later_rows(alarms, held_before) if alarms and not is_faulty else None
+        judged = self._in_later_half(new if later is None else later)
+        rivals = self.champion, self._stand_in(self.challenger, judged), self._as_log(shipped)
+        try:
+            comparison, (theirs, ours, whole) = self._compared(judged, *rivals)
+        except InputError:
+            if not is_faulty:
+                raise
+            return _held_for_faults(alarms, None)
+        if is_faulty:
+            return _held_for_faults(alarms, comparison)
+        if alarms and later is None:
+            remedy = (
+                "If the plant has changed, go on adding rows: a new model takes over once it wins "
+                "on later ones. If the readings are wrong, correct or empty those cells."
+            )
+            return Decision(False, _told(alarms), comparison, remedy)
+        if alarms:
+            decision = self._after_alarm(alarms, judged, theirs, ours, comparison)
+        elif retires or not _leads_clearly(theirs, ours):
+            decision = Decision(
+                True, "The new rows are sound, and it has learned them.", comparison
+            )
+        else:
+            decision = Decision(
+                False, "The champion is clearly better on the new rows.", comparison
+            )
+        # The stand-in cannot show what the newest rows, or bad luck, have done to the fit itself.
+        if decision.promotes and not retires and _leads_clearly(theirs, whole):
+            reason = "The fit on all rows is worse than the champion, on rows that it has learned."
+            return Decision(False, reason, comparison._replace(challenger_rmse=whole.rmse))
+        return decision
+
+    def _after_alarm(
+        self, alarms: list[Alarm], later: np.ndarray, theirs: Score, ours: Score, both: Comparison
+    ) -> Decision:
+        if ours.beats(theirs):
+            return Decision(True, "The plant has changed, and it wins on later rows.", both)
+        is_over = all(alarm.last < later.argmax() for alarm in alarms)
+        if is_over and not theirs.beats(ours):
+            return Decision(True, "The alarm has passed, and those rows did no harm.", both)
+        reason = f"{_told(alarms)} A fit that has learned those rows does not win on later ones."
+        return Decision(False, reason, both, "If the readings are wrong, correct or empty them.")
+
+    def _alarms(self, new: np.ndarray) -> list[Alarm]:
+        # At its own horizon, so that `it2cfnn monitor` says the same.
+        return watch_rows(self.champion, new, self.champion.steps(), []).alarms
+
+    def _later_rows(self, alarms: list[Alarm], held_before: Iterable[Any]) -> np.ndarray | None:
+        """Those that have come since the last time that these alarms held a fit back."""
+        for model in held_before:
+            later = self._as_log(model).unlearned
+            if later is not None and later.sum() >= _FEWEST_LATER_ROWS:
+                return later if later.argmax() > min(alarm.first for alarm in alarms) else None
+        return None
+
+    def _last_fifth(self) -> np.ndarray:
+        held_out = last_fifth(np.flatnonzero(self.champion.measured)).held_out
+        return np.isin(np.arange(len(self.champion.y)), held_out)
+
+    def _in_later_half(self, rows: np.ndarray) -> np.ndarray:
+        """A stand-in needs rows to learn from, even if all of the table is new."""
+        return rows & (np.cumsum(rows[::-1])[::-1] <= self.champion.measured.sum() / 2)
+
+    def _stand_in(self, log: Log, judged: np.ndarray) -> Log:
+        earlier = np.cumsum(judged) == 0 if log.is_series else ~judged
+        # The pipeline's own fits have given these warnings.
+        with warnings.catch_warnings(action="ignore"):
+            return self._as_log(log.refit(earlier, self.is_log))
+
+    def _as_log(self, model: Any) -> Log:
+        return read_log(model, self.table)
+
+    def _compared(self, judged: np.ndarray, *logs: Log) -> tuple[Comparison, list[Score]]:
+        """The champion's log comes first, and the challenger's second."""
+        errors = np.array([log.errors(judged, self.steps).model for log in logs])
+        rows, log = np.flatnonzero(~np.isnan(errors).any(axis=(0, 2))), self.champion
+        if not len(rows):
+            raise InputError("None of the newest rows can be predicted by both.")
+        blocks, spread = time_blocks(len(rows)), spread_of(log.y[log.measured])
+        scores = [Score.of(each[rows], blocks, spread) for each in errors]
+        where = f"{counted(len(rows), 'row')} ({log.span(rows[0], rows[-1])})"
+        ahead = f", up to {counted(self.steps, 'step')} ahead" * log.is_series
+        return Comparison(scores[0].rmse, scores[1].rmse, where + ahead), scores
+
+
+def _leads_clearly(champion: Score, challenger: Score) -> bool:
+    return replace(champion, errors=_BENEFIT_OF_NEW_ROWS * champion.errors).beats(challenger)
+
+
+def _held_for_faults(alarms: list[Alarm], comparison: Comparison | None) -> Decision:
+    remedy = "Correct or empty those cells, or delete those rows, and run again."
+    return Decision(False, _told(alarms), comparison, remedy)
+
+
+def _told(alarms: list[Alarm]) -> str:
+    return " ".join(alarm.text for alarm in sorted(alarms, key=lambda alarm: not alarm.is_fault))

@@ -1,0 +1,194 @@
+"""Register a benchmark's best run, and give it the alias `champion` if it has earned that."""
+
+import sys
+import warnings
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from it2cfnn.errors import InputError
+from it2cfnn.experiments.data.cases import Case, read_case
+from it2cfnn.experiments.data.sources import read_own_table
+from it2cfnn.experiments.params import Benchmark
+from it2cfnn.experiments.paths import experiment_name
+from it2cfnn.experiments.registry.addresses import load_logged
+from it2cfnn.experiments.registry.aliases import (
+    CHALLENGER,
+    CHAMPION,
+    DECISION,
+    move_champion,
+    recorded_standing,
+)
+from it2cfnn.experiments.registry.candidates import CandidateRun, held_out_score
+from it2cfnn.experiments.registry.decisions import (
+    HELD,
+    PINNED,
+    PROMOTED,
+    Comparison,
+    Decision,
+    store_decision,
+)
+from it2cfnn.experiments.registry.gate import Gate
+from it2cfnn.experiments.tracking.backlog import upload_model
+from it2cfnn.experiments.tracking.lease import renewing
+from it2cfnn.experiments.tracking.models import save_mlflow_model
+from it2cfnn.experiments.tracking.provenance import is_old_checkout
+from it2cfnn.experiments.tracking.runs import MODEL, REFIT, has_model
+from it2cfnn.experiments.tracking.store import TAKEN, tolerating
+from it2cfnn.workflows.monitoring.logs import read_log
+
+if TYPE_CHECKING:
+    from mlflow import MlflowClient
+    from mlflow.entities.model_registry import ModelVersion
+
+# Of the run, for its version. The figures are those of the fit that had rows held out.
+_SHOWN_TAGS, _SHOWN_METRICS = ("case", "variant", "seed"), ("test_rmse", "validation_rmse")
+_NOISE = ("train_noise", "test_noise")
+
+
+def promote(
+    client: "MlflowClient", benchmark: Benchmark, candidate: CandidateRun, renew: Callable[[], None]
+) -> None:
+    """Only for the holder of the benchmark's lease, which `renew` keeps."""
+    promotion, name = Promotion(client, benchmark, candidate), candidate.standing.name
+    with renewing(renew):
+        if (decision := promotion.decide()) is None:
+            print(candidate.notice_of_old_checkout(), file=sys.stderr)
+            return
+        version = promotion.register()
+    # The fits take a while, and the UI knows of no lease.
+    standing, number = recorded_standing(client, name), str(version.version)
+    if standing.is_pinned and decision.promotes:
+        outcome = PINNED
+    else:
+        outcome = PROMOTED if decision.promotes else HELD
+    store_decision(client, version, outcome, decision, standing.holder)
+    if outcome == PROMOTED:
+        run_name = candidate.run.info.run_name
+        move_champion(client, standing, number, f"{run_name}: {decision}")
+        notice = f"{name}@{CHAMPION} is now version {number}, {run_name}. {decision}"
+    else:
+        client.set_registered_model_alias(name, CHALLENGER, number)
+        notice = candidate._replace(standing=standing).notice_of_holding(number, str(decision))
+    print(notice, file=sys.stderr)
+
+
+@dataclass(frozen=True)
+class Promotion:
+    client: "MlflowClient"
+    benchmark: Benchmark
+    candidate: CandidateRun
+
+    def decide(self) -> Decision | None:
+        """None for an old checkout, which leaves no trace in the registry."""
+        run, holder = self.candidate.run, self.candidate.champion_run
+        if (champion := self.candidate.standing.champion) is None:
+            return Decision(True, "There was no champion.")
+        try:
+            model = load_logged(self.client, champion.source)
+        except InputError as error:
+            return Decision(True, f"The champion cannot be loaded. {error}")
+        if holder and holder.data.tags.get("case_key") == run.data.tags["case_key"]:
+            theirs, ours = (held_out_score(self.client, each).rmse for each in (holder, run))
+            comparison = Comparison(theirs, ours, "the held-out training rows")
+            if self.candidate.retires:
+                return Decision(True, "The champion's variant has left params.yaml.", comparison)
+            return Decision(True, "The judge prefers it to the champion.", comparison)
+        try:
+            gate = Gate.of(model, self._model, self._table, self._case.horizon, self._case.is_log)
+            return self._at(gate)
+        except InputError as error:
+            return Decision(False, f"It cannot be compared with the champion. {error}")
+
+    def _at(self, gate: Gate) -> Decision | None:
+        holder, ours = self.candidate.champion_run, self.candidate.run.data
+        theirs, commit = (holder.data, holder.data.tags.get("git_commit")) if holder else (ours, "")
+        is_same_file = holder and theirs.tags.get("data_sha256") == ours.tags["data_sha256"]
+        has_new_rows = bool(self.benchmark.file) and not is_same_file and gate.has_new_rows
+        if not has_new_rows and (
+            is_old_checkout(commit) or (self.benchmark.file and gate.is_behind)
+        ):
+            return None
+        noise, their_noise = ([float(d.params.get(k, 0)) for k in _NOISE] for d in (ours, theirs))
+        if any(noise) and noise != their_noise:
+            return Decision(False, "It is an experiment with other noise than the champion's.")
+        is_split_anew = ours.params["split"] != theirs.params.get("split")
+        if is_split_anew and (experiment_name() or not has_new_rows):
+            return Decision(False, "It is an experiment with another split than the champion's.")
+        retires = self.candidate.retires
+        if has_new_rows:
+            return gate.on_new_rows(self._shipped, self._held_before(), retires)
+        decision = gate.on_the_same_rows(noise != their_noise or gate.champion.profile is None)
+        if retires and not decision.promotes and not decision.remedy:
+            return Decision(
+                True, "The champion's variant has left params.yaml.", decision.comparison
+            )
+        return decision
+
+    def register(self) -> "ModelVersion":
+        """The model's files are whole before a version points to them."""
+        client, run, name = self.client, self.candidate.run, self.candidate.standing.name
+        folder = REFIT if self.benchmark.file else MODEL
+        if not has_model(client, run, folder):
+            with TemporaryDirectory() as scratch:
+                self._shipped.save(file := Path(scratch, f"{run.info.run_name}.json"))
+                save_mlflow_model(
+                    Path(scratch, "run", folder), file, self._shipped, self._case.columns
+                )
+                upload_model(client, run, Path(scratch, "run"), folder)
+        if known := self.candidate.version:
+            return known
+        with tolerating(TAKEN):
+            client.create_registered_model(name)
+        metrics = run.data.metrics
+        tags = {key: run.data.tags[key] for key in _SHOWN_TAGS} | {DECISION: "pending"}
+        tags |= {key: f"{metrics[key]:.6g}" for key in _SHOWN_METRICS if key in metrics}
+        if self.benchmark.file:
+            log = read_log(self._model, self._table)
+            tags["learned"] = log.span(*log.measured.nonzero()[0][[0, -1]])
+        source = f"{run.info.artifact_uri}/{folder}"
+        return client.create_model_version(name, source, run.info.run_id, tags)
+
+    @cached_property
+    def _model(self) -> Any:
+        return load_logged(self.client, f"{self.candidate.run.info.artifact_uri}/{MODEL}")
+
+    @cached_property
+    def _shipped(self) -> Any:
+        """For a user's file: the run's model, fitted again on all rows."""
+        run, name = self.candidate.run, self.candidate.standing.name
+        if has_model(self.client, run, REFIT):
+            return load_logged(self.client, f"{run.info.artifact_uri}/{REFIT}")
+        print(f"{name}: fitting {run.info.run_name} on all rows.", file=sys.stderr)
+        log = read_log(self._model, self._table)
+        # The run's own fit has given these warnings.
+        with warnings.catch_warnings(action="ignore"):
+            return log.refit(log.measured, self._case.is_log)
+
+    @cached_property
+    def _case(self) -> Case:
+        tags = self.candidate.run.data.tags
+        return read_case(tags["benchmark"], tags["case"], int(tags["seed"]))
+
+    @cached_property
+    def _table(self) -> pd.DataFrame:
+        """All of a user's file. The test rows of a published benchmark choose nothing."""
+        case = self._case
+        if self.benchmark.file:
+            return read_own_table(case.benchmark, self.benchmark)[0]
+        y, X = case.record(case.train)
+        return pd.concat([y, X], axis=1)
+
+    def _held_before(self) -> Iterator[Any]:
+        standing = self.candidate.standing
+        for version in standing.versions:
+            if int(version.version) > int(standing.holder or 0):
+                try:
+                    yield load_logged(self.client, version.source)
+                except InputError:  # its files were deleted
+                    continue

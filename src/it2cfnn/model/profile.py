@@ -1,0 +1,82 @@
+"""What a model remembers of its training rows, to tell new rows from them and sound from broken."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+from zlib import crc32
+
+import numpy as np
+import pandas as pd
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+from scipy.ndimage import median_filter
+
+from it2cfnn.arrays import Array
+
+# Fewer rows than this are a spike, which neither sets a limit nor breaks one.
+LASTING_ROWS = 3
+# A row of a series is known by so many rows that end with it, since single readings recur.
+_SERIES_CONTEXT = 8
+
+
+class ColumnLimits(NamedTuple):
+    low: float
+    high: float
+    longest_hold: float  # of one value, in rows
+    longest_inner_hold: float  # of one between the two, since a column may rest at either end
+    largest_jump: float  # from one row to the next
+
+    @classmethod
+    def of(cls, column: Array) -> "ColumnLimits":
+        values = column[~np.isnan(column)]
+        if not len(values):
+            return cls(0.0, 0.0, 0.0, 0.0, 0.0)
+        ordered, spikes = np.sort(values), min(LASTING_ROWS - 1, (len(values) - 1) // 2)
+        low, high, lengths = ordered[spikes], ordered[-1 - spikes], holds(values)
+        inner = lengths[(low < values) & (values < high)]
+        longest = lengths.max(), (inner if len(inner) else lengths).max()
+        return cls(*map(float, (low, high, *longest, jumps(values).max())))
+
+
+@dataclass(frozen=True, eq=False)
+class Profile:
+    """Its tables are (row, column): the outputs, then the user's inputs with any text coded."""
+
+    limits: list[ColumnLimits]
+    fingerprints: NDArray[np.uint32]  # one for each row that had its outputs, sorted
+
+    @classmethod
+    def of(cls, y: Array, X: Array, is_series: bool) -> "Profile":
+        limits = [ColumnLimits.of(column) for column in (*y.T, *X.T)]
+        return cls(limits, np.sort(_fingerprints(y, X, is_series)))
+
+    def unknown_rows(self, y: Array, X: Array, is_series: bool) -> np.ndarray:
+        """The rows with outputs that training did not have, or had less often."""
+        found, known = pd.Series(_fingerprints(y, X, is_series)), pd.Series(self.fingerprints)
+        allowed = found.map(known.value_counts()).fillna(0)
+        unknown = np.asarray(~np.isnan(y).any(axis=1))
+        unknown[unknown] = found.groupby(found).cumcount() >= allowed
+        return unknown
+
+
+def holds(values: Array) -> NDArray[np.intp]:
+    """For each reading, the length of the run of equal ones that it is in."""
+    runs = np.cumsum(np.r_[False, values[1:] != values[:-1]])
+    return np.bincount(runs)[runs]
+
+
+def jumps(values: Array) -> Array:
+    """How far each reading is from the one before, once spikes are taken out."""
+    lasting = median_filter(values, 2 * LASTING_ROWS - 1, mode="mirror")
+    return np.abs(np.diff(lasting, prepend=lasting[0]))
+
+
+def _fingerprints(y: Array, X: Array, is_series: bool) -> NDArray[np.uint32]:
+    """Of single precision, so that writing a table to a file and reading it changes none."""
+    rows, context = np.hstack([y, X])[~np.isnan(y).any(axis=1)], _SERIES_CONTEXT if is_series else 1
+    if not len(rows):
+        return np.empty(0, np.uint32)
+    with np.errstate(over="ignore"):
+        # Adding 0 takes the sign off a zero.
+        cells = np.where(np.isnan(rows), np.inf, rows).astype("<f4") + np.float32(0)
+    windows = sliding_window_view(np.pad(cells, ((context - 1, 0), (0, 0))), context, axis=0)
+    return np.array([crc32(window.tobytes()) for window in windows], dtype=np.uint32)

@@ -1,0 +1,1 @@
+"""Watch a model on the rows that came after its training."""

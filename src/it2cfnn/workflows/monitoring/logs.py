@@ -1,0 +1,265 @@
+"""A table as one model sees it: which rows are new to it, and how well it predicts them."""
+
+import warnings
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+from sklearn.base import clone
+
+from it2cfnn.arrays import Array, Indices
+from it2cfnn.errors import InputError, InputWarning
+from it2cfnn.estimators.narx import refitted
+from it2cfnn.estimators.rows import coded_inputs
+from it2cfnn.evaluation.scores import Forecasts
+from it2cfnn.fitting.series import steps_in_use
+from it2cfnn.model.fitted import fitted_model
+from it2cfnn.model.profile import Profile
+from it2cfnn.series.calendar import calendar_table
+from it2cfnn.series.dates import in_zone
+from it2cfnn.series.forecast import bounds_around
+from it2cfnn.series.lags import Design
+from it2cfnn.tables import time_columns
+from it2cfnn.tables.columns import encode_targets
+from it2cfnn.training.runs.series import USUAL_HORIZON
+from it2cfnn.uncertainty.bands import UNIT_COVERAGE
+from it2cfnn.workflows.dating import dated, dates_reported
+from it2cfnn.workflows.holdout import fit_table
+from it2cfnn.workflows.predictions import EncodedTable, is_series_model, read_rows
+
+COVERAGE = UNIT_COVERAGE
+# The half-width of that interval, in standard deviations of a normal error.
+_DEVIATIONS = ndtri((1 + COVERAGE) / 2)
+
+
+class RowErrors(NamedTuple):
+    """Each is (row, output), and NaN in a row that is not scored."""
+
+    model: Array  # the RMS over the forecasts of that row
+    expected: Array  # what the model's own interval stands for
+    naive: Array
+    covered: Array  # the share of those forecasts whose interval held the row
+    naive_name: str
+
+
+@dataclass(frozen=True, eq=False)
+class Log:
+    """Rows in time order, if they have one. Masks and positions refer to those of `y`."""
+
+    model: Any
+    rows: EncodedTable
+    y: Array
+    X: Array  # with any text coded
+    times: pd.Series | None
+
+    @property
+    def names(self) -> list[str]:
+        """Of the columns of `y`, then of `X`."""
+        return [*self.rows.layout.targets, *self.rows.X.columns]
+
+    @property
+    def profile(self) -> Profile | None:
+        return self.model.fitted_.profile
+
+    @property
+    def is_series(self) -> bool:
+        return self.rows.line is not None
+
+    @property
+    def measured(self) -> np.ndarray:
+        return np.asarray(~np.isnan(self.y).any(axis=1))
+
+    @cached_property
+    def unknown(self) -> np.ndarray | None:
+        """The rows that are new to the model or have been edited. None if it cannot tell."""
+        return self.profile.unknown_rows(self.y, self.X, self.is_series) if self.profile else None
+
+    @property
+    def unlearned(self) -> np.ndarray | None:
+        """The rows that are new to the model. None if it cannot tell."""
+        return self.unknown
+
+    @property
+    def ends_early(self) -> bool:
+        """Whether the model has learned later rows than these."""
+        return bool(self.profile and self.measured.sum() < len(self.profile.fingerprints))
+
+    def steps(self, horizon: int | str | None = None) -> int:
+        """How far ahead the model is used: at its own horizon, unless one is given."""
+        return 1
+
+    def span(self, first: int, last: int) -> str:
+        """Two positions, as the user knows those rows."""
+        if self.times is not None and self.times.iloc[[first, last]].notna().all():
+            ends = self.times.iloc[[first, last]].astype(str).str.removesuffix(":00")
+            return " to ".join(dict.fromkeys(ends))
+        numbers = dict.fromkeys(f"{self._row_number(each):,}" for each in (first, last))
+        return f"row{'s' * (len(numbers) > 1)} {' to '.join(numbers)}"
+
+    def errors(self, wanted: np.ndarray, steps: int) -> RowErrors:
+        fitted, scored = self.model.fitted_, wanted & self.measured
+        with warnings.catch_warnings(action="ignore", category=InputWarning):
+            encoded = fitted.encoding.encode(self.X) if fitted.encoding else self.X
+            scored &= ~np.isnan(encoded).any(axis=1)
+            errors, half = np.full((2, *self.y.shape), np.nan)
+            if scored.any():
+                errors[scored] = np.abs(fitted.predict(encoded[scored]) - self.y[scored])
+                half[scored] = fitted.half_widths(encoded[scored], COVERAGE)
+        naive = np.abs(self.y - np.nanmean(self.y, axis=0)) + 0 * half
+        return RowErrors(errors, half / _DEVIATIONS, naive, (errors <= half) + 0 * half, "the mean")
+
+    def refit(self, kept: np.ndarray, is_log: bool) -> Any:
+        """A model with the same settings, fitted on these rows."""
+        usable, X = self.rows.usable(self.model)
+        y = pd.DataFrame(self.y, columns=self.rows.layout.targets)
+        kept = kept & self.measured
+        model = fit_table(clone(self.model), X[kept[usable]], y[kept & usable], is_log)
+        return self._laid_out(model)
+
+    def _laid_out(self, model: Any) -> Any:
+        if hasattr(self.model, "layout_"):
+            model.layout_ = self.model.layout_
+        return model
+
+    def _row_number(self, position: int) -> int:
+        return int(self.rows.X.index[position]) + 1
+
+
+class SeriesLog(Log):
+    """Its rows are those of the grid of times."""
+
+    @cached_property
+    def dates(self) -> pd.DatetimeIndex | None:
+        assert self.rows.line is not None
+        return self.rows.line.dates()
+
+    @property
+    def unlearned(self) -> np.ndarray | None:
+        if (since := self._time_since_training) is not None:
+            return self.measured & (since > pd.Timedelta(0))
+        if self.unknown is None:
+            return None
+        # They begin where the fewest rows are on the wrong side, since old ones may be edited.
+        known = np.cumsum(np.r_[0, np.where(self.unknown, -1, self.measured)])
+        return self.measured & (np.arange(len(self.y)) >= known.argmax())
+
+    @property
+    def ends_early(self) -> bool:
+        if (since := self._time_since_training) is None:
+            return super().ends_early
+        return bool(since[self.measured].max() < pd.Timedelta(0))
+
+    @property
+    def _time_since_training(self) -> pd.TimedeltaIndex | None:
+        clock = self.model.fitted_.clock
+        if clock is None or self.dates is None:
+            return None
+        if self.dates.tz and not clock.last.tz:
+            return self.dates.tz_localize(None) - clock.now
+        return in_zone(self.dates, clock.last.tz, "the file") - clock.now
+
+    def steps(self, horizon: int | str | None = None) -> int:
+        series = self.model.fitted_
+        steps = steps_in_use(series.choice, horizon or self.model.horizon)
+        return steps or max(series.horizon, USUAL_HORIZON)
+
+    def errors(self, wanted: np.ndarray, steps: int) -> RowErrors:
+        series, fitted = self.model.fitted_, fitted_model(self.model, "cannot be monitored")
+        plan, (y, design), count = series.plan, self._design(), len(self.y)
+        # The rows that the model remembers may stand before ours.
+        added = len(y) - count
+        design = Design(*(part[np.pad(wanted, (added, 0))[design.rows]] for part in design))
+        if not len(design.rows):
+            none = np.full(self.y.shape, np.nan)
+            return RowErrors(none, none, none, none, "the last reading")
+        seen = np.vstack([series.target_range, design.targets])
+        runs = Forecasts.of(fitted.step_predictor, plan, design, y, steps, bounds_around(seen))
+        actual, scored = y[runs.rows], np.where(self.rows.filled, np.nan, 1.0).reshape(-1, 1)
+
+        def by_row(values: Array) -> Array:
+            return runs.by_row(values, len(y))[added:] * scored
+
+        def rms_by_row(values: Array) -> Array:
+            return np.sqrt(by_row(np.square(values)))
+
+        with np.errstate(invalid="ignore"):  # where a run has diverged
+            low, high = fitted.forecast_band(runs.levels, runs.visited, COVERAGE)
+            widths = np.nan_to_num(high - low)
+        rivals = {name: rms_by_row(f - actual) for name, f in self._naive(runs, y).items()}
+        name = min(rivals, key=lambda name: np.nansum(np.square(rivals[name])))
+        expected = rms_by_row(widths / (2 * _DEVIATIONS))
+        covered = by_row((low <= actual) & (actual <= high))
+        return RowErrors(rms_by_row(runs.levels - actual), expected, rivals[name], covered, name)
+
+    def refit(self, kept: np.ndarray, is_log: bool) -> Any:
+        """Up to the last of these rows."""
+        assert self.rows.y is not None
+        end = np.flatnonzero(kept & self.measured)[-1] + 1
+        y, X = dated(self.rows.line, self.rows.y, self.rows.X)
+        y = y.iloc[:, 0] if self.model.fitted_.flat else y
+        with dates_reported():
+            model = refitted(self.model, y.iloc[:end], None if X is None else X.iloc[:end])
+        return self._laid_out(model)
+
+    def _design(self) -> tuple[Array, Design]:
+        """With the model's own last rows in front, if the file goes on from those."""
+        series, y, X = self.model.fitted_, self.y, self.X
+        if series.calendar:
+            X = np.hstack([X, calendar_table(series.calendar, self._dates_for_calendar())])
+        since = self._time_since_training
+        if since is not None and series.clock.step and since[0] > pd.Timedelta(0):
+            following = series.clock.following(1)[0] - series.clock.now
+            if since[0] == following:
+                y, X = np.vstack([series.tail.y, y]), np.vstack([series.tail.X, X])
+        return y, series.plan.design(y, X)
+
+    def _dates_for_calendar(self) -> pd.DatetimeIndex:
+        dates, clock = self.rows.series(self.model)[0].index, self.model.fitted_.clock
+        return dates.tz_convert(clock.last.tz) if clock and clock.last.tz and dates.tz else dates
+
+    def _naive(self, runs: Forecasts, y: Array) -> dict[str, Array]:
+        latest, ahead = pd.DataFrame(y).ffill().bfill().to_numpy(), np.arange(len(runs.rows))
+        rivals = {"the last reading": latest[(runs.rows[:1] - 1).clip(0)]}
+        for season in self.model.fitted_.seasons:
+            if season <= runs.rows.min():
+                back = season * (ahead[:, None] // season + 1)
+                rivals[f"the reading {season:,} rows before"] = latest[runs.rows - back]
+        return rivals
+
+    def _row_number(self, position: int) -> int:
+        assert self.rows.line is not None
+        slots: Indices = self.rows.line.slots
+        return int(np.abs(slots - position).argmin()) + 1
+
+
+def read_log(model: Any, table: pd.DataFrame) -> Log:
+    table = table.rename(columns=str)
+    rows = read_rows(model, table)
+    log = _series_log(model, rows) if is_series_model(model) else _table_log(model, rows, table)
+    if not log.measured.any():
+        raise InputError(f"No row has a value for {rows.layout.targets[0]!r}. Give measured rows.")
+    return log
+
+
+def _series_log(model: Any, rows: EncodedTable) -> SeriesLog:
+    assert rows.y is not None and rows.line is not None
+    line, times = rows.line, None
+    if line.times is not None:
+        times = line.as_written(line.spread(line.times.to_frame()).iloc[:, 0])
+    return SeriesLog(model, rows, rows.y.to_numpy(float), rows.X.to_numpy(float), times)
+
+
+def _table_log(model: Any, rows: EncodedTable, table: pd.DataFrame) -> Log:
+    """Dated rows are put in order."""
+    y, times = encode_targets(table, rows.layout), None
+    if names := time_columns.find_time(table, None, rows.layout.targets + rows.layout.inputs):
+        times = time_columns.read_times(table, names).sort_values(kind="stable")
+        y, rows = y.loc[times.index], replace(rows, X=rows.X.loc[times.index])
+    usable, X = rows.usable(model)
+    coded = np.full(rows.X.shape, np.nan)
+    if usable.any():
+        coded[usable] = coded_inputs(model, X, model.fitted_)
+    return Log(model, rows, y.to_numpy(float), coded, times)

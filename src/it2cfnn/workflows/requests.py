@@ -1,0 +1,81 @@
+"""Answer a served model's request: a row for each row, with forecasts where the target is empty."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from it2cfnn.errors import InputError
+from it2cfnn.tables.cells.requests import read_cells
+from it2cfnn.tables.columns import find_columns
+from it2cfnn.tables.layout import TableLayout
+from it2cfnn.workflows.forecasts import first_unknown_row, forecast_from
+from it2cfnn.workflows.predictions import (
+    EncodedTable,
+    is_series_model,
+    known_levels,
+    predict_rows,
+    read_rows,
+    rows_out_of_reach,
+    stepwise,
+)
+
+_REQUEST = "the request"
+
+
+def answer_request(model: Any, request: pd.DataFrame, coverage: float | None) -> pd.DataFrame:
+    """NaN where a row cannot be predicted. `coverage` adds bounds and `out_of_reach`."""
+    layout: TableLayout | None = getattr(model, "layout_", None)
+    request = read_cells(request.rename(columns=str), layout, known_levels(model))
+    table = stepwise(model, request)
+    rows = read_rows(model, table)
+    _refuse_unusable(model, request, rows)
+    answers = predict_rows(model, rows, coverage)
+    outside = None if coverage is None else rows_out_of_reach(model, rows)
+    if rows.line is not None:
+        now = first_unknown_row(rows, _REQUEST)
+        if (ahead := rows.line.slots >= now).any():
+            steps = len(rows.X) - now
+            forecast, doubtful = forecast_from(model, rows, now, steps, coverage, _REQUEST)
+            answers[ahead] = forecast.to_numpy()[rows.line.slots[ahead] - now]
+            if outside is not None:
+                outside[ahead] = doubtful[rows.line.slots[ahead] - now]
+    if answers.isna().all(axis=None):
+        need = "text values seen in training"
+        if is_series_model(model):
+            need = f"at least {model.plan_.history + 1} consecutive rows"
+        raise InputError(f"No row can be predicted. Send {need}.")
+    if outside is not None:
+        answers = _with_reach(answers, outside, rows.layout.targets)
+    return answers.set_axis(table.index)
+
+
+def _with_reach(answers: pd.DataFrame, outside: np.ndarray, targets: list[str]) -> pd.DataFrame:
+    """The bounds of a single target are called low and high, unless it is called so itself."""
+    if len(targets) == 1 and targets[0] not in ("low", "high"):
+        answers = answers.set_axis([targets[0], "low", "high"], axis=1)
+    is_answered = answers.notna().all(axis=1)
+    return answers.assign(out_of_reach=pd.Series(outside, dtype=object).where(is_answered))
+
+
+def _refuse_unusable(model: Any, request: pd.DataFrame, rows: EncodedTable) -> None:
+    """A table's model takes missing inputs. A series' model takes gaps to fill, and the future."""
+    layout, is_series = rows.layout, is_series_model(model)
+    # A table's model of format 1 has no encoding, and no way to stand in for a value.
+    needs_all = not layout.fill if is_series else model.fitted_.encoding is None
+    times = [name for name in layout.time if name in request]
+    table = request[find_columns(request, [*times, *layout.inputs, *layout.targets * is_series])]
+    unusable = table.isin(["inf", "-inf", np.inf, -np.inf])
+    if needs_all:
+        codes = pd.Series(["", *layout.missing])
+        absent = table.isna() | table.isin(
+            [*codes, *pd.to_numeric(codes, errors="coerce").dropna()]
+        )
+        if rows.line is not None and len(rows.line.slots) == len(table):
+            # The forecast itself says which planned input it lacks.
+            absent[rows.line.slots >= first_unknown_row(rows, _REQUEST)] = False
+        unusable |= absent
+    for name in table.columns[unusable.any()]:
+        row = int(unusable[name].to_numpy().argmax()) + 1
+        kind = "a missing or infinite" if needs_all else "an infinite"
+        raise InputError(f"Column {name!r} has {kind} value in row {row}. Send a number there.")
