@@ -233,7 +233,7 @@ class NARX(Estimator[FittedSeries]):
         ndarray, or a list of them
             Aligned with `y`, and NaN where a lagged value is missing.
         """
-        return self._one_step(y, X, self._predictor())
+        return self._one_step(y, X, self._predictor(), self.fitted_.read(y, X))
 
     def predict_interval(self, y: Any, X: Any = None, coverage: float = 0.9) -> tuple[Any, Any]:
         """Give bounds round `predict` that the next output falls between.
@@ -251,8 +251,9 @@ class NARX(Estimator[FittedSeries]):
             Each shaped like the result of `predict`.
         """
         middle, half = self._predictor(), self._half_widths(coverage)
-        low = self._one_step(y, X, lambda rows: middle(rows) - half(rows))
-        return low, self._one_step(y, X, lambda rows: middle(rows) + half(rows))
+        data = self.fitted_.read(y, X)
+        low = self._one_step(y, X, lambda rows: middle(rows) - half(rows), data)
+        return low, self._one_step(y, X, lambda rows: middle(rows) + half(rows), data)
 
     def forecast(
         self, steps: int, y_past: Any = None, X_past: Any = None, X_future: Any = None
@@ -385,8 +386,8 @@ class NARX(Estimator[FittedSeries]):
         check_coverage(coverage)
         return partial(fitted_model(self, "gives no intervals").half_widths, coverage=coverage)
 
-    def _one_step(self, y: Any, X: Any, predict: Predictor) -> Any:
-        series, data, results = self.fitted_, self.fitted_.read(y, X), []
+    def _one_step(self, y: Any, X: Any, predict: Predictor, data: Recordings) -> Any:
+        series, results = self.fitted_, []
         for number, (given, _) in enumerate(paired(y, X)):
             levels = data.as_given(number, series.one_step(data.each[number], predict))
             results.append(self._shaped_like(given, levels))

@@ -31,17 +31,27 @@ def _on_a_circle(
     return {f"{part} {wave.__name__}": column(wave) for wave in (np.sin, np.cos)}
 
 
+def _share_of_the_day(dates: pd.DatetimeIndex) -> Array:
+    # Arithmetic on an index takes several times as long.
+    hours, minutes, seconds = map(np.asarray, (dates.hour, dates.minute, dates.second))
+    return (hours + minutes / 60 + seconds / 3600) / 24
+
+
 CALENDAR_COLUMNS = {
     **_on_a_circle(
         "hour",
         "(tm_hour + tm_min / 60.0 + tm_sec / 3600.0) / 24",
-        lambda dates: (dates.hour + dates.minute / 60 + dates.second / 3600) / 24,
+        _share_of_the_day,
     ),
     "is weekend": CalendarColumn(
         "weekday", "tm_wday == 0 || tm_wday == 6", lambda dates: dates.day_of_week >= 5
     ),
-    **_on_a_circle("weekday", "tm_wday / 7.0", lambda dates: (dates.day_of_week + 1) % 7 / 7),
-    **_on_a_circle("year", "tm_yday / 365.25", lambda dates: (dates.day_of_year - 1) / 365.25),
+    **_on_a_circle(
+        "weekday", "tm_wday / 7.0", lambda dates: (dates.day_of_week.values + 1) % 7 / 7
+    ),
+    **_on_a_circle(
+        "year", "tm_yday / 365.25", lambda dates: (dates.day_of_year.values - 1) / 365.25
+    ),
 }
 
 

@@ -2,6 +2,7 @@
 
 import warnings
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -33,12 +34,16 @@ class EncodedTable:
     def series(self, model: Any) -> tuple[pd.DataFrame, pd.DataFrame | None]:
         """y and X for a NARX. One that has no calendar takes the grid as it stands."""
         assert self.y is not None
-        y, X = dated(self.line if model.calendar_ else None, self.y, self.X)
+        y, X = self._dated if model.calendar_ else dated(None, self.y, self.X)
         if model.calendar_ and not isinstance(y.index, pd.DatetimeIndex):
             raise InputError(
                 "The model uses the calendar. Give one recording, with a column of dates."
             )
         return y, X
+
+    @cached_property
+    def _dated(self) -> tuple[pd.DataFrame, pd.DataFrame | None]:
+        return dated(self.line, self.y, self.X)
 
     def usable(self, model: Any) -> tuple[np.ndarray, Any]:
         """Which rows a regressor can answer, and those rows as it takes them."""

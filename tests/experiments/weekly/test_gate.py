@@ -4,7 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.experiments.weekly.conftest import SERIES
+from it2cfnn.experiments.registry.candidates import held_out_score
+from it2cfnn.experiments.tracking.store import stored_runs
+from tests.experiments.weekly.conftest import LINE, SERIES
 from tests.experiments.workspaces import git_environment, run
 from tests.logs import WEEK, hourly_load, in_weeks, stuck, tenfold
 
@@ -138,3 +140,11 @@ def test_a_table_with_text_goes_through_the_same_gate(team):
     assert "'size' is far out of range in 50 rows: rows 251 to 300" in team.repro(
         table, keys="time: none"
     )
+
+
+def test_variants_compete_at_the_horizon_and_not_one_step_ahead(team):
+    team.repro(variants=f"{LINE[:-1]}, poor: {POOR}}}")
+    for run_ in stored_runs(team.client, team.name, ""):
+        score = held_out_score(team.client, run_)
+        # Each row is forecast from several starts, which share its weight.
+        assert len(score.errors) > 2 * score.weights.sum()

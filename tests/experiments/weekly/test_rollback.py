@@ -21,7 +21,7 @@ def test_a_version_that_is_set_stays_until_it_is_released(team):
     team.track()
     report = champion_report(team.name, None, release=False)
     assert "is version 3, not pinned" in report
-    moves = report.partition("first:\n")[2].splitlines()
+    moves = report.partition("first:\n")[2].replace("\n    ", " ").splitlines()
     assert [move.split(",")[0].strip() for move in moves] == [f"Version {n}" for n in "1213"]
     assert "no champion" in moves[0] and "RMSE" in moves[1] and "it2cfnn champion" in moves[2]
     for name, version, message in ((team.name, "9", "no version '9'"), ("x", "1", "no regis")):

@@ -1,5 +1,7 @@
 """What `it2cfnn champion` does: tell who holds the alias, and take it from the pipeline's hands."""
 
+import textwrap
+
 from it2cfnn.errors import InputError
 from it2cfnn.experiments.registry.addresses import load_logged, no_such_model
 from it2cfnn.experiments.registry.aliases import (
@@ -15,6 +17,8 @@ from it2cfnn.experiments.registry.decisions import REASON
 from it2cfnn.experiments.tracking.lease import lease
 from it2cfnn.experiments.tracking.store import existing_store, store_errors
 from it2cfnn.text import listed, printable
+
+_WIDTH = 100
 
 
 def champion_report(name: str, pin: str | None, release: bool) -> str:
@@ -53,4 +57,5 @@ def _described(standing: Standing) -> str:
         lines.append(f"{name}@{CHALLENGER} is version {challenger.version}. {reason}".rstrip())
     if standing.moves:
         lines += ["", "Moves, oldest first:", *(f"  {move}" for move in standing.moves)]
-    return "".join(f"{printable(line)}\n" for line in lines)
+    wrapper = textwrap.TextWrapper(_WIDTH, subsequent_indent=" " * 4, break_on_hyphens=False)
+    return "".join(f"{wrapper.fill(printable(line))}\n" for line in lines)

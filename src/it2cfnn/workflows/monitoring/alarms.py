@@ -70,7 +70,10 @@ def error_alarms(log: Log, errors: RowErrors) -> Iterator[Alarm]:
         for length, limit in sorted(spans.items(), reverse=True):
             medians = ratios.rolling(length).median().to_numpy()
             if len(ends := np.flatnonzero(medians > limit)):
-                first, last = scored[ends[0] - length + 1], scored[ends[-1]]
+                # A span begins before the trouble does, so short medians tell the dates.
+                near = ratios.rolling(_DAY_OR_ROWS, 1, center=True).median()
+                near = near[ends[0] - length + 1 : ends[-1] + 1]
+                first, last = scored[near.index[near >= min(limit, near.max())][[0, -1]]]
                 yield Alarm(
                     f"The error of {name!r} is up to {np.nanmax(medians):.3g} times the expected "
                     f"one, in {log.span(first, last)}.",

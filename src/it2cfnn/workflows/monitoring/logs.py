@@ -94,7 +94,9 @@ class Log:
     def span(self, first: int, last: int) -> str:
         """Two positions, as the user knows those rows."""
         if self.times is not None and self.times.iloc[[first, last]].notna().all():
-            ends = self.times.iloc[[first, last]].astype(str).str.removesuffix(":00")
+            ends = (
+                self.times.iloc[[first, last]].astype(str).replace(r"(?<=:\d\d):00", "", regex=True)
+            )
             return " to ".join(dict.fromkeys(ends))
         numbers = dict.fromkeys(f"{self._row_number(each):,}" for each in (first, last))
         return f"row{'s' * (len(numbers) > 1)} {' to '.join(numbers)}"
