@@ -63,9 +63,11 @@ def on_plant(seed: int, **settings) -> dict:
     model = NARX(IT2CFNNRegressor(random_state=seed, **settings), **plant.lags)
     fit, (y, X, truth) = timed_fit(model, *plant.train[:2]), plant.test
     try:
-        band = model.forecast_interval(len(y) - WARM_UP, y[:WARM_UP], X[:WARM_UP], X[WARM_UP:])
-    except ValueError:
-        band = (np.inf, np.inf)
+        with warnings.catch_warnings(record=True, action="always") as said:
+            band = model.forecast_interval(len(y) - WARM_UP, y[:WARM_UP], X[:WARM_UP], X[WARM_UP:])
+        fit["warnings"] += [str(each.message) for each in said]
+    except ValueError as error:
+        band, fit["warnings"] = (np.inf, np.inf), [*fit["warnings"], str(error)]
     return fit | {
         "traits": plant.traits,
         "rows": len(plant.train.y),

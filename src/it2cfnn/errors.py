@@ -11,6 +11,10 @@ class SettingWarning(UserWarning):
     """A setting has no effect, or not the one that its name suggests."""
 
 
+class DoubtWarning(UserWarning):
+    """The training rows cannot tell something that forecasts depend on."""
+
+
 class InputWarning(UserWarning):
     """A prediction was made, but from something other than the value that was given."""
 

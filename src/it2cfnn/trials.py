@@ -2,6 +2,9 @@
 
 from typing import NamedTuple
 
+# What a candidate is `trained_on` if it has its own way of fitting.
+RECIPE = "recipe"
+
 
 class Trial(NamedTuple):
     """One candidate. Its sizes are means over the folds, and sums over the outputs."""

@@ -27,7 +27,9 @@ def client(folder):
 
 def wanted(benchmark, key, **tags):
     tags = {"run_key": key, "case_key": "main", "seed": "0"} | tags
-    return WantedRun(SimpleNamespace(benchmark=benchmark), {}, tags)
+    return WantedRun(
+        SimpleNamespace(benchmark=benchmark, account=lambda: {"settings": {}}), {}, tags
+    )
 
 
 def log(client, benchmark, key, validation=1.0, test=1.0, status="FINISHED", size=10, **tags):

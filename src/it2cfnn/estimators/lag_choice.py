@@ -4,6 +4,7 @@ from typing import Any
 
 from it2cfnn.errors import warn_of_setting
 from it2cfnn.estimators.one_step import as_step
+from it2cfnn.model.fitted import has_rules
 from it2cfnn.series.calendar import wanted_parts
 from it2cfnn.series.choice import LagChoice
 from it2cfnn.series.lag_settings import is_auto, resolve_lags
@@ -12,7 +13,7 @@ from it2cfnn.series.recordings import Recordings
 from it2cfnn.training.execution import open_executor
 from it2cfnn.training.lag_search.problem import LagProblem
 from it2cfnn.training.lag_search.search import given_calendar, search_lags
-from it2cfnn.training.settings import COUNT, draw_seed, one_of
+from it2cfnn.training.settings import COUNT, draw_seed, one_of, takes_recipes
 
 
 def lags_for(narx: Any, data: Recordings) -> LagChoice:
@@ -32,7 +33,7 @@ def lags_for(narx: Any, data: Recordings) -> LagChoice:
     x_lags_given = None if is_auto(narx.x_lags) else narx.x_lags
     plan, recording = resolve_lags([1], x_lags_given, narx.transform, names), data.joined()
     plan.transformed(recording.y)  # refuses outputs that have no logarithm
-    settings = as_step(narx.estimator).settings
+    settings = (step := as_step(narx.estimator)).settings
     with open_executor(None, settings.verbose, "Chose the lags") as executor:
         problem = LagProblem(
             recording,
@@ -44,5 +45,6 @@ def lags_for(narx: Any, data: Recordings) -> LagChoice:
             seed=draw_seed(settings),
             progress=executor.progress,
             input_names=names,
+            takes_recipes=has_rules(step.estimator) and takes_recipes(settings),
         )
         return search_lags(data, problem, parts)

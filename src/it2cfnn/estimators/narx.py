@@ -1,6 +1,7 @@
 """A model of a time series or a plant: any regressor on lagged outputs and inputs."""
 
 import os
+import warnings
 from copy import copy
 from dataclasses import replace
 from functools import partial
@@ -12,7 +13,7 @@ from sklearn.base import clone
 from sklearn.utils.validation import check_is_fitted
 
 from it2cfnn.arrays import Array
-from it2cfnn.errors import InputError
+from it2cfnn.errors import DoubtWarning, InputError
 from it2cfnn.estimators.base import Estimator, all_or_nothing
 from it2cfnn.estimators.lag_choice import lags_for
 from it2cfnn.estimators.one_step import RuleStep, as_step, unfitted_copy
@@ -182,9 +183,16 @@ class NARX(Estimator[FittedSeries]):
         -------
         self
             The fitted model.
+
+        Warns
+        -----
+        UserWarning
+            If the rows cannot tell something that automatic lags depend on.
         """
         with all_or_nothing(self, anew=True):
             _fitted_on(self, read_recordings(y, X))
+        for doubt in self.fitted_.doubts:
+            warnings.warn(doubt, DoubtWarning, stacklevel=2)
         return self
 
     def partial_fit(self, y: Any, X: Any = None) -> Self:
@@ -403,10 +411,7 @@ def wrap_fitted(narx: NARX, regressor: Any, y: Any, X: Any, choice: LagChoice) -
     data, series = _begin(narx, read_recordings(y, X), choice)
     design, step = data.design(series.plan), RuleStep(copy(regressor))
     series = series.after_whole(data, design.targets)
-    narx.fitted_, narx.estimator_ = (
-        step.adopt(series.plan.lagged_rows(design), series),
-        step.estimator,
-    )
+    narx.fitted_, narx.estimator_ = step.adopt(data, series), step.estimator
     return narx
 
 
@@ -439,7 +444,7 @@ def _fitted_on(narx: NARX, data: Recordings, choice: LagChoice | None = None) ->
         )
     regressor = unfitted_copy(narx.estimator, len(data.outputs.names))
     series = series.after_whole(data, design.targets)
-    narx.fitted_, narx.estimator_ = as_step(regressor).fit(design, series, narx.horizon), regressor
+    narx.fitted_, narx.estimator_ = as_step(regressor).fit(data, series, narx.horizon), regressor
     return narx
 
 

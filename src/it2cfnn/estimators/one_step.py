@@ -13,12 +13,15 @@ from it2cfnn.arrays import Array
 from it2cfnn.errors import InputError, warn_of_setting
 from it2cfnn.estimators.regressor import IT2CFNNRegressor, fit_from
 from it2cfnn.evaluation.folds import time_blocks
+from it2cfnn.fitting.doubts import with_doubts
 from it2cfnn.fitting.series import FEWEST_ROWS, error_growth, free_runs, steps_in_use
 from it2cfnn.fitting.streaming import after_rows
 from it2cfnn.model.fitted import has_rules
 from it2cfnn.model.series import FittedSeries
 from it2cfnn.series.lags import Design
-from it2cfnn.series.simulation import LaggedRows, Predictor
+from it2cfnn.series.recordings import Recordings
+from it2cfnn.series.simulation import Predictor
+from it2cfnn.training.recipes.lines import recipe_of
 from it2cfnn.training.settings import Settings, check_settings
 
 
@@ -33,14 +36,15 @@ class PlainStep:
         """For the networks that try out lags, whatever regressor will use those."""
         return Settings(random_state=0)
 
-    def fit(self, design: Design, series: FittedSeries, horizon: int | str) -> FittedSeries:
+    def fit(self, data: Recordings, series: FittedSeries, horizon: int | str) -> FittedSeries:
+        design = data.design(series.plan)
         if horizon not in ("auto", 1) and not series.search:
             warn_of_setting(
                 f"horizon={horizon} is ignored: {type(self.estimator).__name__} cannot be trained "
                 "on free runs. Leave it out, or use IT2CFNNRegressor."
             )
         self.estimator.fit(*self._pair(design, series))
-        return series
+        return with_doubts(series, data.joined(), design, None)
 
     def partial_fit(self, design: Design, series: FittedSeries) -> None:
         if len(design.rows):
@@ -66,22 +70,29 @@ class RuleStep(PlainStep):
     def settings(self) -> Settings:
         return check_settings(self.estimator)
 
-    def fit(self, design: Design, series: FittedSeries, horizon: int | str) -> FittedSeries:
-        rows, steps = series.plan.lagged_rows(design), steps_in_use(series.choice, horizon)
-        runs = free_runs(rows, steps)
+    def fit(self, data: Recordings, series: FittedSeries, horizon: int | str) -> FittedSeries:
+        design = data.design(series.plan)
+        recipe, steps = (
+            recipe_of(series.choice, data.joined()),
+            steps_in_use(series.choice, horizon),
+        )
+        runs = free_runs(series.choice, design, steps, recipe)
         if not runs and horizon not in ("auto", 1):
             warn_of_setting(
                 f"horizon={horizon} is not trained on: free runs need lags of the output, and "
                 f"{FEWEST_ROWS} complete rows. The model is fitted one step ahead."
             )
-        order = runs or time_blocks(len(rows))
+        order = runs or time_blocks(len(design.rows))
         fit_from(self.estimator, None, *self._pair(design, series), blocks=order)
-        return self.adopt(rows, series)
+        return self.adopt(data, series)
 
-    def adopt(self, rows: LaggedRows, series: FittedSeries) -> FittedSeries:
-        """Make a regressor that has just been fitted on `rows` the step of `series`."""
+    def adopt(self, data: Recordings, series: FittedSeries) -> FittedSeries:
+        """Make a regressor that has just been fitted on `data` the step of `series`."""
         self.estimator.fitted_ = model = self.estimator.fitted_.as_step_of(series.plan)
-        return replace(series, horizon=model.horizon, error_growth=error_growth(model, rows))
+        design = data.design(series.plan)
+        growth = error_growth(model, series.plan.lagged_rows(design))
+        series = replace(series, horizon=model.horizon, error_growth=growth)
+        return with_doubts(series, data.joined(), design, model)
 
     def partial_fit(self, design: Design, series: FittedSeries) -> None:
         estimator = self.estimator

@@ -19,7 +19,9 @@ from it2cfnn.fitting.networks import FreeRuns, Tasks
 from it2cfnn.fitting.series import free_runs, steps_in_use
 from it2cfnn.series.calendar import CALENDAR_COLUMNS
 from it2cfnn.series.choice import LagChoice
+from it2cfnn.series.recordings import Recording
 from it2cfnn.tables.layout import TableLayout
+from it2cfnn.training.recipes.lines import recipe_of
 from it2cfnn.training.settings import Settings
 from it2cfnn.workflows.holdout import LOG_BLOCKS
 
@@ -150,7 +152,13 @@ def order_of(
     """The runs or the blocks of time that training rows make. None for rows with no order."""
     if choice is None:
         return time_blocks(len(part.rows), LOG_BLOCKS) if is_log else None
-    runs = free_runs(choice.plan.lagged_rows(part.design), steps_in_use(choice, horizon))
+    # A fold of a sweep shares its record with the rows that come after it.
+    known = slice(part.rows[-1] + 1)
+    recipe = recipe_of(choice, Recording(part.y[known, None], part.X[known]))
+    # The paper's algorithm and online learning are asked for by a horizon of 1.
+    runs = free_runs(
+        choice, part.design, steps_in_use(choice, horizon), None if horizon == 1 else recipe
+    )
     return runs or time_blocks(len(part.rows))
 
 

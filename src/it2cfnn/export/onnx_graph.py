@@ -205,6 +205,11 @@ def _one_step(graph: _Graph, model: FittedModel, series: FittedSeries) -> str:
     if plan.transform:
         previous = _delayed(graph, levels, 1)
         signal = graph("Sub", levels, previous)
+    if plan.has_shifts:
+        largest = plan.largest_change
+        # Clip need not keep a NaN, which marks a row with no history.
+        is_shift = graph("Greater", graph("Abs", signal), largest)
+        signal = graph("Where", is_shift, graph("Mul", graph("Sign", signal), largest), signal)
     sources = [(signal, column, plan.y_lags) for column in range(len(series.outputs.names))]
     sources += [("X", column, lags) for column, lags in enumerate(plan.x_lags)]
     features = [

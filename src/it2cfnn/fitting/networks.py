@@ -1,6 +1,8 @@
 """From rows to fitted outputs: train the networks, then calibrate and describe each."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from math import inf
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +21,7 @@ from it2cfnn.training.fit import Fit
 from it2cfnn.training.history import in_user_units
 from it2cfnn.training.noise import Noise
 from it2cfnn.training.online.start import after_fit
+from it2cfnn.training.recipes.lines import Recipe
 from it2cfnn.training.runs.task import RunTask
 from it2cfnn.training.sample import Sample
 from it2cfnn.training.settings import Settings
@@ -40,6 +43,8 @@ class FreeRuns(NamedTuple):
     rows: Indices  # their numbers in time
     feedback: Feedback
     horizon: int | None  # None leaves it to the plant's own time
+    recipe: Recipe | None = None
+    largest_change: float = inf  # a run is not to learn a level shift
 
 
 class Tasks(NamedTuple):
@@ -59,7 +64,9 @@ class Tasks(NamedTuple):
         if not isinstance(order, FreeRuns):
             return cls([RowTask.of(X, y, weights, order) for y in targets.T], None)
         rows, series = cls.of(X, targets, None, time_blocks(len(X)), settings).rows, order[:2]
-        return cls(rows, RunTask.of(LaggedRows(X, targets, *series), order.horizon, settings))
+        lasting = targets.clip(-order.largest_change, order.largest_change)
+        runs = RunTask.of(LaggedRows(X, lasting, *series), order.horizon, settings)
+        return cls(rows, replace(runs, recipe=order.recipe))
 
     @property
     def to_train(self) -> Sequence[Task]:

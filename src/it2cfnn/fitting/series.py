@@ -8,7 +8,9 @@ from it2cfnn.model.fitted import FittedModel
 from it2cfnn.network.forward import network_predictor
 from it2cfnn.series.choice import LagChoice
 from it2cfnn.series.forecast import bounds_around
+from it2cfnn.series.lags import Design
 from it2cfnn.series.simulation import LaggedRows, stretches
+from it2cfnn.training.recipes.lines import Recipe
 from it2cfnn.uncertainty.bands import UNIT_COVERAGE, ErrorGrowth, measured_growth
 
 # With fewer rows, too few are held out to tell one free run from another.
@@ -27,11 +29,17 @@ def steps_in_use(choice: LagChoice, horizon: int | str) -> int | None:
     return None if any(plan.x_lags) else 1
 
 
-def free_runs(rows: LaggedRows, steps: int | None) -> FreeRuns | None:
+def free_runs(
+    choice: LagChoice, design: Design, steps: int | None, recipe: Recipe | None
+) -> FreeRuns | None:
     """None where the model is to be trained on single steps."""
-    if steps == 1 or len(rows) < FEWEST_ROWS or len(stretches(rows.rows)) == len(rows):
+    plan, rows = choice.plan, design.rows
+    is_short = len(rows) < FEWEST_ROWS or len(stretches(rows)) == len(rows)
+    if not recipe and (steps == 1 or is_short):
         return None
-    return FreeRuns(rows.rows, rows.feedback, steps)
+    return FreeRuns(
+        rows, plan.feedback(design.targets.shape[1]), steps, recipe, plan.largest_change
+    )
 
 
 def error_growth(model: FittedModel, rows: LaggedRows) -> ErrorGrowth:

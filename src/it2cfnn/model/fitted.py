@@ -6,6 +6,7 @@ from math import inf
 from typing import Any
 
 import numpy as np
+from scipy.special import ndtri
 
 from it2cfnn.arrays import Array
 from it2cfnn.errors import InputError
@@ -196,9 +197,21 @@ class FittedModel:
         factors = growth.factors(len(visited), coverage, feedback.differenced)
         half = factors[:, None] * units_along(unit, visited)
         half[0] = self.half_widths(visited[0], coverage)
+        if series.search and series.search.unsure_inputs:
+            half = np.hypot(half, ndtri((1 + coverage) / 2) * self._unknown_effect(visited))
         half = np.maximum.accumulate(half, axis=0).reshape(levels.shape)
         middle = plan.to_additive(levels)
         return plan.from_additive(np.array([middle - half, middle + half])).clip(*plan.bounds)
+
+    def _unknown_effect(self, visited: Array) -> Array:
+        """An input of unknown gain may move an output by as many deviations as it moves itself."""
+        assert self.series and self.series.search
+        plan, unsure = self.series.plan, self.series.search.unsure_inputs
+        sources = [-1] * (len(plan.y_lags) * len(self.outputs))
+        sources += [number for number, lags in enumerate(plan.x_lags) for _ in lags]
+        moves = np.abs(self.outputs[0].scaling.inputs(visited)[..., np.isin(sources, unsure)])
+        spreads = [output.scaling.y_scale for output in self.outputs]
+        return moves.max(axis=-1, initial=0.0, keepdims=True) * spreads
 
     def out_of_reach(self, X: Array) -> np.ndarray:
         return np.any([output.out_of_reach(X) for output in self.outputs], axis=0)

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
-from scipy.ndimage import median_filter
 
 from it2cfnn.arrays import Array
+from it2cfnn.series.spikes import lasting_changes
 
 # Fewer rows than this are a spike, which neither sets a limit nor breaks one.
 LASTING_ROWS = 3
@@ -34,7 +34,7 @@ class ColumnLimits(NamedTuple):
         low, high, lengths = ordered[spikes], ordered[-1 - spikes], holds(values)
         inner = lengths[(low < values) & (values < high)]
         longest = lengths.max(), (inner if len(inner) else lengths).max()
-        return cls(*map(float, (low, high, *longest, jumps(values).max())))
+        return cls(*map(float, (low, high, *longest, lasting_changes(values).max())))
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,12 +62,6 @@ def holds(values: Array) -> NDArray[np.intp]:
     """For each reading, the length of the run of equal ones that it is in."""
     runs = np.cumsum(np.r_[False, values[1:] != values[:-1]])
     return np.bincount(runs)[runs]
-
-
-def jumps(values: Array) -> Array:
-    """How far each reading is from the one before, once spikes are taken out."""
-    lasting = median_filter(values, 2 * LASTING_ROWS - 1, mode="mirror")
-    return np.abs(np.diff(lasting, prepend=lasting[0]))
 
 
 def _fingerprints(y: Array, X: Array, is_series: bool) -> NDArray[np.uint32]:

@@ -13,6 +13,8 @@ from it2cfnn.series.calendar import CALENDAR_COLUMNS, calendar_table, season_len
 from it2cfnn.series.choice import LagChoice, Search
 from it2cfnn.series.dates import Clock, Placed
 from it2cfnn.series.forecast import (
+    Start,
+    bridged,
     check_steps,
     read_future,
     read_past,
@@ -23,10 +25,13 @@ from it2cfnn.series.lags import LagPlan
 from it2cfnn.series.ranges import KnownRange, OutOfRangeWarning, doubts, run_offs, widened
 from it2cfnn.series.recordings import Columns, Recording, Recordings, read_recordings
 from it2cfnn.series.simulation import Predictor
+from it2cfnn.series.wall_clock import WallClock
 from it2cfnn.uncertainty.bands import ErrorGrowth
 
 # From `FittedSeries.run` up to whoever called `NARX.forecast`.
 _CALLER = 3
+# A future input is too quick if it jumps by so many times its largest change in training.
+_QUICK = 3.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,6 +100,10 @@ class FittedSeries:
         found = self.search.seasons if self.search else apart
         return sorted({season for season in (*found, *dated) if season > 1})
 
+    @property
+    def doubts(self) -> tuple[str, ...]:
+        return self.search.doubts if self.search else ()
+
     def describe_lags(self) -> list[str]:
         """The lags, the transform and the calendar in a few plain sentences."""
         return self.choice.sentences(self.outputs.names, self.own_inputs.names)
@@ -158,14 +167,48 @@ class FittedSeries:
         elif X_past is not None:
             raise InputError("X_past is given without y_past. Give both, or neither.")
         future = read_future(self.plan, own, self.calendar, X_future, steps, clock)
-        start = start_from(self.plan, self.outputs, self.inputs, past, future)
+        wall = (
+            WallClock.of(clock, len(past.y), steps) if self.search and self.search.seasons else None
+        )
+        if wall:
+            past, future = Recording(past.y[wall.past], past.X[wall.past]), future[wall.future]
+        start, said = self._start(past, future)
         sources = self._sources()
-        for doubt in (known := list(doubts(start.features, sources))):
+        said += (known := list(doubts(start.features, sources))) + self._too_quick(future)
+        for doubt in said:
             warnings.warn(doubt, OutOfRangeWarning, stacklevel=_CALLER)
         levels, visited = run_from(start, self.plan, predict, self.target_range)
+        if wall:
+            levels, visited = levels[wall.steps], visited[wall.steps]
         for doubt in () if known else run_offs(levels, sources[: levels.shape[1]]):
             warnings.warn(doubt, OutOfRangeWarning, stacklevel=_CALLER)
         return levels, visited
+
+    def _start(self, past: Recording, future: Array) -> tuple[Start, list[str]]:
+        """Lags that the user has not chosen must not stop a forecast, so they bridge a gap."""
+        try:
+            return start_from(self.plan, self.outputs, self.inputs, past, future), []
+        except InputError:
+            if not self.search or (whole := bridged(past, self.plan)) is None:
+                raise
+        said = (
+            "The rows before the forecast have a gap, which a straight line has bridged. Trust "
+            "the forecast less."
+        )
+        return start_from(self.plan, self.outputs, self.inputs, whole, future), [said]
+
+    def _too_quick(self, future: Array) -> list[str]:
+        """A controller moves its input gently, so its log shows little of a quick response."""
+        said = []
+        for number in self.search.fed_back if self.search and self.profile else ():
+            assert self.profile is not None
+            usual = self.profile.limits[len(self.outputs.names) + number].largest_jump
+            if (jump := np.nanmax(np.abs(np.diff(future[:, number])), initial=0)) > _QUICK * usual:
+                said.append(
+                    f"{self.inputs.names[number]!r} jumps by {jump:.3g}, and its controller moved "
+                    f"it by at most {usual:.3g} in a row. The response to such a jump is a guess."
+                )
+        return said
 
     def _sources(self) -> list[KnownRange]:
         plan, names = self.plan, self.plan.target_names(self.outputs.names)

@@ -37,7 +37,7 @@ def _share_of_the_day(dates: pd.DatetimeIndex) -> Array:
     return (hours + minutes / 60 + seconds / 3600) / 24
 
 
-CALENDAR_COLUMNS = {
+_WAVES = {
     **_on_a_circle(
         "hour",
         "(tm_hour + tm_min / 60.0 + tm_sec / 3600.0) / 24",
@@ -55,6 +55,41 @@ CALENDAR_COLUMNS = {
 }
 
 
+def _marks(part: str, field: str, names: list[str], phase: str) -> dict[str, CalendarColumn]:
+    """A column of 0 and 1 for each phase."""
+
+    def column(number: int) -> CalendarColumn:
+        return CalendarColumn(
+            part, f"{field} == {number}", lambda dates: _PHASES[phase](dates) == number
+        )
+
+    return {f"is {name}": column(number) for number, name in enumerate(names)}
+
+
+_PHASES: dict[str, Callable[[pd.DatetimeIndex], Any]] = {
+    "month": lambda dates: dates.month.values - 1,
+    "quarter": lambda dates: dates.quarter.values - 1,
+    "day": lambda dates: (dates.day_of_week.values + 1) % 7,
+}
+_MONTHS = "January February March April May June July August September October November December"
+_DAYS = "Sunday Monday Tuesday Wednesday Thursday Friday Saturday"
+# By the step of the rows that they suit.
+_MARKS = {
+    ("month", 1.0): _marks("year", "tm_mon", _MONTHS.split(), "month"),
+    ("month", 3.0): _marks("year", "tm_mon / 3", [f"quarter {n}" for n in "1234"], "quarter"),
+    ("second", DAY): _marks("weekday", "tm_wday", _DAYS.split(), "day"),
+}
+CALENDAR_COLUMNS = _WAVES | {
+    name: each for marks in _MARKS.values() for name, each in marks.items()
+}
+
+
+def phase_columns(step: TimeStep | None, parts: Sequence[str] | None) -> tuple[str, ...]:
+    """A mark for each month, quarter or weekday, in their order. None in `parts` allows any."""
+    marks = _MARKS.get((step.unit, step.size), {}) if step else {}
+    return tuple(name for name, each in marks.items() if parts is None or each.part in parts)
+
+
 def calendar_table(names: Sequence[str], dates: pd.DatetimeIndex) -> Array:
     """(date, column)."""
     table = np.empty((len(dates), len(names)))
@@ -64,7 +99,7 @@ def calendar_table(names: Sequence[str], dates: pd.DatetimeIndex) -> Array:
 
 
 def columns_of(parts: Iterable[str]) -> list[str]:
-    return [name for name, column in CALENDAR_COLUMNS.items() if column.part in set(parts)]
+    return [name for name, column in _WAVES.items() if column.part in set(parts)]
 
 
 def season_lengths(step: TimeStep | None) -> dict[str, float]:

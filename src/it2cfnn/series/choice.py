@@ -7,6 +7,9 @@ from it2cfnn.series.lags import LagPlan
 from it2cfnn.text import counted
 from it2cfnn.trials import Trial
 
+# The recipes: linear models that are fitted in their own way.
+RESPONSE, SMOOTHING = "step response", "smoothed changes"
+
 
 class Search(NamedTuple):
     """What is kept of an automatic choice."""
@@ -17,6 +20,16 @@ class Search(NamedTuple):
     trials: tuple[Trial, ...] = ()  # the plans that it tried
     # For each input of a plant, the lag at which tests first saw it act. Lags may begin earlier.
     dead_times: tuple[int | None, ...] = ()
+    recipe: str | None = None
+    # Of each output's step response: its order, its taps, 1 if it starts at rest, and its delays.
+    structures: tuple[tuple[int, ...], ...] = ()
+    has_rivals: bool = False  # the rows are enough for rules to compete with the recipe
+    # Positions of inputs: set by a controller, followed by one, and with an effect that is unknown.
+    fed_back: tuple[int, ...] = ()
+    setpoints: tuple[int, ...] = ()
+    unsure_inputs: tuple[int, ...] = ()
+    far_dead_time: int | None = None  # one that seems to lie beyond the limit
+    doubts: tuple[str, ...] = ()  # in words, once the model has been fitted
 
 
 class LagChoice(NamedTuple):
@@ -29,7 +42,11 @@ class LagChoice(NamedTuple):
     def sentences(self, outputs: Sequence[str], inputs: Sequence[str]) -> list[str]:
         """`inputs` are the user's own. Names are as they came, so a page must escape them."""
         plan, search, said = self.plan, self.search, []
-        if search:
+        if search and search.recipe == RESPONSE:
+            said.append("The lags are those of a first- or second-order response with a dead time.")
+        elif search and search.recipe:
+            said.append("The lags are those that smooth a series, and damp its trend.")
+        elif search:
             how = f"forecasts {counted(search.steps, 'step')} ahead"
             said.append(f"The lags were chosen from the training rows, by {how}.")
         if plan.y_lags:
@@ -41,8 +58,14 @@ class LagChoice(NamedTuple):
             relative = "relative " * (plan.transform == "log-diff")
             said.append(f"It is the {relative}change from one row to the next that is modelled.")
         tested = dict(zip(inputs, search.dead_times if search else (), strict=False))
-        for name, lags in zip(inputs, plan.x_lags, strict=False):
-            if not lags:
+        if plan.has_shifts:
+            said.append(f"A change of over {plan.largest_change:.3g} is taken for a level shift.")
+        for number, (name, lags) in enumerate(zip(inputs, plan.x_lags, strict=False)):
+            if search and number in search.fed_back:
+                said.append(f"{name} is set by feedback from the output.")
+            if search and number in search.setpoints:
+                said.append(f"{name} is the controller's setpoint, and is left out.")
+            elif not lags:
                 said.append(f"{name} {'showed no effect, and ' * bool(search)}is left out.")
             else:
                 first = seen if (seen := tested.get(name)) in lags and seen else min(lags)
@@ -50,7 +73,7 @@ class LagChoice(NamedTuple):
                 said.append(f"{name}{delay} is used at {lag_spans(lags)}.")
         if self.calendar:
             said.append(f"The dates give the inputs {', '.join(self.calendar)}.")
-        return said
+        return [*said, *(search.doubts if search else ())]
 
 
 def lag_spans(lags: Sequence[int]) -> str:

@@ -158,9 +158,17 @@ def start_from(
         source = "y_past" if column < n_fed_back else "X_past or X_future"
         raise InputError(
             f"Step {step + 1} needs {name}, which is missing from {source}. "
-            "Fill the gap, or start from a complete history."
+            "Fill the gap (--fill), or start from a complete history."
         )
     return Start(features, level)
+
+
+def bridged(past: Recording, plan: LagPlan) -> Recording | None:
+    """With its gaps interpolated. None if it ends in one."""
+    if len(past.y) < max(plan.history, 1) or np.isnan(past.y[-1]).any():
+        return None
+    tables = (pd.DataFrame(each).interpolate(limit_direction="both") for each in past)
+    return Recording(*(table.to_numpy(dtype=float) for table in tables))
 
 
 def bounds_around(seen: Array) -> Array:

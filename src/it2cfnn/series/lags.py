@@ -38,6 +38,8 @@ class LagPlan:
     x_lags: tuple[tuple[int, ...], ...] = ()
     transform: str | None = None
     bounds: tuple[float, float] = field(default=(-inf, inf), repr=False)
+    # A larger change is a level shift. The level keeps it, but no lag passes it on.
+    largest_change: float = field(default=inf, repr=False)
 
     def __post_init__(self) -> None:
         if self.transform not in TRANSFORMS:
@@ -66,6 +68,10 @@ class LagPlan:
         """Rows needed before the first target."""
         return max(self.y_history, self.x_history)
 
+    @property
+    def has_shifts(self) -> bool:
+        return self.largest_change < inf
+
     def feedback(self, n_outputs: int) -> Feedback:
         return Feedback(self.y_lags, n_outputs, differenced=self.transform is not None)
 
@@ -92,6 +98,10 @@ class LagPlan:
             return levels
         return np.diff(self.to_additive(levels), axis=0, prepend=np.nan)
 
+    def lasting(self, signal: Array) -> Array:
+        """`signal` as the lags see it."""
+        return signal.clip(-self.largest_change, self.largest_change)
+
     def features(self, signal: Array, X: ArrayLike | None = None) -> Array:
         """One row of lagged values per row of `signal`, with NaN for what is not known."""
         drive = np.empty((len(signal), 0)) if X is None else _columns(X)
@@ -100,7 +110,7 @@ class LagPlan:
                 f"X has shape {drive.shape}, but {len(signal)} rows and {len(self.x_lags)} "
                 "columns are needed. Give one row of every input for each row of y."
             )
-        sources = [(column, lag) for column in signal.T for lag in self.y_lags]
+        sources = [(column, lag) for column in self.lasting(signal).T for lag in self.y_lags]
         sources += [(drive[:, i], lag) for i, lags in enumerate(self.x_lags) for lag in lags]
         table = np.full((len(signal), len(sources)), np.nan)
         for position, (column, lag) in enumerate(sources):

@@ -19,9 +19,10 @@ from it2cfnn.training.growth.terms import Size
 from it2cfnn.training.noise import ROBUST_DOF, Noise
 from it2cfnn.training.paper.knn_start import knn_fit
 from it2cfnn.training.prior import for_short_rules, loosened
+from it2cfnn.training.runs.task import RunTask
 from it2cfnn.training.settings import Settings, first_dof, may_be_short
 from it2cfnn.training.tasks import Task
-from it2cfnn.trials import Trial
+from it2cfnn.trials import RECIPE, Trial
 
 LINE, SHORT_RULES, FULL_RULES = "line", "short rules", "full rules"
 # See `step_work`. The growth of one kind of rule may take this much for each row of a fold.
@@ -44,18 +45,23 @@ class Candidate:
     score: Score
     runs_away: bool
 
+    @property
+    def is_recipe(self) -> bool:
+        return self.kind not in (LINE, SHORT_RULES, FULL_RULES)
+
     def mean(self, size: str) -> float:
         """Over the folds, of a count that `Rules` has, summed over the outputs."""
         return float(np.mean([sum(getattr(n, size) for n in fit.networks) for fit in self.fits]))
 
     def as_trial(self) -> Trial:
+        trained_on = "single steps" if self.task.one_step is None else "runs"
         return Trial(
             self.kind,
             self.mean("n_rules"),
             self.mean("n_terms"),
             self.mean("n_parameters"),
             loss="robust" if self.fits[0].noise.is_robust else "squared",
-            trained_on="single steps" if self.task.one_step is None else "runs",
+            trained_on=RECIPE if self.is_recipe else trained_on,
             steps=self.task.judged_steps,
             rmse=self.score.rmse,
             runs_away=self.runs_away,
@@ -75,6 +81,18 @@ class RuleSearch:
         if self.settings.loss == "auto" and (robust := self._made_robust(best)):
             # Outliers may have shaped the rules themselves, so begin again without them.
             best = best if best.score.beats(robust.score) else self._best_under(ROBUST_DOF)
+        return best
+
+    def against_recipe(self, task: RunTask) -> Candidate:
+        """The recipe's line, unless the rows are enough for another candidate to beat it."""
+        assert task.recipe is not None
+        fits = [task.recipe_line(fold, self.settings) for fold in task.folds]
+        line = best = Candidate(task.recipe.name, task, fits, task.score(fits), runs_away=False)
+        if task.recipe.has_rivals:
+            rival = self.run()
+            if not rival.runs_away and rival.score.beats(line.score):
+                best = rival
+        self.tried.insert(0, line)
         return best
 
     def quick(self) -> Candidate:

@@ -152,3 +152,8 @@ def draw_seed(settings: Settings) -> int:
 def may_be_short(settings: Settings) -> bool:
     """Without `max_terms`, whether the settings leave the length of the rules to the data."""
     return settings.n_rules == "auto" and settings.init == "grow" and settings.base is not None
+
+
+def takes_recipes(settings: Settings) -> bool:
+    """Whether a line with no rules is a model that these settings allow."""
+    return settings.n_rules == "auto" and settings.base is not None and settings.init == "grow"

@@ -18,6 +18,7 @@ from it2cfnn.training.growth.dictionary import find_switches
 from it2cfnn.training.growth.short_start import as_short
 from it2cfnn.training.noise import Noise
 from it2cfnn.training.prior import first_prior
+from it2cfnn.training.recipes.lines import Recipe
 from it2cfnn.training.sample import Sample, standardize
 from it2cfnn.training.settings import Settings, architecture_for
 
@@ -41,6 +42,9 @@ class Task(Protocol):
     @property
     def has_spikes(self) -> bool:
         """Whether outliers are known of before anything has been fitted."""
+
+    @property
+    def recipe(self) -> Recipe | None: ...
 
     def data(self, fold: Fold | None, is_search: bool = True) -> TrainingData:
         """What a fold trains on, or all that there is. A search may get only part of it."""
@@ -70,7 +74,7 @@ class RowTask:
     sample: Sample
     scaling: Scaling
     blocks: Indices
-    one_step = None
+    one_step = recipe = None
     has_spikes = False
     judged_steps = 1
 

@@ -12,8 +12,9 @@ from it2cfnn.training.fit import STEPS_PER_ESTIMATE, Fit, solve_linear, step_wor
 from it2cfnn.training.growth.whole_rules import without_idle_rules
 from it2cfnn.training.paper.hierarchical import fit_hierarchically
 from it2cfnn.training.paper.knn_start import knn_fit
+from it2cfnn.training.runs.task import RunTask
 from it2cfnn.training.search import RuleSearch
-from it2cfnn.training.settings import Settings, first_dof
+from it2cfnn.training.settings import Settings, first_dof, takes_recipes
 from it2cfnn.training.tasks import RowTask, Task
 from it2cfnn.trials import Trial
 
@@ -30,6 +31,7 @@ class Trained:
     trials: tuple[Trial, ...] = ()
     is_one_step: bool = True  # the fit has not been trained on runs
     selection_bias: float = 1.0  # of the errors of `by_fold` one step ahead
+    is_final: bool = False  # a recipe has made it, and no descent is to change it
 
 
 def start(task: Task, settings: Settings, seed: int, executor: Executor) -> Trained:
@@ -44,8 +46,13 @@ def start(task: Task, settings: Settings, seed: int, executor: Executor) -> Trai
         fit, *by_fold = (knn_fit(task.samples(fold), settings, dof, rng) for fold in folds)
         return Trained(fit, by_fold)
     search = RuleSearch(task, settings, rng, executor)
-    best = search.run()
+    if isinstance(task, RunTask) and task.recipe and takes_recipes(settings):
+        best = search.against_recipe(task)
+    else:
+        best = search.run()
     trials = tuple(each.as_trial()._replace(chosen=each is best) for each in search.tried)
+    if isinstance(task, RunTask) and best.is_recipe:
+        return Trained(task.recipe_line(None, settings), best.fits, trials, False, is_final=True)
     # A choice by free runs does not flatter the errors of single steps.
     scores = [each.score for each in search.tried]
     bias = 1.0 if task.one_step else selection_bias(scores, search.tried.index(best))
@@ -56,6 +63,8 @@ def refine(
     first: Trained, task: Task, settings: Settings, executor: Executor, calibrates: bool
 ) -> Trained:
     """Run the chosen solver from `first`, on all rows."""
+    if first.is_final:
+        return first
     if _runs_algorithm_2(task, settings):
         assert isinstance(task, RowTask)
         fit = fit_hierarchically(first.fit, task.sample, settings, executor.progress)

@@ -6,6 +6,8 @@ import pytest
 
 from it2cfnn.experiments.registry.candidates import held_out_score
 from it2cfnn.experiments.tracking.store import stored_runs
+from it2cfnn.series.choice import LagChoice
+from it2cfnn.series.lags import LagPlan
 from tests.experiments.weekly.conftest import LINE, SERIES
 from tests.experiments.workspaces import git_environment, run
 from tests.logs import WEEK, hourly_load, in_weeks, stuck, tenfold
@@ -148,3 +150,20 @@ def test_variants_compete_at_the_horizon_and_not_one_step_ahead(team):
         score = held_out_score(team.client, run_)
         # Each row is forecast from several starts, which share its weight.
         assert len(score.errors) > 2 * score.weights.sum()
+
+
+def test_lags_that_are_chosen_worse_this_week_leave_the_champions_to_learn_the_rows(
+    team, monkeypatch
+):
+    keys, plans = "inputs: [heat], lags: auto, horizon: 24", [LagPlan((1, 24), ((0, 1),))]
+    search = "it2cfnn.experiments.data.lag_search.choose"
+    monkeypatch.setattr(search, lambda *_: LagChoice(plans[-1]))
+    team.repro(hourly_load(4), keys)
+    figures = team.standing.champion.tags["test_rmse"]
+    plans.append(LagPlan((1,), ((),)))
+    assert "keeps the champion's lags" in team.repro(hourly_load(5), keys)
+    tags = team.standing.champion.tags
+    assert (tags["settings_of_version"], tags["test_rmse"]) == ("2", figures)
+    assert team.champion.y_lags_ == [1, 24]
+    assert str(team.champion.fitted_.clock.now) == "2024-02-04 23:00:00"
+    assert "champion" not in team.track()

@@ -180,7 +180,7 @@ def _from_file(path: Path) -> Case:
 
 
 def _as_tuple(value: Any) -> Any:
-    return tuple(value) if isinstance(value, list) else value
+    return tuple(map(_as_tuple, value)) if isinstance(value, list) else value
 
 
 def _digest(*pieces: bytes) -> str:

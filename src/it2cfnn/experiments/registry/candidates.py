@@ -37,6 +37,8 @@ class CandidateRun(NamedTuple):
     retires: bool  # the champion's variant has been removed from params.yaml
     version: "ModelVersion | None"  # of the run, if it is registered
     is_loadable: bool  # that version's files are there
+    # The champion's settings are still in params.yaml, so only the data has chosen otherwise.
+    is_alike_to_champion: bool
 
     @property
     def is_champion(self) -> bool:
@@ -96,7 +98,17 @@ def find_candidate(
         return None
     version = next((each for each in standing.versions if each.run_id == run.info.run_id), None)
     is_loadable = version is not None and has_model(client, run, version.source.split("/")[-1])
-    return CandidateRun(run, standing, holder, retires, version, is_loadable)
+    is_alike = holder is not None and any(_has_settings(holder, each) for each in main_runs)
+    return CandidateRun(run, standing, holder, retires, version, is_loadable, is_alike)
+
+
+def _has_settings(run: "Run", wanted: WantedRun) -> bool:
+    given = wanted.protocol | wanted.result.account()["settings"]
+    fixed = (k for k in given if k not in (*_VARY_WITH_SEED, "split") and "chosen_" not in k)
+    source = wanted.tags.get("source_key")
+    return run.data.tags.get("source_key") == source and all(
+        run.data.params.get(key) == str(given[key]) for key in fixed
+    )
 
 
 def _best_run(

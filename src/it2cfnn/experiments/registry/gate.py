@@ -26,6 +26,7 @@ from it2cfnn.workflows.monitoring.watch import watch_rows
 _BENEFIT_OF_NEW_ROWS = 1.25
 # After an alarm, fewer later rows than this cannot show that a plant has changed.
 _FEWEST_LATER_ROWS = 5
+_KEPT = "It keeps the champion's lags and settings, which beat this week's choice."
 
 
 @dataclass(frozen=True)
@@ -71,8 +72,13 @@ class Gate:
         reason = "There are no new rows, and its settings do not beat the champion's."
         return Decision(False, reason, comparison)
 
-    def on_new_rows(self, shipped: Any, held_before: Iterable[Any], retires: bool) -> Decision:
-        """`shipped` has learned all rows. `held_before` are earlier such fits, newest first."""
+    def on_new_rows(
+        self, held_before: Iterable[Any], retires: bool, may_renew: bool
+    ) -> tuple[Decision, bool]:
+        """Also whether it is the champion's own lags and settings that are to learn the new rows.
+
+        `held_before` are the fits that have been held back since the champion, newest first.
+        """
         new = self.champion.unlearned
         # An earlier release made its champions from the first four fifths.
         new = self._last_fifth() if new is None else new
@@ -80,36 +86,44 @@ class Gate:
         is_faulty = any(alarm.is_fault for alarm in alarms)
         later = self._later_rows(alarms, held_before) if alarms and not is_faulty else None
         judged = self._in_later_half(new if later is None else later)
-        rivals = self.champion, self._stand_in(self.challenger, judged), self._as_log(shipped)
         try:
-            comparison, (theirs, ours, whole) = self._compared(judged, *rivals)
+            stand_in = self._stand_in(self.challenger, judged)
+            comparison, (theirs, ours) = self._compared(judged, self.champion, stand_in)
         except InputError:
             if not is_faulty:
                 raise
-            return _held_for_faults(alarms, None)
-        if is_faulty:
-            return _held_for_faults(alarms, comparison)
+            comparison = None
+        if is_faulty or comparison is None:
+            return _held_for_faults(alarms, comparison), False
         if alarms and later is None:
             remedy = (
                 "If the plant has changed, go on adding rows: a new model takes over once it wins "
                 "on later ones. If the readings are wrong, correct or empty those cells."
             )
-            return Decision(False, _told(alarms), comparison, remedy)
+            return Decision(False, _told(alarms), comparison, remedy), False
         if alarms:
             decision = self._after_alarm(alarms, judged, theirs, ours, comparison)
-        elif retires or not _leads_clearly(theirs, ours):
-            decision = Decision(
-                True, "The new rows are sound, and it has learned them.", comparison
-            )
-        else:
-            decision = Decision(
-                False, "The champion is clearly better on the new rows.", comparison
-            )
-        # The stand-in cannot show what the newest rows, or bad luck, have done to the fit itself.
-        if decision.promotes and not retires and _leads_clearly(theirs, whole):
-            reason = "The fit on all rows is worse than the champion, on rows that it has learned."
-            return Decision(False, reason, comparison._replace(challenger_rmse=whole.rmse))
-        return decision
+            if decision.promotes or not may_renew:
+                return decision, False
+            own = self._stand_in(self.champion, judged)
+            comparison, (theirs, ours) = self._compared(judged, self.champion, own)
+            renewal = self._after_alarm(alarms, judged, theirs, ours, comparison)
+            kept = renewal._replace(reason=f"{renewal.reason} {_KEPT}")
+            return (kept, True) if renewal.promotes else (decision, False)
+        sound = "The new rows are sound, and it has learned them."
+        if may_renew and theirs.beats(ours):
+            return Decision(True, f"{sound} {_KEPT}", comparison), True
+        if retires or not _leads_clearly(theirs, ours):
+            return Decision(True, sound, comparison), False
+        return Decision(False, "The champion is clearly better on the new rows.", comparison), False
+
+    def against_whole_fit(self, shipped: Any) -> Decision | None:
+        """A stand-in cannot show what the newest rows, or bad luck, have done to the fit itself."""
+        new = self.champion.unlearned
+        judged = self._last_fifth() if new is None else self._in_later_half(new)
+        comparison, (theirs, ours) = self._compared(judged, self.champion, self._as_log(shipped))
+        reason = "The fit on all rows is worse than the champion, on rows that it has learned."
+        return Decision(False, reason, comparison) if _leads_clearly(theirs, ours) else None
 
     def _after_alarm(
         self, alarms: list[Alarm], later: np.ndarray, theirs: Score, ours: Score, both: Comparison

@@ -38,7 +38,7 @@ from it2cfnn.experiments.tracking.backlog import upload_model
 from it2cfnn.experiments.tracking.lease import renewing
 from it2cfnn.experiments.tracking.models import save_mlflow_model
 from it2cfnn.experiments.tracking.provenance import is_old_checkout
-from it2cfnn.experiments.tracking.runs import MODEL, REFIT, has_model
+from it2cfnn.experiments.tracking.runs import MODEL, REFIT, RENEWED, has_model
 from it2cfnn.experiments.tracking.store import TAKEN, tolerating
 from it2cfnn.workflows.monitoring.logs import read_log
 
@@ -48,6 +48,8 @@ if TYPE_CHECKING:
 
 # Of the run, for its version. The figures are those of the fit that had rows held out.
 _SHOWN_TAGS, _SHOWN_METRICS = ("case", "variant", "seed"), ("test_rmse", "validation_rmse")
+# Of a renewed champion: the version whose run has its lags, settings and figures.
+_ORIGIN = "settings_of_version"
 _NOISE = ("train_noise", "test_noise")
 
 
@@ -78,11 +80,13 @@ def promote(
     print(notice, file=sys.stderr)
 
 
-@dataclass(frozen=True)
+@dataclass
 class Promotion:
     client: "MlflowClient"
     benchmark: Benchmark
     candidate: CandidateRun
+    # The champion, once it has been decided to fit that again in place of the run's model.
+    _renewed: Any = None
 
     def decide(self) -> Decision | None:
         """None for an old checkout, which leaves no trace in the registry."""
@@ -122,7 +126,11 @@ class Promotion:
             return Decision(False, "It is an experiment with another split than the champion's.")
         retires = self.candidate.retires
         if has_new_rows:
-            return gate.on_new_rows(self._shipped, self._held_before(), retires)
+            may_renew = self.candidate.is_alike_to_champion and not self.candidate.version
+            decision, renews = gate.on_new_rows(self._held_before(), retires, may_renew)
+            self._renewed = gate.champion.model if renews else None
+            is_checked = decision.promotes and not retires
+            return (is_checked and gate.against_whole_fit(self._shipped)) or decision
         decision = gate.on_the_same_rows(noise != their_noise or gate.champion.profile is None)
         if retires and not decision.promotes and not decision.remedy:
             return Decision(
@@ -133,13 +141,11 @@ class Promotion:
     def register(self) -> "ModelVersion":
         """The model's files are whole before a version points to them."""
         client, run, name = self.client, self.candidate.run, self.candidate.standing.name
-        folder = REFIT if self.benchmark.file else MODEL
+        folder = self._folder
         if not has_model(client, run, folder):
             with TemporaryDirectory() as scratch:
                 self._shipped.save(file := Path(scratch, f"{run.info.run_name}.json"))
-                save_mlflow_model(
-                    Path(scratch, "run", folder), file, self._shipped, self._case.columns
-                )
+                save_mlflow_model(Path(scratch, "run", folder), file, self._shipped)
                 upload_model(client, run, Path(scratch, "run"), folder)
         if known := self.candidate.version:
             return known
@@ -148,24 +154,40 @@ class Promotion:
         metrics = run.data.metrics
         tags = {key: run.data.tags[key] for key in _SHOWN_TAGS} | {DECISION: "pending"}
         tags |= {key: f"{metrics[key]:.6g}" for key in _SHOWN_METRICS if key in metrics}
+        if self._renewed and (champion := self.candidate.standing.champion):
+            kept = (*_SHOWN_TAGS, *_SHOWN_METRICS, _ORIGIN)
+            tags[_ORIGIN] = str(champion.version)
+            tags |= {key: value for key, value in champion.tags.items() if key in kept}
         if self.benchmark.file:
             log = read_log(self._model, self._table)
             tags["learned"] = log.span(*log.measured.nonzero()[0][[0, -1]])
         source = f"{run.info.artifact_uri}/{folder}"
         return client.create_model_version(name, source, run.info.run_id, tags)
 
+    @property
+    def _folder(self) -> str:
+        """Where the registered model lies among the run's files."""
+        if known := self.candidate.version:
+            return known.source.split("/")[-1]
+        return RENEWED if self._renewed else REFIT if self.benchmark.file else MODEL
+
     @cached_property
     def _model(self) -> Any:
-        return load_logged(self.client, f"{self.candidate.run.info.artifact_uri}/{MODEL}")
+        """The one whose lags and settings challenge the champion."""
+        run = self.candidate.run
+        is_renewed = self._folder == RENEWED and has_model(self.client, run, RENEWED)
+        return load_logged(
+            self.client, f"{run.info.artifact_uri}/{RENEWED if is_renewed else MODEL}"
+        )
 
     @cached_property
     def _shipped(self) -> Any:
         """For a user's file: the run's model, fitted again on all rows."""
         run, name = self.candidate.run, self.candidate.standing.name
-        if has_model(self.client, run, REFIT):
-            return load_logged(self.client, f"{run.info.artifact_uri}/{REFIT}")
-        print(f"{name}: fitting {run.info.run_name} on all rows.", file=sys.stderr)
-        log = read_log(self._model, self._table)
+        if has_model(self.client, run, self._folder):
+            return load_logged(self.client, f"{run.info.artifact_uri}/{self._folder}")
+        print(f"{name}: fitting the model to register on all rows.", file=sys.stderr)
+        log = read_log(self._renewed or self._model, self._table)
         # The run's own fit has given these warnings.
         with warnings.catch_warnings(action="ignore"):
             return log.refit(log.measured, self._case.is_log)

@@ -4,7 +4,7 @@ import io
 import tempfile
 import warnings
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache
 from importlib import metadata
@@ -69,10 +69,12 @@ def log_model(model: Any, name: str) -> Any:
             return mlflow.pyfunc.log_model(name=name, **flavor)
 
 
-def save_mlflow_model(folder: Path, model_file: Path, model: Any, columns: list[str]) -> None:
+def save_mlflow_model(
+    folder: Path, model_file: Path, model: Any, columns: Sequence[str] = ()
+) -> None:
     import mlflow.pyfunc
 
-    with _flavor(model_file, model, columns) as flavor:
+    with _flavor(model_file, model, list(columns) or _input_columns(model)) as flavor:
         mlflow.pyfunc.save_model(str(folder), **flavor)
 
 

@@ -28,8 +28,9 @@ _MOST_LATER = 40
 _VALIDATION = "the same folds for all"
 # Among a run's files: its errors on the held-out rows, by which the champion is chosen.
 HELD_OUT = "held_out_errors.json"
-# Its folders with the model that was scored, and with the fit on all rows that is registered.
-MODEL, REFIT = "model", "refit"
+# Its folders with the model that was scored, and with what is registered: that model fitted on all
+# rows, or else the champion fitted on them.
+MODEL, REFIT, RENEWED = "model", "refit", "renewed"
 
 
 @dataclass(frozen=True)
@@ -68,6 +69,7 @@ def describe_runs(name: str, benchmark: Benchmark) -> list[WantedRun]:
             "protocol": "predict-then-update" if result.online else "frozen",
             "data_sha256": files or result.rows_sha256,
             "case_key": case_key,
+            "source_key": _key(benchmark.source_keys()),
             "run_key": _key(case_key, asdict(result) | {"fit": None}, *fit),
         }
         runs.append(WantedRun(result, protocol, tags | {k: v for k, v in origin.items() if v}))

@@ -1,11 +1,12 @@
 """A NARX's section of a model file."""
 
+from math import inf, isinf
 from typing import Any, Literal, Self
 from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
-from pydantic import NonNegativeInt, PositiveInt, model_validator
+from pydantic import NonNegativeInt, PositiveFloat, PositiveInt, model_validator
 
 from it2cfnn.arrays import Array
 from it2cfnn.model.file.profile import StoredProfile
@@ -76,6 +77,14 @@ class StoredSearch(Stored):
     is_plant: bool
     trials: tuple[Trial, ...]
     dead_times: tuple[NonNegativeInt | None, ...]
+    recipe: Literal["step response", "smoothed changes"] | None = None
+    structures: tuple[tuple[int, ...], ...] = ()
+    has_rivals: bool = False
+    fed_back: tuple[NonNegativeInt, ...] = ()
+    setpoints: tuple[NonNegativeInt, ...] = ()
+    unsure_inputs: tuple[NonNegativeInt, ...] = ()
+    far_dead_time: PositiveInt | None = None
+    doubts: tuple[str, ...] = ()
     given: list[Literal["x_lags", "transform"]]  # the arguments that were not left to it
 
 
@@ -123,6 +132,7 @@ class StoredNarx(Stored):
     clock: StoredClock | None = None
     input_range: StoredArray | None = None
     profile: StoredProfile | None = None
+    largest_change: PositiveFloat | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -162,6 +172,7 @@ class StoredNarx(Stored):
                 "error_growth": series.error_growth,
                 "regressor": regressor,
                 "calendar": series.calendar,
+                "largest_change": None if isinf(largest := series.plan.largest_change) else largest,
                 "search": series.search and series.search._asdict() | {"given": given},
                 "clock": series.clock and StoredClock.of(series.clock),
                 "input_range": series.input_range if has_range else None,
@@ -202,7 +213,9 @@ class StoredNarx(Stored):
 
     def _plan(self) -> LagPlan:
         lags = tuple(self.y_lags), tuple(map(tuple, self.x_lags))
-        return LagPlan(*lags, self.transform, as_range(self.regressor.bounds))
+        return LagPlan(
+            *lags, self.transform, as_range(self.regressor.bounds), self.largest_change or inf
+        )
 
 
 def _is_given(setting: Any) -> bool:

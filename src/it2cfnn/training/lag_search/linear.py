@@ -6,6 +6,7 @@ import numpy as np
 from scipy.linalg import qr
 
 from it2cfnn.arrays import Array
+from it2cfnn.evaluation.baselines import LinearModel
 from it2cfnn.evaluation.folds import Fold, time_blocks
 from it2cfnn.evaluation.judge import Score, spread_of
 from it2cfnn.network.architecture import Architecture
@@ -39,8 +40,9 @@ class LinearScores:
         horizon: int,
     ) -> None:
         self._n_outputs, self._widest = recording.y.shape[1], widest
-        series, scalings, _ = standardize_series(rows_of(widest, recording, rows))
+        series, scalings, self._offsets = standardize_series(rows_of(widest, recording, rows))
         self._scales = np.array([scaling.y_scale for scaling in scalings])
+        self._inputs = scalings[0]
         self._factors, self._runs, judged = [], [], []
         for train, held_out in folds:
             kept = np.random.default_rng(0).permutation(train)[: 2 * SEARCH_ROWS]
@@ -55,13 +57,14 @@ class LinearScores:
         self._blocks = time_blocks(len(series) - at.min())[at - at.min()]
         self._levels, self._spread = levels[at], spread_of(levels)
 
-    def score(self, plan: LagPlan) -> Score:
-        """Of its errors in level."""
+    def score(self, plan: LagPlan, lines: Sequence[LinearModel] = ()) -> Score:
+        """Of its errors in level. Each fold's line is that of least squares, unless it is given."""
         columns, feedback = self._columns(plan), plan.feedback(self._n_outputs)
         shape, ones = Architecture(0, 1, len(columns), False, True), np.ones(self._n_outputs)
         parts = []
         for fold, runs in enumerate(self._runs):
-            networks = [shape.unpack(np.roll(each, 1)) for each in self._weights(fold, columns).T]
+            weights = self._standard(lines[fold]) if lines else self._weights(fold, columns)
+            networks = [shape.unpack(np.roll(each, 1)) for each in weights.T]
             rows = np.ascontiguousarray(runs.rows[:, columns])
             results = simulate(networks, ones, 0 * ones, feedback, rows, runs.steps)[0]
             parts.append(runs.errors_of(results, feedback))
@@ -83,6 +86,11 @@ class LinearScores:
         factor, first_target = self._factors[fold], -self._n_outputs
         inputs = factor[:, [*columns, first_target - 1]]
         return np.linalg.lstsq(inputs, factor[:, first_target:], rcond=1e-10)[0]
+
+    def _standard(self, line: LinearModel) -> Array:
+        """A line on all of the widest plan, as `_weights` would give it."""
+        intercepts = line.predict(self._inputs.x_mean) / self._scales - self._offsets
+        return np.vstack([line.slopes * self._inputs.x_scale[:, None] / self._scales, intercepts])
 
     def _columns(self, plan: LagPlan) -> list[int]:
         def labels(each: LagPlan) -> list[tuple[int, int]]:

@@ -11,15 +11,19 @@ from typing import NamedTuple
 import numpy as np
 
 from it2cfnn.evaluation.judge import Score, log_errors
+from it2cfnn.series.choice import LagChoice
 from it2cfnn.series.lags import LagPlan
 from it2cfnn.training.execution import Executor
 from it2cfnn.training.lag_search.linear import rows_of
 from it2cfnn.training.lag_search.problem import FEWEST_SEARCHED, ORDERS, LagProblem
 from it2cfnn.training.lag_search.relevance import OneStepTests
+from it2cfnn.training.lag_search.responses import response_choice
 from it2cfnn.training.lag_search.walk import Walk
+from it2cfnn.training.recipes.lines import recipe_of
 from it2cfnn.training.runs.series import Horizons
 from it2cfnn.training.runs.task import RunTask
 from it2cfnn.training.search import RuleSearch
+from it2cfnn.training.settings import Settings
 from it2cfnn.training.tasks import SEARCH_ROWS
 from it2cfnn.trials import Trial
 
@@ -46,8 +50,14 @@ class PlantSearch:
         self._problem, self._reach = problem, problem.reach
         self.is_driven, self.steps, self.trials = True, 1, tuple[Trial, ...]()
         inputs = problem.recording.X.T
-        self._at_once = [0 if np.nanmax(column) > np.nanmin(column) else None for column in inputs]
+        self._at_once = [
+            int(number in problem.loops.fed_back)
+            if np.nanmax(column) > np.nanmin(column) and number not in problem.loops.setpoints
+            else None
+            for number, column in enumerate(inputs)
+        ]
         self.dead_times = self._found_dead_times()
+        self._best: Score | None = None
         self._fixed = [lag for lags in problem.x_lags or () for lag in lags]
 
     def best(self) -> LagPlan:
@@ -64,9 +74,25 @@ class PlantSearch:
             scores.append(score)
             if len(scores) - 1 - log_errors(scores).argmin() >= _PATIENCE:
                 break
-        plan = self._plan(walk.descend(self._neighbours))
+        leader = walk.descend(self._neighbours)
+        plan, self._best = self._plan(leader), walk.score(leader)
         self.steps, self.trials = self._horizons.judged, walk.trials(plan)
         return plan
+
+    def response(self) -> LagChoice | None:
+        """After `best`: a simple response, unless the best plan beats it.
+
+        In a closed loop the tests misplace dead times, as the input is full of the output's noise.
+        """
+        problem = self._problem
+        if self._best is None or not (choice := response_choice(problem, max(self._reach, 2))):
+            return None
+        task = replace(self._task(choice.plan), recipe=recipe_of(choice, problem.recording))
+        score = task.score([task.recipe_line(fold, self._settings) for fold in task.folds])
+        if self._best.beats(score) or choice.search is None:
+            return None
+        trials = tuple(each._replace(chosen=False) for each in self.trials)
+        return choice._replace(search=choice.search._replace(trials=trials))
 
     def _neighbours(self, orders: Orders) -> Iterator[Orders]:
         if self._problem.x_lags is None:
@@ -86,7 +112,7 @@ class PlantSearch:
         problem.progress("Lags: dead times", 0.0)
         y, X = problem.recording
         order = min(_TESTED_ORDER, self._reach)
-        tests = OneStepTests(y, X, range(1, order + 1), self._reach)
+        tests = OneStepTests(y, X, range(1, order + 1), self._reach, problem.loops)
         windows = tests.windows()
         if not any(windows):
             # Too few rows to tell, or an effect that the tests cannot see.
@@ -118,17 +144,24 @@ class PlantSearch:
         if problem.size(plan) > max(problem.most_features, lowest):
             return None
         problem.progress("Lags: trials", 0.5)
-        settings = replace(
-            problem.settings, n_rules="auto", base="linear", init="grow", max_terms=None
-        )
-        settings = replace(settings, max_rules=1, max_iter=min(settings.max_iter, _TRIAL_STEPS))
-        task = RunTask.of(rows_of(plan, problem.recording, self._rows), problem.horizon, settings)
-        task = replace(
-            task, horizons=self._horizons, most_folds=_TRIAL_FOLDS, most_rows=SEARCH_ROWS // 2
-        )
-        search = RuleSearch(task, settings, np.random.default_rng(problem.seed), Executor())
+        rng = np.random.default_rng(problem.seed)
+        search = RuleSearch(self._task(plan), self._settings, rng, Executor())
         best = search.quick()
         return best.score, best.as_trial()._replace(candidate=problem.describe(plan))
+
+    def _task(self, plan: LagPlan) -> RunTask:
+        problem = self._problem
+        rows = rows_of(plan, problem.recording, self._rows)
+        task = RunTask.of(rows, problem.horizon, self._settings)
+        return replace(
+            task, horizons=self._horizons, most_folds=_TRIAL_FOLDS, most_rows=SEARCH_ROWS // 2
+        )
+
+    @property
+    def _settings(self) -> Settings:
+        given = self._problem.settings
+        usual = replace(given, n_rules="auto", base="linear", init="grow", max_terms=None)
+        return replace(usual, max_rules=1, max_iter=min(given.max_iter, _TRIAL_STEPS))
 
 
 def _step(order: int, places: int) -> int:

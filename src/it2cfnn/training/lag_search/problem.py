@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from math import ceil, log
 
 import numpy as np
@@ -10,7 +11,7 @@ from it2cfnn.series.choice import lag_spans
 from it2cfnn.series.lags import LagPlan
 from it2cfnn.series.recordings import Recording
 from it2cfnn.training.execution import Progress
-from it2cfnn.training.lag_search.relevance import complete_rows
+from it2cfnn.training.lag_search.relevance import NO_LOOPS, Loops, complete_rows
 from it2cfnn.training.settings import Settings
 
 # With fewer rows nothing is left to judge a choice by.
@@ -39,10 +40,17 @@ class LagProblem:
     seed: int
     progress: Progress
     input_names: Sequence[str]
+    takes_recipes: bool  # the regressor may be a line that is fitted in a recipe's own way
+    loops: Loops = NO_LOOPS
 
     @property
     def n_rows(self) -> int:
         return len(self.rows_with(()))
+
+    @property
+    def may_respond(self) -> bool:
+        """Whether the user has left room for the lags of a step response."""
+        return self.takes_recipes and self.x_lags is None and self.transform is None
 
     @property
     def most_features(self) -> int:
@@ -63,8 +71,12 @@ class LagProblem:
     @property
     def reach(self) -> int:
         """The furthest that unbroken lags may go."""
-        count, reach = self.n_rows, self.max_lag or USUAL_REACH
-        reach = min(reach, max(int(_SHORT_SHARE * count), 2))
+        return min(self.unbroken_reach, max(int(_SHORT_SHARE * self.n_rows), 2))
+
+    @cached_property
+    def unbroken_reach(self) -> int:
+        """As far as the gaps allow."""
+        count, reach = self.n_rows, min(self.max_lag or USUAL_REACH, self.n_rows // 3)
         while reach > 1 and len(self.rows_with(range(reach + 1))) < _GAP_SHARE * count:
             reach = 2 * reach // 3
         return reach

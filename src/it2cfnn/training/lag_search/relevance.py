@@ -30,6 +30,18 @@ _RIDGE, _EXACT = 1e-9, 1e-14
 _REACH = 4.0
 
 
+class Loops(NamedTuple):
+    """Positions among the inputs: of those that a controller sets, and of those that it follows."""
+
+    fed_back: tuple[int, ...] = ()
+    setpoints: tuple[int, ...] = ()
+    # Those of `fed_back` that nothing but the output has moved. They show only the controller.
+    unmoved: tuple[int, ...] = ()
+
+
+NO_LOOPS = Loops()
+
+
 class Effect(NamedTuple):
     gain: float  # in BIC
     lags: range
@@ -63,7 +75,15 @@ def complete_rows(table: Array, lags: Sequence[int]) -> Indices:
 class OneStepTests:
     """`signal` and `drive` are whole recordings, with NaN in gaps."""
 
-    def __init__(self, signal: Array, drive: Array, y_lags: Sequence[int], reach: int) -> None:
+    def __init__(
+        self,
+        signal: Array,
+        drive: Array,
+        y_lags: Sequence[int],
+        reach: int,
+        loops: Loops = NO_LOOPS,
+    ) -> None:
+        self._loops = loops
         self._signal, self._drive, self._reach = standardized(signal), standardized(drive), reach
         rows = complete_rows(np.hstack([signal, drive]), [*y_lags, *range(reach + 1)])
         # At random, as an even stride could keep step with a season.
@@ -83,13 +103,16 @@ class OneStepTests:
     def windows(self) -> list[range]:
         """For each input, the lags at which it acts. An input that does not has none."""
         inputs = range(self._drive.shape[1])
-        for sweep in range(_SWEEPS if len(inputs) > 1 else 1):
-            for number in inputs:
+        tested = [number for number in inputs if number not in self._loops.setpoints]
+        for sweep in range(_SWEEPS if len(tested) > 1 else 1):
+            for number in tested:
+                # The present value of such an input is the controller's answer to the output.
+                earliest = int(number in self._loops.fed_back)
                 self._effects.pop(number, None)
                 span = self._span()
-                found = self._best(span, self._forms(number))
+                found = self._best(span, self._forms(number), earliest)
                 if found.gain <= _LUCK and sweep:
-                    found = self._best(span, self._products(number))
+                    found = self._best(span, self._products(number), earliest)
                 if found.gain > _LUCK:
                     self._effects[number] = found
         return [self._effects[i].lags if i in self._effects else range(0) for i in inputs]
@@ -102,7 +125,8 @@ class OneStepTests:
 
     def _products(self, number: int) -> Iterator[list[Array]]:
         others = sorted(range(self._drive.shape[1]), key=lambda other: other not in self._effects)
-        for other in [other for other in others if other != number][:_MOST_PARTNERS]:
+        barred = number, *self._loops.setpoints
+        for other in [other for other in others if other not in barred][:_MOST_PARTNERS]:
             yield [(self._lags_of(number) * self._lags_of(other)).clip(-(_REACH**2), _REACH**2)]
 
     def _lags_of(self, number: int) -> Array:
@@ -130,12 +154,12 @@ class OneStepTests:
         fit = freedom * np.log((squares + floor) / (left + floor)).sum(axis=1)
         return fit - np.log(count) * len(squares) * np.arange(1, len(gram) + 1)
 
-    def _best(self, span: Array, forms: Iterator[list[Array]]) -> Effect:
+    def _best(self, span: Array, forms: Iterator[list[Array]], earliest: int) -> Effect:
         best = Effect(-np.inf, range(0), span[:, :0])
         for form in forms:
             size, columns = len(form), np.stack(form, axis=2).reshape(len(span), -1)
             gram, pull, squares = self._unexplained(span, columns)
-            for first in range(self._reach + 1):
+            for first in range(earliest, self._reach + 1):
                 at = slice(size * first, size * (first + _WIDEST))
                 gains = self._gains(gram[at, at], pull[at], squares)[size - 1 :: size]
                 gains -= _DELAY_DOUBT * np.log1p(first)

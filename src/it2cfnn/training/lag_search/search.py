@@ -1,19 +1,30 @@
-"""Tell a series from a plant, and hand each to its own search."""
+"""Tell a step test, a plant and a series apart, and hand each to its own search."""
 
 from dataclasses import replace
 
 import numpy as np
 
+from it2cfnn.arrays import rms
 from it2cfnn.errors import InputError
 from it2cfnn.series.calendar import columns_of, season_lengths, whole_seasons
-from it2cfnn.series.choice import LagChoice, Search
+from it2cfnn.series.choice import SMOOTHING, LagChoice, Search
 from it2cfnn.series.lags import LagPlan
 from it2cfnn.series.recordings import Recordings
+from it2cfnn.training.lag_search.feedback import find_loops
 from it2cfnn.training.lag_search.plants import PlantSearch
 from it2cfnn.training.lag_search.problem import FEWEST_SEARCHED, LagProblem
 from it2cfnn.training.lag_search.relevance import OneStepTests
-from it2cfnn.training.lag_search.seasons import INPUT_REACH, TESTED_ORDER, SeriesSearch, repeats
+from it2cfnn.training.lag_search.responses import is_step_test, response_choice
+from it2cfnn.training.lag_search.seasons import TESTED_ORDER, SeriesSearch, repeats
+from it2cfnn.training.lag_search.short_series import (
+    largest_ordinary_change,
+    smoothing_plan,
+    without_shifts,
+)
+from it2cfnn.training.recipes.response import ResponseFit
 
+# A series with no inputs needs no search, and so fewer rows.
+_FEWEST_SMOOTHED = 12
 # A part of the calendar is learned only from so many of its cycles: else it would stand for trend.
 _FEWEST_CYCLES = 2
 # A series is judged one season ahead, but on no more steps than this. With no season that the
@@ -23,6 +34,9 @@ _MOST_STEPS, _USUAL_STEPS = 100, 12
 _STEPS_SHARE = 0.125
 # These are kept only if they help a linear model. Rules make use of the others even if it cannot.
 _OPTIONAL = (("weekday sin", "weekday cos"), ("year sin", "year cos"))
+# Dead times beyond the limit are looked for up to this share of the rows, and up to so many. One
+# is believed if it leaves this share of the error.
+_FAR_SHARE, _FARTHEST, _FAR_ERROR = 0.3, 1000, 0.7
 
 
 def given_calendar(data: Recordings, parts: list[str]) -> tuple[str, ...]:
@@ -38,31 +52,88 @@ def given_calendar(data: Recordings, parts: list[str]) -> tuple[str, ...]:
 
 def search_lags(data: Recordings, problem: LagProblem, parts: list[str] | None) -> LagChoice:
     """`parts` are those of the calendar that the user wants, or None to leave them to the data."""
-    if problem.n_rows < FEWEST_SEARCHED:
+    may_smooth = problem.takes_recipes and not data.inputs.names and problem.max_lag != 1
+    if problem.n_rows < (fewest := _FEWEST_SMOOTHED if may_smooth else FEWEST_SEARCHED):
         raise InputError(
             f"Lags cannot be chosen from {problem.n_rows} complete rows. Give at least "
-            f"{FEWEST_SEARCHED}, or list the lags, such as y_lags=[1, 2]."
+            f"{fewest}, or list the lags, such as y_lags=[1, 2]."
         )
+    if data.inputs.names:
+        return _with_inputs(data, problem, parts)
+    largest = None if problem.transform == "log-diff" else largest_ordinary_change(data.joined().y)
+    if largest is None or problem.max_lag == 1:
+        return _series_choice(data, problem, parts, may_smooth)
+    data = data._replace(each=[without_shifts(each, largest) for each in data.each])
+    problem = replace(problem, recording=data.joined(), transform="diff")
+    choice = _series_choice(data, problem, parts, may_smooth)
+    return choice._replace(plan=replace(choice.plan, largest_change=largest))
+
+
+def _with_inputs(data: Recordings, problem: LagProblem, parts: list[str] | None) -> LagChoice:
+    (y, X), choice, is_free = problem.recording, None, problem.x_lags is None
+    if problem.may_respond and not parts and is_step_test(X):
+        choice = response_choice(problem, problem.max_lag)
+    if choice is None:
+        problem = replace(problem, loops=find_loops(y, X))
+        choice = _series_choice(data, problem, parts, may_smooth=False)
+    assert choice.search is not None
+    still = np.flatnonzero(np.nanmin(X, axis=0) == np.nanmax(X, axis=0)).tolist()
+    search = choice.search._replace(
+        fed_back=problem.loops.fed_back,
+        setpoints=problem.loops.setpoints if is_free else (),
+        unsure_inputs=tuple(sorted({*choice.search.unsure_inputs, *still, *problem.loops.unmoved})),
+        far_dead_time=_far_dead_time(problem, choice.plan) if is_free else None,
+    )
+    return choice._replace(search=search)
+
+
+def _far_dead_time(problem: LagProblem, plan: LagPlan) -> int | None:
+    """One that explains the first output far better than any that the search has reached."""
+    (y, X), reach = problem.recording, max(problem.reach, plan.x_history)
+    farthest = min(int(_FAR_SHARE * problem.n_rows), _FARTHEST)
+    X = np.delete(X, problem.loops.setpoints, axis=1)
+    if farthest <= reach or not (np.nanmax(X, axis=0) > np.nanmin(X, axis=0)).any():
+        return None
+    fit = ResponseFit(y[-4 * _FARTHEST :, 0], X[-4 * _FARTHEST :])
+    near, far = fit.scanned(range(reach + 1)), fit.scanned(range(farthest + 1))
+    near_error, far_error = (rms(each.errors[~np.isnan(each.errors)]) for each in (near, far))
+    delay = max(far.structure.delays)
+    return delay if delay > reach and far_error < _FAR_ERROR * near_error else None
+
+
+def _series_choice(
+    data: Recordings, problem: LagProblem, parts: list[str] | None, may_smooth: bool
+) -> LagChoice:
     lengths = season_lengths(data.step)
     lengths = {part: n for part, n in lengths.items() if _FEWEST_CYCLES * n <= problem.n_rows}
-    felt = _felt_parts(data, problem, list(lengths))
-    calendar = given_calendar(data, felt if parts is None else parts)
+    is_searched = problem.n_rows >= FEWEST_SEARCHED
+    felt = _felt_parts(data, problem, list(lengths) if is_searched else [])
+    calendar, seen = (
+        given_calendar(data, felt if parts is None else parts),
+        repeats(data.joined().y),
+    )
     if data.inputs.names and not felt and not calendar:
         plants = PlantSearch(problem)
-        if plants.is_driven or not repeats(problem.recording.y):
+        if plants.is_driven or not seen:
             plan = plants.best()
-            return LagChoice(
-                plan, (), Search(plants.steps, (), True, plants.trials, tuple(plants.dead_times))
-            )
+            if problem.loops.fed_back and problem.may_respond and (simple := plants.response()):
+                return simple
+            found = Search(plants.steps, (), True, plants.trials, tuple(plants.dead_times))
+            return LagChoice(plan, (), found)
     confirmed = whole_seasons(lengths[part] for part in felt)
-    seen = repeats(problem.recording.y)
     steps = min(confirmed[0], _MOST_STEPS) if confirmed else _steps_for(seen)
     steps = problem.horizon or max(min(steps, int(_STEPS_SHARE * problem.n_rows)), 1)
+    smoothed = None
+    if may_smooth:
+        plan, marks = smoothing_plan(data, problem, parts)
+        seasons = (len(marks),) * bool(marks)
+        smoothed = LagChoice(plan, marks, Search(steps, seasons, recipe=SMOOTHING))
+        if not is_searched:
+            return smoothed
     optional = [[calendar.index(n) for n in names if n in calendar] for names in _OPTIONAL]
     dated = data.with_calendar(calendar)
-    problem = replace(problem, recording=dated.joined(), input_names=dated.inputs.names)
     search = SeriesSearch(
-        problem,
+        replace(problem, recording=dated.joined(), input_names=dated.inputs.names),
         [*confirmed, *seen],
         confirmed,
         steps,
@@ -70,10 +141,15 @@ def search_lags(data: Recordings, problem: LagProblem, parts: list[str] | None) 
         optional if parts is None else [],
     )
     plan, seasons, trials = search.best()
+    if smoothed:
+        recording = data.with_calendar(smoothed.calendar).joined()
+        winner, trials = search.against(smoothed, recording, plan, seasons, trials)
+        if winner:
+            return winner
     n_own = len(data.inputs.names)
     kept = tuple(name for name, lags in zip(calendar, plan.x_lags[n_own:], strict=True) if lags)
     plan = LagPlan(plan.y_lags, plan.x_lags[:n_own] + ((0,),) * len(kept), plan.transform)
-    return LagChoice(plan, kept, Search(steps, seasons, False, trials))
+    return LagChoice(plan, kept, Search(steps, seasons, False, trials, search.dead_times))
 
 
 def _steps_for(seasons: list[int]) -> int:
@@ -86,7 +162,7 @@ def _felt_parts(data: Recordings, problem: LagProblem, parts: list[str]) -> list
         return []
     problem.progress("Lags: calendar", 0.0)
     y, X = problem.recording
-    tests = OneStepTests(y, X, range(1, TESTED_ORDER + 1), min(problem.reach, INPUT_REACH))
+    tests = OneStepTests(y, X, range(1, TESTED_ORDER + 1), problem.reach, problem.loops)
     tests.windows()
     felt = []
     for part in parts:

@@ -1,6 +1,7 @@
 """The lags of a series: its seasons, its order, its calendar, and whether to difference it."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -10,12 +11,16 @@ from scipy.signal import detrend, fftconvolve, find_peaks
 from it2cfnn.arrays import Array
 from it2cfnn.evaluation.folds import forward_folds
 from it2cfnn.evaluation.judge import Score, simplest_of_the_best
+from it2cfnn.series.choice import SMOOTHING, LagChoice
 from it2cfnn.series.lags import LagPlan
+from it2cfnn.series.recordings import Recording
 from it2cfnn.training.lag_search.linear import LinearScores
 from it2cfnn.training.lag_search.problem import ORDERS, LagProblem
 from it2cfnn.training.lag_search.relevance import OneStepTests
+from it2cfnn.training.lag_search.short_series import is_multiplicative
 from it2cfnn.training.lag_search.walk import Walk
-from it2cfnn.trials import Trial
+from it2cfnn.training.recipes.smoothing import smoothing_line
+from it2cfnn.trials import RECIPE, Trial
 
 # A season's lag may cost this share of the rows, and gaps may leave no fewer than this share.
 _SEASON_SHARE, _FEWEST_LEFT = 0.3, 0.3
@@ -24,8 +29,13 @@ _LONGEST_SEASON = 2100
 # A peak of the autocorrelation is a season if it stands out by so many standard errors, and
 # is at least this high.
 _PROMINENCE, _WEAKEST_SEASON = 5.0, 0.2
-# Lags of the output under the tests of the inputs, and the lags of an input that are tested.
-TESTED_ORDER, INPUT_REACH = 3, 24
+# Lags of the output under the tests of the inputs.
+TESTED_ORDER = 3
+# The numbers of lags that an input may have after each onset.
+_WIDTHS = (1, 2, 4)
+# With fewer separate forecasts than this in the folds, a search mostly finds its own luck. Its
+# plan must then beat the recipe even with errors so many times as large.
+_FEWEST_FORECASTS, _LUCK = 12, 1.5
 # The last tenths of the rows that are forecast, each after a fit on all before it.
 _FOLDS = 4
 # A series wanders, which speaks for modelling its changes, if a disturbance takes over this share
@@ -42,6 +52,7 @@ class Terms(NamedTuple):
     # Seasons at which the inputs are seen too: yesterday's demand tells little without its weather.
     echoes: frozenset[int] = frozenset()
     dropped: frozenset[int] = frozenset()  # calendar columns
+    width: int = 1
 
 
 def repeats(y: Array) -> list[int]:
@@ -91,14 +102,15 @@ class SeriesSearch:
         # Two seasons back tells what is usual from what only happened once.
         self._twice = 2 * seasons[0] if seasons and 2 * seasons[0] not in confirmed else 0
         self._seasons = self._affordable(seasons)
-        self._windows = self._input_windows()
+        self.dead_times: tuple[int | None, ...] = ()
+        self._windows, self._wanders = self._input_windows(), False
 
     def best(self) -> tuple[LagPlan, tuple[int, ...], tuple[Trial, ...]]:
         """The plan, the seasons in it, and what was tried."""
         problem = self._problem
         transforms = [problem.transform]
         if problem.transform is None and problem.max_lag != 1:
-            transforms += ["diff", "log-diff"][: 1 + _is_multiplicative(problem.recording.y)]
+            transforms += ["diff", "log-diff"][: 1 + is_multiplicative(problem.recording.y)]
         rows = self._widest(transforms[-1]).design(*problem.recording).rows
         folds, walks, leaders = forward_folds(len(rows), _FOLDS), [], []
         for number, transform in enumerate(transforms):
@@ -113,15 +125,44 @@ class SeriesSearch:
             walks[-1].enter(Terms(1, transform, frozenset(self._seasons), dropped=dropped))
             leaders.append(walks[-1].descend(self._changes))
             if not number:
-                wanders = scores.slowest_decay(self._plan(leaders[0])) * _WANDERING * len(rows) < 1
+                decay = scores.slowest_decay(self._plan(leaders[0]))
+                self._wanders = bool(transform) or decay * _WANDERING * len(rows) < 1
         field = list(zip(leaders, walks, strict=True))
         # A season's lag follows a trend too, and does not keep one row's noise for ever.
-        if wanders and not all(terms.seasons for terms in leaders):
+        if self._wanders and not all(terms.seasons for terms in leaders):
             field = field[1:] + field[:1]
         terms = field[simplest_of_the_best([walk.score(terms) for terms, walk in field])][0]
         seasons = {season // 2 if season == self._twice else season for season in terms.seasons}
         plan = self._plan(terms)
         return plan, tuple(sorted(seasons)), sum((walk.trials(plan) for walk in walks), ())
+
+    def against(
+        self,
+        recipe: LagChoice,
+        recording: Recording,
+        plan: LagPlan,
+        seasons: tuple[int, ...],
+        trials: tuple[Trial, ...],
+    ) -> tuple[LagChoice | None, tuple[Trial, ...]]:
+        """The `recipe` if it is to be used in place of the best `plan`, and all that was tried."""
+        assert recipe.search is not None
+        own, steps = self._problem.recording, self._steps
+        rows = np.intersect1d(plan.design(*own).rows, recipe.plan.design(*recording).rows)
+        folds = forward_folds(len(rows), _FOLDS)
+        theirs = LinearScores(plan, own, rows, folds, steps).score(plan)
+        grid = np.arange(len(recording.y))
+        lines = [smoothing_line(recipe.plan, recording, grid >= rows[f.held_out[0]]) for f in folds]
+        ours = LinearScores(recipe.plan, recording, rows, folds, steps).score(recipe.plan, lines)
+        has_rivals = sum(len(fold.held_out) for fold in folds) >= _FEWEST_FORECASTS * steps
+        if not has_rivals and (recipe.calendar or (self._wanders and not seasons)):
+            wins = not replace(theirs, errors=_LUCK * theirs.errors).beats(ours)
+        else:
+            wins = ours.beats(theirs)
+        size = self._problem.size(recipe.plan) + 1
+        trials = tuple(each._replace(chosen=each.chosen and not wins) for each in trials)
+        trials += (Trial(SMOOTHING, 0, 0, size, "squared", RECIPE, steps, ours.rmse, chosen=wins),)
+        search = recipe.search._replace(trials=trials, has_rivals=has_rivals)
+        return (recipe._replace(search=search) if wins else None), trials
 
     def _around(self, seasons: Iterable[int]) -> list[int]:
         """A season's neighbours tell how the series was moving then."""
@@ -145,20 +186,25 @@ class SeriesSearch:
             return self._problem.x_lags or ()
         seasonal, own = sorted({*self._around(self._seasons)}), X[:, :n_own]
         lags = sorted({*range(1, TESTED_ORDER + 1), *seasonal})
-        tests = [OneStepTests(y, own, lags, min(self._reach, INPUT_REACH))]
+        loops = self._problem.loops
+        tests = [OneStepTests(y, own, lags, self._reach, loops)]
         if seasonal:
             # The latest outputs hide a slow input, which a forecast needs once they are far behind.
-            tests.append(OneStepTests(y, own, seasonal, 0))
+            tests.append(OneStepTests(y, own, seasonal, 0, loops))
         for each in tests:
             each.include(X[:, n_own:])
-        found = zip(*(each.windows() for each in tests), strict=True)
-        return tuple(map(_kept_lags, found))
+        found = list(zip(*(each.windows() for each in tests), strict=True))
+        self.dead_times = tuple(windows[0].start if windows[0] else None for windows in found)
+        return tuple(_kept_lags(each, i not in loops.fed_back) for i, each in enumerate(found))
 
     def _plan(self, terms: Terms) -> LagPlan:
         longest, transform = self._problem.max_lag or np.inf, terms.transform
         y_lags = {*range(1, terms.order + 1), *self._around(terms.seasons)}
         x_lags = [
-            sorted({*window, *(window[0] + season for season in terms.echoes)}) if window else []
+            sorted(
+                {lag + more for lag in window for more in range(terms.width)}
+                | {lag + season for lag in window[:1] for season in terms.echoes}
+            )
             for window in self._windows
         ]
         if self._problem.x_lags is None:
@@ -169,8 +215,9 @@ class SeriesSearch:
 
     def _widest(self, transform: str | None) -> LagPlan:
         seasons = frozenset(self._seasons)
-        echoes = seasons if self._problem.x_lags is None else frozenset()
-        return self._plan(Terms(self._reach, transform, seasons, echoes))
+        if self._problem.x_lags is not None:
+            return self._plan(Terms(self._reach, transform, seasons))
+        return self._plan(Terms(self._reach, transform, seasons, seasons, width=max(_WIDTHS)))
 
     def _trial(self, scores: LinearScores, plan: LagPlan) -> tuple[Score, Trial] | None:
         problem, score = self._problem, scores.score(plan)
@@ -186,26 +233,25 @@ class SeriesSearch:
                 or self._problem.size(self._plan(each)) <= self._problem.most_features
             ):
                 yield each
+        is_driven = self._problem.x_lags is None and any(self._windows)
+        if is_driven:
+            yield from (terms._replace(width=width) for width in _WIDTHS)
+            # The calendar alone may do, where an input moves the output more than the season does.
+            yield terms._replace(seasons=frozenset(), echoes=frozenset(), width=_WIDTHS[1])
         for season in self._seasons:
             seasons = terms.seasons ^ {season}
             if season not in self._confirmed:
                 yield terms._replace(seasons=seasons, echoes=terms.echoes & seasons)
-            if season in terms.seasons and self._problem.x_lags is None and any(self._windows):
+            if season in terms.seasons and is_driven:
                 yield terms._replace(echoes=terms.echoes ^ {season})
         yield from (terms._replace(dropped=terms.dropped ^ each) for each in self._optional)
 
 
-def _is_multiplicative(y: Array) -> bool:
-    """Whether changes are likelier to be in proportion to the level than not (Box and Cox)."""
-    if np.nanmin(y) <= 0:
-        return False
-    relative, plain = (np.nanstd(np.diff(values, axis=0), axis=0) for values in (np.log(y), y))
-    return bool(np.all(relative * np.exp(np.nanmean(np.log(y), axis=0)) < plain))
-
-
-def _kept_lags(windows: Sequence[range]) -> tuple[int, ...]:
-    """The present value, which rules can pair with the hour, and where the effect sets in."""
+def _kept_lags(windows: Sequence[range], may_be_present: bool) -> tuple[int, ...]:
+    """Where the effect sets in and, if that is at once, the present value for the rules."""
     onsets = {window.start for window in windows if window}
     if any(1 in window for window in windows):
         onsets.add(1)
-    return tuple(sorted({0, *onsets})) if onsets else ()
+    if may_be_present and onsets & {0, 1}:
+        onsets.add(0)
+    return tuple(sorted(onsets))

@@ -4,11 +4,11 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import median_filter
 
 from it2cfnn.arrays import Array
 from it2cfnn.network.scaling import Scaling
 from it2cfnn.series.simulation import LaggedRows
+from it2cfnn.series.spikes import spikes
 from it2cfnn.training.runs.runs import redundancy
 
 # Steps in a run of a plant that is not slow.
@@ -17,9 +17,6 @@ USUAL_HORIZON = 200
 _JUDGED_OVER_TRAINED = 2.5
 # A run that is trained on takes at most this share of the record, and a judged one twice that.
 _LONGEST_SHARE = 1 / 3
-# A spike is further from the median of so many rows than so many usual changes from row to row.
-# The usual change is this quantile of their sizes.
-_AROUND_A_SPIKE, _SPIKE, _USUAL_CHANGE = 5, 6.0, 0.75
 
 
 class Horizons(NamedTuple):
@@ -43,9 +40,7 @@ class Horizons(NamedTuple):
 def despiked(series: LaggedRows) -> LaggedRows:
     """With lone spikes taken out of the lagged outputs, so that no run starts from one."""
     lagged = series.features[:, : len(series.feedback.column_lags)]
-    smooth = median_filter(lagged, size=(_AROUND_A_SPIKE, 1), mode="mirror")
-    changes = np.quantile(np.abs(np.diff(lagged, axis=0)), _USUAL_CHANGE, axis=0)
-    is_spike = np.abs(lagged - smooth) > _SPIKE * np.where(changes > 0, changes, np.inf)
+    is_spike, smooth = spikes(lagged)
     if not is_spike.any():
         return series
     features = series.features.copy()

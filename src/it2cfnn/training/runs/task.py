@@ -15,10 +15,12 @@ from it2cfnn.network.architecture import Stack
 from it2cfnn.network.rules import Rules
 from it2cfnn.network.scaling import Scaling
 from it2cfnn.series.simulation import LaggedRows
+from it2cfnn.solver.records import StopReason
 from it2cfnn.training.fit import STEPS_PER_ESTIMATE, Fit, tune
 from it2cfnn.training.growth.dictionary import find_switches
 from it2cfnn.training.growth.short_start import as_short
 from it2cfnn.training.noise import ROBUST_DOF, Noise
+from it2cfnn.training.recipes.lines import Recipe
 from it2cfnn.training.runs.basis import Basis
 from it2cfnn.training.runs.lagged_step import LaggedStep
 from it2cfnn.training.runs.runs import Runs, TrainingRuns
@@ -49,6 +51,7 @@ class RunTask:
     has_spikes: bool
     most_folds: int = N_FOLDS
     most_rows: int = SEARCH_ROWS
+    recipe: Recipe | None = None
 
     @classmethod
     def of(cls, rows: LaggedRows, horizon: int | None, settings: Settings) -> "RunTask":
@@ -116,6 +119,19 @@ class RunTask:
                 data = replace(whole, runs=whole.runs.cut_to(horizon))
                 fit = tune(fit.moved_to(data, dof), data, settings, STEPS_PER_ESTIMATE)
         return tune(fit.moved_to(whole, dof), whole, settings, LINE_STEPS)
+
+    def recipe_line(self, fold: Fold | None, settings: Settings) -> Fit:
+        assert self.recipe is not None
+        line = self.recipe.line_without(self.series.rows[fold.held_out if fold else slice(0)])
+        fit = empty_fit(self.samples(fold), settings, inf)
+        networks = [
+            replace(rules, base_intercept=float(intercept), base_slopes=slopes)
+            for rules, intercept, slopes in zip(
+                fit.networks, line.intercept, line.slopes.T, strict=True
+            )
+        ]
+        fit = fit.with_networks(self.in_own_units(networks)).moved_to(self.data(fold), inf)
+        return replace(fit, stop_reason=StopReason.CONVERGED)
 
     def as_short(self, line: Fit) -> Fit:
         switches = find_switches(self.series.features.T)

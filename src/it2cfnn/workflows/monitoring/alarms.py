@@ -11,7 +11,8 @@ import numpy as np
 import pandas as pd
 
 from it2cfnn.arrays import TINY, Array, Indices
-from it2cfnn.model.profile import LASTING_ROWS, ColumnLimits, Profile, holds, jumps
+from it2cfnn.model.profile import LASTING_ROWS, ColumnLimits, Profile, holds
+from it2cfnn.series.spikes import lasting_changes
 from it2cfnn.series.timeline import DAY, as_moments
 from it2cfnn.text import counted
 from it2cfnn.workflows.monitoring.logs import Log, RowErrors
@@ -125,7 +126,7 @@ class _Readings(NamedTuple):
         """A series model follows a new level after a few rows, so its errors would hardly tell."""
         if not self.log.is_series or not (usual := self.limits.largest_jump):
             return None
-        sizes = jumps(self.values) * self.is_new
+        sizes = lasting_changes(self.values) * self.is_new
         # Across a gap a column may have gone anywhere.
         sizes[1:] *= np.diff(self.positions) == 1
         if not (found := sizes > _LARGER_JUMP * usual).any():

@@ -1,0 +1,23 @@
+"""Tell a lone spike from a change that lasts."""
+
+import numpy as np
+from scipy.ndimage import median_filter
+
+from it2cfnn.arrays import Array
+
+# A spike is further from the median of so many rows than so many usual changes from row to row.
+# The usual change is this quantile of their sizes.
+_AROUND_A_SPIKE, _SPIKE, _USUAL_CHANGE = 5, 6.0, 0.75
+
+
+def spikes(table: Array) -> tuple[np.ndarray, Array]:
+    """Which cells (row, column) are spikes, and the running medians that may stand in for them."""
+    smooth = median_filter(table, size=(_AROUND_A_SPIKE, 1), mode="mirror")
+    changes = np.quantile(np.abs(np.diff(table, axis=0)), _USUAL_CHANGE, axis=0)
+    return np.abs(table - smooth) > _SPIKE * np.where(changes > 0, changes, np.inf), smooth
+
+
+def lasting_changes(values: Array) -> Array:
+    """How far each reading is from the one before, once spikes are taken out."""
+    smooth = median_filter(values, _AROUND_A_SPIKE, mode="mirror")
+    return np.abs(np.diff(smooth, prepend=smooth[0]))

@@ -1,0 +1,85 @@
+"""Notice a controller: an input that the present and the past of an output explain.
+
+A PID controller's output has a second difference that is a sum of the latest changes of its error.
+In that form, a setpoint that is not logged spoils only the rows in which it moves.
+"""
+
+import numpy as np
+
+from it2cfnn.arrays import TINY, Array
+from it2cfnn.series.spikes import spikes
+from it2cfnn.training.lag_search.relevance import Loops, complete_rows, lagged, standardized
+from it2cfnn.training.tasks import SEARCH_ROWS
+
+# Lags in the law: enough for derivative action with a filter.
+_ORDER = 4
+# One fit explains clearly more than another if it leaves this share of the other's error.
+_LEFT = 0.5
+# In standard deviations. An input that foretells itself this well is smooth, or is held.
+_FORETOLD = 1e-3
+# The output's least correlation with its setpoint, and that one's least weight beside its own.
+_FOLLOWS = 0.3
+# A step of the setpoint moves the input by at least so many times its usual second difference.
+_STEP = 3.0
+_REWEIGHTINGS = 8
+
+
+def find_loops(y: Array, X: Array) -> Loops:
+    signals, n_outputs = standardized(np.hstack([y, X])), y.shape[1]
+    known = complete_rows(signals, ())
+    signals[known[spikes(signals[known, :n_outputs])[0].any(axis=1)]] = np.nan
+    changes = np.diff(signals, axis=0)
+    rows = complete_rows(changes, range(_ORDER + 2))[-SEARCH_ROWS:]
+    if len(rows) < 4 * _ORDER * signals.shape[1]:
+        return Loops()
+    # (row, signal, lag)
+    table = np.stack([lagged(column, rows, range(_ORDER + 2)) for column in changes.T], axis=1)
+    alike = signals[rows].T @ signals[rows] / len(rows)
+    fed_back, unmoved, setpoints = [], [], set[int]()
+    for signal in range(n_outputs, signals.shape[1]):
+        if (weights := _controller(table, n_outputs, signal, alike[signal])) is not None:
+            fed_back.append(signal - n_outputs)
+            unmoved += fed_back[-1:] * _is_unmoved(table, n_outputs, signal)
+            sizes = np.abs(weights).max(axis=1)
+            output = int(sizes[:n_outputs].argmax())
+            is_followed = np.minimum(sizes / sizes[output], np.abs(alike[output])) > _FOLLOWS
+            setpoints.update(np.flatnonzero(is_followed[n_outputs:]).tolist())
+    return Loops(tuple(fed_back), tuple(sorted(setpoints - set(fed_back))), tuple(unmoved))
+
+
+def _controller(table: Array, n_outputs: int, signal: int, alike: Array) -> Array | None:
+    """The weights (signal, lag) of the law that sets this signal, if there is one."""
+    seconds, latest = -np.diff(table, axis=2), table[:, :, : _ORDER + 1].copy()
+    target, latest[:, signal] = seconds[:, signal, 0], 0.0
+    others = latest[:, n_outputs:]
+    if (alone := _fitted(target, table[:, signal, 1:], others)[1]) < _FORETOLD:
+        return None
+    weights, left = _fitted(target, latest)
+    if left > _LEFT * alone:
+        return None
+    # A plant that acts at once ties its input and output just as tightly. But it has no integral
+    # action, does not answer late, and does not move against the input that it follows in the end.
+    weights = weights.reshape(latest.shape[1:])
+    output = int(np.abs(weights[:n_outputs]).max(axis=1).argmax())
+    integrates = left < _LEFT * _fitted(target, seconds[:, :n_outputs, :_ORDER], others)[1]
+    is_late = _fitted(target, latest[:, :n_outputs, 1:], others)[1] < _LEFT * alone
+    opposes = np.sign(weights[output, 0]) * alike[output] < -_FOLLOWS
+    return weights if integrates or is_late or opposes else None
+
+
+def _is_unmoved(table: Array, n_outputs: int, signal: int) -> bool:
+    """A step of the setpoint leaves two rows that the outputs do not explain."""
+    target, outputs = table[:, signal, 0] - table[:, signal, 1], table[:, :n_outputs]
+    errors = target - outputs.reshape(len(target), -1) @ _fitted(target, outputs)[0]
+    return bool(np.sort(np.abs(errors))[-2] < _STEP * np.median(np.abs(target)))
+
+
+def _fitted(target: Array, *parts: Array) -> tuple[Array, float]:
+    """The weights of a robust fit, and its median error."""
+    columns, trust = np.hstack([p.reshape(len(target), -1) for p in parts]), np.ones(len(target))
+    for _ in range(_REWEIGHTINGS):
+        weights = np.linalg.lstsq(columns * trust[:, None], target * trust, rcond=_FORETOLD**3)[0]
+        errors = np.abs(target - columns @ weights)
+        usual = float(np.median(errors))
+        trust = 1 / np.hypot(1, errors / (3 * usual + TINY))
+    return weights.astype(float), usual

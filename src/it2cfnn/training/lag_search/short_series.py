@@ -1,0 +1,62 @@
+"""The recipe for a series without inputs, and the level shifts that no lag should learn."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from it2cfnn.arrays import Array
+from it2cfnn.series.calendar import phase_columns
+from it2cfnn.series.lags import LagPlan
+from it2cfnn.series.recordings import Recording, Recordings
+from it2cfnn.series.spikes import lasting_changes
+from it2cfnn.training.lag_search.problem import LagProblem
+from it2cfnn.training.recipes.smoothing import smoothing_lags
+
+# An ordinary change is no larger than all but so many, and all but this share, of the changes.
+_RARE_COUNT, _RARE_SHARE = 3, 0.02
+# A level shift is so many times that large.
+_SHIFT = 2.5
+# A profile needs so many whole seasons.
+_FEWEST_SEASONS = 2
+
+
+def largest_ordinary_change(y: Array) -> float | None:
+    """None unless the level of a single output has shifted by far more, and has stayed there."""
+    known = y[~np.isnan(y).any(axis=1)]
+    sizes = np.sort(np.abs(np.diff(known[:, 0])))
+    rare = _RARE_COUNT + int(_RARE_SHARE * len(sizes))
+    if y.shape[1] > 1 or len(sizes) <= 4 * rare or not (ordinary := float(sizes[-1 - rare])):
+        return None
+    # A jump in the very last row may well last too.
+    lasting = lasting_changes(np.r_[known[:, 0], known[[-1, -1], 0]])
+    return ordinary if lasting.max() > _SHIFT * ordinary else None
+
+
+def without_shifts(recording: Recording, largest: float) -> Recording:
+    """Of a single output, whose changes are cut to this size."""
+    y, is_known = recording.y.copy(), ~np.isnan(recording.y)
+    changes = np.diff(y[is_known], prepend=y[is_known][:1])
+    y[is_known] -= np.cumsum(changes - changes.clip(-largest, largest))
+    return recording._replace(y=y)
+
+
+def is_multiplicative(y: Array) -> bool:
+    """Whether changes are likelier to be in proportion to the level than not (Box and Cox)."""
+    if np.nanmin(y) <= 0:
+        return False
+    relative, plain = (np.nanstd(np.diff(values, axis=0), axis=0) for values in (np.log(y), y))
+    return bool(np.all(relative * np.exp(np.nanmean(np.log(y), axis=0)) < plain))
+
+
+def smoothing_plan(
+    data: Recordings, problem: LagProblem, parts: Sequence[str] | None
+) -> tuple[LagPlan, tuple[str, ...]]:
+    """With the calendar's marks for each phase of the season, unless `parts` rules them out."""
+    marks = phase_columns(data.step, parts)
+    if problem.n_rows < _FEWEST_SEASONS * len(marks) or set(marks) & set(data.outputs.names):
+        marks = ()
+    transform = problem.transform or ("log-diff" if is_multiplicative(data.joined().y) else "diff")
+    lags = smoothing_lags(
+        min(problem.n_rows, 4 * problem.unbroken_reach), len(marks), problem.max_lag
+    )
+    return LagPlan(lags, ((0,),) * len(marks), transform), marks
