@@ -20,7 +20,7 @@ FIRST_REPORTED_SEED, COUNT = 1000, 100
 # A reported error under this share of the true one misleads.
 FLATTERING = 0.6
 # As a share of the target's spread.
-ROUNDING = 1e-6
+ROUNDING, OFF = 1e-6, 0.3
 
 
 def _is_lively(result: dict) -> bool:
@@ -79,6 +79,24 @@ def row_of(results: list[dict], earlier: dict[tuple[str, int], dict]) -> list[st
     return row
 
 
+def plants_note(results: list[dict]) -> str:
+    """The free runs' errors as shares of the output's spread."""
+    plants = [each for each in results if each["kind"] == "plants"]
+
+    def shares(trait: str) -> str:
+        own = [each["error"] / each["spread"] for each in plants if trait in each["traits"]]
+        return f"{np.median(own):.1%}" if own else "none"
+
+    is_off = [each["error"] > OFF * each["spread"] for each in plants]
+    is_told = [bool(each["warnings"]) for each in plants]
+    return (
+        f"The median error is {shares('step test')} of the output's spread on step tests, and "
+        f"{shares('closed loop')} on closed loops. Of the {len(plants)} plants, {sum(is_off)} are "
+        f"off by over {OFF:.0%} of it, {np.sum(np.greater(is_off, is_told))} of those with no "
+        f"warning. {np.sum(np.less(is_off, is_told))} others get a warning."
+    )
+
+
 def table_of(results: list[dict], earlier: list[dict]) -> str:
     by_problem, rows = {(each["kind"], each["seed"]): each for each in earlier}, []
     for title, (kind, belongs) in GROUPS.items():
@@ -103,9 +121,10 @@ def main() -> None:
         given.save.write_text(json.dumps(results))
     earlier = json.loads(given.against.read_text()) if given.against else []
     if given.kinds or earlier or (given.first, given.count) != (FIRST_REPORTED_SEED, COUNT):
-        print(table_of(results, earlier))
+        print(table_of(results, earlier), plants_note(results), sep="\n")
     else:
-        publish("suite", f"{table_of(results, [])}\n\nProcessor time on {machine()}.")
+        note = f"{plants_note(results)} Processor time on {machine()}."
+        publish("suite", f"{table_of(results, [])}\n\n{note}")
 
 
 if __name__ == "__main__":

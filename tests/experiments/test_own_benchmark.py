@@ -10,8 +10,9 @@ import pandas as pd
 import pytest
 from mlflow.exceptions import MlflowException
 from mlflow.pyfunc import scoring_server
+from scipy.signal import lfilter
 
-from it2cfnn import IT2CFNNRegressor, load, read_table
+from it2cfnn import NARX, IT2CFNNRegressor, load, read_table
 from it2cfnn.errors import InputError
 from it2cfnn.estimators.regressor import fit_from
 from it2cfnn.experiments.data.prepare import load_case
@@ -19,6 +20,7 @@ from it2cfnn.experiments.fitting import TrainingJob, initialise, order_of
 from it2cfnn.experiments.params import Benchmark, Variant
 from it2cfnn.experiments.results import model_path, read_results
 from it2cfnn.experiments.sweeps.folds import FoldJob, cut_folds, score_fold
+from it2cfnn.experiments.tracking.figures import draw_figures
 from it2cfnn.experiments.tracking.models import save_mlflow_model
 from it2cfnn.experiments.tracking.served import ServedModel
 from it2cfnn.experiments.variants import build_estimator
@@ -233,10 +235,26 @@ def test_a_sweep_scores_the_model_that_the_pipeline_would_ship():
     variant, fold = Variant(n_rules=1, max_iter=10), cut_folds(case)[-1]
     job = TrainingJob("small", variant, [replace(case, train=fold.fitted)])
     regressor = build_estimator(variant, 0)
-    X, order = case.coding.table(fold.fitted.inputs), order_of(fold.fitted, case.choice, 12, False)
+    X, order = (
+        case.coding.table(fold.fitted.inputs),
+        order_of(fold.fitted, case.choice, 12, False, variant),
+    )
     fit_from(regressor, initialise(job), X, fold.fitted.targets, blocks=order)
     found = score_fold(FoldJob(fold, variant, 0))
     assert regressor.fitted_.horizon == 12
     assert [row["cost"] for row in found.history] == [row["cost"] for row in regressor.history_]
     one_step = regressor.predict(case.coding.table(fold.scored.inputs)) - fold.scored.actual
     assert found.rmse > rmse(one_step)
+
+
+def test_the_pipeline_fits_a_step_test_as_python_does():
+    flow = 50.0 * (np.arange(300) >= 5)
+    heat = 20 + lfilter([0] * 8 + [0.03], [1, -0.95], flow) + 0.05 * np.sin(np.arange(300) ** 2)
+    table = pd.DataFrame({"flow": flow, "heat": heat})
+    result, model = evaluated(table, "file: own.csv, target: heat, inputs: [flow], lags: auto", "")
+    own = NARX(y_lags="auto").fit(table["heat"][:240], table[["flow"]][:240])
+    plan = np.full(200, 25.0)
+    np.testing.assert_allclose(*(m.forecast(200, X_future=plan) for m in (model, own)), rtol=1e-4)
+    assert model.forecast(200, X_future=plan)[-1] == pytest.approx(35, abs=0.2)
+    draw_figures(result, model, Path("figures"))
+    assert Path("figures/training.png").is_file()

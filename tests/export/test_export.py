@@ -85,6 +85,7 @@ SERIES = {
     "diff": ({"y_lags": [1, 2], "x_lags": [1], "transform": "diff"}, LEVELS, X[:, :2]),
     "log_diff": ({"y_lags": [2], "transform": "log-diff"}, LEVELS[:, 0], None),
     "bounded": ({"y_lags": [1], "transform": "diff"}, LEVELS[:, 0], None),
+    "shifted": ({"y_lags": "auto", "max_lag": 4}, LEVELS[:, 0] + 900 * (np.arange(90) > 87), None),
     "no_past": ({"y_lags": [], "x_lags": [0]}, LEVELS[:, 0], X[:, :2]),
     "no_feedback": ({"y_lags": [], "x_lags": [0], "transform": "diff"}, LEVELS[:, 0], X[:, :1]),
     "named": (
@@ -167,6 +168,7 @@ def assert_close(found, expected):
 
 
 def test_the_kinds_are_what_they_claim():
+    assert series("shifted").plan_.has_shifts
     assert regressor("no_rules").n_rules_ == 0
     assert [count > 0 for count in regressor("two_outputs").n_rules_] == [False, True]
     assert not regressor("type_1").rules_.delta.any()

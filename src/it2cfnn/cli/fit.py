@@ -118,5 +118,7 @@ def fit(
     model = job.fit()
     model.save(output)
     if lags is not None and model.fitted_.search:
-        reading.emit("\n" + "".join(f"{printable(s)}\n" for s in model.fitted_.describe_lags()))
+        # The doubts have been given as warnings.
+        said = (s for s in model.fitted_.describe_lags() if s not in model.fitted_.doubts)
+        reading.emit("\n" + "".join(f"{printable(sentence)}\n" for sentence in said))
     reading.tell([f"Saved the model to {output}."])

@@ -22,7 +22,7 @@ from it2cfnn.series.lags import Design
 from it2cfnn.series.recordings import Recordings
 from it2cfnn.series.simulation import Predictor
 from it2cfnn.training.recipes.lines import recipe_of
-from it2cfnn.training.settings import Settings, check_settings
+from it2cfnn.training.settings import Settings, check_settings, takes_recipes
 
 
 @dataclass(frozen=True)
@@ -73,7 +73,7 @@ class RuleStep(PlainStep):
     def fit(self, data: Recordings, series: FittedSeries, horizon: int | str) -> FittedSeries:
         design = data.design(series.plan)
         recipe, steps = (
-            recipe_of(series.choice, data.joined()),
+            recipe_of(series.choice, data.joined()) if takes_recipes(self.settings) else None,
             steps_in_use(series.choice, horizon),
         )
         runs = free_runs(series.choice, design, steps, recipe)

@@ -22,7 +22,7 @@ from it2cfnn.series.choice import LagChoice
 from it2cfnn.series.recordings import Recording
 from it2cfnn.tables.layout import TableLayout
 from it2cfnn.training.recipes.lines import recipe_of
-from it2cfnn.training.settings import Settings
+from it2cfnn.training.settings import Settings, takes_recipes
 from it2cfnn.workflows.holdout import LOG_BLOCKS
 
 TrainedModel = IT2CFNNRegressor | NARX
@@ -83,7 +83,7 @@ def plan_jobs(cases: list[Case], variants: dict[str, Variant]) -> list[TrainingJ
 
 def initialise(fit: TrainingJob) -> dict[str, Any]:
     estimator = build_estimator(fit.variant, fit.case.seed)
-    return initial_state(estimator, *_labelled_rows(fit.case), _order(fit.case, fit.horizon))
+    return initial_state(estimator, *_labelled_rows(fit.case), _order(fit.case, fit.variant))
 
 
 def train(fit: TrainingJob, state: dict[str, Any]) -> tuple[TrainedModel, dict[str, Any]]:
@@ -91,7 +91,7 @@ def train(fit: TrainingJob, state: dict[str, Any]) -> tuple[TrainedModel, dict[s
     case = fit.case
     X, y = _labelled_rows(case)
     estimator = build_estimator(fit.variant, case.seed)
-    fit_from(estimator, state, X, y, blocks=_order(case, fit.horizon))
+    fit_from(estimator, state, X, y, blocks=_order(case, fit.variant))
     score = _held_out_score(estimator, case)
     tracking_rmse = None
     if fit.variant.online:
@@ -147,29 +147,27 @@ def regressor_of(model: TrainedModel) -> IT2CFNNRegressor:
 
 
 def order_of(
-    part: Part, choice: LagChoice | None, horizon: int | str, is_log: bool
+    part: Part, choice: LagChoice | None, horizon: int | str, is_log: bool, variant: Variant
 ) -> Indices | FreeRuns | None:
-    """The runs or the blocks of time that training rows make. None for rows with no order."""
+    """The runs or the blocks of time that a variant trains on. None for rows with no order."""
     if choice is None:
         return time_blocks(len(part.rows), LOG_BLOCKS) if is_log else None
     # A fold of a sweep shares its record with the rows that come after it.
-    known = slice(part.rows[-1] + 1)
-    recipe = recipe_of(choice, Recording(part.y[known, None], part.X[known]))
-    # The paper's algorithm and online learning are asked for by a horizon of 1.
-    runs = free_runs(
-        choice, part.design, steps_in_use(choice, horizon), None if horizon == 1 else recipe
-    )
-    return runs or time_blocks(len(part.rows))
+    known, recipe = slice(part.rows[-1] + 1), None
+    if not variant.online and takes_recipes(build_estimator(variant, 0)):
+        recipe = recipe_of(choice, Recording(part.y[known, None], part.X[known]))
+    steps = steps_in_use(choice, trained_horizon(variant, horizon))
+    return free_runs(choice, part.design, steps, recipe) or time_blocks(len(part.rows))
 
 
-def _order(case: Case, horizon: int | str) -> Indices | FreeRuns | None:
-    return order_of(case.train, case.choice, horizon, case.is_log)
+def _order(case: Case, variant: Variant) -> Indices | FreeRuns | None:
+    return order_of(case.train, case.choice, case.horizon, case.is_log, variant)
 
 
 def _held_out_score(estimator: IT2CFNNRegressor, case: Case) -> Score:
     """On the same rows for every variant and seed, and as the case will use the model."""
     X, y = _labelled_rows(case)
-    inputs, order = checked_inputs(estimator, X, estimator.fitted_), _order(case, case.horizon)
+    inputs, order = checked_inputs(estimator, X, estimator.fitted_), _order(case, Variant())
     tasks = Tasks.of(inputs, y.to_numpy()[:, None], None, order, Settings(base=None))
     return tasks.score(estimator.fitted_.outputs[0])
 

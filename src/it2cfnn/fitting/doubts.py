@@ -29,7 +29,7 @@ def with_doubts(
     """`model` is None for another kind of regressor, of which no held-out error is known."""
     if (search := series.search) is None:
         return series
-    said = []
+    said: list[str] = []
     outputs = model.outputs if model else []
     if chosen := [trial for output in outputs for trial in output.trials if trial.chosen]:
         error = geometric_mean(each.rmse + TINY for each in chosen)
@@ -48,6 +48,13 @@ def with_doubts(
                 f"Free runs of {ahead} miss held-out rows by {error / spread:.0%} of the output's "
                 "spread. An input may be missing, or may have moved too little."
             )
+    # In a record that repeats itself, a far dead time may fit by chance. Good runs overrule it.
+    if (far := search.far_dead_time) and (said or not chosen):
+        said.insert(
+            0,
+            f"An input seems to act after about {far:,} rows, which is beyond the lags that were "
+            f"tried. Set max_lag (--max-lag) to {far + max(far // 4, 5):,}.",
+        )
     doubts = (*_about_inputs(search, series.own_inputs.names), *said)
     return replace(series, search=search._replace(doubts=doubts))
 
@@ -62,11 +69,6 @@ def _about_inputs(search: Search, names: list[str]) -> Iterator[str]:
         yield (
             f"{listed(still)} hardly moved in the training rows, or moved too early, so its effect "
             "is not known. Record a clear step, after a few dozen rows at rest."
-        )
-    if far := search.far_dead_time:
-        yield (
-            f"An input seems to act after about {far:,} rows, which is beyond the lags that were "
-            f"tried. Set max_lag (--max-lag) to {far + max(far // 4, 5):,}."
         )
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 from sklearn.base import clone
 
 from it2cfnn.arrays import Array, Indices
-from it2cfnn.errors import InputWarning
+from it2cfnn.errors import DoubtWarning, InputError, InputWarning
 from it2cfnn.estimators.narx import NARX, backtest_of, choose_lags
 from it2cfnn.estimators.regressor import IT2CFNNRegressor, fit_from
 from it2cfnn.estimators.rows import checked_inputs
@@ -95,7 +95,15 @@ def score_series(model: NARX, y: Any, X: Any, filled: np.ndarray, steps: int | N
         return Scores([])
     start = usable[last_fifth(np.arange(len(usable))).held_out[0]]
     end = int(given[start])
-    early = clone(model).fit(y.iloc[:end], None if X is None else X.iloc[:end])
+    try:
+        # The fit on all rows tells its own doubts.
+        with warnings.catch_warnings(action="ignore", category=DoubtWarning):
+            early = clone(model).fit(y.iloc[:end], None if X is None else X.iloc[:end])
+    except InputError:
+        if not is_auto(model.y_lags):
+            raise
+        # These rows are too few to choose lags from. Any other fault stops the next fit too.
+        return Scores([])
     (recording,) = data.with_calendar(early.calendar_).each
     # A filled row is a gap to the backtest, which scores every step of a run.
     measured = data.each[0]._replace(y=np.where(is_filled[:, None], np.nan, recording.y))

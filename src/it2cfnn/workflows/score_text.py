@@ -26,7 +26,7 @@ def describe_scores(scores: holdout.Scores, steps: int | None = None) -> str:
 def _held_out(scores: list[holdout.HoldoutScore]) -> str:
     """A small table of held-out errors, and where the model is not worth its rules."""
     if not scores:
-        return f"With under {holdout.FEWEST_ROWS} rows none can be held out: the error is unknown."
+        return "With so few rows none can be held out: the error is unknown."
     series = scores[0].mode not in (holdout.AT_RANDOM, holdout.LAST_ROWS)
     rows = counted(scores[0].rows, "row")
     title = f"{rows} drawn at random" if scores[0].mode == holdout.AT_RANDOM else f"the last {rows}"

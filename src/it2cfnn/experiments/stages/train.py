@@ -38,4 +38,5 @@ def _train_and_save(job: tuple[TrainingJob, dict[str, Any]]) -> str:
     if starting is not None:
         timings.remember(path.read_bytes(), starting + training)
     write_json(account_path(fit.case.benchmark, fit.name), account)
-    return f"{fit.name}: {len(account['history'])} iterations, {account['stop_reason']}"
+    outcome = f"{fit.name}: {len(account['history'])} iterations, {account['stop_reason']}"
+    return "\n    warning: ".join([outcome, *getattr(model.fitted_, "doubts", ())])

@@ -13,7 +13,7 @@ from it2cfnn.evaluation.scores import Forecasts
 from it2cfnn.experiments import online
 from it2cfnn.experiments.data.cases import Case, Part
 from it2cfnn.experiments.data.coding import Coding
-from it2cfnn.experiments.fitting import order_of, trained_horizon
+from it2cfnn.experiments.fitting import order_of
 from it2cfnn.experiments.params import Variant
 from it2cfnn.experiments.variants import build_estimator, forgetting_factors
 from it2cfnn.fitting.series import steps_in_use
@@ -117,7 +117,7 @@ def _fit_and_score(job: FoldJob) -> FoldScore:
     # The sweep's workers are the parallelism, and its bar is the progress.
     model = build_estimator(job.variant, job.seed).set_params(n_jobs=None, verbose=False)
     plan, coding = fold.choice and fold.choice.plan, fold.coding
-    blocks = order_of(fitted, fold.choice, trained_horizon(job.variant, fold.horizon), fold.is_log)
+    blocks = order_of(fitted, fold.choice, fold.horizon, fold.is_log, job.variant)
     X = coding.table(fitted.inputs)
     fit_from(model, None, X, fitted.targets, blocks=blocks, calibrates=job.variant.online)
     account = model.n_parameters_, model.stop_reason_, model.history_, model.n_terms_

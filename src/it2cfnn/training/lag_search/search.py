@@ -56,7 +56,7 @@ def search_lags(data: Recordings, problem: LagProblem, parts: list[str] | None) 
     if problem.n_rows < (fewest := _FEWEST_SMOOTHED if may_smooth else FEWEST_SEARCHED):
         raise InputError(
             f"Lags cannot be chosen from {problem.n_rows} complete rows. Give at least "
-            f"{fewest}, or list the lags, such as y_lags=[1, 2]."
+            f"{fewest}, or list the lags, such as y_lags=[1, 2] (--lags 1,2)."
         )
     if data.inputs.names:
         return _with_inputs(data, problem, parts)
@@ -71,10 +71,10 @@ def search_lags(data: Recordings, problem: LagProblem, parts: list[str] | None) 
 
 def _with_inputs(data: Recordings, problem: LagProblem, parts: list[str] | None) -> LagChoice:
     (y, X), choice, is_free = problem.recording, None, problem.x_lags is None
+    problem = replace(problem, loops=find_loops(y, X))
     if problem.may_respond and not parts and is_step_test(X):
         choice = response_choice(problem, problem.max_lag)
     if choice is None:
-        problem = replace(problem, loops=find_loops(y, X))
         choice = _series_choice(data, problem, parts, may_smooth=False)
     assert choice.search is not None
     still = np.flatnonzero(np.nanmin(X, axis=0) == np.nanmax(X, axis=0)).tolist()
