@@ -43,7 +43,9 @@ class PlainStep:
                 f"horizon={horizon} is ignored: {type(self.estimator).__name__} cannot be trained "
                 "on free runs. Leave it out, or use IT2CFNNRegressor."
             )
-        self.estimator.fit(*self._pair(design, series))
+        largest = series.plan.largest_change
+        lasting = design._replace(targets=design.targets.clip(-largest, largest))
+        self.estimator.fit(*self._pair(lasting, series))
         return with_doubts(series, data.joined(), design, None)
 
     def partial_fit(self, design: Design, series: FittedSeries) -> None:

@@ -30,12 +30,13 @@ def with_doubts(
     if (search := series.search) is None:
         return series
     said: list[str] = []
+    runs_well = False
     outputs = model.outputs if model else []
     if chosen := [trial for output in outputs for trial in output.trials if trial.chosen]:
         error = geometric_mean(each.rmse + TINY for each in chosen)
         noise = geometric_mean(each.validation_rmse + TINY for each in outputs)
         spread, naive = _naive_errors(series, recording, design, chosen[0].steps)
-        ahead = counted(chosen[0].steps, "step")
+        ahead, runs_well = counted(chosen[0].steps, "step"), error < _POOR_RUNS * spread
         # What a single step misses too is the sensor's, and no fault of the runs.
         is_poor = error**2 - noise**2 > (_POOR_RUNS * spread) ** 2
         if error >= naive > 0 and (is_poor or not search.is_plant or error > _ONLY_NOISE * spread):
@@ -49,7 +50,7 @@ def with_doubts(
                 "spread. An input may be missing, or may have moved too little."
             )
     # In a record that repeats itself, a far dead time may fit by chance. Good runs overrule it.
-    if (far := search.far_dead_time) and (said or not chosen):
+    if (far := search.far_dead_time) and not runs_well:
         said.insert(
             0,
             f"An input seems to act after about {far:,} rows, which is beyond the lags that were "

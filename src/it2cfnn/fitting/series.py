@@ -32,10 +32,10 @@ def steps_in_use(choice: LagChoice, horizon: int | str) -> int | None:
 def free_runs(
     choice: LagChoice, design: Design, steps: int | None, recipe: Recipe | None
 ) -> FreeRuns | None:
-    """None where the model is to be trained on single steps."""
+    """None where the model is to be trained on its rows as they are."""
     plan, rows = choice.plan, design.rows
     is_short = len(rows) < FEWEST_ROWS or len(stretches(rows)) == len(rows)
-    if not recipe and (steps == 1 or is_short):
+    if not (recipe or plan.has_shifts) and (steps == 1 or is_short):
         return None
     return FreeRuns(
         rows, plan.feedback(design.targets.shape[1]), steps, recipe, plan.largest_change

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from it2cfnn.arrays import Array
+from it2cfnn.arrays import Array, Indices
 from it2cfnn.series.calendar import phase_columns
 from it2cfnn.series.lags import LagPlan
 from it2cfnn.series.recordings import Recording, Recordings
@@ -22,14 +22,25 @@ _FEWEST_SEASONS = 2
 
 def largest_ordinary_change(y: Array) -> float | None:
     """None unless the level of a single output has shifted by far more, and has stayed there."""
-    known = y[~np.isnan(y).any(axis=1)]
+    rows = np.flatnonzero(~np.isnan(y).any(axis=1))
+    known = y[rows]
     sizes = np.sort(np.abs(np.diff(known[:, 0])))
     rare = _RARE_COUNT + int(_RARE_SHARE * len(sizes))
     if y.shape[1] > 1 or len(sizes) <= 4 * rare or not (ordinary := float(sizes[-1 - rare])):
         return None
     # A jump in the very last row may well last too.
-    lasting = lasting_changes(np.r_[known[:, 0], known[[-1, -1], 0]])
-    return ordinary if lasting.max() > _SHIFT * ordinary else None
+    lasting = lasting_changes(np.r_[known[:, 0], known[[-1, -1], 0]])[: len(rows)]
+    jumps = np.flatnonzero(lasting > _SHIFT * ordinary)
+    rises = known[jumps, 0] > known[jumps - 1, 0]
+    is_seasonal = _recur(rows[jumps[rises]], rows[jumps[~rises]])
+    return ordinary if len(jumps) and not is_seasonal else None
+
+
+def _recur(rises: Indices, falls: Indices) -> bool:
+    """Whether most come at one interval, as weekends do. A change of the clocks moves one a row."""
+    intervals = np.r_[np.diff(rises), np.diff(falls)]
+    alike = (np.abs(np.subtract.outer(intervals, intervals)) <= 1).sum(axis=1).max(initial=0)
+    return bool(alike > max(len(intervals) / 2, 1))
 
 
 def without_shifts(recording: Recording, largest: float) -> Recording:
