@@ -120,12 +120,18 @@ benchmarks:
       default: {}
       online: {online: true}
 
-  # Measured plants, each with its published split. Remove a # to switch one on. The first three
-  # are long records, and take some minutes each.
+  coupled_drives:  # A measured plant, on which hidden states compete with lags for the champion.
+    lags: auto
+    max_lag: 10
+    variants:
+      default: {}
+      states: {states: auto}
+
+  # More measured plants, each with its published split. Remove a # to switch one on. They are long
+  # records, and take some minutes each.
   # silverbox: {lags: auto, variants: {default: {}}}
   # wiener_hammerstein: {lags: auto, variants: {default: {}}}
   # emps: {lags: auto, max_lag: 20, variants: {default: {}}}
-  # coupled_drives: {lags: auto, max_lag: 10, variants: {default: {}}}
 
   # Your own file gets the same stages. Leave out lags if it is a table and not a series.
   # my_plant:

@@ -22,6 +22,7 @@ ROOMS = {
     "tables": {"charset_normalizer", "python_calamine", "pyarrow"},
     "model": set(),
     "fitting": set(),
+    "control": set(),
     "explain": {"matplotlib", "jinja2"},
     "export": {"onnx", "sklearn"},
     "estimators": set(),

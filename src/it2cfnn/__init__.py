@@ -7,16 +7,18 @@ if TYPE_CHECKING:
     from it2cfnn.estimators.loading import load
     from it2cfnn.estimators.narx import NARX
     from it2cfnn.estimators.regressor import IT2CFNNRegressor
+    from it2cfnn.estimators.state_space import StateSpace
     from it2cfnn.experiments.tracking.models import log_model
     from it2cfnn.tables.read import read_table
 
-__all__ = ["NARX", "IT2CFNNRegressor", "load", "log_model", "read_table"]
+__all__ = ["NARX", "IT2CFNNRegressor", "StateSpace", "load", "log_model", "read_table"]
 __version__ = "0.3.0"
 
 # Loaded on first use: scikit-learn alone takes over a second to import.
 _HOMES = {
     "IT2CFNNRegressor": "estimators.regressor",
     "NARX": "estimators.narx",
+    "StateSpace": "estimators.state_space",
     "load": "estimators.loading",
     "log_model": "experiments.tracking.models",
     "read_table": "tables.read",

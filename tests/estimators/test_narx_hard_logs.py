@@ -9,7 +9,8 @@ from scipy.signal import lfilter
 
 from it2cfnn import NARX, IT2CFNNRegressor, load
 from it2cfnn.errors import DoubtWarning
-from it2cfnn.estimators.narx import choose_lags, refitted
+from it2cfnn.estimators.narx import choose_lags
+from it2cfnn.estimators.series import refitted
 from it2cfnn.training.lag_search.feedback import find_loops
 
 pytestmark = pytest.mark.filterwarnings("error::it2cfnn.errors.DoubtWarning")

@@ -258,3 +258,28 @@ def test_the_pipeline_fits_a_step_test_as_python_does():
     assert model.forecast(200, X_future=plan)[-1] == pytest.approx(35, abs=0.2)
     draw_figures(result, model, Path("figures"))
     assert Path("figures/training.png").is_file()
+
+
+@pytest.mark.parametrize("horizon", ["1", "auto"])
+def test_hidden_states_are_judged_on_the_rows_of_the_other_variants(horizon, tmp_path):
+    table, keys = plant_table(400), SERIES.replace("horizon: 1", f"horizon: {horizon}")
+    on_lags = evaluated(table, keys)[0].account()["held_out"]
+    result, model = evaluated(table, keys, "states: 1, n_rules: 1")
+    for part in ("blocks", "weights", "spread"):
+        np.testing.assert_allclose(result.account()["held_out"][part], on_lags[part])
+    errors = (predict_table(model, table)["heat"] - table["heat"])[result.predictions()["row"]]
+    assert result.metrics["test_rmse"] == pytest.approx(rmse(errors), rel=0.1)
+    assert result.metrics["free_run_rmse"] < 0.5 * result.metrics["linear_free_run_rmse"]
+    if horizon == "auto":
+        draw_figures(result, model, tmp_path / "figures")
+        drawn = {path.stem for path in (tmp_path / "figures").iterdir()}
+        assert {"rules", "operating_points", "residual_correlation", "forecast"} <= drawn
+        save_mlflow_model(tmp_path / "served", model_path("own", result.fit), model)
+        assert "numba" in (tmp_path / "served" / "requirements.txt").read_text()
+
+
+def test_a_sweep_scores_hidden_states():
+    fold = cut_folds(case_from(plant_table(400), inputs=["flow"], lags=[1, 2]))[-1]
+    variant = Variant(states=1)
+    line, bent = (score_fold(FoldJob(fold, variant.with_settings(n_rules=n), 0)) for n in (0, 1))
+    assert bent.rmse < 0.6 * line.rmse and bent.n_parameters > line.n_parameters

@@ -48,7 +48,8 @@ def test_the_second_drive_is_fitted_alone(load, shared):
 
 def test_each_plant_is_switched_on_by_removing_a_hash(tmp_path):
     text = (ROOT / "params.yaml").read_text("utf-8")
-    assert not PUBLISHED_CASES.keys() & load_params(ROOT / "params.yaml").benchmarks.keys()
+    shipped = load_params(ROOT / "params.yaml").benchmarks
+    assert PUBLISHED_CASES.keys() & shipped.keys() == {"coupled_drives"}
     for name in PUBLISHED_CASES:
         text = text.replace(f"# {name}:", f"{name}:")
     (tmp_path / "params.yaml").write_text(text, "utf-8")

@@ -1,10 +1,7 @@
 """C and ONNX are compiled and run, for every kind of model."""
 
-import ctypes
 import json
 import re
-import shutil
-import subprocess
 import sys
 from dataclasses import replace
 from functools import cache
@@ -20,12 +17,12 @@ from it2cfnn import NARX, IT2CFNNRegressor, load
 from it2cfnn.errors import InputError
 from it2cfnn.export import c_text, export
 from tests.cli.test_own_data import run
+from tests.export.compiler import compiled, in_c, pointer
 from tests.promises.record import HERE
 from tests.tables_of_rules import charges
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
-STRICT = ["-std=c99", "-O1", "-Wall", "-Wextra", "-Werror", "-pedantic", "-Wshadow", "-Wconversion"]
 QUICK = {"max_iter": 4, "loss": "squared", "random_state": 0}
 HOSTILE = [
     "a */ #error out /* b",
@@ -126,25 +123,6 @@ def predicted(model, rows):
 def with_gaps(model, rows):
     """A model of format 1 has nothing to stand in for a missing value."""
     return predicted(model, rows) if model.fitted_.encoding else np.full(len(rows), np.nan)
-
-
-def compiled(source, *flags):
-    if not shutil.which("cc"):
-        pytest.skip("needs a C compiler")
-    library = source.with_suffix(".so")
-    command = ["cc", *STRICT, *flags, "-shared", "-fPIC", source, "-o", library, "-lm"]
-    result = subprocess.run(command, capture_output=True, text=True)
-    assert result.returncode == 0, result.stderr
-    return ctypes.CDLL(str(library))
-
-
-def in_c(model, folder):
-    export(model, "c", folder / "model.c")
-    return compiled(folder / "model.c")
-
-
-def pointer(array):
-    return array.ctypes.data_as(ctypes.c_void_p)
 
 
 def c_predictions(function, rows, n_outputs):

@@ -13,9 +13,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import typer
+from scipy.signal import lfilter
 
 import it2cfnn
-from it2cfnn import NARX, IT2CFNNRegressor
+from it2cfnn import NARX, IT2CFNNRegressor, StateSpace
 from it2cfnn.cli.app import app
 from it2cfnn.experiments import params
 from it2cfnn.explain import figures
@@ -57,6 +58,7 @@ def examples():
         "online": quick().fit(X[:30], y[:30]).partial_fit(X[30:], y[30:]),
         "series": NARX(quick(), [1], [0], "log-diff", horizon=1).fit(level, table[["flow"]]),
         "short": IT2CFNNRegressor(max_terms=3, bounds=(0, None), random_state=0).fit(*_mixed()),
+        "states": StateSpace(1, 1, random_state=0).fit(*_plant()),
         "automatic": NARX(
             IT2CFNNRegressor(max_terms=2, max_iter=4, bounds=(0, 99), random_state=0),
             y_lags="auto",
@@ -65,6 +67,11 @@ def examples():
             horizon=1,
         ).fit(pd.Series(daily, pd.date_range("2024", periods=96, freq="h", tz="CET"))),
     }
+
+
+def _plant():
+    u = np.repeat(np.random.default_rng(0).uniform(-2, 7, 20).round(1), 4)
+    return lfilter([0, 0.4], [1, -0.6], np.tanh(u)).round(2), u
 
 
 def _mixed():
@@ -82,7 +89,7 @@ def answers(model):
     X = np.array([[-1.5, 1.0], [0.25, 0.0], [1.0, 1.0], [6.0, 0.0]])
     if getattr(model, "calendar_", None):
         found = {"forecast": model.forecast(4), "band": model.forecast_interval(4)}
-    elif isinstance(model, NARX):
+    elif isinstance(model, NARX | StateSpace):
         y, u = np.array([1.0, 1.1, 1.3, 1.2]), X[:, :1]
         found = {
             "predict": model.predict(y, u)[2:],
@@ -99,7 +106,10 @@ def answers(model):
             "out_of_reach": model.out_of_reach(X),
             "n_iter": model.n_iter_,
         }
-    found["importances"] = model.feature_importances_
+    if isinstance(model, StateSpace):
+        found["steady_state"] = model.steady_state(0.5)
+    else:
+        found["importances"] = model.feature_importances_
     return {name: np.array(value, dtype=float).tolist() for name, value in found.items()}
 
 
@@ -111,7 +121,7 @@ def public_names():
         for name in members:
             names |= _with_arguments(f"{module}.{name}", getattr(import_module(module), name))
     models = examples()
-    for model in (models["from_file"], models["series"]):
+    for model in (models["from_file"], models["series"], models["states"]):
         kind = type(model)
         inherited = {n for base in kind.__mro__ if not _is_ours(base) for n in dir(base)}
         for name in set(dir(model)) - inherited:

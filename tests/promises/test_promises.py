@@ -10,7 +10,7 @@ from it2cfnn.model.file.migrations import FORMAT_VERSION
 from tests.promises.record import HERE, answers, examples, public_names, recorded_names
 
 FIRST_VERSIONS = dict.fromkeys(["paper", "two_outputs", "from_file", "online", "series"], 1)
-FIRST_VERSIONS |= {"short": 2, "automatic": 2}
+FIRST_VERSIONS |= {"short": 2, "automatic": 2, "states": 3}
 FILES = [
     (version, kind)
     for kind, first in FIRST_VERSIONS.items()

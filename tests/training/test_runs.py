@@ -77,7 +77,7 @@ def test_blame_is_the_transpose_of_effect(feedback):
 
 
 @pytest.mark.parametrize("feedback", [Feedback((1, 2), 1), Feedback((3, 1, 30), 2)])
-def test_the_compiled_run_is_the_run_that_forecasts_make(feedback):
+def test_thecompiled_run_is_the_run_that_forecasts_make(feedback):
     rng = np.random.default_rng(0)
     features = rng.normal(size=(4, 12, len(feedback.column_lags) + 1))
     networks = [random_rules(rng, 2 + i, features.shape[2]) for i in range(feedback.n_outputs)]
@@ -103,12 +103,12 @@ def test_errors_that_last_count_as_fewer():
     assert 10 < lasting < 20
 
 
-def test_a_damaged_cache_of_compiled_code_is_compiled_again(tmp_path):
+def test_a_damaged_cache_ofcompiled_code_iscompiled_again(tmp_path):
     script = tmp_path / "double.py"
     script.write_text(
-        "from it2cfnn.training.runs.kernels import _compiled\n"
+        "from it2cfnn.training.runs.kernels import compiled\n"
         "def double(x):\n    return 2 * x\n"
-        "print(_compiled(double)(21))\n"
+        "print(compiled(double)(21))\n"
     )
     assert subprocess.check_output([sys.executable, script]).strip() == b"42"
     (index,) = tmp_path.rglob("*.nbi")

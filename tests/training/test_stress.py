@@ -9,9 +9,10 @@ from scipy.signal import lfilter
 
 from it2cfnn.network.rules import Rules
 from it2cfnn.series.lags import LagPlan
+from it2cfnn.training.candidates import LINE
 from it2cfnn.training.execution import Executor
 from it2cfnn.training.runs.task import RunTask
-from it2cfnn.training.search import LINE, RuleSearch
+from it2cfnn.training.search import RuleSearch
 from it2cfnn.training.settings import Settings
 
 

@@ -26,11 +26,9 @@ def explain(
 ) -> None:
     """Show a model's rules as IF-THEN text, in your column names and units."""
     from it2cfnn.explain.observed import FitArguments
-    from it2cfnn.explain.report import output_reports
-    from it2cfnn.explain.text import summary_of
     from it2cfnn.files import write_whole
     from it2cfnn.workflows.dating import dates_reported
-    from it2cfnn.workflows.explaining import table_data
+    from it2cfnn.workflows.explaining import explanation, explanation_page, table_data
 
     _protect(html, model, data)
     rows: FitArguments = ()
@@ -41,15 +39,11 @@ def explain(
         rows, notices = table_data(fitted, table)
         reading.tell(notices)
     with dates_reported():
-        found = output_reports(fitted, rows)
-    reading.emit(summary_of(found) + "\n")
-    if html is not None:
-        from it2cfnn.explain.page import model_page
-
-        with dates_reported():
+        reading.emit(explanation(fitted, rows) + "\n")
+        if html is not None:
             title = model if reading.is_address(model) else Path(model).name
-            write_whole(html, model_page(fitted, found, rows, title))
-        reading.tell([f"Wrote {html}."])
+            write_whole(html, explanation_page(fitted, rows, title))
+            reading.tell([f"Wrote {html}."])
 
 
 def _protect(page: str | None, *sources: str | None) -> None:

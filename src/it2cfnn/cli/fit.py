@@ -34,6 +34,13 @@ def fit(
             help="Model a series from these past rows of the target: auto, 1,2,24 or 1-5.",
         ),
     ] = None,
+    states: Annotated[
+        str | None,
+        Option(
+            metavar="auto|N",
+            help="Model a plant through so many hidden states, in place of --lags.",
+        ),
+    ] = None,
     steps: Annotated[
         int | None,
         Option(
@@ -43,7 +50,10 @@ def fit(
         ),
     ] = None,
     max_lag: Annotated[
-        int | None, Option(metavar="N", min=1, help="The most rows that automatic lags reach back.")
+        int | None,
+        Option(
+            metavar="N", min=1, help="The most rows that automatic lags or dead times reach back."
+        ),
     ] = None,
     input_lags: Annotated[
         list[str] | None,
@@ -110,6 +120,7 @@ def fit(
         max_lag=max_lag,
         max_terms=max_terms,
         bounds=bounds,
+        states=states,
     )
     job = plan_job(flags.read(file, needed=needed_columns(options)), options, verbose=True)
     reading.tell([*job.data.notices, "Fitting with a fifth of the rows held out ..."])
@@ -117,7 +128,7 @@ def fit(
     reading.tell(["Fitting on all rows ..."])
     model = job.fit()
     model.save(output)
-    if lags is not None and model.fitted_.search:
+    if (lags or states) and model.fitted_.search:
         # The doubts have been given as warnings.
         said = (s for s in model.fitted_.describe_lags() if s not in model.fitted_.doubts)
         reading.emit("\n" + "".join(f"{printable(sentence)}\n" for sentence in said))

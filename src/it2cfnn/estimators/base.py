@@ -1,4 +1,4 @@
-"""What the two estimators share: holding their fitted data, whole or not at all."""
+"""What the estimators share: holding their fitted data, whole or not at all."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager

@@ -1,6 +1,7 @@
 """From a model file back to an estimator."""
 
 import os
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -8,9 +9,11 @@ from sklearn.base import clone
 
 from it2cfnn.estimators.narx import NARX
 from it2cfnn.estimators.regressor import IT2CFNNRegressor
+from it2cfnn.estimators.state_space import StateSpace
 from it2cfnn.model.file.document import read_model
 from it2cfnn.model.file.regressor import StoredRegressor
 from it2cfnn.model.file.series import StoredNarx
+from it2cfnn.model.file.states import StoredStateSpace
 
 
 def load(path: str | os.PathLike[str]) -> Any:
@@ -23,7 +26,7 @@ def load(path: str | os.PathLike[str]) -> Any:
 
     Returns
     -------
-    IT2CFNNRegressor or NARX
+    IT2CFNNRegressor, NARX or StateSpace
         The model that was saved, with the same predictions and intervals.
 
     Raises
@@ -40,7 +43,7 @@ def load(path: str | os.PathLike[str]) -> Any:
     array([5.])
     """
     body = read_model(path)
-    model = _narx(body.model) if isinstance(body.model, StoredNarx) else _regressor(body.model)
+    model = _MAKERS[body.model.kind](body.model)
     if body.layout is not None:
         model.layout_ = body.layout
     return model
@@ -61,3 +64,16 @@ def _narx(stored: StoredNarx) -> NARX:
     model.estimator_, model.fitted_ = regressor, stored.restored()
     regressor.fitted_ = regressor.fitted_.as_step_of(model.plan_)
     return model
+
+
+def _state_space(stored: StoredStateSpace) -> StateSpace:
+    model = StateSpace().set_params(**stored.settings)
+    model.fitted_ = stored.restored()
+    return model
+
+
+_MAKERS: dict[str, Callable[[Any], Any]] = {
+    "regressor": _regressor,
+    "narx": _narx,
+    "state space": _state_space,
+}

@@ -9,9 +9,9 @@ from sklearn.base import clone
 from sklearn.multioutput import MultiOutputRegressor
 from sklearn.utils import get_tags
 
-from it2cfnn.arrays import Array
 from it2cfnn.errors import InputError, warn_of_setting
 from it2cfnn.estimators.regressor import IT2CFNNRegressor, fit_from
+from it2cfnn.estimators.series import SeriesEstimator
 from it2cfnn.evaluation.folds import time_blocks
 from it2cfnn.fitting.doubts import with_doubts
 from it2cfnn.fitting.series import FEWEST_ROWS, error_growth, free_runs, steps_in_use
@@ -20,7 +20,6 @@ from it2cfnn.model.fitted import has_rules
 from it2cfnn.model.series import FittedSeries
 from it2cfnn.series.lags import Design
 from it2cfnn.series.recordings import Recordings
-from it2cfnn.series.simulation import Predictor
 from it2cfnn.training.recipes.lines import recipe_of
 from it2cfnn.training.settings import Settings, check_settings, takes_recipes
 
@@ -46,19 +45,11 @@ class PlainStep:
         largest = series.plan.largest_change
         lasting = design._replace(targets=design.targets.clip(-largest, largest))
         self.estimator.fit(*self._pair(lasting, series))
-        return with_doubts(series, data.joined(), design, None)
+        return with_doubts(series, data.joined(), design)
 
     def partial_fit(self, design: Design, series: FittedSeries) -> None:
         if len(design.rows):
             self.estimator.partial_fit(*self._pair(design, series))
-
-    def predictor(self, in_a_loop: bool = False) -> Predictor:
-        """A function from (row, feature) to (row, output)."""
-
-        def predict(features: Array) -> Array:
-            return np.asarray(self.estimator.predict(features), float).reshape(len(features), -1)
-
-        return predict
 
     def _pair(self, design: Design, series: FittedSeries) -> tuple[Any, Any]:
         is_single = len(series.outputs.names) == 1
@@ -94,7 +85,9 @@ class RuleStep(PlainStep):
         design = data.design(series.plan)
         growth = error_growth(model, series.plan.lagged_rows(design))
         series = replace(series, horizon=model.horizon, error_growth=growth)
-        return with_doubts(series, data.joined(), design, model)
+        trials = [trial for output in model.outputs for trial in output.trials]
+        errors = [output.validation_rmse for output in model.outputs]
+        return with_doubts(series, data.joined(), design, trials, errors)
 
     def partial_fit(self, design: Design, series: FittedSeries) -> None:
         estimator = self.estimator
@@ -105,10 +98,6 @@ class RuleStep(PlainStep):
         elif len(design.rows):
             super().partial_fit(design, series)
             estimator.fitted_ = estimator.fitted_.as_step_of(series.plan)
-
-    def predictor(self, in_a_loop: bool = False) -> Predictor:
-        fitted = self.estimator.fitted_
-        return fitted.step_predictor if in_a_loop else fitted.predict
 
     def _pair(self, design: Design, series: FittedSeries) -> tuple[Any, Any]:
         """With names, for its rules."""
@@ -131,6 +120,8 @@ def unfitted_copy(estimator: Any, n_outputs: int) -> Any:
         raise InputError(
             f"estimator is {estimator!r}. Give a scikit-learn regressor, such as Ridge()."
         )
+    if isinstance(estimator, SeriesEstimator):
+        raise InputError(f"{type(estimator).__name__} is a model of its own. Fit it directly.")
     fresh = clone(estimator)
     if n_outputs > 1 and not get_tags(fresh).target_tags.multi_output:
         return MultiOutputRegressor(fresh)

@@ -9,11 +9,9 @@ from it2cfnn.arrays import Array, Indices
 from it2cfnn.errors import InputError
 from it2cfnn.evaluation.baselines import LinearModel
 from it2cfnn.evaluation.folds import last_fifth
-from it2cfnn.evaluation.scores import runs_from
-from it2cfnn.series.forecast import bounds_around
-from it2cfnn.series.lags import Design, LagPlan
+from it2cfnn.series.forecaster import Forecaster, LaggedForecaster, latest_readings
+from it2cfnn.series.lags import LagPlan
 from it2cfnn.series.recordings import Recording
-from it2cfnn.series.simulation import Predictor
 
 # More starts, and more rows in all of their runs, would steady the errors and take longer.
 _MOST_STARTS, _MOST_ROWS = 1000, 200_000
@@ -27,7 +25,7 @@ def first_held_out(y: Array, steps: int) -> int:
 
 
 def errors_by_step(
-    predict: Predictor,
+    forecaster: Forecaster,
     plan: LagPlan,
     recording: Recording,
     first: int,
@@ -35,18 +33,17 @@ def errors_by_step(
     seasons: Sequence[int],
     names: Sequence[str],
 ) -> pd.DataFrame:
-    """The RMSE of forecasts that start at row `first` or later. `predict` knows earlier rows only.
+    """The RMSE of forecasts that start at row `first` or later. The model knows earlier ones only.
 
     The seasonal naive forecast gets the one of `seasons` that suits it best.
     """
     design, y = plan.design(*recording), recording.y
     known, at = design.rows < first, _runs(design.rows, first, steps)
     rows, line = design.rows[at], LinearModel.fit(design.inputs[known], design.targets[known])
-    bounds = bounds_around(design.targets[known])
-    latest = pd.DataFrame(y).ffill().bfill().to_numpy()
+    linear, latest = LaggedForecaster(plan, line.predict, design.targets[known]), latest_readings(y)
     forecasts = {
-        "model": _levels(predict, plan, design, at, latest, bounds),
-        "linear": _levels(line.predict, plan, design, at, latest, bounds),
+        "model": forecaster.runs(recording, rows)[0],
+        "linear": linear.runs(recording, rows)[0],
         "no change": latest[rows[:1] - 1],
     }
     back = {s: s * (np.arange(steps)[:, None] // s + 1) for s in seasons if s <= rows.min()}
@@ -77,9 +74,3 @@ def _runs(rows: Indices, first: int, steps: int) -> Indices:
     # At random, as evenly spaced starts could all fall on the same hour.
     count = min(_MOST_STARTS, max(_MOST_ROWS // steps, 1))
     return np.random.default_rng(0).permutation(starts)[:count] + np.arange(steps)[:, None]
-
-
-def _levels(
-    predict: Predictor, plan: LagPlan, design: Design, at: Indices, latest: Array, bounds: Array
-) -> Array:
-    return runs_from(predict, plan, design.inputs[at], latest[design.rows[at[0]] - 1], bounds)[0]

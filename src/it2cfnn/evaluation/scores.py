@@ -5,10 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from it2cfnn.arrays import Array, Indices
-from it2cfnn.series.forecast import DivergedError, Start, run_from
-from it2cfnn.series.lags import Design, LagPlan
+from it2cfnn.series.forecaster import Forecaster
 from it2cfnn.series.recordings import Recording
-from it2cfnn.series.simulation import Predictor, stretches
+from it2cfnn.series.simulation import stretches, windows
 
 # So many forecasts pass through a row, so that no one start decides its error.
 _PASSES = 8
@@ -24,13 +23,11 @@ class Forecasts(NamedTuple):
 
     @classmethod
     def of(
-        cls, predict: Predictor, plan: LagPlan, design: Design, y: Array, steps: int, bounds: Array
+        cls, forecaster: Forecaster, recording: Recording, rows: Indices, steps: int
     ) -> "Forecasts":
-        """Through all rows of `design`, each from the measured levels `y` before its start."""
-        at, real = plan.lagged_rows(design).windows(steps, _PASSES * len(design.rows))
-        rows = design.rows[at]
-        runs = runs_from(predict, plan, design.inputs[at], y[rows[0] - 1], bounds)
-        return cls(rows, real > 0, *runs)
+        """Through all of `rows`."""
+        at, real = windows(rows, steps, _PASSES * len(rows))
+        return cls(rows[at], real > 0, *forecaster.runs(recording, rows[at]))
 
     def by_row(self, values: Array, n_rows: int) -> Array:
         """The mean (row, output) over the runs that pass through a row. NaN where none does."""
@@ -40,32 +37,19 @@ class Forecasts(NamedTuple):
         return sums / np.where(counts, counts, np.nan)
 
 
-def runs_from(
-    predict: Predictor, plan: LagPlan, features: Array, level: Array, bounds: Array
-) -> tuple[Array, Array]:
-    """The levels (step, run, output), infinite once a run has diverged, and the rows visited."""
-    levels, signal, visited = plan.run(predict, features, level, bounds)
-    lost = np.logical_or.accumulate((signal <= bounds[0]) | (signal >= bounds[1]), axis=0)
-    return np.where(lost | ~(np.abs(levels) < 1e150), np.inf, levels), visited
-
-
 def rmse_by_output(predicted: Array, actual: Array) -> Array:
     """`actual` is (row, output)."""
     return np.sqrt(np.square(predicted.reshape(actual.shape) - actual).mean(axis=0))
 
 
-def free_run(
-    predict: Predictor, plan: LagPlan, recording: Recording, rows: Indices, trained_on: Array
-) -> Array:
+def free_run(forecaster: Forecaster, recording: Recording, rows: Indices) -> Array:
     """Simulate `rows` from the measured rows before them, and again after each gap.
 
-    The levels are (row, output), and infinite if a run leaves the targets `trained_on` far behind.
+    The levels are (row, output), and infinite where a run has diverged.
     """
-    features, runs = plan.one_step_features(*recording), []
-    try:
-        for stretch in stretches(rows):
-            start = Start(features[stretch], recording.y[stretch[0] - 1])
-            runs.append(run_from(start, plan, predict, trained_on)[0])
-    except DivergedError:
-        return np.full((len(rows), recording.y.shape[1]), np.inf)
+    runs = []
+    for stretch in stretches(rows):
+        first = max(stretch[0] - forecaster.memory, 0)
+        part = Recording(*(table[first : stretch[-1] + 1] for table in recording))
+        runs.append(forecaster.runs(part, stretch[:, None] - first)[0][:, 0])
     return np.concatenate(runs)

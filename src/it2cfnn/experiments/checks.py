@@ -4,12 +4,14 @@ from dataclasses import fields
 
 from it2cfnn.errors import InputError
 from it2cfnn.estimators.regressor import IT2CFNNRegressor
+from it2cfnn.estimators.state_space import StateSpace
 from it2cfnn.experiments.data import pins
 from it2cfnn.experiments.data.origins import locate_own_file
 from it2cfnn.experiments.params import Benchmark, Params, SweepRanges, Variant
-from it2cfnn.experiments.variants import build_estimator, forgetting_factors
+from it2cfnn.experiments.variants import build_estimator, build_state_space, forgetting_factors
 from it2cfnn.text import suggestion
 from it2cfnn.training.settings import Settings, check_settings
+from it2cfnn.training.states.settings import trainer_settings
 
 # They change how a fit is run, and never what it finds.
 WITHOUT_EFFECT = ("n_jobs", "verbose")
@@ -23,6 +25,8 @@ def check_params(params: Params) -> None:
         _check_ranges(f"{key}.sweep", benchmark.sweep)
         for variant_name, variant in benchmark.variants.items():
             _check_variant(f"{key}.variants.{variant_name}", variant)
+            if variant.states:
+                _check_plant(f"{key}.variants.{variant_name}", benchmark)
 
 
 def _check_source(key: str, name: str, benchmark: Benchmark) -> None:
@@ -41,17 +45,36 @@ def _check_source(key: str, name: str, benchmark: Benchmark) -> None:
 def _check_variant(key: str, variant: Variant) -> None:
     if "random_state" in variant.settings:
         raise InputError(f"{key}.random_state is not a key. List the benchmark's seeds instead.")
-    known = [*IT2CFNNRegressor().get_params(), *Variant.model_fields]
+    of_states = [name for name in StateSpace().get_params() if name not in ("n_states", "horizon")]
+    known = [
+        *(of_states if variant.states else IT2CFNNRegressor().get_params()),
+        *Variant.model_fields,
+    ]
     for name in variant.settings:
         if name not in known:
             raise InputError(f"{key}.{name} is an unknown key. {suggestion(name, known)}")
+    if variant.states and (variant.preset or variant.online):
+        raise InputError(f"{key}: states goes with neither preset nor online. Remove one.")
     try:
+        if variant.states:
+            trainer_settings(build_state_space(variant, seed=0))
+            return
         estimator = build_estimator(variant, seed=0)
         check_settings(estimator)
         for factor in forgetting_factors(variant) if variant.online else ():
             check_settings(estimator.set_params(forgetting=factor))
     except InputError as error:
         raise InputError(f"{key}: {error}") from error
+
+
+def _check_plant(key: str, benchmark: Benchmark) -> None:
+    for protocol in map(benchmark.protocol, benchmark.cases):
+        if protocol.lags is None:
+            raise InputError(f"{key}.states needs a series. Give the benchmark lags: auto.")
+        if protocol.transform == "log-diff" or (
+            protocol.train_noise and protocol.noise_on == "targets"
+        ):
+            raise InputError(f"{key}.states goes with neither log-diff nor noise_on: targets.")
 
 
 def _check_ranges(key: str, ranges: SweepRanges) -> None:

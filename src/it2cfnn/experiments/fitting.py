@@ -5,27 +5,33 @@ from typing import Any
 
 import pandas as pd
 
-from it2cfnn.arrays import Indices
+from it2cfnn.arrays import Array, Indices
 from it2cfnn.estimators.narx import NARX, wrap_fitted
 from it2cfnn.estimators.regressor import IT2CFNNRegressor, fit_from, initial_state
 from it2cfnn.estimators.rows import checked_inputs
+from it2cfnn.estimators.state_space import StateSpace, initial_states, trained_states
 from it2cfnn.evaluation.folds import time_blocks
 from it2cfnn.evaluation.judge import Score
 from it2cfnn.experiments import online
 from it2cfnn.experiments.data.cases import Case, Part
 from it2cfnn.experiments.params import Variant
-from it2cfnn.experiments.variants import build_estimator, forgetting_factors
+from it2cfnn.experiments.variants import (
+    build_estimator,
+    build_state_space,
+    forgetting_factors,
+    settings_of,
+)
 from it2cfnn.fitting.networks import FreeRuns, Tasks
 from it2cfnn.fitting.series import free_runs, steps_in_use
 from it2cfnn.series.calendar import CALENDAR_COLUMNS
 from it2cfnn.series.choice import LagChoice
-from it2cfnn.series.recordings import Recording
+from it2cfnn.series.recordings import Recording, Recordings, read_recordings
 from it2cfnn.tables.layout import TableLayout
 from it2cfnn.training.recipes.lines import recipe_of
 from it2cfnn.training.settings import Settings, takes_recipes
 from it2cfnn.workflows.holdout import LOG_BLOCKS
 
-TrainedModel = IT2CFNNRegressor | NARX
+TrainedModel = IT2CFNNRegressor | NARX | StateSpace
 
 
 @dataclass(frozen=True)
@@ -51,13 +57,14 @@ class TrainingJob:
     @property
     def slowness(self) -> tuple[bool, ...]:
         """Ranks jobs roughly by their time. With the long ones first, the cores end together."""
-        settings = build_estimator(self.variant, self.case.seed)
-        return self.variant.online, settings.n_rules == "auto", settings.init == "grow"
+        variant, settings = self.variant, settings_of(self.variant, self.case.seed)
+        is_grown = settings.get("init") == "grow"
+        return bool(variant.states), variant.online, settings["n_rules"] == "auto", is_grown
 
     @property
     def start_key(self) -> str:
         """Equal for jobs that start alike, such as an online variant and its frozen twin."""
-        settings = vars(build_estimator(self.variant, self.case.seed))
+        settings = settings_of(self.variant, self.case.seed)
         return f"{self.case.training_key} {settings} {self.horizon}"
 
 
@@ -82,6 +89,8 @@ def plan_jobs(cases: list[Case], variants: dict[str, Variant]) -> list[TrainingJ
 
 
 def initialise(fit: TrainingJob) -> dict[str, Any]:
+    if fit.variant.states:
+        return initial_states(*_state_space_for(fit.case, fit.variant))
     estimator = build_estimator(fit.variant, fit.case.seed)
     return initial_state(estimator, *_labelled_rows(fit.case), _order(fit.case, fit.variant))
 
@@ -89,6 +98,8 @@ def initialise(fit: TrainingJob) -> dict[str, Any]:
 def train(fit: TrainingJob, state: dict[str, Any]) -> tuple[TrainedModel, dict[str, Any]]:
     """The model, in the data's own units, and a JSON-able account of its training."""
     case = fit.case
+    if fit.variant.states:
+        return _train_states(fit, state)
     X, y = _labelled_rows(case)
     estimator = build_estimator(fit.variant, case.seed)
     fit_from(estimator, state, X, y, blocks=_order(case, fit.variant))
@@ -111,6 +122,35 @@ def train(fit: TrainingJob, state: dict[str, Any]) -> tuple[TrainedModel, dict[s
         "history": kept.history_,
     }
     return model, account
+
+
+def _state_space_for(case: Case, variant: Variant) -> tuple[StateSpace, Recordings, Indices]:
+    """The unfitted model, and the rows that the other variants have too."""
+    model = build_state_space(variant, case.seed, case.horizon)
+    return model, read_recordings(*case.record(case.train)), case.train.rows
+
+
+def _train_states(fit: TrainingJob, state: dict[str, Any]) -> tuple[StateSpace, dict[str, Any]]:
+    case = fit.case
+    model, data, rows = _state_space_for(case, fit.variant)
+    trained = trained_states(model, data, rows, state)
+    model.fitted_ = trained.series(data)
+    if case.layout:
+        model.layout_ = TableLayout(**case.layout)
+    chosen = {"chosen_states": model.n_states_, "chosen_dead_times": model.dead_times_}
+    return model, {
+        "settings": model.get_params() | {"horizon": model.horizon_} | chosen,
+        "stop_reason": model.stop_reason_,
+        "validation_rmse": model.validation_rmse_,
+        "held_out": trained.score(_judged_tasks(case).to_train[0].judged_steps).as_plain(),
+        "history": model.history_,
+    }
+
+
+def _judged_tasks(case: Case, inputs: Array | None = None) -> Tasks:
+    """The same for every variant and seed, and as the case will use the model."""
+    inputs, order = case.train.inputs if inputs is None else inputs, _order(case, Variant())
+    return Tasks.of(inputs, case.train.targets[:, None], None, order, Settings(base=None))
 
 
 def _chosen(case: Case) -> dict[str, Any]:
@@ -142,7 +182,8 @@ def around(estimator: Any, case: Case, horizon: int | str) -> TrainedModel:
     return model
 
 
-def regressor_of(model: TrainedModel) -> IT2CFNNRegressor:
+def regressor_of(model: TrainedModel) -> Any:
+    """What has the rules and the solver's history."""
     return model.estimator_ if isinstance(model, NARX) else model
 
 
@@ -165,11 +206,8 @@ def _order(case: Case, variant: Variant) -> Indices | FreeRuns | None:
 
 
 def _held_out_score(estimator: IT2CFNNRegressor, case: Case) -> Score:
-    """On the same rows for every variant and seed, and as the case will use the model."""
-    X, y = _labelled_rows(case)
-    inputs, order = checked_inputs(estimator, X, estimator.fitted_), _order(case, Variant())
-    tasks = Tasks.of(inputs, y.to_numpy()[:, None], None, order, Settings(base=None))
-    return tasks.score(estimator.fitted_.outputs[0])
+    inputs = checked_inputs(estimator, _labelled_rows(case)[0], estimator.fitted_)
+    return _judged_tasks(case, inputs).score(estimator.fitted_.outputs[0])
 
 
 def _labelled_rows(case: Case) -> tuple[pd.DataFrame, pd.Series]:

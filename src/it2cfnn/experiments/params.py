@@ -130,20 +130,23 @@ class Protocol(Block):
 
 
 class Variant(Block):
-    """A way to train. Any key that is not named here is a setting of `IT2CFNNRegressor`."""
+    """A way to train. Any key that is not named here is a setting of `IT2CFNNRegressor` or,
+    with `states`, of `StateSpace`."""
 
     model_config = ConfigDict(extra="allow")
 
     preset: Literal["paper"] | None = None
     online: StrictBool = False
     main_only: StrictBool = False
+    states: Literal["auto"] | Positive | None = None
 
     @property
     def settings(self) -> dict[str, Any]:
         return dict(self.model_extra or {})
 
     def with_settings(self, **settings: Any) -> "Variant":
-        return Variant(preset=self.preset, online=self.online, **(self.settings | settings))
+        kind = {"preset": self.preset, "online": self.online, "states": self.states}
+        return Variant.model_validate(kind | self.settings | settings)
 
 
 def _paper_implied(variants: dict[str, Variant]) -> dict[str, Variant]:
@@ -298,6 +301,7 @@ def _describe(error: ValidationError, content: Any) -> str:
 _FORMS = {
     "split": "give the share that trains (0.8), its number of rows, "
     "or {train: [first, last], test: [first, last]}",
+    "states": "give auto, or the number of hidden states",
     "horizon": "give auto, or a number of steps from 1 up",
     "calendar": "give auto, true, false, or a list of hour, weekday and year",
     "lags": "give auto, or list distinct whole numbers from 1 up, such as [1, 2, 3]",

@@ -8,9 +8,9 @@ import pandas as pd
 
 from it2cfnn.arrays import Array
 from it2cfnn.errors import InputError
-from it2cfnn.explain.outputs import Model, NamedOutput, named_outputs
+from it2cfnn.explain.outputs import AnyOutput, Model, NamedOutput, named_outputs
 from it2cfnn.model.encoding import coded_table
-from it2cfnn.model.fitted import FittedModel
+from it2cfnn.model.fitted import FittedModel, forecaster_of
 from it2cfnn.series.recordings import Columns, is_several
 
 FitArguments = tuple[Any, ...]
@@ -31,7 +31,7 @@ class Observed:
         return np.asarray(np.isfinite(self.inputs).all(axis=1))
 
 
-def observe(model: Model, named: NamedOutput, data: FitArguments) -> Observed:
+def observe(model: Model, named: AnyOutput, data: FitArguments) -> Observed:
     if len(data) not in (1, 2):
         order = "y and perhaps X" if named.series else "X and perhaps y"
         raise InputError(f"Give the data as `fit` takes it, {order}, and the rest by keyword.")
@@ -39,9 +39,10 @@ def observe(model: Model, named: NamedOutput, data: FitArguments) -> Observed:
     if series := named.series:
         if is_several(first):
             raise InputError("y is a list of recordings. Give one at a time.")
-        inputs, actual, target = series.observed(first, second)
+        inputs, actual, target = series.observed(forecaster_of(model), first, second)
         cells = inputs
     else:
+        assert isinstance(named, NamedOutput)
         cells = _coded(model, named.model, first)
         inputs = named.model.encoding.encode(cells) if named.model.encoding else cells
         actual = target = _targets(
@@ -52,7 +53,7 @@ def observe(model: Model, named: NamedOutput, data: FitArguments) -> Observed:
     return Observed(cells, inputs, actual[:, named.position], target[:, named.position], index)
 
 
-def predicted_band(model: Model, named: NamedOutput, data: FitArguments, coverage: float) -> Array:
+def predicted_band(model: Model, named: AnyOutput, data: FitArguments, coverage: float) -> Array:
     """The prediction, and the low and high ends of its interval: (3, rows)."""
     given = data if named.series else data[:1]
     parts = (model.predict(*given), *model.predict_interval(*given, coverage=coverage))

@@ -1,17 +1,23 @@
-"""One output of a regressor or a NARX, with the names by which its user knows things."""
+"""One output of a model, with the names by which its user knows things."""
 
 from dataclasses import dataclass
 from typing import Any
 
-from it2cfnn.model.encoding import Feature
-from it2cfnn.model.fitted import FittedModel, FittedOutput, fitted_model
-from it2cfnn.model.series import FittedSeries
-from it2cfnn.network.rules import Rules
+import numpy as np
 
-# An `IT2CFNNRegressor` or a `NARX`. This room reads only its fitted data and public methods.
+from it2cfnn.arrays import Array
+from it2cfnn.model.encoding import Feature
+from it2cfnn.model.fitted import FittedModel, FittedOutput, fitted_model, states_of
+from it2cfnn.model.series import FittedSeries
+from it2cfnn.model.states import FittedStates
+from it2cfnn.network.rules import Rules
+from it2cfnn.text import position_of
+from it2cfnn.training.history import HistoryRow
+
+# Any of the three estimators. This room reads only its fitted data and public methods.
 Model = Any
 OutputChoice = int | str
-_LACK = "has no rules to explain"
+_LACK = "has no rules on measured inputs to explain"
 
 
 @dataclass(frozen=True)
@@ -42,6 +48,48 @@ class NamedOutput:
     @property
     def transform(self) -> str | None:
         return self.series.plan.transform if self.series else None
+
+    @property
+    def history(self) -> list[HistoryRow]:
+        return self.fitted.history
+
+    def out_of_reach(self, features: Array) -> np.ndarray:
+        return self.fitted.out_of_reach(features)
+
+
+@dataclass(frozen=True)
+class StateOutput:
+    """Of a `StateSpace`, whose outputs share all rules."""
+
+    position: int
+    series: FittedSeries
+    states: FittedStates
+    name: str
+
+    @property
+    def target(self) -> str:
+        return ", ".join(self.series.outputs.names)
+
+    @property
+    def history(self) -> list[HistoryRow]:
+        return self.states.history
+
+    def out_of_reach(self, features: Array) -> np.ndarray:
+        return self.states.out_of_reach(features)
+
+
+AnyOutput = NamedOutput | StateOutput
+
+
+def state_outputs(model: Model) -> list[StateOutput]:
+    series = model.fitted_
+    return [StateOutput(i, series, series.states, n) for i, n in enumerate(series.outputs.names)]
+
+
+def any_output(model: Model, output: OutputChoice) -> AnyOutput:
+    if not states_of(model):
+        return named_output(model, output)
+    return state_outputs(model)[position_of(output, model.fitted_.outputs.names, "output")]
 
 
 def named_outputs(model: Model) -> list[NamedOutput]:

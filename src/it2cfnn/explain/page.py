@@ -1,6 +1,6 @@
 """One self-contained page about a model."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -9,28 +9,27 @@ from matplotlib.figure import Figure
 
 from it2cfnn.explain import figures
 from it2cfnn.explain.figures.effects import plot_effect
+from it2cfnn.explain.figures.plant import WIDTH
 from it2cfnn.explain.formatting import number, percent, printable
 from it2cfnn.explain.html import Picture, page_style, picture, render
-from it2cfnn.explain.observed import FitArguments, observe
+from it2cfnn.explain.observed import FitArguments
 from it2cfnn.explain.outputs import Model, NamedOutput
 from it2cfnn.explain.phrases import Condition, Rule, base_phrase, read_rules
+from it2cfnn.explain.pictures import (
+    drawn,
+    ending_of,
+    plant_pictures,
+    prediction_picture,
+    solver_picture,
+)
 from it2cfnn.explain.report import COVERAGE, OutputReport
 from it2cfnn.explain.short_rules import base_text, rule_texts, score_texts
 from it2cfnn.model.activity import COVERING_STRENGTH
-from it2cfnn.training.history import HistoryRow
 
 _TEMPLATE = Path(__file__).with_name("templates") / "model.html"
-_WIDTH = 10.0  # inches
 _ROOM = 400  # characters in a phrase
-_MOST_ROWS = 400
 _MOST_SETS = 3
 _MOST_EFFECTS = 12
-_STOPS = {
-    "converged": "the cost had stopped falling",
-    "no_progress": "no step lowered the cost",
-    "max_iter": "it reached its limit of iterations",
-    "validation": "the error on held-out rows had stopped falling",
-}
 
 
 def model_page(model: Model, outputs: list[OutputReport], data: FitArguments, title: str) -> str:
@@ -59,9 +58,9 @@ def _section(model: Model, output: OutputReport, data: FitArguments) -> dict[str
         "effects": _effects(model, output, data) if data else None,
         "overview": [_importance(model, named, data), *_contours(model, named, data)],
         "on_data": _on_data(model, named, data) if data else [],
-        "solver": _solver(model, named) if named.fitted.history else None,
-        "stop_reason": _STOPS.get(named.fitted.stop_reason, named.fitted.stop_reason),
-        "conditioning": _conditioning(named.fitted.history),
+        "solver": solver_picture(model, named) if named.fitted.history else None,
+        "ending": ending_of(named.fitted.stop_reason, named.history),
+        "plant": plant_pictures(model, named, data),
     }
 
 
@@ -126,35 +125,15 @@ def _sets(model: Model, named: NamedOutput, rule: int, conditions: Iterable[int]
     # In inches. A layout engine would double the time, over as many as thirty panels.
     below = 0.46 + 0.14 * max(ax.get_xlabel().count("\n") for ax in figure.axes)
     height = below + 1.3
-    figure.set_size_inches(_WIDTH, height)
+    figure.set_size_inches(WIDTH, height)
     figure.subplots_adjust(0.06, below / height, 0.98, 1 - 0.26 / height, wspace=0.17)
     return picture(figure, f"The membership functions of rule {rule}")
-
-
-def _conditioning(history: list[HistoryRow]) -> str:
-    for entry in reversed(history):
-        if entry["condition"] is not None and entry["group"] == "all":
-            condition = number(entry["condition"], 2)
-            return f"The Jacobian has rank {entry['rank']} and condition number {condition}."
-    return ""
-
-
-def _drawn(
-    plot: Callable[..., Any],
-    model: Model,
-    named: NamedOutput,
-    data: FitArguments,
-    size: tuple[float, float],
-) -> Figure:
-    figure = Figure(figsize=size, layout="constrained")
-    plot(model, *data, output=named.position, ax=figure.subplots())
-    return figure
 
 
 def _importance(model: Model, named: NamedOutput, data: FitArguments) -> Picture:
     size = (4.3, min(4.4, 0.9 + 0.3 * len(named.model.features)))
     return picture(
-        _drawn(figures.plot_importance, model, named, data, size),
+        drawn(figures.plot_importance, model, named, data, size),
         "How far the prediction moves as each input crosses one standard deviation, as a share.",
     )
 
@@ -167,7 +146,7 @@ def _contours(model: Model, named: NamedOutput, data: FitArguments) -> list[Pict
         caption += " Dotted: the edge of what it covers."
     if len(named.inputs) > 2:
         caption += " The other inputs are held at each rule's own centre."
-    return [picture(_drawn(figures.plot_rules, model, named, data, (5.6, 4.4)), caption)]
+    return [picture(drawn(figures.plot_rules, model, named, data, (5.6, 4.4)), caption)]
 
 
 def _effects(model: Model, output: OutputReport, data: FitArguments) -> Picture | None:
@@ -176,7 +155,7 @@ def _effects(model: Model, output: OutputReport, data: FitArguments) -> Picture 
     if not len(inputs):
         return None
     rows = -(-len(inputs) // _MOST_SETS)
-    figure = Figure(figsize=(_WIDTH, 2.5 * rows), layout="constrained")
+    figure = Figure(figsize=(WIDTH, 2.5 * rows), layout="constrained")
     axes = figure.subplots(rows, _MOST_SETS, sharey=True, squeeze=False).ravel()
     for i, (column, ax) in enumerate(zip(inputs, axes, strict=False)):
         plot_effect(model, *data, input=int(column), output=output.named.position, ax=ax)
@@ -189,38 +168,12 @@ def _effects(model: Model, output: OutputReport, data: FitArguments) -> Picture 
 
 
 def _on_data(model: Model, named: NamedOutput, data: FitArguments) -> list[Picture]:
-    rows, scope = _rows_to_draw(model, named, data)
-    shown = tuple(None if part is None else part.take(rows, axis=0) for part in data)
-    figure = _drawn(figures.plot_prediction, model, named, shown, (_WIDTH, 3.4))
-    pictures = [picture(figure, f"Predictions with their {percent(COVERAGE)} interval{scope}.")]
+    predictions, shown = prediction_picture(model, named, data)
+    pictures = [predictions]
     if count := named.rules.n_rules:
-        figure = _drawn(figures.plot_firing, model, named, shown, (_WIDTH, 1.0 + 0.42 * count))
+        figure = drawn(figures.plot_firing, model, named, shown, (WIDTH, 1.0 + 0.42 * count))
         if not named.series:
             figure.axes[0].set_xlabel("rows, in order of prediction")
         caption = "How strongly each rule fires on the same rows: lower (filled) and upper (line)."
         pictures.append(picture(figure, caption))
     return pictures
-
-
-def _rows_to_draw(model: Model, named: NamedOutput, data: FitArguments) -> tuple[np.ndarray, str]:
-    """Few enough to tell apart, and words that say which they are."""
-    seen = observe(model, named, data)
-    if named.series:
-        end = np.flatnonzero(seen.complete)[-1] + 1
-        start = max(end - _MOST_ROWS - named.series.plan.history, 0)
-        return np.arange(start, end), f", for the last {_MOST_ROWS} steps" if start else ""
-    rows = np.random.default_rng(0).permutation(len(seen.inputs))[:_MOST_ROWS]
-    predicted = model.predict(data[0].take(rows, axis=0)).reshape(len(rows), -1)[:, named.position]
-    scope = f", for {len(rows):,} rows taken at random" if len(rows) < len(seen.inputs) else ""
-    return rows[np.argsort(predicted, kind="stable")], scope
-
-
-def _solver(model: Model, named: NamedOutput) -> Picture:
-    figure = Figure(figsize=(_WIDTH, 5.4))
-    margins = {"left": 0.08, "right": 0.99, "bottom": 0.09, "top": 0.91}
-    panels = figure.subplots(2, 2, gridspec_kw=margins | {"hspace": 0.52, "wspace": 0.2})
-    quantities = ("rmse", "damping", "gradient_norm", "gain_ratio")
-    for quantity, ax in zip(quantities, panels.flat, strict=True):
-        figures.plot_solver(model, quantity, output=named.position, ax=ax)
-    panels[0, 0].set_ylabel("RMSE")
-    return picture(figure, "Each iteration of the Levenberg-Marquardt solver.")

@@ -62,16 +62,9 @@ class Combination:
 
 
 @dataclass(frozen=True)
-class Condition:
-    """One fuzzy set of a rule: `direction @ x` is within `width` of its value at `center`."""
-
-    direction: Combination  # its largest term has the coefficient 1
-    center: Array
-    width: float
+class FuzzySet:
     beta: float
     delta: float
-    # How many widths from the centre the training rows reach.
-    extent: float
 
     @property
     def shape(self) -> str:
@@ -85,14 +78,25 @@ class Condition:
         lower, upper = self.memberships(np.geomspace(1e-4, 1e2, 400))
         return float((upper - lower).max())
 
-    @property
-    def is_wide(self) -> bool:
-        return bool(self.memberships(np.array([self.extent])).min() > _WIDE_ABOVE)
-
     def memberships(self, z: Array) -> Array:
         """Lower and upper, (2, points), at z widths from the centre."""
         powers = membership_powers(z[None], np.array([self.beta]), np.array([self.delta]))[1]
         return np.exp(-powers[:, 0] / 2)
+
+
+@dataclass(frozen=True)
+class Condition(FuzzySet):
+    """One fuzzy set of a rule: `direction @ x` is within `width` of its value at `center`."""
+
+    direction: Combination  # its largest term has the coefficient 1
+    center: Array
+    width: float
+    # How many widths from the centre the training rows reach.
+    extent: float
+
+    @property
+    def is_wide(self) -> bool:
+        return bool(self.memberships(np.array([self.extent])).min() > _WIDE_ABOVE)
 
     def quantity(self, most_terms: int = _MOST_TERMS) -> tuple[str, float]:
         """The direction in words, and what those words come to at the centre."""
@@ -199,7 +203,7 @@ def _conditions(fitted: FittedOutput, names: list[str], i: int) -> list[Conditio
         pivot = row[np.abs(standard).argmax()]
         extent = abs(row @ (scaling.x_mean - center)) + 2 * np.linalg.norm(axes @ standard)
         direction = Combination(row / pivot, names, scaling.x_scale)
-        conditions.append(Condition(direction, center, 1 / abs(pivot), beta, delta, extent))
+        conditions.append(Condition(beta, delta, direction, center, 1 / abs(pivot), extent))
     if rules.is_short:
         return conditions
     return sorted(conditions, key=lambda condition: (condition.is_wide, -condition.extent))

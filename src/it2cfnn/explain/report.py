@@ -4,10 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from it2cfnn.arrays import Array, rms
 from it2cfnn.errors import InputError
 from it2cfnn.explain.formatting import number, percent, printable
 from it2cfnn.explain.observed import FitArguments, Observed, observe, predicted_band
-from it2cfnn.explain.outputs import Model, NamedOutput, named_outputs
+from it2cfnn.explain.outputs import AnyOutput, Model, NamedOutput, named_outputs
 from it2cfnn.model.activity import Activity
 from it2cfnn.text import counted
 
@@ -76,20 +77,27 @@ def output_reports(model: Model, data: FitArguments = ()) -> list[OutputReport]:
 
 
 def activity_on(named: NamedOutput, seen: Observed) -> Activity:
-    if not seen.complete.any():
-        raise InputError("No row has every value that the model needs. Give more rows.")
-    return Activity.of(named.rules, seen.inputs[seen.complete], named.fitted.scaling.x_scale)
+    return Activity.of(named.rules, _complete_inputs(seen), named.fitted.scaling.x_scale)
+
+
+def errors_on(model: Model, named: AnyOutput, data: FitArguments) -> DataErrors:
+    seen = observe(model, named, data)
+    inputs, scored = _complete_inputs(seen), seen.complete & np.isfinite(seen.actual)
+    counts = len(inputs), int(named.out_of_reach(inputs).sum())
+    if not scored.any():
+        return DataErrors(*counts)
+    actual = seen.actual[scored]
+    predicted, low, high = predicted_band(model, named, data, COVERAGE)[:, scored]
+    held = np.mean((low <= actual) & (actual <= high))
+    return DataErrors(*counts, rms(predicted - actual), float(held))
 
 
 def _on_rows(model: Model, named: NamedOutput, data: FitArguments) -> OutputReport:
-    seen, fitted = observe(model, named, data), named.fitted
-    activity, inputs = activity_on(named, seen), seen.inputs[seen.complete]
-    counts = len(inputs), int(fitted.out_of_reach(inputs).sum())
-    scored = seen.complete & np.isfinite(seen.actual)
-    if not scored.any():
-        return OutputReport(named, activity, DataErrors(*counts))
-    actual = seen.actual[scored]
-    predicted, low, high = predicted_band(model, named, data, COVERAGE)[:, scored]
-    rmse = np.sqrt(np.mean(np.square(predicted - actual)))
-    held = np.mean((low <= actual) & (actual <= high))
-    return OutputReport(named, activity, DataErrors(*counts, float(rmse), float(held)))
+    activity = activity_on(named, observe(model, named, data))
+    return OutputReport(named, activity, errors_on(model, named, data))
+
+
+def _complete_inputs(seen: Observed) -> Array:
+    if not seen.complete.any():
+        raise InputError("No row has every value that the model needs. Give more rows.")
+    return seen.inputs[seen.complete]

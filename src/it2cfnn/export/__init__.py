@@ -7,13 +7,17 @@ from typing import Any
 from sklearn.exceptions import NotFittedError
 
 from it2cfnn.errors import InputError
-from it2cfnn.export.c_code import write_c
-from it2cfnn.model.fitted import fitted_model
+from it2cfnn.export.c_code import write_c, write_states_c
+from it2cfnn.model.fitted import fitted_model, states_of
 
 
 def export(model: Any, to: str, path: str | os.PathLike[str]) -> list[Path]:
     """Write `model` in the format `to`. Returns the files written."""
     try:
+        if states_of(model):
+            if to != "c":
+                raise InputError(f"StateSpace cannot be exported to {to!r}. Choose c.")
+            return write_states_c(model.fitted_, Path(path))
         fitted = fitted_model(model, "cannot be exported")
     except NotFittedError as error:
         raise InputError(str(error)) from None

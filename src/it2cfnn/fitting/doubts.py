@@ -1,19 +1,19 @@
-"""What the training rows of a model with automatic lags could not tell, and what would."""
+"""What the training rows of an automatic choice could not tell, and what would."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from statistics import geometric_mean
 
 import numpy as np
-import pandas as pd
 
 from it2cfnn.arrays import TINY, Array
-from it2cfnn.model.fitted import FittedModel
 from it2cfnn.model.series import FittedSeries
 from it2cfnn.series.choice import Search
+from it2cfnn.series.forecaster import latest_readings
 from it2cfnn.series.lags import Design
 from it2cfnn.series.recordings import Recording
 from it2cfnn.text import counted, listed
+from it2cfnn.trials import Trial
 
 # A plant's free runs are poor if they miss by this share of its output's spread.
 _POOR_RUNS = 0.2
@@ -24,17 +24,20 @@ _NAIVE_ROWS = 20_000
 
 
 def with_doubts(
-    series: FittedSeries, recording: Recording, design: Design, model: FittedModel | None
+    series: FittedSeries,
+    recording: Recording,
+    design: Design,
+    trials: Sequence[Trial] = (),
+    one_step_errors: Sequence[float] = (),
 ) -> FittedSeries:
-    """`model` is None for another kind of regressor, of which no held-out error is known."""
+    """Of another kind of regressor, no trials and no held-out errors are known."""
     if (search := series.search) is None:
         return series
     said: list[str] = []
     runs_well = False
-    outputs = model.outputs if model else []
-    if chosen := [trial for output in outputs for trial in output.trials if trial.chosen]:
+    if chosen := [trial for trial in trials if trial.chosen]:
         error = geometric_mean(each.rmse + TINY for each in chosen)
-        noise = geometric_mean(each.validation_rmse + TINY for each in outputs)
+        noise = geometric_mean(each + TINY for each in one_step_errors)
         spread, naive = _naive_errors(series, recording, design, chosen[0].steps)
         ahead, runs_well = counted(chosen[0].steps, "step"), error < _POOR_RUNS * spread
         # What a single step misses too is the sensor's, and no fault of the runs.
@@ -77,7 +80,7 @@ def _naive_errors(
     series: FittedSeries, recording: Recording, design: Design, steps: int
 ) -> tuple[float, float]:
     """The outputs' spread, and the least error of no change and of each seasonal naive forecast."""
-    y = pd.DataFrame(series.plan.to_additive(recording.y)).ffill().bfill().to_numpy()
+    y = latest_readings(series.plan.to_additive(recording.y))
     at, real = series.plan.lagged_rows(design).windows(steps, _NAIVE_ROWS)
     rows, ahead = design.rows[at], np.arange(len(at))[:, None]
 

@@ -25,7 +25,7 @@ from it2cfnn.training.recipes.lines import Recipe
 from it2cfnn.training.runs.task import RunTask
 from it2cfnn.training.sample import Sample
 from it2cfnn.training.settings import Settings
-from it2cfnn.training.tasks import RowTask, Task
+from it2cfnn.training.tasks import NetworkTask, RowTask
 from it2cfnn.training.trainer import Trained
 from it2cfnn.uncertainty.domain import Domain
 from it2cfnn.uncertainty.intervals import Calibration, calibrate
@@ -34,7 +34,7 @@ from it2cfnn.uncertainty.intervals import Calibration, calibrate
 # the target's spread is as good as 0.
 _LAST_STEPS, _STILL_FALLING, _EXACT = 20, 0.02, 1e-6
 # So many rows describe a network and calibrate its intervals. More would add little but time.
-_DESCRIBING_ROWS = 3000
+DESCRIBING_ROWS = 3000
 
 
 class FreeRuns(NamedTuple):
@@ -69,7 +69,7 @@ class Tasks(NamedTuple):
         return cls(rows, replace(runs, recipe=order.recipe))
 
     @property
-    def to_train(self) -> Sequence[Task]:
+    def to_train(self) -> Sequence[NetworkTask]:
         return [self.runs] if self.runs else self.rows
 
     def score(self, output: FittedOutput) -> Score:
@@ -94,7 +94,7 @@ def _described(
     rules: Rules, by_fold: list[Rules], task: RowTask, trained: Trained, total_weight: float
 ) -> FittedOutput:
     (sample, scaling), fit, rng = (task.sample, task.scaling), trained.fit, np.random.default_rng(0)
-    few, standard = sample.at_most(_DESCRIBING_ROWS, rng), scaling.to_standard(rules)
+    few, standard = sample.at_most(DESCRIBING_ROWS, rng), scaling.to_standard(rules)
     domain = Domain.of(few.columns.T, sample.columns.min(axis=1), sample.columns.max(axis=1), rng)
     held_out, errors = task.held_out_errors(list(map(scaling.to_standard, by_fold)))
     errors = errors * trained.selection_bias
@@ -132,8 +132,8 @@ def _calibrated(
     linear_rmse: float,
 ) -> Calibration:
     rng = np.random.default_rng(0)
-    kept = rng.permutation(len(held_out))[:_DESCRIBING_ROWS]
-    others = rng.permutation(np.delete(np.arange(len(sample)), held_out))[:_DESCRIBING_ROWS]
+    kept = rng.permutation(len(held_out))[:DESCRIBING_ROWS]
+    others = rng.permutation(np.delete(np.arange(len(sample)), held_out))[:DESCRIBING_ROWS]
     rows, count = sample.take(np.concatenate([held_out[kept], others])), len(kept)
     predicted = predict(rules, rows.columns.T)
     errors, unseen = np.abs(predicted - rows.target), np.abs(unseen[kept])

@@ -1,15 +1,18 @@
 """Which runs a series model is trained on, and how the errors of its forecasts grow."""
 
+from collections.abc import Sequence
 from functools import partial
 
+from it2cfnn.arrays import Array, Indices
 from it2cfnn.evaluation.folds import block_folds, time_blocks
 from it2cfnn.fitting.networks import FreeRuns
 from it2cfnn.model.fitted import FittedModel
 from it2cfnn.network.forward import network_predictor
+from it2cfnn.network.rules import Rules
 from it2cfnn.series.choice import LagChoice
 from it2cfnn.series.forecast import bounds_around
 from it2cfnn.series.lags import Design
-from it2cfnn.series.simulation import LaggedRows, stretches
+from it2cfnn.series.simulation import LaggedRows, run_free, stretches
 from it2cfnn.training.recipes.lines import Recipe
 from it2cfnn.uncertainty.bands import UNIT_COVERAGE, ErrorGrowth, measured_growth
 
@@ -45,7 +48,13 @@ def free_runs(
 def error_growth(model: FittedModel, rows: LaggedRows) -> ErrorGrowth:
     """`model` has just been fitted on `rows`, so it still has its networks of each fold."""
     by_fold = zip(*(output.by_fold for output in model.outputs), strict=True)
-    predictors = (network_predictor([each.with_all_terms() for each in fold]) for fold in by_fold)
-    held_out = list(zip(block_folds(time_blocks(len(rows))), predictors, strict=True))
-    unit = partial(model.half_widths, coverage=UNIT_COVERAGE)
-    return measured_growth(rows, held_out, unit, bounds_around(rows.targets))
+
+    def errors_of(networks: Sequence[Rules], at: Indices) -> tuple[Array, Array]:
+        predict = network_predictor([each.with_all_terms() for each in networks])
+        bounds = bounds_around(rows.targets)
+        predictions, visited = run_free(predict, rows.features[at], rows.feedback, *bounds)
+        return rows.feedback.accumulated(predictions - rows.targets[at]), visited
+
+    pairs = zip(block_folds(time_blocks(len(rows))), by_fold, strict=True)
+    held_out = [(fold, partial(errors_of, networks)) for fold, networks in pairs]
+    return measured_growth(rows.rows, held_out, partial(model.half_widths, coverage=UNIT_COVERAGE))

@@ -14,10 +14,12 @@ from it2cfnn.model.activity import Activity
 from it2cfnn.model.encoding import Encoding, Feature, warn
 from it2cfnn.model.profile import Profile
 from it2cfnn.model.series import FittedSeries
+from it2cfnn.model.states import FittedStates
 from it2cfnn.network.forward import network_predictor, predict
 from it2cfnn.network.rules import Rules
 from it2cfnn.network.scaling import Scaling
 from it2cfnn.series.forecast import bounds_around
+from it2cfnn.series.forecaster import Forecaster, LaggedForecaster
 from it2cfnn.series.lags import LagPlan
 from it2cfnn.series.simulation import Predictor
 from it2cfnn.text import counted, listed, numbered, position_of
@@ -226,6 +228,8 @@ def fitted_model(estimator: Any, lack: str) -> FittedModel:
     """The fitted data of a regressor or a NARX. `lack` says what any other estimator lacks."""
     series = None
     if hasattr(type(estimator), "fitted_") and isinstance(estimator.fitted_, FittedSeries):
+        if estimator.fitted_.states:
+            raise InputError(f"StateSpace {lack}, since its states are hidden. Use NARX.")
         series, estimator = estimator.fitted_, estimator.estimator_
     if not has_rules(estimator):
         raise InputError(
@@ -234,3 +238,27 @@ def fitted_model(estimator: Any, lack: str) -> FittedModel:
     if series:
         return replace(estimator.fitted_, series=series, bounds=series.plan.bounds)
     return estimator.fitted_
+
+
+def states_of(estimator: Any) -> FittedStates | None:
+    """None unless it is a `StateSpace`."""
+    fitted = estimator.fitted_ if hasattr(type(estimator), "fitted_") else None
+    return fitted.states if isinstance(fitted, FittedSeries) else None
+
+
+def bands_of(estimator: Any, lack: str) -> FittedModel | FittedStates:
+    """What gives its intervals, bands and reach."""
+    return states_of(estimator) or fitted_model(estimator, lack)
+
+
+def forecaster_of(estimator: Any) -> Forecaster:
+    """Of a `StateSpace`, or of a `NARX` round any regressor."""
+    if (series := estimator.fitted_).states:
+        return series.states.system
+    if has_rules(regressor := estimator.estimator_):
+        return LaggedForecaster(series.plan, regressor.fitted_.step_predictor, series.target_range)
+
+    def predict(features: Array) -> Array:
+        return np.asarray(regressor.predict(features), float).reshape(len(features), -1)
+
+    return LaggedForecaster(series.plan, predict, series.target_range)

@@ -9,26 +9,26 @@ import numpy as np
 from it2cfnn.arrays import Array
 from it2cfnn.errors import InputError
 from it2cfnn.model.profile import Profile
+from it2cfnn.model.states import FittedStates
 from it2cfnn.series.calendar import CALENDAR_COLUMNS, calendar_table, season_lengths, whole_seasons
 from it2cfnn.series.choice import LagChoice, Search
 from it2cfnn.series.dates import Clock, Placed
 from it2cfnn.series.forecast import (
-    Start,
     bridged,
     check_steps,
+    known_features,
     read_future,
     read_past,
-    run_from,
-    start_from,
+    refuse_diverged,
 )
+from it2cfnn.series.forecaster import Forecaster
 from it2cfnn.series.lags import LagPlan
 from it2cfnn.series.ranges import KnownRange, OutOfRangeWarning, doubts, run_offs, widened
 from it2cfnn.series.recordings import Columns, Recording, Recordings, read_recordings
-from it2cfnn.series.simulation import Predictor
 from it2cfnn.series.wall_clock import WallClock
 from it2cfnn.uncertainty.bands import ErrorGrowth
 
-# From `FittedSeries.run` up to whoever called `NARX.forecast`.
+# From `FittedSeries.run` up to whoever called `forecast`.
 _CALLER = 3
 # A future input is too quick if it jumps by so many times its largest change in training.
 _QUICK = 3.0
@@ -40,7 +40,7 @@ class FittedSeries:
     outputs: Columns
     inputs: Columns  # those of `plan`: the user's own, then the calendar's
     flat: bool  # y had one axis, and so have forecasts
-    tail: Recording  # the last rows learned from, as far back as the lags reach
+    tail: Recording  # the last rows learned from, as many as `memory`
     target_range: Array  # lowest and highest, (2, output); empty until a row has been learned
     horizon: int = 1  # of the free runs that the rules were trained on
     error_growth: ErrorGrowth | None = None  # None unless free runs were measured
@@ -49,10 +49,17 @@ class FittedSeries:
     clock: Clock | None = None  # when `tail` ends, if the rows had dates
     input_range: Array | None = None  # like `target_range`; None in a file of format 1
     profile: Profile | None = None  # None after `partial_fit`, and in a file before format 3
+    # Of a `StateSpace`, whose `plan` has the lags of a linear model of the same order.
+    states: FittedStates | None = None
 
     @property
     def choice(self) -> LagChoice:
         return LagChoice(self.plan, self.calendar, self.search)
+
+    @property
+    def memory(self) -> int:
+        """How many rows before its start a forecast draws on."""
+        return self.states.system.memory if self.states else self.plan.history
 
     @classmethod
     def before(cls, data: Recordings, choice: LagChoice) -> "FittedSeries":
@@ -67,7 +74,7 @@ class FittedSeries:
             inputs = widened(inputs, np.concatenate([recording.X for recording in data.each]))
         return replace(
             self,
-            tail=data.each[-1].last(self.plan.history),
+            tail=data.each[-1].last(self.memory),
             target_range=widened(self.target_range, targets),
             input_range=inputs,
             clock=clock,
@@ -106,17 +113,19 @@ class FittedSeries:
 
     def describe_lags(self) -> list[str]:
         """The lags, the transform and the calendar in a few plain sentences."""
+        if self.states:
+            return self.choice.about_dead_times(self.own_inputs.names)
         return self.choice.sentences(self.outputs.names, self.own_inputs.names)
 
     def read(self, y: Any, X: Any) -> Recordings:
         data = read_recordings(y, X, (self.outputs, self.own_inputs), self.clock)
         return data.with_calendar(self.calendar)
 
-    def observed(self, y: Any, X: Any) -> tuple[Array, Array, Array]:
+    def observed(self, forecaster: Forecaster, y: Any, X: Any) -> tuple[Array, Array, Array]:
         """For each row of one recording as it was given: features, outputs, and targets."""
         data = self.read(y, X)
-        levels, drive = data.each[0]
-        tables = (self.plan.one_step_features(levels, drive), levels, self.plan.transformed(levels))
+        levels = data.each[0].y
+        tables = (forecaster.features(data.each[0]), levels, self.plan.transformed(levels))
         features, outputs, targets = (data.as_given(0, table) for table in tables)
         return features, outputs, targets
 
@@ -146,22 +155,15 @@ class FittedSeries:
         data = data._replace(each=[past.followed_by(data.each[0])])
         return data, (placed and placed.clock) or clock
 
-    def one_step(self, recording: Recording, predict: Predictor) -> Array:
-        """Levels (row, output), with NaN where a lagged value is missing."""
-        features = self.plan.one_step_features(*recording)
-        rows = np.flatnonzero(np.isfinite(features).all(axis=1))
-        levels = np.full(recording.y.shape, np.nan)
-        if len(rows):
-            levels[rows] = self.plan.restore(predict(features[rows]), recording.y, rows)
-        return levels
-
     def run(
-        self, predict: Predictor, steps: int, y_past: Any, X_past: Any, X_future: Any
+        self, forecaster: Forecaster, steps: int, y_past: Any, X_past: Any, X_future: Any
     ) -> tuple[Array, Array]:
         """The levels (step, output) of a forecast, and the rows of features that it visited."""
         steps, own, past, clock = check_steps(steps), self.own_inputs, self.tail, self.clock
         if y_past is not None:
-            past, clock = read_past(self.plan, self.outputs, own, y_past, X_past, clock)
+            past, clock = read_past(
+                self.plan, self.outputs, own, y_past, X_past, clock, self.memory
+            )
             # No lag reaches the calendar's past.
             past = Recording(past.y, np.pad(past.X, ((0, 0), (0, len(self.calendar)))))
         elif X_past is not None:
@@ -172,22 +174,26 @@ class FittedSeries:
         )
         if wall:
             past, future = Recording(past.y[wall.past], past.X[wall.past]), future[wall.future]
-        start, said = self._start(past, future)
-        sources = self._sources()
-        said += (known := list(doubts(start.features, sources))) + self._too_quick(future)
+        past, lagged, said = self._start(past, future)
+        sources = self.known_ranges()
+        said += (known := list(doubts(lagged, sources))) + self._too_quick(future)
         for doubt in said:
             warnings.warn(doubt, OutOfRangeWarning, stacklevel=_CALLER)
-        levels, visited = run_from(start, self.plan, predict, self.target_range)
+        whole = past.gap(self.memory - len(past.y)).followed_by(past)
+        whole = whole.followed_by(past.gap(len(future))._replace(X=future))
+        rows = self.memory + np.arange(len(future))
+        levels, visited = (each[:, 0] for each in forecaster.runs(whole, rows[:, None]))
+        refuse_diverged(levels)
         if wall:
             levels, visited = levels[wall.steps], visited[wall.steps]
         for doubt in () if known else run_offs(levels, sources[: levels.shape[1]]):
             warnings.warn(doubt, OutOfRangeWarning, stacklevel=_CALLER)
         return levels, visited
 
-    def _start(self, past: Recording, future: Array) -> tuple[Start, list[str]]:
+    def _start(self, past: Recording, future: Array) -> tuple[Recording, Array, list[str]]:
         """Lags that the user has not chosen must not stop a forecast, so they bridge a gap."""
         try:
-            return start_from(self.plan, self.outputs, self.inputs, past, future), []
+            return past, known_features(self.plan, self.outputs, self.inputs, past, future), []
         except InputError:
             if not self.search or (whole := bridged(past, self.plan)) is None:
                 raise
@@ -195,7 +201,7 @@ class FittedSeries:
             "The rows before the forecast have a gap, which a straight line has bridged. Trust "
             "the forecast less."
         )
-        return start_from(self.plan, self.outputs, self.inputs, whole, future), [said]
+        return whole, known_features(self.plan, self.outputs, self.inputs, whole, future), [said]
 
     def _too_quick(self, future: Array) -> list[str]:
         """A controller moves its input gently, so its log shows little of a quick response."""
@@ -210,7 +216,8 @@ class FittedSeries:
                 )
         return said
 
-    def _sources(self) -> list[KnownRange]:
+    def known_ranges(self) -> list[KnownRange]:
+        """Of each output, and then of each of the user's inputs."""
         plan, names = self.plan, self.plan.target_names(self.outputs.names)
         sources = [
             KnownRange(name, plan.y_lags, low, high, is_input=False, is_level=not plan.transform)

@@ -1,6 +1,6 @@
 """The lags and the calendar that a model is to use, and how to say them in words."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from it2cfnn.series.lags import LagPlan
@@ -57,23 +57,33 @@ class LagChoice(NamedTuple):
         if plan.transform:
             relative = "relative " * (plan.transform == "log-diff")
             said.append(f"It is the {relative}change from one row to the next that is modelled.")
-        tested = dict(zip(inputs, search.dead_times if search else (), strict=False))
         if plan.has_shifts:
             said.append(f"A change of over {plan.largest_change:.3g} is taken for a level shift.")
-        for number, (name, lags) in enumerate(zip(inputs, plan.x_lags, strict=False)):
-            if search and number in search.fed_back:
-                said.append(f"{name} is set by feedback from the output.")
-            if search and number in search.setpoints:
-                said.append(f"{name} is the controller's setpoint, and is left out.")
-            elif not lags:
-                said.append(f"{name} {'showed no effect, and ' * bool(search)}is left out.")
-            else:
-                first = seen if (seen := tested.get(name)) in lags and seen else min(lags)
-                delay = f" acts after {counted(first, 'row')}, and" * (first > 0)
-                said.append(f"{name}{delay} is used at {lag_spans(lags)}.")
+        said += self._about_inputs(inputs, names_lags=True)
         if self.calendar:
             said.append(f"The dates give the inputs {', '.join(self.calendar)}.")
         return [*said, *(search.doubts if search else ())]
+
+    def about_dead_times(self, inputs: Sequence[str]) -> list[str]:
+        """Like `sentences`, for a model that has states in place of lags."""
+        doubts = self.search.doubts if self.search else ()
+        return [*self._about_inputs(inputs, names_lags=False), *doubts]
+
+    def _about_inputs(self, inputs: Sequence[str], names_lags: bool) -> Iterator[str]:
+        search = self.search
+        tested = dict(zip(inputs, search.dead_times if search else (), strict=False))
+        for number, (name, lags) in enumerate(zip(inputs, self.plan.x_lags, strict=False)):
+            if search and number in search.fed_back:
+                yield f"{name} is set by feedback from the output."
+            if search and number in search.setpoints:
+                yield f"{name} is the controller's setpoint, and is left out."
+            elif not lags:
+                yield f"{name} {'showed no effect, and ' * bool(search)}is left out."
+            else:
+                first = seen if (seen := tested.get(name)) in lags and seen else min(lags)
+                facts = [f"acts after {counted(first, 'row')}"] * (first > 0)
+                facts += [f"is used at {lag_spans(lags)}"] * names_lags
+                yield f"{name} {', and '.join(facts) or 'acts at once'}."
 
 
 def lag_spans(lags: Sequence[int]) -> str:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from numbers import Integral
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,6 @@ from it2cfnn.series.calendar import calendar_table
 from it2cfnn.series.dates import Clock, Placed, dates_of, in_zone, positions_at
 from it2cfnn.series.lags import LagPlan
 from it2cfnn.series.recordings import Columns, Recording, place
-from it2cfnn.series.simulation import Predictor
 
 MOST_STEPS = 10_000_000
 # A run has diverged once it is this many times the width of all known values outside them.
@@ -24,17 +23,16 @@ class DivergedError(InputError):
     """A free run grew without bound."""
 
 
-class Start(NamedTuple):
-    """All that a forecast may know: its rows of features, and the last measured level."""
-
-    features: Array
-    level: Array
-
-
 def read_past(
-    plan: LagPlan, outputs: Columns, inputs: Columns, y_past: Any, X_past: Any, clock: Clock | None
+    plan: LagPlan,
+    outputs: Columns,
+    inputs: Columns,
+    y_past: Any,
+    X_past: Any,
+    clock: Clock | None,
+    memory: int,
 ) -> tuple[Recording, Clock | None]:
-    """The last `plan.history` rows, and when they end. Rows that no lag reaches may be absent."""
+    """The last `memory` rows, and when they end. Rows that no lag reaches may be absent."""
     levels, dates, x_dates = outputs.read(y_past, "y_past"), dates_of(y_past), dates_of(X_past)
     if X_past is not None and not inputs.names:
         raise InputError("The model was fitted without inputs. Leave X_past out.")
@@ -65,7 +63,7 @@ def read_past(
                 f"The history is too short: {label} has {len(values)} rows, and the lags need "
                 f"{needed}. Give at least the last {needed}."
             )
-    past = Recording(_ending(levels, plan.history), _ending(drive, plan.history))
+    past = Recording(_ending(levels, memory), _ending(drive, memory))
     return past, either.clock if either else None
 
 
@@ -139,17 +137,17 @@ def _future_rows(dates: pd.DatetimeIndex, clock: Clock | None, needed: int) -> I
     return rows
 
 
-def start_from(
+def known_features(
     plan: LagPlan, outputs: Columns, inputs: Columns, past: Recording, future: Array
-) -> Start:
+) -> Array:
+    """The lagged values of a forecast's steps, as far as they are given. A gap is refused."""
     steps, history = len(future), plan.history
     levels = _ending(past.y, history)
     # Zeros hold the place of the predictions, so any NaN among the features is a true gap.
     signal = np.concatenate([plan.transformed(levels), np.zeros((steps, levels.shape[1]))])
     drive = np.concatenate([_ending(past.X, history), future])
     features = plan.features(signal, drive)[history:]
-    level = levels[-1] if plan.transform else np.zeros(levels.shape[1])
-    if np.isnan(level).any():
+    if plan.transform and np.isnan(levels[-1]).any():
         raise InputError("The last row of y_past is missing. End the history on a measured row.")
     if np.isnan(features).any():
         step, column = np.argwhere(np.isnan(features))[0]
@@ -160,7 +158,7 @@ def start_from(
             f"Step {step + 1} needs {name}, which is missing from {source}. "
             "Fill the gap (--fill), or start from a complete history."
         )
-    return Start(features, level)
+    return features
 
 
 def bridged(past: Recording, plan: LagPlan) -> Recording | None:
@@ -180,24 +178,13 @@ def bounds_around(seen: Array) -> Array:
     return np.array([low - DIVERGED_AT * width, high + DIVERGED_AT * width])
 
 
-def run_from(
-    start: Start, plan: LagPlan, predict: Predictor, trained_range: Array
-) -> tuple[Array, Array]:
-    """The levels (step, output) of a free run, and the rows of features that it visited."""
-    n_outputs = len(start.level)
-    feedback = plan.feedback(n_outputs)
-    lagged = start.features[0, : len(feedback.column_lags)].reshape(n_outputs, -1).T
-    low, high = limits = bounds_around(np.concatenate([trained_range, lagged]))
-    runs = plan.run(predict, start.features[:, None], start.level[None], limits)
-    levels, signal, visited = (each[:, 0] for each in runs)
-    lost = ((signal <= low) | (signal >= high) | ~np.isfinite(levels)).any(axis=1)
-    if lost.any():
+def refuse_diverged(levels: Array) -> None:
+    if (lost := np.isinf(levels).any(axis=1)).any():
         raise DivergedError(
             f"The forecast diverged at step {lost.argmax() + 1} of {len(levels)}: the model is "
             "unstable on its own outputs. Forecast fewer steps, or refit with a longer horizon "
             "or other lags."
         )
-    return levels, visited
 
 
 def _ending(values: Array, n_rows: int) -> Array:

@@ -81,3 +81,13 @@ def run_offs(levels: Array, outputs: list[KnownRange]) -> Iterator[str]:
                 f"{(excess > _RUN_OFF).argmax() + 1}: {source.says(values[excess.argmax()])}. "
                 "Later steps are guesses."
             )
+
+
+def held_outside(values: Array, sources: list[KnownRange]) -> Iterator[str]:
+    """What is outside among the `values` (point, source) of steady states."""
+    for source, column in zip(sources, values.T, strict=False):
+        if source.lags and source.is_level and (excess := source.excess(column)).max() > _SLACK:
+            yield (
+                "The steady state is outside the training data: "
+                f"{source.says(column[excess.argmax()])}. It is a guess."
+            )

@@ -73,25 +73,29 @@ class LaggedRows:
         return LaggedRows(self.features[kept], self.targets[kept], self.rows[kept], self.feedback)
 
     def windows(self, horizon: int, n_rows: int) -> tuple[Indices, Array]:
-        """The positions (step, run) of evenly spread runs, and 1 where they are not padding.
+        return windows(self.rows, horizon, n_rows)
 
-        They hold about `n_rows` rows in all, so they overlap in a short series and leave rows
-        out of a long one.
-        """
-        edges = np.r_[0, np.flatnonzero(np.diff(self.rows) != 1) + 1, len(self)]
-        horizon = min(horizon, np.diff(edges).max())
-        typical = np.average(np.diff(edges).clip(max=horizon), weights=np.diff(edges))
-        # Every run is padded to the longest, so short ones are counted as at least a third of it.
-        n_runs = max(int(np.ceil(n_rows / max(typical, horizon / 3))), 2)
-        marks = np.linspace(0, len(self) - 1, n_runs)
-        stretch = np.searchsorted(edges, marks, side="right") - 1
-        first, length = edges[stretch], np.diff(edges)[stretch]
-        # The first run of a stretch starts on its first row, and the last ends on its last.
-        slack = np.maximum(length - horizon, 0) * (marks - first) / np.maximum(length - 1, 1)
-        starts, chosen = np.unique(first + slack.astype(np.intp), return_index=True)
-        lengths = np.minimum(horizon, (first + length)[chosen] - starts)
-        steps = np.arange(lengths.max())[:, None]
-        return starts + np.minimum(steps, lengths - 1), (steps < lengths).astype(float)
+
+def windows(rows: Indices, horizon: int, n_rows: int) -> tuple[Indices, Array]:
+    """The positions (step, run) in `rows` of evenly spread runs, and 1 where they are not padding.
+
+    They hold about `n_rows` rows in all, so they overlap in a short series and leave rows
+    out of a long one.
+    """
+    edges = np.r_[0, np.flatnonzero(np.diff(rows) != 1) + 1, len(rows)]
+    horizon = min(horizon, np.diff(edges).max())
+    typical = np.average(np.diff(edges).clip(max=horizon), weights=np.diff(edges))
+    # Every run is padded to the longest, so short ones are counted as at least a third of it.
+    n_runs = max(int(np.ceil(n_rows / max(typical, horizon / 3))), 2)
+    marks = np.linspace(0, len(rows) - 1, n_runs)
+    stretch = np.searchsorted(edges, marks, side="right") - 1
+    first, length = edges[stretch], np.diff(edges)[stretch]
+    # The first run of a stretch starts on its first row, and the last ends on its last.
+    slack = np.maximum(length - horizon, 0) * (marks - first) / np.maximum(length - 1, 1)
+    starts, chosen = np.unique(first + slack.astype(np.intp), return_index=True)
+    lengths = np.minimum(horizon, (first + length)[chosen] - starts)
+    steps = np.arange(lengths.max())[:, None]
+    return starts + np.minimum(steps, lengths - 1), (steps < lengths).astype(float)
 
 
 def stretches(rows: Indices) -> list[Indices]:

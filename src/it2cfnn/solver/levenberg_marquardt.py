@@ -15,6 +15,10 @@ from it2cfnn.solver.records import Iteration, StopReason
 _MOST_REJECTIONS = 12
 # A gain below this share of the cost is lost in rounding.
 _RESOLUTION = 1e-15
+# A step that gains less than this share of what was predicted is bent to follow the valley, at most
+# so many times. It is akin to geodesic acceleration (Transtrum and Sethna, 2012).
+
+_WELL_PREDICTED, _MOST_CORRECTIONS = 0.9, 3
 
 
 class Descent:
@@ -97,12 +101,21 @@ class Descent:
     def _try(self, equations: NormalEquations) -> tuple[Array, float, float]:
         """The next point, its cost, and the gain that `equations` predict."""
         diagonal = self.damping.value
-        step = equations.step(diagonal)
-        if step is None:
+        if (factor := equations.factor(diagonal)) is None:
             return self.theta, np.inf, np.nan
+        step = equations.solved(factor)
         trial = self.problem.project(self.theta + step)
         cost = float(self.problem.cost(trial))
-        return trial, cost, float(step @ (diagonal * step - equations.gradient)) / 2
+        predicted = float(step @ (diagonal * step - equations.gradient)) / 2
+        for _ in range(_MOST_CORRECTIONS if equations.pull_change else 0):
+            if not equations.cost - cost < _WELL_PREDICTED * predicted:
+                break
+            correction = equations.correction(trial - self.theta, trial, factor)
+            bent = self.problem.project(self.theta + step + correction)
+            if not (bent_cost := float(self.problem.cost(bent))) < cost:
+                break
+            trial, cost = bent, bent_cost
+        return trial, cost, predicted
 
 
 @dataclass(frozen=True)

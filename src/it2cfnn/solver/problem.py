@@ -1,10 +1,11 @@
 """What the solver needs to know of a least-squares problem."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 
 from it2cfnn.arrays import Array
 
@@ -23,6 +24,8 @@ class NormalEquations:
     gradient: Array
     gram: Array
     ridge: Array | float = 0.0
+    # Jᵀ times the residuals at another point, less that at this one. None if J was not kept.
+    pull_change: Callable[[Array], Array] | None = None
 
     @classmethod
     def of(cls, residuals: Array, jacobian: Array) -> "NormalEquations":
@@ -38,7 +41,16 @@ class NormalEquations:
 
     def step(self, damping: Array | float = 0.0) -> Array | None:
         factor = self.factor(damping)
-        return None if factor is None else lapack.dpotrs(factor, -self.gradient)[0]
+        return None if factor is None else self.solved(factor)
+
+    def solved(self, factor: Array) -> Array:
+        return lapack.dpotrs(factor, -self.gradient)[0]
+
+    def correction(self, step: Array, theta: Array, factor: Array) -> Array:
+        """What makes up for the residuals' curvature on the way by `step` to `theta`."""
+        assert self.pull_change is not None
+        unforeseen = self.pull_change(theta) - blas.dsymv(1.0, self.gram, step)
+        return lapack.dpotrs(factor, -unforeseen)[0]
 
     @property
     def rounding(self) -> Array:

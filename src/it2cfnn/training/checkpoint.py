@@ -39,7 +39,8 @@ def _as_plain(fit: Fit) -> dict[str, Any]:
         ],
         "theta": fit.theta.tolist(),
         "priors": [
-            [_as_lists(p.precisions), _as_lists(p.means), p.heavy_tailed] for p in fit.priors
+            [_as_lists(p.precisions), _as_lists(p.means), p.heavy_tailed, p.is_fixed]
+            for p in fit.priors
         ],
         "variance": fit.noise.variance,
         "dof": fit.noise.dof if fit.noise.is_robust else None,
@@ -53,7 +54,7 @@ def _as_fit(plain: dict[str, Any]) -> Fit:
     return Fit(
         Stack.of([_as_rules(*each) for each in plain["networks"]]),
         np.array(plain["theta"]),
-        tuple(Prior(_as_arrays(a), _as_arrays(b), tuple(c)) for a, b, c in plain["priors"]),
+        tuple(Prior(_as_arrays(a), _as_arrays(b), tuple(c), *d) for a, b, c, *d in plain["priors"]),
         Noise(plain["variance"], plain["dof"] or np.inf),
         damping=plain["damping"],
         history=tuple(plain["history"]),

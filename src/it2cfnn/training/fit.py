@@ -24,6 +24,8 @@ from it2cfnn.training.settings import Settings
 # Accepted steps between estimates of prior and noise. Fewer follow them better, at a factorisation
 # and an inverse each time.
 STEPS_PER_ESTIMATE = 4
+# Steps after which hidden states are made white again, at the cost of one more Jacobian.
+_STEPS_PER_RECENTERING = 12
 # The noise has settled once an estimate moves its variance by less than this share.
 _SETTLED = 0.02
 # In multiplications: a row's Jacobian for each parameter, and the Python calls of one iteration.
@@ -163,7 +165,7 @@ def tune(
     descent = Descent(objective, fit.theta, fit.first_damping(settings), phase == "refine")
     max_iter = min(max_iter, settings.max_iter)
     history: list[HistoryRow] = []
-    reason = None
+    reason, recentered_at = None, 0
     while reason is None:
         before, variance = descent.equations.cost, fit.noise.variance
         to_accept = min(STEPS_PER_ESTIMATE, max_accepted)
@@ -180,7 +182,10 @@ def tune(
             reason = StopReason.MAX_ITER
         elif settled and descent.stuck:
             reason = StopReason.NO_PROGRESS
-        else:
+        is_due = reason or len(history) >= recentered_at + _STEPS_PER_RECENTERING
+        if is_due and (theta := objective.misfit.recentered(fit.theta)) is not None:
+            fit, recentered_at = replace(fit, theta=theta), len(history)
+        if not reason:
             objective = _carry_on(descent, objective, fit, settings)
     damping = None if descent.stuck else descent.damping.value
     return replace(fit, damping=damping, history=(*fit.history, *history), stop_reason=reason)
@@ -189,7 +194,9 @@ def tune(
 def _carry_on(descent: Descent, old: Objective, fit: Fit, settings: Settings) -> Objective:
     """Move the descent to the objective that the new prior and noise define."""
     new, equations = fit.objective_of(old.misfit), None
-    if not fit.noise.is_robust:  # then JᵀJ does not depend on the noise, and is reused
+    if fit.theta is not descent.theta:
+        descent.theta = fit.theta
+    elif not fit.noise.is_robust:  # then JᵀJ does not depend on the noise, and is reused
         equations = new.penalized(fit.theta, old.unpenalized(fit.theta, descent.equations))
     if descent.stuck:
         descent.restart(replace(fit, damping=None).first_damping(settings))

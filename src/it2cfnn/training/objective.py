@@ -1,8 +1,8 @@
 """A model's errors under a loss and a prior, as a problem for the solver."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
-from typing import NamedTuple, Protocol
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 from scipy.linalg import blas
@@ -31,21 +31,34 @@ class Misfit(Protocol):
     def weights(self) -> Array:
         """One for each residual. Their sum is the number of independent observations."""
 
+    @property
+    def keeps_jacobian(self) -> bool:
+        """Whether it is worth the memory: with it the solver can follow a curved valley."""
+
     def residuals(self, theta: Array) -> Array: ...
 
     def jacobians(self, theta: Array, weighing: Weighing) -> Iterator[tuple[slice, Array, Array]]:
         """Block by block: positions, residuals, and their scaled (parameter, residual) Jacobian."""
 
-    def channel(self, theta: Array, network: int, scale: Array) -> Channel: ...
-
     def project(self, theta: Array) -> Array: ...
+
+    def recentered(self, theta: Array) -> Array | None:
+        """The same model in better coordinates, if it has hidden states that may have drifted."""
+
+
+@runtime_checkable
+class Channelled(Protocol):
+    """A misfit whose networks each make one output."""
+
+    def channel(self, theta: Array, network: int, scale: Array) -> Channel: ...
 
 
 @dataclass(frozen=True)
 class Objective:
     """The weighted loss plus `Σ ridge * (theta - anchor)² / 2`.
 
-    The Jacobian exists only a block of rows at a time, so memory does not grow with the rows.
+    Unless the misfit keeps it, the Jacobian exists only a block of rows at a time, so memory does
+    not grow with the rows.
     """
 
     misfit: Misfit
@@ -81,14 +94,22 @@ class Objective:
         """The normal equations of the loss alone, for the parameters that `free` indexes."""
         size = len(theta[free])
         cost, gradient, gram = 0.0, np.zeros(size), np.zeros((size, size), order="F")
+        kept = []
         for at, residuals, jacobian in self.misfit.jacobians(theta, self.scale):
-            rows = jacobian[free]
+            rows, scale = jacobian[free], self.scale(at, residuals)
+            if self.misfit.keeps_jacobian and len(rows) == len(theta):
+                kept.append((at, residuals, scale, rows))
             # BLAS reads either order without a copy, if it is told which.
             matrix, is_transposed = (rows.T, 1) if rows.flags.c_contiguous else (rows, 0)
             gram = blas.dsyrk(1.0, matrix, 1.0, gram, is_transposed, overwrite_c=True)
-            gradient += rows @ (self.scale(at, residuals) * residuals)
+            gradient += rows @ (scale * residuals)
             cost += float(self.misfit.weights[at] @ self.noise.loss(residuals))
-        return NormalEquations(cost, gradient, gram)
+
+        def pull_change(other: Array) -> Array:
+            now = self.misfit.residuals(other)
+            return np.sum([J @ (scale * (now[at] - then)) for at, then, scale, J in kept], axis=0)
+
+        return NormalEquations(cost, gradient, gram, pull_change=pull_change if kept else None)
 
     def penalized(
         self, theta: Array, of_loss: NormalEquations, free: slice | np.ndarray = slice(None)
@@ -96,11 +117,13 @@ class Objective:
         ridge = np.broadcast_to(self.ridge, theta.shape)
         gradient = of_loss.gradient + (ridge * (theta - self.anchor))[free]
         cost = of_loss.cost + self.penalty(theta)
-        return NormalEquations(cost, gradient, of_loss.gram, ridge[free])
+        return replace(of_loss, cost=cost, gradient=gradient, ridge=ridge[free])
 
     def unpenalized(self, theta: Array, equations: NormalEquations) -> NormalEquations:
         gradient = equations.gradient - self.ridge * (theta - self.anchor)
-        return NormalEquations(equations.cost - self.penalty(theta), gradient, equations.gram)
+        return replace(
+            equations, cost=equations.cost - self.penalty(theta), gradient=gradient, ridge=0.0
+        )
 
 
 @dataclass(frozen=True)

@@ -56,6 +56,7 @@ class Prior:
     means: dict[str, Array | float]  # 0 for a part that is not named
     # These parts have Student's t as their prior, so that a few large values shrink no others.
     heavy_tailed: tuple[str, ...] = ()
+    is_fixed: bool = False  # the data does not set the precisions
 
     def with_precisions(self, **precisions: Array | float) -> "Prior":
         return replace(self, precisions=self.precisions | precisions)
@@ -84,6 +85,8 @@ class Prior:
         hyperpriors: dict[str, Hyperprior],
     ) -> "Prior":
         """With new precisions for the parts that `hyperpriors` names and the network has."""
+        if self.is_fixed:
+            return self
         squares = architecture.split(np.square(theta - self.expand(architecture, theta)[1]))
         counts = architecture.split(determined)
         found = {

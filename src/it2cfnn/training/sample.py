@@ -55,9 +55,14 @@ class RowMisfit:
     # The solver linearizes where it has just asked for the cost: that pass is not repeated.
     _latest: tuple[Array, list[Layers]] | None = field(default=None, init=False)
 
+    keeps_jacobian = False
+
     @property
     def weights(self) -> Array:
         return self.sample.weights
+
+    def recentered(self, theta: Array) -> None:
+        return None
 
     def project(self, theta: Array) -> Array:
         return self.architecture.project(theta)

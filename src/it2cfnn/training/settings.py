@@ -47,6 +47,12 @@ def _number(test: Callable[[Any], bool], wording: str, kind: type = Real) -> All
     return Allowed(is_allowed, f"a {'whole ' * (kind is Integral)}number {wording}")
 
 
+def whole_numbers(lowest: int, highest: int) -> Allowed:
+    return _number(
+        lambda value: lowest <= value <= highest, f"from {lowest} to {highest}", Integral
+    )
+
+
 COUNT = _number(lambda value: value >= 1, "of at least 1", Integral)
 _JOBS = one_of(None) | _number(lambda value: value != 0, "but 0", Integral)
 _FLAG = Allowed(lambda value: isinstance(value, Integral | np.bool_), "True or False")

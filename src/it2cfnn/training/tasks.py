@@ -43,25 +43,32 @@ class Task(Protocol):
     def has_spikes(self) -> bool:
         """Whether outliers are known of before anything has been fitted."""
 
-    @property
-    def recipe(self) -> Recipe | None: ...
-
     def data(self, fold: Fold | None, is_search: bool = True) -> TrainingData:
         """What a fold trains on, or all that there is. A search may get only part of it."""
 
-    def samples(self, fold: Fold | None) -> list[Sample]:
-        """For each network, the rows that it would be fitted to one step at a time."""
-
     def line(self, fold: Fold | None, settings: Settings, dof: float) -> Fit:
         """The base alone, where there is one: what growth starts from."""
-
-    def as_short(self, line: Fit) -> Fit:
-        """The same line, as the base of short rules."""
 
     def score(self, fits: Sequence[Fit]) -> Score:
         """Of a fit for each fold, on the rows that the fold holds out."""
 
     def runs_away(self, fit: Fit) -> bool: ...
+
+
+class NetworkTask(Task, Protocol):
+    """One in which each output has a network of its own, whose inputs are all measured."""
+
+    @property
+    def one_step(self) -> "NetworkTask | None": ...
+
+    @property
+    def recipe(self) -> Recipe | None: ...
+
+    def samples(self, fold: Fold | None) -> list[Sample]:
+        """For each network, the rows that it would be fitted to one step at a time."""
+
+    def as_short(self, line: Fit) -> Fit:
+        """The same line, as the base of short rules."""
 
     def in_user_units(self, fit: Fit) -> list[Rules]: ...
 

@@ -15,7 +15,7 @@ from it2cfnn.training.paper.knn_start import knn_fit
 from it2cfnn.training.runs.task import RunTask
 from it2cfnn.training.search import RuleSearch
 from it2cfnn.training.settings import Settings, first_dof, takes_recipes
-from it2cfnn.training.tasks import RowTask, Task
+from it2cfnn.training.tasks import NetworkTask, RowTask, Task
 from it2cfnn.trials import Trial
 
 # What the last descent may cost; see `step_work`.
@@ -34,7 +34,7 @@ class Trained:
     is_final: bool = False  # a recipe has made it, and no descent is to change it
 
 
-def start(task: Task, settings: Settings, seed: int, executor: Executor) -> Trained:
+def start(task: NetworkTask, settings: Settings, seed: int, executor: Executor) -> Trained:
     """The networks that the last descent begins from."""
     rng = np.random.default_rng(seed)
     if settings.init == "knn" and settings.n_rules == "auto":
@@ -47,7 +47,9 @@ def start(task: Task, settings: Settings, seed: int, executor: Executor) -> Trai
         return Trained(fit, by_fold)
     search = RuleSearch(task, settings, rng, executor)
     if isinstance(task, RunTask) and task.recipe and takes_recipes(settings):
-        best = search.against_recipe(task)
+        best = search.against_recipe(
+            task.recipe, [task.recipe_line(f, settings) for f in task.folds]
+        )
     else:
         best = search.run()
     trials = tuple(each.as_trial()._replace(chosen=each is best) for each in search.tried)

@@ -1,15 +1,15 @@
 """Forecast bands: how a free run's error grows, in units of the one-step interval along it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
 from scipy.special import ndtri
 
-from it2cfnn.arrays import Array
+from it2cfnn.arrays import Array, Indices
 from it2cfnn.evaluation.folds import Fold
-from it2cfnn.series.simulation import Feedback, LaggedRows, Predictor, run_free
+from it2cfnn.series.simulation import Feedback, Predictor, run_free, windows
 
 # The unit of error is the half-width of the one-step interval with this coverage.
 UNIT_COVERAGE = 0.9
@@ -17,6 +17,9 @@ COVERAGES = np.array([0.5, 0.8, 0.9, 0.95, 0.99])
 _LONGEST_RUN = 256
 _MEASURED_ROWS = 50_000
 _SIMULATED_RUNS = 400
+
+# From the positions (step, run) of runs to their errors and the features that they visit.
+RunErrors = Callable[[Indices], tuple[Array, Array]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,17 +60,13 @@ def units_along(half_width: Predictor, visited: Array) -> Array:
 
 
 def measured_growth(
-    series: LaggedRows,
-    by_fold: Sequence[tuple[Fold, Predictor]],
-    half_width: Predictor,
-    bounds: Array,
+    rows: Indices, by_fold: Sequence[tuple[Fold, RunErrors]], half_width: Predictor
 ) -> ErrorGrowth:
-    """From free runs of each fold's model, at the rows that it has not learned from."""
-    n_steps, parts = int(np.clip(len(series) // 4, 1, _LONGEST_RUN)), []
-    at, real = series.windows(n_steps, _MEASURED_ROWS // len(by_fold))
-    for fold, predict in by_fold:
-        predictions, visited = run_free(predict, series.features[at], series.feedback, *bounds)
-        errors = series.feedback.accumulated(predictions - series.targets[at])
+    """From free runs of each fold's model, at those of `rows` that it has not learned from."""
+    n_steps, parts = int(np.clip(len(rows) // 4, 1, _LONGEST_RUN)), []
+    at, real = windows(rows, n_steps, _MEASURED_ROWS // len(by_fold))
+    for fold, errors_of in by_fold:
+        errors, visited = errors_of(at)
         counts = (real > 0) & np.isin(at, fold.held_out)
         parts.append((errors, units_along(half_width, visited), counts))
     return _tabulated(*(np.concatenate(each, axis=1) for each in zip(*parts, strict=True)))

@@ -1,13 +1,31 @@
-"""A user's table as the data to explain a model on."""
+"""Explain a model of any kind, perhaps on the rows of a user's table."""
 
 import pandas as pd
 
 from it2cfnn.errors import InputError
 from it2cfnn.explain.observed import FitArguments
 from it2cfnn.explain.outputs import Model
+from it2cfnn.explain.report import output_reports
+from it2cfnn.explain.states import state_summary
+from it2cfnn.explain.text import summary
+from it2cfnn.model.fitted import states_of
 from it2cfnn.tables.columns import encode_targets, with_whole_percentages
 from it2cfnn.text import name_key
 from it2cfnn.workflows.predictions import EncodedTable, read_rows
+
+
+def explanation(model: Model, data: FitArguments) -> str:
+    return (state_summary if states_of(model) else summary)(model, data)
+
+
+def explanation_page(model: Model, data: FitArguments, title: str) -> str:
+    # Matplotlib is slow to load.
+    from it2cfnn.explain.page import model_page
+    from it2cfnn.explain.states_page import states_page
+
+    if states_of(model):
+        return states_page(model, data, title)
+    return model_page(model, output_reports(model, data), data, title)
 
 
 def table_data(model: Model, table: pd.DataFrame) -> tuple[FitArguments, list[str]]:

@@ -12,6 +12,7 @@ import pandas as pd
 from it2cfnn.errors import InputError
 from it2cfnn.estimators.narx import NARX
 from it2cfnn.estimators.regressor import IT2CFNNRegressor
+from it2cfnn.estimators.state_space import StateSpace
 from it2cfnn.series.lag_settings import resolve_lags
 from it2cfnn.series.lags import LagPlan
 from it2cfnn.tables.columns import find_column
@@ -19,6 +20,7 @@ from it2cfnn.tables.frames import Prepared, prepare
 from it2cfnn.tables.times.resampling import USUAL_FILL
 from it2cfnn.text import counted, name_key
 from it2cfnn.training.settings import check_settings
+from it2cfnn.training.states.settings import MOST_STATES, trainer_settings
 from it2cfnn.workflows import holdout
 from it2cfnn.workflows.dating import dated, dates_reported
 
@@ -44,6 +46,7 @@ class FitOptions:
     max_lag: int | None = None
     max_terms: int | None = None
     bounds: str | None = None
+    states: str | None = None
 
 
 @dataclass(frozen=True)
@@ -74,7 +77,8 @@ class FitJob:
         else:
             with dates_reported():
                 self.model.fit(*dated(data.line, data.y, data.X))
-            regressors = [self.model.estimator_, self.model.estimator]
+            is_narx = isinstance(self.model, NARX)
+            regressors = [self.model.estimator_, self.model.estimator] if is_narx else [self.model]
         for regressor in regressors:
             # A model that is loaded and refitted later should not inherit the progress bar.
             regressor.verbose = False
@@ -84,6 +88,9 @@ class FitJob:
 
 def plan_job(table: pd.DataFrame, options: FitOptions, *, verbose: bool = False) -> FitJob:
     rules: Any = "auto" if options.rules is None else options.rules
+    if options.states is not None:
+        model = StateSpace(n_rules=rules, random_state=options.seed, verbose=verbose)
+        return _states_job(table, options, model)
     regressor = IT2CFNNRegressor(n_rules=rules, random_state=options.seed, verbose=verbose)
     regressor.set_params(max_terms=options.max_terms, bounds=_parse_bounds(options.bounds))
     check_settings(regressor)
@@ -120,10 +127,7 @@ def _series_job(
     shared = by_column.pop(None, None)
     # Other columns join a series only when asked for, since a forecast needs their future.
     chosen = [*inputs, *by_column] if inputs or (shared is None and not every_input) else None
-    fill = USUAL_FILL * table.attrs.get("is_resampled", 0) if options.fill is None else options.fill
-    data = prepare(
-        table, targets, chosen, series=True, time=options.time, runs=options.runs, fill=fill
-    )
+    data = _as_series(table, options, targets, chosen)
     if options.input_lags and data.X is None:
         raise InputError("--input-lags is given, but no column can serve as an input. Drop it.")
     if chosen == [] and len(table.columns) > len(targets) + len(data.layout.time):
@@ -144,6 +148,32 @@ def _series_job(
     plan = resolve_lags(y_lags, x_lags, options.transform, names, "--input-lags")
     _report_reach(plan, data)
     return FitJob(model.set_params(y_lags=y_lags, x_lags=plan.x_lags or None), data, options)
+
+
+def _states_job(table: pd.DataFrame, options: FitOptions, model: StateSpace) -> FitJob:
+    for option in ("lags", "input_lags", "transform", "max_terms", "bounds"):
+        if getattr(options, option):
+            raise InputError(f"--{option.replace('_', '-')} does not go with --states. Drop one.")
+    order = str(options.states).strip().lower()
+    if order != "auto" and not (order.isdecimal() and 1 <= int(order) <= MOST_STATES):
+        raise InputError(f"--states is {options.states!r}. Give auto, or 1 to {MOST_STATES}.")
+    model.set_params(n_states=order if order == "auto" else int(order), max_lag=options.max_lag)
+    model.set_params(horizon=options.horizon or options.steps or "auto")
+    trainer_settings(model)
+    targets, inputs = (_split_names(table, texts) for texts in (options.targets, options.inputs))
+    data = _as_series(table, options, targets, inputs or None)
+    if data.X is None:
+        raise InputError("--states needs an input, and no column can serve. Use --lags auto.")
+    return FitJob(model, data, options)
+
+
+def _as_series(
+    table: pd.DataFrame, options: FitOptions, targets: list[str], inputs: list[str] | None
+) -> Prepared:
+    fill = USUAL_FILL * table.attrs.get("is_resampled", 0) if options.fill is None else options.fill
+    return prepare(
+        table, targets, inputs, series=True, time=options.time, runs=options.runs, fill=fill
+    )
 
 
 def _report_reach(plan: LagPlan, data: Prepared) -> None:

@@ -7,8 +7,7 @@ import numpy as np
 import pandas as pd
 
 from it2cfnn.errors import InputError
-from it2cfnn.estimators.one_step import as_step
-from it2cfnn.model.fitted import fitted_model
+from it2cfnn.model.fitted import bands_of, forecaster_of
 from it2cfnn.series.timeline import Timeline, times_after
 from it2cfnn.text import counted, listed
 from it2cfnn.workflows.dating import dates_reported
@@ -56,27 +55,28 @@ def forecast_from(
 ) -> tuple[pd.DataFrame, np.ndarray]:
     """The answers and, given a `coverage`, which steps are out of the training data's reach."""
     y, X = rows.series(model)
-    predict, targets = as_step(model.estimator_).predictor(in_a_loop=True), rows.layout.targets
+    forecaster, targets = forecaster_of(model), rows.layout.targets
     drive = (None, None) if X is None else (X.iloc[:now], X.iloc[now:])
     if X is not None:
         _check_future(model, drive[1], steps, source)
     try:
         with dates_reported():
-            levels, visited = model.fitted_.run(predict, steps, y.iloc[:now], *drive)
+            levels, visited = model.fitted_.run(forecaster, steps, y.iloc[:now], *drive)
     except InputError as error:
-        # The user has never heard of NARX's arguments.
+        # The user has never heard of these arguments.
         arguments = r"\b(X_past or X_future|[yX]_past|X_future)\b"
         raise InputError(re.sub(arguments, source, str(error))) from error
     if coverage is None:
         return label_answers([levels], targets), np.zeros(steps, dtype=bool)
-    fitted = fitted_model(model, "gives no intervals")
-    answers = label_answers([levels, *fitted.forecast_band(levels, visited, coverage)], targets)
-    return answers, np.logical_or.accumulate(fitted.out_of_reach(visited))
+    bands = bands_of(model, "gives no intervals")
+    answers = label_answers([levels, *bands.forecast_band(levels, visited, coverage)], targets)
+    return answers, np.logical_or.accumulate(bands.out_of_reach(visited))
 
 
 def _check_future(model: Any, future: pd.DataFrame, steps: int, source: str) -> None:
-    delay = min((lag for lags in model.x_lags_ for lag in lags), default=steps)
-    used = [name for name, lags in zip(future, model.x_lags_, strict=True) if lags]
+    x_lags = model.fitted_.plan.x_lags[: future.shape[1]]
+    delay = min((lag for lags in x_lags for lag in lags), default=steps)
+    used = [name for name, lags in zip(future, x_lags, strict=True) if lags]
     if len(future) < steps - delay:
         raise InputError(
             f"Future inputs are missing: {counted(steps, 'step')} would need {listed(used)} for "

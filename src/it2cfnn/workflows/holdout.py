@@ -10,12 +10,15 @@ from sklearn.base import clone
 
 from it2cfnn.arrays import Array, Indices
 from it2cfnn.errors import DoubtWarning, InputError, InputWarning
-from it2cfnn.estimators.narx import NARX, backtest_of, choose_lags
+from it2cfnn.estimators.narx import NARX, choose_lags
 from it2cfnn.estimators.regressor import IT2CFNNRegressor, fit_from
 from it2cfnn.estimators.rows import checked_inputs
+from it2cfnn.estimators.series import SeriesEstimator, backtest_of
 from it2cfnn.evaluation.baselines import LinearModel
 from it2cfnn.evaluation.folds import last_fifth, time_blocks
 from it2cfnn.evaluation.scores import free_run, rmse_by_output
+from it2cfnn.model.fitted import forecaster_of
+from it2cfnn.series.forecaster import LaggedForecaster, latest_readings
 from it2cfnn.series.lag_settings import is_auto
 from it2cfnn.series.recordings import Recording, Recordings, read_recordings
 from it2cfnn.series.simulation import stretches
@@ -81,16 +84,18 @@ def score_regression(
     return _scores(y.columns, LAST_ROWS if is_log else AT_RANDOM, targets[test], predictions)
 
 
-def score_series(model: NARX, y: Any, X: Any, filled: np.ndarray, steps: int | None) -> Scores:
+def score_series(
+    model: SeriesEstimator, y: Any, X: Any, filled: np.ndarray, steps: int | None
+) -> Scores:
     """Hold out the last rows: one step ahead, in free run given inputs, and in a backtest."""
     data, rows = read_recordings(y, X), np.arange(len(y), dtype=float)[:, None]
     # Where the dates hold a very long gap, the model's grid has more empty rows than ours.
     given = data.placed[0].spread(rows)[:, 0] if data.placed[0] else rows[:, 0]
     is_filled = np.isin(given, np.flatnonzero(filled))
-    if is_auto(model.y_lags):
-        usable = np.flatnonzero(np.isfinite(data.each[0].y).all(axis=1))
-    else:
+    if has_lags := isinstance(model, NARX) and not is_auto(model.y_lags):
         usable = data.design(choose_lags(model, y, X).plan).rows
+    else:
+        usable = np.flatnonzero(np.isfinite(data.each[0].y).all(axis=1))
     if len(usable := usable[~is_filled[usable]]) < FEWEST_ROWS:
         return Scores([])
     start = usable[last_fifth(np.arange(len(usable))).held_out[0]]
@@ -100,11 +105,11 @@ def score_series(model: NARX, y: Any, X: Any, filled: np.ndarray, steps: int | N
         with warnings.catch_warnings(action="ignore", category=DoubtWarning):
             early = clone(model).fit(y.iloc[:end], None if X is None else X.iloc[:end])
     except InputError:
-        if not is_auto(model.y_lags):
+        if has_lags:
             raise
         # These rows are too few to choose lags from. Any other fault stops the next fit too.
         return Scores([])
-    (recording,) = data.with_calendar(early.calendar_).each
+    (recording,) = data.with_calendar(early.fitted_.calendar).each
     # A filled row is a gap to the backtest, which scores every step of a run.
     measured = data.each[0]._replace(y=np.where(is_filled[:, None], np.nan, recording.y))
     backtest = _backtest(early, data._replace(each=[measured]), start, steps)
@@ -112,34 +117,36 @@ def score_series(model: NARX, y: Any, X: Any, filled: np.ndarray, steps: int | N
 
 
 def _series_scores(
-    early: NARX, recording: Recording, start: int, filled: np.ndarray
+    early: SeriesEstimator, recording: Recording, start: int, filled: np.ndarray
 ) -> list[HoldoutScore]:
-    series, plan = early.fitted_, early.plan_
-    design, latest = plan.design(*recording), pd.DataFrame(recording.y).ffill().bfill().to_numpy()
+    series, plan = early.fitted_, early.fitted_.plan
+    design, latest = plan.design(*recording), latest_readings(recording.y)
     train, test = design.rows < start, design.rows[design.rows >= start]
     if filled[test].all():
         return []
     line = LinearModel.fit(design.inputs[train], design.targets[train])
-    rivals = [early.estimator_.fitted_.step_predictor, line.predict]
+    rivals = [forecaster_of(early), LaggedForecaster(plan, line.predict, series.target_range)]
 
     def scores(mode: str, rows: Indices, predictions: list[Array]) -> list[HoldoutScore]:
         kept = ~filled[rows]
         truth = recording.y[rows[kept]]
         return _scores(early.output_names_, mode, truth, [p[kept] for p in predictions])
 
-    predictions = [*(series.one_step(recording, rival)[test] for rival in rivals), latest[test - 1]]
+    predictions = [*(rival.one_step(recording)[test] for rival in rivals), latest[test - 1]]
     one_step = scores("one step", test, predictions)
-    if not any(early.x_lags_):
+    if not any(plan.x_lags[: len(early.input_names_)]):
         return one_step
     test = test[:MOST_FREE_STEPS]
-    predictions = [free_run(rival, plan, recording, test, series.target_range) for rival in rivals]
+    predictions = [free_run(rival, recording, test) for rival in rivals]
     predictions.append(
         latest[np.concatenate([np.full(len(run), run[0] - 1) for run in stretches(test)])]
     )
     return one_step + scores("free run", test, predictions)
 
 
-def _backtest(early: NARX, data: Recordings, start: int, steps: int | None) -> pd.DataFrame | None:
+def _backtest(
+    early: SeriesEstimator, data: Recordings, start: int, steps: int | None
+) -> pd.DataFrame | None:
     """Over the `steps` asked for or else a season, as far as the held-out rows allow."""
     series = early.fitted_
     rows = data.with_calendar(series.calendar).design(series.plan).rows

@@ -10,7 +10,7 @@ import pandas as pd
 
 from it2cfnn.errors import InputError, InputWarning
 from it2cfnn.model.encoding import Encoding
-from it2cfnn.model.fitted import has_rules
+from it2cfnn.model.fitted import bands_of, forecaster_of, has_rules, states_of
 from it2cfnn.series import timeline
 from it2cfnn.tables import columns, time_columns
 from it2cfnn.tables.frames import fill_gaps
@@ -32,10 +32,10 @@ class EncodedTable:
     filled: np.ndarray | bool = False  # for each row, whether a target was filled in
 
     def series(self, model: Any) -> tuple[pd.DataFrame, pd.DataFrame | None]:
-        """y and X for a NARX. One that has no calendar takes the grid as it stands."""
+        """y and X for a series model. One that has no calendar takes the grid as it stands."""
         assert self.y is not None
-        y, X = self._dated if model.calendar_ else dated(None, self.y, self.X)
-        if model.calendar_ and not isinstance(y.index, pd.DatetimeIndex):
+        y, X = self._dated if model.fitted_.calendar else dated(None, self.y, self.X)
+        if model.fitted_.calendar and not isinstance(y.index, pd.DatetimeIndex):
             raise InputError(
                 "The model uses the calendar. Give one recording, with a column of dates."
             )
@@ -202,7 +202,9 @@ def predict_and_report(
 
 
 def _reach_notices(model: Any, rows: EncodedTable, answered: np.ndarray) -> list[str]:
-    if not answered.any() or not has_rules(getattr(model, "estimator_", model)):
+    if not answered.any() or not (
+        states_of(model) or has_rules(getattr(model, "estimator_", model))
+    ):
         return []
     outside = int(rows_out_of_reach(model, rows)[answered].sum())
     return [
@@ -218,9 +220,9 @@ def rows_out_of_reach(model: Any, rows: EncodedTable) -> np.ndarray:
         judge = model
     else:
         with dates_reported():
-            lagged = rows.line.gather(model.fitted_.observed(*rows.series(model))[0])
-        usable = np.isfinite(lagged).all(axis=1)
-        inputs, judge = lagged[usable], model.estimator_.fitted_
+            seen = model.fitted_.observed(forecaster_of(model), *rows.series(model))[0]
+        usable = np.isfinite(features := rows.line.gather(seen)).all(axis=1)
+        inputs, judge = features[usable], bands_of(model, "cannot tell its reach")
     outside = np.zeros(len(usable), dtype=bool)
     if usable.any():
         with warnings.catch_warnings(action="ignore", category=InputWarning):

@@ -43,7 +43,7 @@ def answer_request(model: Any, request: pd.DataFrame, coverage: float | None) ->
     if answers.isna().all(axis=None):
         need = "text values seen in training"
         if is_series_model(model):
-            need = f"at least {model.plan_.history + 1} consecutive rows"
+            need = f"at least {model.fitted_.plan.history + 1} consecutive rows"
         raise InputError(f"No row can be predicted. Send {need}.")
     if outside is not None:
         answers = _with_reach(answers, outside, rows.layout.targets)

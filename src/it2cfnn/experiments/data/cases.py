@@ -17,6 +17,7 @@ from it2cfnn.experiments.paths import PROCESSED, read_json, write_json
 from it2cfnn.files import write_whole
 from it2cfnn.series.choice import LagChoice, Search
 from it2cfnn.series.lags import Design, LagPlan
+from it2cfnn.series.recordings import Recording
 from it2cfnn.tables.layout import TableLayout
 from it2cfnn.trials import Trial
 
@@ -94,6 +95,11 @@ class Case:
         dates = zoned_dates(part.times, self.layout) if len(part.times) else None
         X = part.X[:, : len(self.own_inputs)]
         return labelled_record(part.y, X, (self.target, *self.own_inputs), dates)
+
+    def recording(self, part: Part, with_calendar: bool) -> Recording:
+        return Recording(
+            part.y[:, None], part.X if with_calendar else part.X[:, : len(self.own_inputs)]
+        )
 
     @property
     def feature_names(self) -> list[str]:

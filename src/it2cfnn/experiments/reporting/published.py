@@ -26,11 +26,12 @@ PUBLISHED: dict[str, dict[str, float]] = {
     "sp500": {"levels": 13.22, "log_diff": 13.22},
 }
 
-# The measured plants are judged by their free runs. These are the lowest errors in Champneys and
-# others (2024) and in Forgione and Piga (2021), in the files' units: volts, and metres for EMPS.
+# The measured plants are judged by their free runs. These are the lowest errors that we could read
+# at first hand for these splits, in Champneys and others (2024) and in the SUBNET papers of
+# Beintema, Schoukens and Tóth. They are in the files' units: volts, and metres for EMPS.
 PUBLISHED_FREE_RUN: dict[str, dict[str, float]] = {
-    "silverbox": {"multisine": 0.0003, "arrow": 0.00026},
-    "wiener_hammerstein": {"main": 0.00024},
-    "emps": {"main": 0.0026},
-    "coupled_drives": {"first": 0.062, "second": 0.047},
+    "silverbox": {"multisine": 0.000289, "arrow": 0.00026},
+    "wiener_hammerstein": {"main": 0.000241},
+    "emps": {"main": 0.00265},
+    "coupled_drives": {"first": 0.102, "second": 0.074},
 }

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from it2cfnn.arrays import rms
 from it2cfnn.estimators.regressor import fit_from
+from it2cfnn.estimators.state_space import trained_states
 from it2cfnn.evaluation.folds import Fold, forward_folds, table_blocks
 from it2cfnn.evaluation.scores import Forecasts
 from it2cfnn.experiments import online
@@ -15,16 +16,19 @@ from it2cfnn.experiments.data.cases import Case, Part
 from it2cfnn.experiments.data.coding import Coding
 from it2cfnn.experiments.fitting import order_of
 from it2cfnn.experiments.params import Variant
-from it2cfnn.experiments.variants import build_estimator, forgetting_factors
+from it2cfnn.experiments.variants import build_estimator, build_state_space, forgetting_factors
 from it2cfnn.fitting.series import steps_in_use
 from it2cfnn.series.choice import LagChoice
-from it2cfnn.series.forecast import bounds_around
-from it2cfnn.training.history import HistoryRow
+from it2cfnn.series.forecaster import Forecaster, LaggedForecaster
+from it2cfnn.series.recordings import Recording, read_recordings
+from it2cfnn.training.history import HistoryRow, in_user_units
 from it2cfnn.training.runs.series import USUAL_HORIZON
 
 FOLDS = 3
 # The share of the rows that another start goes without.
 _LEFT_OUT = 0.05
+# The sweep's workers are the parallelism, and its bar is the progress.
+_QUIETLY = {"n_jobs": None, "verbose": False}
 
 
 @dataclass(frozen=True)
@@ -35,6 +39,12 @@ class FoldRows:
     horizon: int | str
     is_log: bool
     coding: Coding
+
+    def recording(self, part: Part, variant: Variant) -> Recording:
+        """Up to the part's last row. Hidden states take no calendar."""
+        unused = len(self.choice.calendar) if self.choice and variant.states else 0
+        known = slice(part.rows[-1] + 1)
+        return Recording(part.y[known, None], part.X[known, : part.X.shape[1] - unused])
 
     def steps(self, variant: Variant) -> int:
         """How far ahead the pipeline will judge this variant."""
@@ -114,20 +124,17 @@ def score_fold(job: FoldJob) -> Outcome:
 
 def _fit_and_score(job: FoldJob) -> FoldScore:
     fold, fitted, scored = job.fold, job.fold.fitted, job.fold.scored
-    # The sweep's workers are the parallelism, and its bar is the progress.
-    model = build_estimator(job.variant, job.seed).set_params(n_jobs=None, verbose=False)
+    if job.variant.states:
+        return _with_states(job)
+    model = build_estimator(job.variant, job.seed).set_params(**_QUIETLY)
     plan, coding = fold.choice and fold.choice.plan, fold.coding
     blocks = order_of(fitted, fold.choice, fold.horizon, fold.is_log, job.variant)
     X = coding.table(fitted.inputs)
     fit_from(model, None, X, fitted.targets, blocks=blocks, calibrates=job.variant.online)
     account = model.n_parameters_, model.stop_reason_, model.history_, model.n_terms_
-    if plan and (steps := fold.steps(job.variant)) > 1:
-        predict, bounds = model.fitted_.step_predictor, bounds_around(fitted.design.targets)
-        runs = Forecasts.of(predict, plan, scored.design, scored.y[:, None], steps, bounds)
-        actual = np.full(len(scored.y), np.nan)
-        actual[scored.rows] = scored.actual
-        squares = runs.by_row(np.square(runs.levels - actual[runs.rows, None]), len(actual))
-        return FoldScore(float(np.sqrt(np.nanmean(squares))), *account)
+    if plan and fold.steps(job.variant) > 1:
+        forecaster = LaggedForecaster(plan, model.fitted_.step_predictor, fitted.design.targets)
+        return FoldScore(_error_ahead(forecaster, job), *account)
     rows = coding.table(scored.inputs)
     if job.variant.online:
         factor, _ = online.choose_forgetting(model, fitted, forgetting_factors(job.variant), coding)
@@ -138,6 +145,29 @@ def _fit_and_score(job: FoldJob) -> FoldScore:
     levels = plan.restore(predicted, scored.y, scored.rows) if plan else predicted
     # Not in the case's error unit, which may be the range of the test rows too.
     return FoldScore(rms(levels - scored.actual), *account)
+
+
+def _with_states(job: FoldJob) -> FoldScore:
+    fold = job.fold
+    model = build_state_space(job.variant, job.seed, fold.horizon).set_params(**_QUIETLY)
+    data = read_recordings(*fold.recording(fold.fitted, job.variant))
+    trained = trained_states(model, data, fold.fitted.rows)
+    fit, size = trained.trained.fit, trained.system.network.n_parameters
+    history = in_user_units(fit.history, float(trained.task.y_scales[0]))
+    return FoldScore(_error_ahead(trained.system, job), size, fit.stop_reason.value, history)
+
+
+def _error_ahead(forecaster: Forecaster, job: FoldJob) -> float:
+    scored, steps = job.fold.scored, job.fold.steps(job.variant)
+    recording, actual = job.fold.recording(scored, job.variant), np.full(len(scored.y), np.nan)
+    if steps == 1:
+        return rms(forecaster.one_step(recording)[scored.rows, 0] - scored.actual)
+    runs, actual[scored.rows] = (
+        Forecasts.of(forecaster, recording, scored.rows, steps),
+        scored.actual,
+    )
+    squares = runs.by_row(np.square(runs.levels - actual[runs.rows, None]), len(actual))
+    return float(np.sqrt(np.nanmean(squares)))
 
 
 def _take(part: Part, chosen: NDArray[np.intp]) -> Part:

@@ -13,7 +13,7 @@ from it2cfnn.experiments.fitting import trained_horizon
 from it2cfnn.experiments.params import SweepRanges, Variant
 from it2cfnn.experiments.sweeps.folds import FoldJob, FoldRows, cut_folds
 from it2cfnn.experiments.sweeps.space import Axis, TrialSettings, search_space
-from it2cfnn.experiments.variants import build_estimator, forgetting_factors
+from it2cfnn.experiments.variants import forgetting_factors, settings_of
 from it2cfnn.training.settings import Settings
 
 
@@ -82,7 +82,14 @@ class Sweep:
 def plan_sweep(
     case: Case, variant_name: str, variant: Variant, ranges: SweepRanges, size: str | None
 ) -> Sweep:
-    settings, searched = build_estimator(variant, case.seed).get_params(), ranges.searched
+    settings, searched = settings_of(variant, case.seed), ranges.searched
+    if unknown := [name for name in searched if name not in settings]:
+        raise InputError(
+            f"sweep.{unknown[0]} is no setting of {variant_name}, which has states. Remove it, or "
+            "name another variant with --variant."
+        )
+    if variant.states and size == "terms":
+        raise InputError(f"{variant_name} has states, and no terms to count. Count parameters.")
     if "forgetting" in searched and not variant.online:
         raise InputError(
             f"sweep.forgetting has no effect on {variant_name}, which does not learn online. "

@@ -11,10 +11,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from it2cfnn.arrays import Array
+from it2cfnn.experiments.data.cases import read_case
 from it2cfnn.experiments.results import COVERAGE, Result
-from it2cfnn.explain.figures import style
+from it2cfnn.explain.figures import plant, style
 from it2cfnn.explain.figures.predictions import draw_band, draw_forecast, plot_backtest
 from it2cfnn.explain.figures.solver import plot_solver
+from it2cfnn.explain.figures.states import rules_figure
+from it2cfnn.model.fitted import states_of
 
 
 def draw_figures(result: Result, model: Any, folder: Path) -> None:
@@ -26,6 +29,11 @@ def draw_figures(result: Result, model: Any, folder: Path) -> None:
         _residuals(ax, columns, target, result.series)
     with _axes(result, folder / "training.png") as ax:
         plot_solver(model, ax=ax)
+    if (states := states_of(model)) and states.readings:
+        _save(rules_figure(model.fitted_, 0), folder / "rules.png")
+    if result.series and plant.driving_inputs(model.fitted_):
+        _save(plant.operating_figure(model, 0), folder / "operating_points.png")
+        _save(_residual_correlation(result, model), folder / "residual_correlation.png")
     if ahead := result.ahead():
         errors = pd.DataFrame(ahead["errors"]).rename(index=lambda row: row + 1)
         errors.attrs.update(season=ahead["season"], outputs=[result.target])
@@ -41,7 +49,18 @@ def _axes(result: Result, path: Path) -> Iterator[Axes]:
     figure = Figure(figsize=(8, 4))
     figure.suptitle(f"{result.benchmark}, {result.case}: {result.variant}, seed {result.seed}")
     yield style.prepared(figure.add_axes((0.11, 0.13, 0.86, 0.71)))
+    _save(figure, path)
+
+
+def _save(figure: Figure, path: Path) -> None:
     figure.savefig(path, dpi=100, pil_kwargs={"compress_level": 3})
+
+
+def _residual_correlation(result: Result, model: Any) -> Figure:
+    test, columns = read_case(result.benchmark, result.case, result.seed).test, result.predictions()
+    errors = np.full(len(test.y), np.nan)
+    errors[test.rows] = columns["actual"] - columns["predicted"]
+    return plant.residual_figure(model.fitted_, 0, errors, test.X)
 
 
 def _series(ax: Axes, columns: dict[str, Array], target: str) -> None:

@@ -14,6 +14,7 @@ from typing import Any
 from it2cfnn.errors import InputError
 from it2cfnn.estimators.base import Estimator
 from it2cfnn.experiments.fingerprints import PACKAGE
+from it2cfnn.model.fitted import states_of
 from it2cfnn.workflows.predictions import is_series_model, target_names
 
 LOADER = "it2cfnn_loader"
@@ -36,7 +37,7 @@ def log_model(model: Any, name: str) -> Any:
 
     Parameters
     ----------
-    model : IT2CFNNRegressor or NARX
+    model : IT2CFNNRegressor, NARX or StateSpace
         A fitted model.
     name : str
         Its name within the run.
@@ -106,7 +107,7 @@ def _flavor(model_file: Path, model: Any, columns: list[str]) -> Iterator[dict[s
             "data_path": str(model_file),
             "code_paths": [str(loader), str(archive)],
             "signature": ModelSignature(inputs, outputs, params),
-            "pip_requirements": _requirements(),
+            "pip_requirements": _requirements(*["numba"] * bool(states_of(model))),
         }
 
 
@@ -122,5 +123,5 @@ def _zipped_package() -> bytes:
 
 
 @cache
-def _requirements() -> list[str]:
-    return [f"{name}=={metadata.version(name)}" for name in LIBRARIES]
+def _requirements(*more: str) -> list[str]:
+    return [f"{name}=={metadata.version(name)}" for name in (*LIBRARIES, *more)]

@@ -12,7 +12,7 @@ from it2cfnn.arrays import Array
 from it2cfnn.errors import InputError
 from it2cfnn.explain.figures import style
 from it2cfnn.explain.observed import observe, predicted_band
-from it2cfnn.explain.outputs import Model, OutputChoice, named_output
+from it2cfnn.explain.outputs import Model, OutputChoice, any_output, named_output
 from it2cfnn.network.forward import firing
 from it2cfnn.series.dates import dates_of
 from it2cfnn.series.recordings import place
@@ -83,10 +83,10 @@ def plot_prediction(
 
     Parameters
     ----------
-    model : IT2CFNNRegressor or NARX
+    model : IT2CFNNRegressor, NARX or StateSpace
         A fitted model.
     *data
-        Rows as `fit` takes them: ``X, y`` for a regressor, and ``y, X`` for a NARX.
+        Rows as `fit` takes them: ``X, y`` for a regressor, and ``y, X`` for the others.
     coverage : float, default 0.9
         The probability that the band stands for.
     output : int or str, default 0
@@ -109,7 +109,7 @@ def plot_prediction(
     >>> from it2cfnn.explain.figures import plot_prediction
     >>> ax = plot_prediction(model, X, y)
     """
-    named = named_output(model, output)
+    named = any_output(model, output)
     seen, band = observe(model, named, data), predicted_band(model, named, data, coverage)
     ax, is_series = style.prepared(ax), named.series
     order = np.arange(len(seen.inputs)) if is_series else np.argsort(band[0], kind="stable")
@@ -118,7 +118,7 @@ def plot_prediction(
     if np.isfinite(seen.actual).any():
         ax.plot(along, seen.actual[order], ".", color=style.INK, markersize=2.5, label="measured")
     beyond = np.zeros(len(order), dtype=bool)
-    beyond[seen.complete] = named.fitted.out_of_reach(seen.inputs[seen.complete])
+    beyond[seen.complete] = named.out_of_reach(seen.inputs[seen.complete])
     if (beyond := beyond[order]).any():
         marks = along[beyond], band[0, order][beyond]
         ax.plot(*marks, "x", color=style.ORANGE, markersize=5, label="out of reach")
@@ -145,7 +145,7 @@ def plot_forecast(
 
     Parameters
     ----------
-    model : IT2CFNNRegressor or NARX
+    model : NARX or StateSpace
         A fitted model.
     steps, y_past, X_past, X_future
         As for `NARX.forecast`.
@@ -172,7 +172,7 @@ def plot_forecast(
     >>> from it2cfnn.explain.figures import plot_forecast
     >>> ax = plot_forecast(model, 20, y[:80], actual=y[80:])
     """
-    named, given = named_output(model, output), (steps, y_past, X_past, X_future)
+    named, given = any_output(model, output), (steps, y_past, X_past, X_future)
     if not named.series:
         raise InputError("The model has no lags to forecast with. Use plot_prediction.")
     parts = (model.forecast(*given), *model.forecast_interval(*given, coverage=coverage))

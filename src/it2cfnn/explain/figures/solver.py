@@ -8,7 +8,7 @@ from matplotlib.ticker import MaxNLocator
 
 from it2cfnn.errors import InputError
 from it2cfnn.explain.figures import style
-from it2cfnn.explain.outputs import Model, OutputChoice, named_output
+from it2cfnn.explain.outputs import Model, OutputChoice, any_output
 from it2cfnn.training.history import HistoryRow
 
 _LABELS = {
@@ -33,7 +33,7 @@ def plot_solver(
 
     Parameters
     ----------
-    model : IT2CFNNRegressor or NARX
+    model : IT2CFNNRegressor, NARX or StateSpace
         A fitted model.
     quantity : str, default "rmse"
         One of rmse, cost, damping, gradient_norm, step_norm, gain_ratio, condition and rank.
@@ -59,8 +59,8 @@ def plot_solver(
     """
     if quantity not in _LABELS:
         raise InputError(f"There is no quantity {quantity!r}. Choose one of {list(_LABELS)}.")
-    named = named_output(model, output)
-    history, ax = named.fitted.history, style.prepared(ax)
+    named = any_output(model, output)
+    history, ax = named.history, style.prepared(ax)
     name = f"RMSE of {style.label(named.target)}" if quantity == "rmse" else _LABELS[quantity]
     ax.set(xlabel="iteration", ylabel=name)
     curves = {name: points for name, points in _curves(history, quantity).items() if len(points)}

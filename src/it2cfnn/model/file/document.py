@@ -14,18 +14,20 @@ from it2cfnn.model.file.migrations import FORMAT_VERSION, upgraded
 from it2cfnn.model.file.regressor import StoredRegressor
 from it2cfnn.model.file.sections import Stored
 from it2cfnn.model.file.series import StoredNarx
+from it2cfnn.model.file.states import StoredStateSpace
 from it2cfnn.tables.layout import TableLayout
 
 FORMAT = "it2cfnn"
+StoredModel = StoredRegressor | StoredNarx | StoredStateSpace
 
 
 class StoredBody(Stored):
-    model: StoredRegressor | StoredNarx = Field(discriminator="kind")
+    model: StoredModel = Field(discriminator="kind")
     layout: TableLayout | None
 
 
 def write_model(
-    path: str | os.PathLike[str], model: StoredRegressor | StoredNarx, layout: TableLayout | None
+    path: str | os.PathLike[str], model: StoredModel, layout: TableLayout | None
 ) -> None:
     body = StoredBody(model=model, layout=layout).model_dump(mode="json")
     head = {"format": FORMAT, "version": FORMAT_VERSION, "sha256": _checksum(body)}

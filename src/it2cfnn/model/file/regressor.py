@@ -15,7 +15,7 @@ from it2cfnn.model.file.rules import StoredRules
 from it2cfnn.model.file.sections import Plain, Stored, StoredArray, as_plain
 from it2cfnn.model.fitted import FittedModel, FittedOutput
 from it2cfnn.network.scaling import Scaling
-from it2cfnn.training.history import COLUMNS
+from it2cfnn.training.history import COLUMNS, HistoryRow
 from it2cfnn.training.settings import Settings, as_range, check_settings
 from it2cfnn.trials import Trial
 from it2cfnn.uncertainty.domain import Domain
@@ -89,18 +89,15 @@ class StoredOutput(Stored):
         self.learner.check()
         if self.drift:
             self.drift.expect(ratios=(max(self.drift.ratios.size, 1),))
-        if len({len(column) for column in self.history.values()}) > 1:
-            raise ValueError("the columns of history differ in length")
+        history_rows(self.history)
         return self
 
     @classmethod
     def of(cls, output: FittedOutput) -> Self:
-        history = {name: [entry[name] for entry in output.history] for name in COLUMNS}
         kept = {name: getattr(output, name) for name in cls.model_fields}
-        return cls.model_validate(kept | {"history": history})
+        return cls.model_validate(kept | {"history": history_columns(output.history)})
 
     def restored(self) -> FittedOutput:
-        entries = zip(*self.history.values(), strict=True)
         scaling = Scaling(**dict(self.scaling))
         parts: dict[str, Any] = {
             "rules": self.rules.restored(),
@@ -109,7 +106,7 @@ class StoredOutput(Stored):
             "drift": self.drift and Drift(**dict(self.drift)),
             "calibration": self.calibration.restored(),
             "activity": Activity(**dict(self.activity)),
-            "history": [dict(zip(self.history, entry, strict=True)) for entry in entries],
+            "history": history_rows(self.history),
         }
         return FittedOutput(**dict(self) | parts)
 
@@ -164,6 +161,16 @@ class StoredRegressor(Stored):
         names = self.input_names or None, self.target_names
         bounds, profile = as_range(self.bounds), self.profile.restored() if self.profile else None
         return FittedModel(outputs, *names, self.flat, encoding, bounds, profile=profile)
+
+
+def history_columns(history: list[HistoryRow]) -> dict[str, list[Plain]]:
+    return {name: [entry[name] for entry in history] for name in COLUMNS}
+
+
+def history_rows(columns: dict[str, list[Plain]]) -> list[HistoryRow]:
+    if len({len(column) for column in columns.values()}) > 1:
+        raise ValueError("the columns of history differ in length")
+    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
 
 def _ends(bounds: tuple[float, float]) -> Ends:

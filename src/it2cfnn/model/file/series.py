@@ -87,6 +87,9 @@ class StoredSearch(Stored):
     doubts: tuple[str, ...] = ()
     given: list[Literal["x_lags", "transform"]]  # the arguments that were not left to it
 
+    def restored(self) -> Search:
+        return Search(*(getattr(self, name) for name in Search._fields))
+
 
 class StoredClock(Stored):
     last: str  # ISO 8601
@@ -191,9 +194,7 @@ class StoredNarx(Stored):
             self.refined_horizon,
             ErrorGrowth(**dict(self.error_growth)) if self.error_growth else None,
             self.calendar,
-            Search(*(getattr(self.search, name) for name in Search._fields))
-            if self.search
-            else None,
+            self.search.restored() if self.search else None,
             self.clock.restored() if self.clock else None,
             self.input_range,
             self.profile.restored() if self.profile else None,

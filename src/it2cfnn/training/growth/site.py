@@ -8,7 +8,7 @@ from it2cfnn.network.architecture import Architecture
 from it2cfnn.network.rules import Rules
 from it2cfnn.solver.problem import NormalEquations
 from it2cfnn.training.fit import Fit, TrainingData
-from it2cfnn.training.objective import Channel, Objective
+from it2cfnn.training.objective import Channel, Channelled, Objective
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,9 @@ class Site:
 
     @cached_property
     def channel(self) -> Channel:
-        return self.objective.misfit.channel(self.whole, self.number, self._scale)
+        misfit = self.objective.misfit
+        assert isinstance(misfit, Channelled)
+        return misfit.channel(self.whole, self.number, self._scale)
 
     def equations(self) -> NormalEquations:
         return self.penalized(self.objective.of_loss(self.whole, self.at))

@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from it2cfnn.arrays import rms
 from it2cfnn.errors import InputError
 from it2cfnn.series.calendar import columns_of, season_lengths, whole_seasons
 from it2cfnn.series.choice import SMOOTHING, LagChoice, Search
 from it2cfnn.series.lags import LagPlan
 from it2cfnn.series.recordings import Recordings
 from it2cfnn.training.lag_search.feedback import find_loops
+from it2cfnn.training.lag_search.findings import with_findings
 from it2cfnn.training.lag_search.plants import PlantSearch
 from it2cfnn.training.lag_search.problem import FEWEST_SEARCHED, LagProblem
 from it2cfnn.training.lag_search.relevance import OneStepTests
@@ -21,7 +21,6 @@ from it2cfnn.training.lag_search.short_series import (
     smoothing_plan,
     without_shifts,
 )
-from it2cfnn.training.recipes.response import ResponseFit
 
 # A series with no inputs needs no search, and so fewer rows.
 _FEWEST_SMOOTHED = 12
@@ -34,9 +33,6 @@ _MOST_STEPS, _USUAL_STEPS = 100, 12
 _STEPS_SHARE = 0.125
 # These are kept only if they help a linear model. Rules make use of the others even if it cannot.
 _OPTIONAL = (("weekday sin", "weekday cos"), ("year sin", "year cos"))
-# Dead times beyond the limit are looked for up to this share of the rows, and up to so many. One
-# is believed if it leaves this share of the error.
-_FAR_SHARE, _FARTHEST, _FAR_ERROR = 0.3, 1000, 0.7
 
 
 def given_calendar(data: Recordings, parts: list[str]) -> tuple[str, ...]:
@@ -77,28 +73,9 @@ def _with_inputs(data: Recordings, problem: LagProblem, parts: list[str] | None)
     if choice is None:
         choice = _series_choice(data, problem, parts, may_smooth=False)
     assert choice.search is not None
-    still = np.flatnonzero(np.nanmin(X, axis=0) == np.nanmax(X, axis=0)).tolist()
-    search = choice.search._replace(
-        fed_back=problem.loops.fed_back,
-        setpoints=problem.loops.setpoints if is_free else (),
-        unsure_inputs=tuple(sorted({*choice.search.unsure_inputs, *still, *problem.loops.unmoved})),
-        far_dead_time=_far_dead_time(problem, choice.plan) if is_free else None,
-    )
+    reach = max(problem.reach, choice.plan.x_history) if is_free else None
+    search = with_findings(choice.search, problem.recording, problem.loops, reach)
     return choice._replace(search=search)
-
-
-def _far_dead_time(problem: LagProblem, plan: LagPlan) -> int | None:
-    """One that explains the first output far better than any that the search has reached."""
-    (y, X), reach = problem.recording, max(problem.reach, plan.x_history)
-    farthest = min(int(_FAR_SHARE * problem.n_rows), _FARTHEST)
-    X = np.delete(X, problem.loops.setpoints, axis=1)
-    if farthest <= reach or not (np.nanmax(X, axis=0) > np.nanmin(X, axis=0)).any():
-        return None
-    fit = ResponseFit(y[-4 * _FARTHEST :, 0], X[-4 * _FARTHEST :])
-    near, far = fit.scanned(range(reach + 1)), fit.scanned(range(farthest + 1))
-    near_error, far_error = (rms(each.errors[~np.isnan(each.errors)]) for each in (near, far))
-    delay = max(far.structure.delays)
-    return delay if delay > reach and far_error < _FAR_ERROR * near_error else None
 
 
 def _series_choice(

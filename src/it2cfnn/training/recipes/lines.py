@@ -9,7 +9,7 @@ from scipy.linalg import convolution_matrix
 
 from it2cfnn.arrays import Array, Indices
 from it2cfnn.evaluation.baselines import LinearModel
-from it2cfnn.series.choice import RESPONSE, LagChoice
+from it2cfnn.series.choice import RESPONSE, LagChoice, Search
 from it2cfnn.series.lags import LagPlan
 from it2cfnn.series.recordings import Recording
 from it2cfnn.training.recipes.response import UNUSED, ResponseFit, Structure
@@ -30,8 +30,7 @@ def recipe_of(choice: LagChoice, recording: Recording) -> Recipe | None:
         return None
     fit: Callable[..., LinearModel] = smoothing_line
     if search.recipe == RESPONSE:
-        structures = [Structure(a, b, bool(c), tuple(d)) for a, b, c, *d in search.structures]
-        fit = partial(response_line, structures)
+        fit = partial(response_line, structures_of(search))
 
     is_early = unknown_past(len(recording.y), plan.x_history * bool(search.fed_back))
 
@@ -46,6 +45,10 @@ def recipe_of(choice: LagChoice, recording: Recording) -> Recipe | None:
         return fit(plan, recording, is_early | np.isin(np.arange(len(recording.y)), rows))
 
     return Recipe(search.recipe, line_without, search.has_rivals)
+
+
+def structures_of(search: Search) -> list[Structure]:
+    return [Structure(a, b, bool(c), tuple(d)) for a, b, c, *d in search.structures]
 
 
 def unknown_past(n_rows: int, dead_time: int) -> np.ndarray:

@@ -17,16 +17,27 @@ from it2cfnn.arrays import Array, Indices
 from it2cfnn.network.forward import LARGEST_LOG_POWER, SMALLEST_LOG_POWER, SMALLEST_SQUARE
 
 # Sums may be reordered, so that they use vector instructions. NaN keeps its meaning.
-_FAST_MATH = {"reassoc", "contract"}
+# With no check for a division by 0, a loop needs no counting of references to its arrays.
+_OPTIONS: dict[str, Any] = {"fastmath": {"reassoc", "contract"}, "error_model": "numpy"}
 # A sensitivity under this is 0. Left to decay further it would be subnormal, which is slow.
-_FADED = 1e-100
+FADED = 1e-100
 
 
-def _compiled(function: Callable[..., Any]) -> Any:
+def inlined(function: Callable[..., Any]) -> Any:
+    """A part of compiled functions, so small that a call would cost as much as its work."""
+    return njit(function, inline="always", **_OPTIONS)
+
+
+def called(function: Callable[..., Any]) -> Any:
+    """A larger part of compiled functions, which is cached with them."""
+    return njit(function, **_OPTIONS)
+
+
+def compiled(function: Callable[..., Any]) -> Any:
     try:
-        kernel = njit(function, cache=True, fastmath=_FAST_MATH)
+        kernel = njit(function, cache=True, **_OPTIONS)
     except RuntimeError:  # no folder can be written to, so each process compiles for itself
-        return njit(function, fastmath=_FAST_MATH)
+        return njit(function, **_OPTIONS)
 
     @wraps(function)
     def run(*arguments: Any) -> Any:
@@ -39,7 +50,7 @@ def _compiled(function: Callable[..., Any]) -> Any:
     return run
 
 
-@_compiled
+@compiled
 def simulate(
     visited: Array,
     steps: Indices,
@@ -97,7 +108,7 @@ def simulate(
     return results
 
 
-@_compiled
+@compiled
 def feed_forward(
     direct: Array,
     by_state: Array,
@@ -130,14 +141,14 @@ def feed_forward(
             factor, is_carried = scale[row, result], differenced and step > 0
             for i in range(size):
                 value = direct[row, result, i]
-                recent[now, result, i] = 0.0 if abs(value) < _FADED else value
+                recent[now, result, i] = 0.0 if abs(value) < FADED else value
             for i in range(size):
                 value = recent[now, result, i] + (level[result, i] if is_carried else 0.0)
                 level[result, i] = value
                 direct[row, result, i] = factor * value
 
 
-@_compiled
+@compiled
 def feed_backward(
     blame: Array, by_state: Array, steps: Indices, lags: Indices, fed: Indices, differenced: bool
 ) -> None:

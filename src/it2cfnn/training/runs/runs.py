@@ -4,29 +4,32 @@ The model is known only as a `Step`: a function from one row to its results, wit
 columns of a row are earlier results, so sensitivities are fed back just as the results are.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Protocol
+from typing import Generic, Protocol, Self, TypeVar
 
 import numpy as np
 from scipy.fft import next_fast_len
 
 from it2cfnn.arrays import TINY, Array, Indices, row_blocks
+from it2cfnn.evaluation.folds import Fold
 from it2cfnn.network.architecture import Stack
 from it2cfnn.series.simulation import Feedback, LaggedRows
 from it2cfnn.training.noise import SMALLEST_VARIANCE
 from it2cfnn.training.objective import Channel, Weighing
 
 # Rows whose derivatives are held at once. More leave the cache; fewer add to NumPy's overhead.
-_BLOCK_ROWS = 1000
+BLOCK_ROWS = 1000
 # Errors that stay alike for τ steps count as one in τ to this power. At 1, the theory's value for
 # noise, the prior also smooths away real misfit, which is just as persistent.
 _REDUNDANCY_POWER = 0.75
 # The size of an output's errors is this quantile of them.
 _LARGE_ERRORS = 0.9
+# So many runs pass through a row when a model is judged, if that takes no more than so many rows.
+_JUDGED_PASSES, _JUDGED_ROWS = 8, 10_000
 
 
-class Step(Protocol):
+class Simulator(Protocol):
     @property
     def feedback(self) -> Feedback: ...
 
@@ -35,11 +38,18 @@ class Step(Protocol):
     def simulate(self, theta: Array, rows: Array, steps: Indices) -> tuple[Array, Array]:
         """The results (row, result), and `rows` with the results fed back into them."""
 
+
+class Step(Simulator, Protocol):
+    """One whose state is among the columns of its rows."""
+
     def jacobians(self, theta: Array, rows: Array) -> tuple[Array, Array]:
         """By the parameters and by the fed-back columns, each (row, result, ...)."""
 
     def site(self, network: int, rows: Array) -> tuple[Array, Array]:
         """The columns that one network is given, and how far its output moves each result."""
+
+
+Stepping = TypeVar("Stepping", bound=Simulator)
 
 
 @dataclass(frozen=True)
@@ -76,7 +86,7 @@ class Runs:
     def cut_to(self, horizon: int) -> "Runs":
         return replace(self, steps=self.steps % horizon)
 
-    def errors(self, step: Step, theta: Array) -> tuple[Array, Array]:
+    def errors(self, step: Simulator, theta: Array) -> tuple[Array, Array]:
         """(row, output), and the rows that were visited."""
         results, visited = step.simulate(theta, self.rows, self.steps)
         return self.errors_of(results, step.feedback), visited
@@ -90,6 +100,14 @@ class Runs:
         return sums - (sums - errors)[np.arange(len(self)) - self.steps]
 
 
+def judged_runs(series: LaggedRows, folds: Sequence[Fold], horizon: int) -> list[Runs]:
+    """For each fold. Only the rows that it holds out have a weight."""
+    count = len(series)
+    n_rows = max(count, min(_JUDGED_PASSES * count, _JUDGED_ROWS))
+    weights = (np.bincount(fold.held_out, minlength=count).astype(float) for fold in folds)
+    return [Runs.of(series, horizon, n_rows, each) for each in weights]
+
+
 @dataclass(frozen=True)
 class TrainingRuns:
     """Runs, and how a stack of networks becomes the step that makes them."""
@@ -100,15 +118,15 @@ class TrainingRuns:
     def __len__(self) -> int:
         return len(self.runs)
 
-    def misfit(self, stack: Stack, theta: Array) -> "RunMisfit":
-        return RunMisfit.at(theta, self.step_of(stack), self.runs)
+    def misfit(self, stack: Stack, theta: Array) -> "LaggedMisfit":
+        return LaggedMisfit.at(theta, self.step_of(stack), self.runs)
 
 
 @dataclass
-class RunMisfit:
+class RunMisfit(Generic[Stepping]):
     """A residual for each row and output. `gains` make those of all outputs alike in size."""
 
-    step: Step
+    step: Stepping
     runs: Runs
     weights: Array
     gains: Array
@@ -116,7 +134,7 @@ class RunMisfit:
     _latest: tuple[Array, Array, Array] = field(repr=False)
 
     @classmethod
-    def at(cls, theta: Array, step: Step, runs: Runs) -> "RunMisfit":
+    def at(cls, theta: Array, step: Stepping, runs: Runs) -> Self:
         errors, visited = runs.errors(step, theta)
         counted = errors[runs.weights > 0]
         sizes = np.quantile(np.abs(counted), _LARGE_ERRORS, axis=0) + SMALLEST_VARIANCE
@@ -129,13 +147,31 @@ class RunMisfit:
     def project(self, theta: Array) -> Array:
         return self.step.project(theta)
 
+    def recentered(self, theta: Array) -> Array | None:
+        return None
+
     def residuals(self, theta: Array) -> Array:
         return (self.gains * self._run(theta)[0]).ravel()
 
+    def visited(self, theta: Array) -> Array:
+        return self._run(theta)[1]
+
+    def _run(self, theta: Array) -> tuple[Array, Array]:
+        if not np.array_equal(self._latest[0], theta):
+            self._latest = (theta.copy(), *self._errors(theta))
+        return self._latest[1:]
+
+    def _errors(self, theta: Array) -> tuple[Array, Array]:
+        return self.runs.errors(self.step, theta)
+
+
+class LaggedMisfit(RunMisfit[Step]):
+    keeps_jacobian = False
+
     def jacobians(self, theta: Array, weighing: Weighing) -> Iterator[tuple[slice, Array, Array]]:
-        residuals, visited, width = self.residuals(theta), self._run(theta)[1], len(self.gains)
+        residuals, visited, width = self.residuals(theta), self.visited(theta), len(self.gains)
         propagate = self._propagator(len(theta))
-        for block in row_blocks(len(visited), _BLOCK_ROWS):
+        for block in row_blocks(len(visited), BLOCK_ROWS):
             at = slice(width * block.start, width * block.stop)
             scale = self.gains * weighing(at, residuals[at]).reshape(-1, width)
             yield (
@@ -147,7 +183,7 @@ class RunMisfit:
     def channel(self, theta: Array, network: int, scale: Array) -> Channel:
         from it2cfnn.training.runs.kernels import feed_backward
 
-        visited, feedback = self._run(theta)[1], self.step.feedback
+        visited, feedback = self.visited(theta), self.step.feedback
         by_state, scale = (
             self.step.jacobians(theta, visited)[1],
             self.gains * scale.reshape(-1, len(self.gains)),
@@ -183,11 +219,6 @@ class RunMisfit:
             return direct.reshape(scale.size, size).T
 
         return propagate
-
-    def _run(self, theta: Array) -> tuple[Array, Array]:
-        if not np.array_equal(self._latest[0], theta):
-            self._latest = (theta.copy(), *self.runs.errors(self.step, theta))
-        return self._latest[1:]
 
 
 def redundancy(values: Array, n_lags: int) -> Array:

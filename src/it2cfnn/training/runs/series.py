@@ -17,6 +17,9 @@ USUAL_HORIZON = 200
 _JUDGED_OVER_TRAINED = 2.5
 # A run that is trained on takes at most this share of the record, and a judged one twice that.
 _LONGEST_SHARE = 1 / 3
+# A line is fitted to runs that grow by this factor: the error of short ones is smooth even where
+# long ones diverge.
+LENGTHENING = 4
 
 
 class Horizons(NamedTuple):

@@ -23,8 +23,14 @@ from it2cfnn.training.noise import ROBUST_DOF, Noise
 from it2cfnn.training.recipes.lines import Recipe
 from it2cfnn.training.runs.basis import Basis
 from it2cfnn.training.runs.lagged_step import LaggedStep
-from it2cfnn.training.runs.runs import Runs, TrainingRuns
-from it2cfnn.training.runs.series import USUAL_HORIZON, Horizons, despiked, standardize_series
+from it2cfnn.training.runs.runs import Runs, TrainingRuns, judged_runs
+from it2cfnn.training.runs.series import (
+    LENGTHENING,
+    USUAL_HORIZON,
+    Horizons,
+    despiked,
+    standardize_series,
+)
 from it2cfnn.training.runs.stress import StressTest
 from it2cfnn.training.sample import Sample
 from it2cfnn.training.settings import Settings
@@ -32,12 +38,8 @@ from it2cfnn.training.tasks import LINE_STEPS, SEARCH_ROWS, empty_fit
 
 # Halfway to equal variances. All the way, noise and rounding would weigh as much as the signal.
 _WHITENING = 0.5
-# Runs overlap, so that no one noisy start decides. So many pass through a row in the last descent,
-# and so many when a model is judged.
-_FINAL_PASSES, _JUDGED_PASSES = 3, 8
-# A line is fitted to runs that grow by this factor: the error of short ones is smooth even where
-# long ones diverge.
-_LENGTHENING = 4
+# Runs overlap, so that no one noisy start decides. So many pass through a row in the last descent.
+_FINAL_PASSES = 3
 
 
 @dataclass(frozen=True)
@@ -114,7 +116,7 @@ class RunTask:
             # Runs say little about some directions. In those the one-step line stands.
             priors.append(prior.with_means(base=line.slopes, intercept=intercept))
         fit, longest = Fit.of(networks, priors, fit.noise), self.horizons.trained
-        for horizon in (longest // _LENGTHENING**2, longest // _LENGTHENING):
+        for horizon in (longest // LENGTHENING**2, longest // LENGTHENING):
             if horizon > 1:
                 data = replace(whole, runs=whole.runs.cut_to(horizon))
                 fit = tune(fit.moved_to(data, dof), data, settings, STEPS_PER_ESTIMATE)
@@ -166,10 +168,7 @@ class RunTask:
 
     @cached_property
     def _judged_runs(self) -> list[Runs]:
-        count = len(self.series)
-        n_rows = max(count, min(_JUDGED_PASSES * count, 2 * SEARCH_ROWS))
-        weights = (np.bincount(fold.held_out, minlength=count).astype(float) for fold in self.folds)
-        return [Runs.of(self.series, self.horizons.judged, n_rows, each) for each in weights]
+        return judged_runs(self.series, self.folds, self.horizons.judged)
 
     @cached_property
     def _stress_test(self) -> StressTest:

@@ -12,16 +12,16 @@ from sklearn.base import clone
 
 from it2cfnn.arrays import Array, Indices
 from it2cfnn.errors import InputError, InputWarning
-from it2cfnn.estimators.narx import refitted
 from it2cfnn.estimators.rows import coded_inputs
+from it2cfnn.estimators.series import refitted
 from it2cfnn.evaluation.scores import Forecasts
 from it2cfnn.fitting.series import steps_in_use
-from it2cfnn.model.fitted import fitted_model
+from it2cfnn.model.fitted import bands_of, forecaster_of
 from it2cfnn.model.profile import Profile
 from it2cfnn.series.calendar import calendar_table
 from it2cfnn.series.dates import in_zone
-from it2cfnn.series.forecast import bounds_around
-from it2cfnn.series.lags import Design
+from it2cfnn.series.forecaster import latest_readings
+from it2cfnn.series.recordings import Recording
 from it2cfnn.tables import time_columns
 from it2cfnn.tables.columns import encode_targets
 from it2cfnn.training.runs.series import USUAL_HORIZON
@@ -169,16 +169,14 @@ class SeriesLog(Log):
         return steps or max(series.horizon, USUAL_HORIZON)
 
     def errors(self, wanted: np.ndarray, steps: int) -> RowErrors:
-        series, fitted = self.model.fitted_, fitted_model(self.model, "cannot be monitored")
-        plan, (y, design), count = series.plan, self._design(), len(self.y)
+        bands, recording = bands_of(self.model, "cannot be monitored"), self._recording()
         # The rows that the model remembers may stand before ours.
-        added = len(y) - count
-        design = Design(*(part[np.pad(wanted, (added, 0))[design.rows]] for part in design))
-        if not len(design.rows):
+        y, added = recording.y, len(recording.y) - len(self.y)
+        rows = self.model.fitted_.plan.design(*recording).rows
+        if not len(rows := rows[np.pad(wanted, (added, 0))[rows]]):
             none = np.full(self.y.shape, np.nan)
             return RowErrors(none, none, none, none, "the last reading")
-        seen = np.vstack([series.target_range, design.targets])
-        runs = Forecasts.of(fitted.step_predictor, plan, design, y, steps, bounds_around(seen))
+        runs = Forecasts.of(forecaster_of(self.model), recording, rows, steps)
         actual, scored = y[runs.rows], np.where(self.rows.filled, np.nan, 1.0).reshape(-1, 1)
 
         def by_row(values: Array) -> Array:
@@ -188,7 +186,7 @@ class SeriesLog(Log):
             return np.sqrt(by_row(np.square(values)))
 
         with np.errstate(invalid="ignore"):  # where a run has diverged
-            low, high = fitted.forecast_band(runs.levels, runs.visited, COVERAGE)
+            low, high = bands.forecast_band(runs.levels, runs.visited, COVERAGE)
             widths = np.nan_to_num(high - low)
         rivals = {name: rms_by_row(f - actual) for name, f in self._naive(runs, y).items()}
         name = min(rivals, key=lambda name: np.nansum(np.square(rivals[name])))
@@ -206,7 +204,7 @@ class SeriesLog(Log):
             model = refitted(self.model, y.iloc[:end], None if X is None else X.iloc[:end])
         return self._laid_out(model)
 
-    def _design(self) -> tuple[Array, Design]:
+    def _recording(self) -> Recording:
         """With the model's own last rows in front, if the file goes on from those."""
         series, y, X = self.model.fitted_, self.y, self.X
         if series.calendar:
@@ -216,14 +214,14 @@ class SeriesLog(Log):
             following = series.clock.following(1)[0] - series.clock.now
             if since[0] == following:
                 y, X = np.vstack([series.tail.y, y]), np.vstack([series.tail.X, X])
-        return y, series.plan.design(y, X)
+        return Recording(y, X)
 
     def _dates_for_calendar(self) -> pd.DatetimeIndex:
         dates, clock = self.rows.series(self.model)[0].index, self.model.fitted_.clock
         return dates.tz_convert(clock.last.tz) if clock and clock.last.tz and dates.tz else dates
 
     def _naive(self, runs: Forecasts, y: Array) -> dict[str, Array]:
-        latest, ahead = pd.DataFrame(y).ffill().bfill().to_numpy(), np.arange(len(runs.rows))
+        latest, ahead = latest_readings(y), np.arange(len(runs.rows))
         rivals = {"the last reading": latest[(runs.rows[:1] - 1).clip(0)]}
         for season in self.model.fitted_.seasons:
             if season <= runs.rows.min():

@@ -1,0 +1,256 @@
+"""What `NARX` and `StateSpace` share: predictions, forecasts, backtests and operating points."""
+
+import warnings
+from abc import ABC, abstractmethod
+from functools import partial
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from sklearn.base import clone
+
+from it2cfnn.arrays import Array
+from it2cfnn.control import operating
+from it2cfnn.errors import DoubtWarning
+from it2cfnn.estimators.base import Estimator, all_or_nothing
+from it2cfnn.evaluation.backtest import errors_by_step, first_held_out
+from it2cfnn.model.fitted import bands_of, forecaster_of
+from it2cfnn.model.series import FittedSeries
+from it2cfnn.series.forecast import check_steps
+from it2cfnn.series.recordings import Recordings, is_several, paired, read_recordings
+from it2cfnn.series.simulation import Predictor
+from it2cfnn.uncertainty.intervals import check_coverage
+
+
+class SeriesEstimator(Estimator[FittedSeries], ABC):
+    @property
+    def horizon_(self) -> int:
+        return self._fitted.horizon
+
+    @property
+    def output_names_(self) -> list[str]:
+        return list(self._fitted.outputs.names)
+
+    @property
+    def input_names_(self) -> list[str]:
+        return list(self._fitted.own_inputs.names)
+
+    def fit(self, y: Any, X: Any = None) -> Self:
+        """Learn from one recording, or from a list of them.
+
+        Parameters
+        ----------
+        y : array-like of shape (n_steps,) or (n_steps, n_outputs), or a list of them
+            The outputs, oldest first.
+        X : array-like of shape (n_steps, n_inputs), or a list of them, optional
+            The inputs at the same times.
+
+        Returns
+        -------
+        self
+            The fitted model.
+
+        Warns
+        -----
+        UserWarning
+            If the rows cannot tell something that an automatic choice depends on.
+        """
+        with all_or_nothing(self, anew=True):
+            self._fitted_on(read_recordings(y, X))
+        for doubt in self.fitted_.doubts:
+            warnings.warn(doubt, DoubtWarning, stacklevel=2)
+        return self
+
+    def predict(self, y: Any, X: Any = None) -> Any:
+        """Predict each row from the measured rows before it.
+
+        Parameters
+        ----------
+        y, X
+            As for `fit`.
+
+        Returns
+        -------
+        ndarray, or a list of them
+            Aligned with `y`, and NaN where a lagged value is missing.
+        """
+        return self._one_step(y, X, self.fitted_.read(y, X))
+
+    def predict_interval(self, y: Any, X: Any = None, coverage: float = 0.9) -> tuple[Any, Any]:
+        """Give bounds round `predict` that the next output falls between.
+
+        Parameters
+        ----------
+        y, X
+            As for `fit`.
+        coverage : float, default 0.9
+            The probability that it does.
+
+        Returns
+        -------
+        low, high : ndarray, or lists of them
+            Each shaped like the result of `predict`.
+        """
+        check_coverage(coverage)
+        half = partial(bands_of(self, "gives no intervals").half_widths, coverage=coverage)
+        data = self.fitted_.read(y, X)
+        return self._one_step(y, X, data, lambda rows: -half(rows)), self._one_step(
+            y, X, data, half
+        )
+
+    def forecast(
+        self, steps: int, y_past: Any = None, X_past: Any = None, X_future: Any = None
+    ) -> Array:
+        """Run on the model's own outputs.
+
+        Parameters
+        ----------
+        steps : int
+            How far to run.
+        y_past, X_past : array-like, optional
+            The rows that end just before the first step. By default, the last rows learned from.
+        X_future : array-like, optional
+            The inputs from the first step on. Dated ones are looked up by their dates.
+
+        Returns
+        -------
+        ndarray of shape (steps,) or (steps, n_outputs)
+            The levels of the outputs.
+
+        Warns
+        -----
+        UserWarning
+            If the past or the future inputs are outside the range of the training rows.
+        """
+        levels, _ = self.fitted_.run(forecaster_of(self), steps, y_past, X_past, X_future)
+        return self._shaped_like(y_past, levels)
+
+    def forecast_interval(
+        self,
+        steps: int,
+        y_past: Any = None,
+        X_past: Any = None,
+        X_future: Any = None,
+        coverage: float = 0.9,
+    ) -> tuple[Array, Array]:
+        """Give a band round `forecast` that widens with the steps ahead.
+
+        Parameters
+        ----------
+        steps, y_past, X_past, X_future
+            As for `forecast`.
+        coverage : float, default 0.9
+            The probability that the output lies in the band, at each step by itself.
+
+        Returns
+        -------
+        low, high : ndarray
+            Each shaped like the result of `forecast`.
+        """
+        check_coverage(coverage)
+        bands = bands_of(self, "gives no intervals")
+        run = self.fitted_.run(forecaster_of(self), steps, y_past, X_past, X_future)
+        low, high = bands.forecast_band(*run, coverage)
+        return self._shaped_like(y_past, low), self._shaped_like(y_past, high)
+
+    def backtest(self, y: Any, X: Any = None, steps: int = 24) -> pd.DataFrame:
+        """Measure the error of forecasts on rows that were not learned from, by step ahead.
+
+        A copy of the model is fitted on the first four fifths of the rows, where it also chooses
+        all that is automatic, and forecasts from many starts in the rest. This model is left as it
+        is, and need not be fitted.
+
+        Parameters
+        ----------
+        y, X
+            As for `fit`. The recorded inputs serve as the future ones.
+        steps : int, default 24
+            How far each forecast runs.
+
+        Returns
+        -------
+        DataFrame
+            The RMSE at each step of "model", "linear" on the same lags, "no change" and, if there
+            is a season, "seasonal naive". With several outputs the columns have two levels.
+        """
+        data, steps = read_recordings(y, X), check_steps(steps)
+        first = first_held_out(data.joined().y, steps)
+        return backtest_of(_copy_fitted_on(self, data.before(first)), data, first, steps)
+
+    def steady_state(self, inputs: Any) -> Array:
+        """Find where the outputs come to rest while the inputs are held.
+
+        Parameters
+        ----------
+        inputs : float, dict, or array-like of shape (n_inputs,) or (n_points, n_inputs)
+            The value of each input. With a single input, a list holds several points.
+
+        Returns
+        -------
+        ndarray
+            The outputs, with an axis for the points if there are several, and one for the
+            outputs unless `y` had none.
+
+        Raises
+        ------
+        ValueError
+            If there is no steady state, as in a plant that integrates.
+
+        Warns
+        -----
+        UserWarning
+            If the point is outside the training data, or the model would not stay there.
+        """
+        points, is_single = operating.read_points(self.fitted_, inputs)
+        levels = self._shaped_like(None, operating.steady_state(self, points))
+        return levels[0] if is_single else levels
+
+    def linearize(self, inputs: Any) -> Any:
+        """Give the linear model of small changes about the steady state of these inputs.
+
+        Parameters
+        ----------
+        inputs : float, dict, or array-like of shape (n_inputs,)
+            The value of each input.
+
+        Returns
+        -------
+        scipy.signal.dlti
+            In state-space form, from changes of the inputs to changes of the outputs, in your
+            units and with the dead times among its states. `dt` is in seconds if the rows had
+            dates, and is 1 otherwise. ``control.ss(s.A, s.B, s.C, s.D, s.dt)`` takes it.
+        """
+        return operating.linearize(self, operating.read_points(self.fitted_, inputs)[0])
+
+    @abstractmethod
+    def _fitted_on(self, data: Recordings, like: FittedSeries | None = None) -> Self:
+        """Given `like`, it takes over the lags or the order that were chosen for that."""
+
+    def _one_step(self, y: Any, X: Any, data: Recordings, shift: Predictor | None = None) -> Any:
+        forecaster, results = forecaster_of(self), []
+        for number, (given, _) in enumerate(paired(y, X)):
+            levels = data.as_given(number, forecaster.one_step(data.each[number], shift))
+            results.append(self._shaped_like(given, levels))
+        return results if is_several(y) else results[0]
+
+    def _shaped_like(self, y: Any, levels: Array) -> Array:
+        flat = self.fitted_.flat if y is None else np.ndim(y) < 2
+        return levels[:, 0] if flat and levels.shape[1] == 1 else levels
+
+
+def refitted(model: SeriesEstimator, y: Any, X: Any = None) -> SeriesEstimator:
+    """With the settings of `model` and the lags or the order it has chosen, on other rows."""
+    return _copy_fitted_on(model, read_recordings(y, X), model.fitted_)
+
+
+def backtest_of(early: SeriesEstimator, data: Recordings, first: int, steps: int) -> pd.DataFrame:
+    """`early` has been fitted on the rows of `data.joined()` that come before `first`."""
+    series, forecaster = early.fitted_, forecaster_of(early)
+    recording, names = data.with_calendar(series.calendar).joined(), series.outputs.names
+    return errors_by_step(forecaster, series.plan, recording, first, steps, series.seasons, names)
+
+
+def _copy_fitted_on(
+    model: SeriesEstimator, data: Recordings, like: FittedSeries | None = None
+) -> SeriesEstimator:
+    return clone(model)._fitted_on(data, like)  # noqa: SLF001

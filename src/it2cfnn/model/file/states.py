@@ -1,0 +1,154 @@
+"""A StateSpace's section of a model file."""
+
+from collections.abc import Sized
+from dataclasses import fields
+from typing import Any, Literal, Self
+
+from pydantic import NonNegativeFloat, NonNegativeInt, PositiveInt, model_validator
+
+from it2cfnn.model.file.profile import StoredProfile
+from it2cfnn.model.file.regressor import StoredCalibration, history_columns, history_rows
+from it2cfnn.model.file.rules import StoredRules
+from it2cfnn.model.file.sections import Plain, Stored, StoredArray, as_plain
+from it2cfnn.model.file.series import StoredClock, StoredColumns, StoredErrorGrowth, StoredSearch
+from it2cfnn.model.series import FittedSeries
+from it2cfnn.model.states import FittedStates, RuleReading, StateSystem
+from it2cfnn.network.states import StateNetwork
+from it2cfnn.series.recordings import Columns, Recording
+from it2cfnn.training.states.settings import StateSettings, trainer_settings
+from it2cfnn.training.states.signals import Units
+from it2cfnn.trials import Trial
+from it2cfnn.uncertainty.bands import ErrorGrowth
+
+
+class StoredSystem(Stored):
+    rules: StoredRules
+    matrix: StoredArray
+    offsets: StoredArray
+    n_states: PositiveInt
+    means: StoredArray
+    scales: StoredArray
+    delays: tuple[NonNegativeInt | None, ...]
+    noise: StoredArray
+    drift: NonNegativeFloat
+    ignores_spikes: bool
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        rules, n_outputs = self.rules, max(self.noise.size, 1)
+        width = self.n_states + sum(delay is not None for delay in self.delays)
+        if (rules.n_inputs, rules.n_features) != (width, 1) or width == self.n_states:
+            raise ValueError("the rules do not fit the states and the inputs")
+        if rules.slopes is None or rules.base_slopes is not None or rules.switches is not None:
+            raise ValueError("the rules need linear conclusions, and no base of their own")
+        n_results, n_columns = self.n_states + n_outputs, n_outputs + len(self.delays)
+        self.expect(matrix=(n_results, width + rules.n_rules), offsets=(n_results,))
+        self.expect(means=(n_columns,), scales=(n_columns,), noise=(n_outputs,))
+        if min(self.scales.min(), self.noise.min()) <= 0:
+            raise ValueError("scales and noise must be positive")
+        return self
+
+    @classmethod
+    def of(cls, system: StateSystem) -> Self:
+        parts = vars(system) | vars(system.network) | system.units._asdict()
+        return cls.model_validate({name: parts[name] for name in cls.model_fields})
+
+    def restored(self) -> StateSystem:
+        network = StateNetwork(self.rules.restored(), self.matrix, self.offsets, self.n_states)
+        about = self.delays, self.noise, self.drift, self.ignores_spikes
+        return StateSystem(network, Units(self.means, self.scales), *about)
+
+
+class StoredStateSpace(Stored):
+    kind: Literal["state space"] = "state space"
+    settings: dict[str, Plain]  # one that is absent has its default
+    outputs: StoredColumns
+    inputs: StoredColumns
+    flat: bool  # forecasts have one axis
+    target_range: StoredArray
+    input_range: StoredArray
+    horizon: PositiveInt
+    search: StoredSearch
+    clock: StoredClock | None
+    profile: StoredProfile
+    system: StoredSystem
+    calibrations: list[StoredCalibration]
+    error_growth: StoredErrorGrowth
+    validation_rmse: list[NonNegativeFloat]
+    stop_reason: str
+    history: dict[str, list[Plain]]
+    trials: tuple[Trial, ...]
+    linear_part: StoredArray
+    readings: list[RuleReading]
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        system, n_outputs, n_inputs = self.system, len(self.outputs.names), len(self.inputs.names)
+        by_output: list[Sized] = [system.noise, self.calibrations, self.validation_rmse]
+        if set(map(len, [*by_output, *(each.effects for each in self.readings)])) != {n_outputs}:
+            raise ValueError("the number of outputs is not the same throughout")
+        if len(system.delays) != n_inputs or len(self.readings) != system.rules.n_rules:
+            raise ValueError("there must be a delay for each input, and a reading for each rule")
+        for reading in self.readings:
+            is_whole = len(reading.along) == len(reading.curve) > 0
+            if not is_whole or not 0 <= reading.column < n_outputs + n_inputs:
+                raise ValueError("a reading needs a measured signal, and a curve along it")
+        if len(self.outputs.last_rows) != len(self.inputs.last_rows):
+            raise ValueError("outputs and inputs differ in their number of last_rows")
+        self.expect(target_range=(2, n_outputs), input_range=(2, n_inputs))
+        self.expect(linear_part=(len(system.matrix), system.rules.n_inputs))
+        for calibration in self.calibrations:
+            calibration.check(system.rules.n_inputs)
+        self.error_growth.check(n_outputs)
+        self.profile.check(n_outputs + n_inputs)
+        history_rows(self.history)
+        if unknown := set(self.settings) - {each.name for each in fields(StateSettings)}:
+            raise ValueError(f"{min(unknown)!r} is not a setting")
+        trainer_settings(StateSettings(**self.settings))  # type: ignore[arg-type]
+        return self
+
+    @classmethod
+    def of(cls, series: FittedSeries, settings: StateSettings) -> Self:
+        states, search, profile = series.states, series.search, series.profile
+        assert states and search and profile
+        trainer_settings(settings)
+        parts = vars(series) | vars(states)
+        parts |= {
+            "settings": {
+                f.name: as_plain(getattr(settings, f.name)) for f in fields(StateSettings)
+            },
+            "outputs": StoredColumns.of(series.outputs, series.tail.y),
+            "inputs": StoredColumns.of(series.inputs, series.tail.X),
+            "search": search._asdict() | {"given": []},
+            "clock": series.clock and StoredClock.of(series.clock),
+            "profile": StoredProfile.of(profile),
+            "system": StoredSystem.of(states.system),
+            "history": history_columns(states.history),
+        }
+        return cls.model_validate(
+            {name: parts[name] for name in cls.model_fields if name != "kind"}
+        )
+
+    def restored(self) -> FittedSeries:
+        system, search = self.system.restored(), self.search.restored()
+        parts: dict[str, Any] = dict(self) | {
+            "system": system,
+            "calibrations": [each.restored() for each in self.calibrations],
+            "error_growth": ErrorGrowth(**dict(self.error_growth)),
+            "unsure_inputs": search.unsure_inputs,
+            "history": history_rows(self.history),
+        }
+        return FittedSeries(
+            system.plan,
+            Columns(self.outputs.names, self.outputs.named),
+            Columns(self.inputs.names, self.inputs.named),
+            self.flat,
+            Recording(self.outputs.values(), self.inputs.values()),
+            self.target_range,
+            self.horizon,
+            search=search,
+            clock=self.clock.restored() if self.clock else None,
+            input_range=self.input_range,
+            profile=self.profile.restored(),
+            states=FittedStates(**{each.name: parts[each.name] for each in fields(FittedStates)}),
+        )

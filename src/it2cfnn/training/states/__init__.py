@@ -1,0 +1,1 @@
+"""Train the rules inside a state-space model."""

@@ -1,0 +1,149 @@
+"""How a state-space model gains a rule: many conditions are tried, along what the plant shows."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+from scipy.linalg import cho_factor, cho_solve
+
+from it2cfnn.arrays import TINY, Array
+from it2cfnn.network.architecture import EVEN_REDUCTION, Architecture
+from it2cfnn.network.forward import contributions
+from it2cfnn.network.rules import Rules
+from it2cfnn.network.states import StateNetwork
+from it2cfnn.training.fit import Fit, TrainingData
+from it2cfnn.training.growth.loop import Move
+from it2cfnn.training.noise import Noise
+from it2cfnn.training.prior import STAY, Prior
+from it2cfnn.training.settings import Settings
+from it2cfnn.training.states.runs import StateRuns
+
+# So many conditions are scored, and the best few compete in the solver.
+_CONDITIONS, _FINALISTS = 48, 3
+# In standard deviations along a condition.
+_WIDTHS = (0.4, 0.8, 1.6)
+# A new rule goes in with the best of these shares of the size that its linear effect suggests.
+_SHARES = (1.0, 0.3, 0.1, 0.01)
+# The precisions of the prior. Those of the linear part only keep it from drifting.
+_OF_RULES = {"transforms": 0.2, "centers": 0.2, "outputs": 1.0, "slopes": 1.0, "beta": 4.0}
+_OF_UNCERTAINTY, _OF_THE_BASE, _OF_ROUTES = 25.0, 0.01, 1.0
+
+
+def as_fit(network: StateNetwork, noise: Noise, epsilon: float) -> Fit:
+    of_rules = Prior(
+        {**_OF_RULES, "delta": _OF_UNCERTAINTY, "reduction": _OF_UNCERTAINTY},
+        {"beta": 1.0, "delta": epsilon, "reduction": EVEN_REDUCTION},
+        is_fixed=True,
+    )
+    is_route = np.arange(network.matrix.shape[1]) >= network.rules.n_inputs
+    of_lines = Prior(
+        {"intercept": _OF_THE_BASE, "base": np.where(is_route, _OF_ROUTES, _OF_THE_BASE)},
+        {"intercept": STAY, "base": np.where(is_route, 0.0, STAY)},
+        is_fixed=True,
+    )
+    return Fit.of(network.as_networks(), [of_rules, *[of_lines] * len(network.matrix)], noise)
+
+
+@dataclass(frozen=True)
+class StateRuleMoves:
+    data: StateRuns
+    settings: Settings
+    rng: np.random.Generator
+    steps = 40
+    patience = 1
+
+    def additions(self, fit: Fit) -> Sequence[Move]:
+        wanted = self.settings.n_rules
+        if fit.n_rules >= (self.settings.max_rules if wanted == "auto" else wanted):
+            return []
+        misfit = self.data.misfit(fit.stack, fit.theta)
+        network, visited = misfit.step.network(fit.theta), misfit.visited(fit.theta)
+        tried = self._conditions(network, visited[self.data.runs.weights > 0])
+        objective, terms = fit.objective_of(misfit), contributions(tried, visited)
+        gram, pull = np.zeros(1), np.zeros(1)
+        for at, residuals, jacobian in misfit.jacobians(fit.theta, objective.scale, terms):
+            gram = gram + jacobian @ jacobian.T
+            pull = pull + jacobian @ (objective.scale(at, residuals) * residuals)
+        if not np.isfinite(gram).all():
+            return []
+        steps = _best_steps(fit, network, gram, pull, np.asarray(objective.ridge))
+        return [partial(self._with_rule, tried.select(np.array([i])), a, b) for i, a, b in steps]
+
+    def pruned(self, fit: Fit, data: TrainingData) -> Fit | None:
+        return None
+
+    def allows(self, fit: Fit) -> bool:
+        return True
+
+    def lacks_rules(self, fit: Fit) -> bool:
+        return self.settings.n_rules != "auto" and fit.n_rules < int(self.settings.n_rules)
+
+    def _conditions(self, network: StateNetwork, visited: Array) -> Rules:
+        """Along an output, its change, a state, an input, an earlier rule, or at random."""
+        rng, (n, width) = self.rng, (network.n_states, visited.shape[1])
+        outputs, transition = network.base[n:], np.eye(width)
+        transition[:n] = network.base[:n]
+        families = [outputs, outputs @ transition - outputs, np.eye(width)[:n], np.eye(width)[n:]]
+        families += [network.rules.transforms[:, 0]] * bool(network.rules.n_rules)
+        families += [rng.normal(size=(_CONDITIONS, width)) * (np.arange(width) < n)]
+        directions = np.array([rng.choice(families[i % len(families)]) for i in range(_CONDITIONS)])
+        along = visited @ directions.T
+        spreads = along.std(axis=0) + TINY**0.25
+        # The centre is the point nearest to the mean, in the states' own measure, at that quantile.
+        levels = np.array([np.quantile(each, rng.random()) for each in along.T])
+        mean, towards = visited.mean(axis=0), directions @ np.atleast_2d(np.cov(visited.T))
+        centers = mean + towards * ((levels - directions @ mean) / spreads**2)[:, None]
+        transforms = directions / (spreads * rng.choice(_WIDTHS, _CONDITIONS))[:, None]
+        # Half of them conclude with a constant, and half with a slope along their condition.
+        is_sloped = rng.random(_CONDITIONS) < 1 / 2
+        blank = Architecture(_CONDITIONS, 1, width, True, False).blank_rules(self.settings.epsilon)
+        return replace(
+            blank,
+            centers=centers,
+            transforms=transforms[:, None],
+            outputs=np.where(is_sloped, 0.0, 1.0),
+            slopes=transforms * is_sloped[:, None],
+        )
+
+    def _with_rule(
+        self,
+        rule: Rules,
+        change: Array,
+        routes: Array,
+        fit: Fit,
+        data: TrainingData,
+        rng: np.random.Generator,
+    ) -> Fit:
+        """The other parameters make the `change` that leaves room for it."""
+        n_outputs, sizes = self.data.runs.targets.shape[1], []
+        for share in _SHARES:
+            moved = fit.stack.unpack(fit.stack.project(fit.theta + share * change))
+            network = StateNetwork.of(moved, n_outputs).with_rules(rule, share * routes[:, None])
+            sizes.append(as_fit(network, fit.noise, self.settings.epsilon))
+        objective = sizes[-1].objective(data)
+        best = min(sizes, key=lambda each: objective.cost(each.theta))
+        return replace(best, history=fit.history)
+
+
+def _best_steps(
+    fit: Fit, network: StateNetwork, gram: Array, pull: Array, ridge: Array
+) -> list[tuple[int, Array, Array]]:
+    """For the conditions that would explain most beyond the present parameters: the number of
+    each, the change of those parameters, and its routes."""
+    first, width = fit.stack.architectures[0].size, 1 + network.matrix.shape[1]
+    places = np.arange(first, len(pull)).reshape(len(network.matrix), -1)
+    old, variance = np.r_[:first, places[:, :width].ravel()], fit.noise.variance
+    present = gram[np.ix_(old, old)]
+    damping = ridge + variance + np.finfo(float).eps ** 0.75 * present.diagonal().max()
+    factor, found = cho_factor(present + np.diag(damping)), []
+    for number, new in enumerate(places[:, width:].T):
+        shared = gram[np.ix_(old, new)]
+        explained = cho_solve(factor, shared)
+        own = (
+            gram[np.ix_(new, new)] - shared.T @ explained + _OF_ROUTES * variance * np.eye(len(new))
+        )
+        left = pull[new] - explained.T @ pull[old]
+        routes = -np.linalg.lstsq(own, left)[0]
+        found.append((float(left @ routes), number, -explained @ routes, routes))
+    return [each[1:] for each in sorted(found, key=lambda each: each[0])[:_FINALISTS]]

@@ -1,0 +1,42 @@
+"""The arguments of `StateSpace`, and what each may be."""
+
+from dataclasses import KW_ONLY, dataclass, fields, replace
+from typing import Any, Literal
+
+from it2cfnn.training.settings import COUNT, Settings, check_settings, one_of, whole_numbers
+
+# A state is estimated from a few dozen rows, which cannot tell more.
+MOST_STATES = 20
+_ALLOWED = {
+    "n_states": one_of("auto") | whole_numbers(1, MOST_STATES),
+    "n_rules": one_of("auto") | whole_numbers(0, 100),
+    "horizon": one_of("auto") | COUNT,
+    "max_lag": one_of(None) | COUNT,
+}
+
+
+@dataclass(eq=False, repr=False)
+class StateSettings:
+    """`StateSpace` inherits its constructor from this class, and documents each field."""
+
+    n_states: int | Literal["auto"] = "auto"
+    n_rules: int | Literal["auto"] = "auto"
+    _: KW_ONLY
+    epsilon: float = Settings.epsilon
+    lambda0: float = Settings.lambda0
+    eta: float = Settings.eta
+    loss: str = Settings.loss
+    max_rules: int = Settings.max_rules
+    horizon: int | Literal["auto"] = "auto"
+    max_lag: int | None = None
+    n_jobs: int | None = None
+    verbose: bool = False
+    random_state: Any = None
+
+
+def trainer_settings(given: StateSettings) -> Settings:
+    """Check all of them, and give those that the trainer shares with the regressor."""
+    values = {each.name: getattr(given, each.name) for each in fields(StateSettings)}
+    for name, allowed in _ALLOWED.items():
+        allowed.check(name, values.pop(name))
+    return replace(check_settings(Settings(**values)), n_rules=given.n_rules)
