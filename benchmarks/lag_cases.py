@@ -95,7 +95,7 @@ def pinned_plants(name: str) -> Iterator[PlantCase]:
         train, test = slice(first, last + 1), slice(begin - start, end + 1)
         title += f" ({unit})" * bool(unit)
         records = (y[train], u[train]), (y[test], u[test])
-        best = f"{factor * PUBLISHED_FREE_RUN[name][key]:#.2g}"
+        best = f"{factor * PUBLISHED_FREE_RUN[name][key]:.3g}"
         yield PlantCase(title, f"{name} {first}", *records, start, max_lag, best)
 
 

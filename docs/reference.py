@@ -6,6 +6,7 @@ from pathlib import Path
 from numpydoc.docscrape import NumpyDocString
 
 import it2cfnn
+from it2cfnn.estimators.series import SeriesEstimator
 from it2cfnn.explain import figures
 
 PAGE = Path(__file__).with_name("api.md")
@@ -40,7 +41,9 @@ def section(level: int, title: str, call: str, member) -> str:
 
 def own_methods(cls):
     """Those that this package defines, in their order. scikit-learn documents the others."""
-    members = ((name, getattr(cls, name)) for name in vars(cls) if not name.startswith("_"))
+    # StateSpace refers to NARX for those that the two share.
+    names = [*vars(SeriesEstimator)] * (cls is it2cfnn.NARX) + [*vars(cls)]
+    members = ((name, getattr(cls, name)) for name in names if not name.startswith("_"))
     return [
         (name, member)
         for name, member in members

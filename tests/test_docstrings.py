@@ -3,6 +3,7 @@
 import doctest
 import inspect
 import re
+from typing import NoReturn
 
 import pytest
 from matplotlib import pyplot
@@ -15,7 +16,9 @@ METHODS = {
     f"{name}.{member}": getattr(kind, member)
     for name, kind in PUBLIC.items()
     if inspect.isclass(kind)
-    for member in vars(kind)
+    for base in kind.__mro__
+    if base.__module__.startswith("it2cfnn")
+    for member in vars(base)
     if inspect.isroutine(getattr(kind, member)) and not member.startswith(("_", "set_"))
 }
 
@@ -38,5 +41,5 @@ def test_arguments_and_results_are_described(name):
     assert set(signature.parameters) - {"self"} <= set(re.findall(r"\w+", headings))
     if inspect.isclass(value):
         assert "Attributes\n---" in text
-    elif signature.return_annotation is not None:
+    elif signature.return_annotation not in (None, NoReturn):
         assert "Returns\n---" in text
