@@ -50,7 +50,7 @@ def test_lags_do_not_bridge_absent_dates(model):
     ("call", "message"),
     [
         (lambda m: linear().fit(Y[10:260], U[:250]), "no row for 10 dates"),
-        (lambda m: linear().fit(Y, U.reset_index()), "holds times in its column 'index'"),
+        (lambda m: linear().fit(Y, U.assign(start=U.index)), "holds times in its column 'start'"),
         (lambda m: linear().fit(Y, U.tz_localize(None)), "time zone"),
         (lambda m: linear().fit(Y, pd.concat([U, U[:1]])), "two rows for"),
         (lambda m: m.forecast(5, X_future=U[260:]), "no row for 2024-04-04 11:00"),

@@ -13,6 +13,7 @@ from it2cfnn.errors import InputError
 from it2cfnn.fitting.level_scores import learn_encoding
 from it2cfnn.model.encoding import Encoding, coded_table, level_names
 from it2cfnn.model.fitted import FittedModel
+from it2cfnn.series.frames import as_pandas
 from it2cfnn.series.recordings import column_names
 
 
@@ -38,7 +39,7 @@ def _encoded(coded: Array, fitted: FittedModel) -> Array:
 
 def coded_inputs(estimator: BaseEstimator, X: Any, fitted: FittedModel) -> Array:
     """New rows with one number for each cell."""
-    names = getattr(estimator, "feature_names_in_", None)
+    names, X = getattr(estimator, "feature_names_in_", None), as_pandas(X)
     if names is None:
         is_named_alike = type(X) is np.ndarray
     else:
@@ -79,7 +80,7 @@ def _text_levels(X: Any) -> dict[int, list[str]]:
     for i, (_, cells) in enumerate(table.items()):
         if isinstance(cells.dtype, pd.CategoricalDtype):
             cells = pd.Series(cells.cat.categories)
-        elif cells.dtype.kind != "O" or _holds_numbers(cells) or not _holds_text(cells):
+        elif cells.dtype.kind not in "OU" or _holds_numbers(cells) or not _holds_text(cells):
             continue
         levels[i] = sorted(set(level_names(cells)[1]) - {""})
     return levels
@@ -104,6 +105,7 @@ def checked_rows(
     encoding: Encoding | None
     if y is None:
         raise InputError("IT2CFNNRegressor requires y to be passed, but the target y is None.")
+    X, y = as_pandas(X), as_pandas(y)
     if fitted:
         X = coded_inputs(estimator, X, fitted)
     else:

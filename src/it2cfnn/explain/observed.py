@@ -11,6 +11,7 @@ from it2cfnn.errors import InputError
 from it2cfnn.explain.outputs import AnyOutput, Model, NamedOutput, named_outputs
 from it2cfnn.model.encoding import coded_table
 from it2cfnn.model.fitted import FittedModel, forecaster_of
+from it2cfnn.series.frames import as_pandas
 from it2cfnn.series.recordings import Columns, is_several
 
 FitArguments = tuple[Any, ...]
@@ -35,7 +36,7 @@ def observe(model: Model, named: AnyOutput, data: FitArguments) -> Observed:
     if len(data) not in (1, 2):
         order = "y and perhaps X" if named.series else "X and perhaps y"
         raise InputError(f"Give the data as `fit` takes it, {order}, and the rest by keyword.")
-    first, second = data[0], data[1] if len(data) == 2 else None
+    first, second = as_pandas(data[0]), as_pandas(data[1]) if len(data) == 2 else None
     if series := named.series:
         if is_several(first):
             raise InputError("y is a list of recordings. Give one at a time.")

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from it2cfnn.arrays import Array
-from it2cfnn.errors import InputError
+from it2cfnn.errors import InputError, InputWarning
 from it2cfnn.model.profile import Profile
 from it2cfnn.model.states import FittedStates
 from it2cfnn.series.calendar import CALENDAR_COLUMNS, calendar_table, season_lengths, whole_seasons
@@ -22,6 +22,7 @@ from it2cfnn.series.forecast import (
     refuse_diverged,
 )
 from it2cfnn.series.forecaster import Forecaster
+from it2cfnn.series.frames import dates_of
 from it2cfnn.series.lags import LagPlan
 from it2cfnn.series.ranges import KnownRange, OutOfRangeWarning, doubts, run_offs, widened
 from it2cfnn.series.recordings import Columns, Recording, Recordings, read_recordings
@@ -169,6 +170,15 @@ class FittedSeries:
         elif X_past is not None:
             raise InputError("X_past is given without y_past. Give both, or neither.")
         future = read_future(self.plan, own, self.calendar, X_future, steps, clock)
+        if (clock is None or dates_of(X_future) is None) and self._holds_the_past(
+            steps, X_past, X_future
+        ):
+            warnings.warn(
+                "X_future seems to be the whole table, past and all, and its rows are taken by "
+                "position. Give it from the first step on, or give y and X dates.",
+                InputWarning,
+                stacklevel=_CALLER,
+            )
         wall = (
             WallClock.of(clock, len(past.y), steps) if self.search and self.search.seasons else None
         )
@@ -189,6 +199,29 @@ class FittedSeries:
         for doubt in () if known else run_offs(levels, sources[: levels.shape[1]]):
             warnings.warn(doubt, OutOfRangeWarning, stacklevel=_CALLER)
         return levels, visited
+
+    def _holds_the_past(self, steps: int, X_past: Any, X_future: Any) -> bool:
+        """Whether it begins with the inputs that came before the forecast, and is longer."""
+        if X_future is None or len(future := self.own_inputs.read(X_future, "X_future")) <= steps:
+            return False
+        if X_past is not None:
+            past = self.own_inputs.read(X_past, "X_past")
+            return np.array_equal(future[: len(past)], past, True) and bool(
+                np.ptp(past, axis=0).any()
+            )
+        if self.profile is None or self.input_range is None:
+            return False
+        # Only the last rows are known, and the range of all.
+        count, own = len(self.profile.fingerprints), slice(future.shape[1])
+        last, known = self.tail.X[:, own], self.input_range[:, own]
+        is_alike = len(future) > count and np.array_equal(
+            future[count - len(last) : count], last, True
+        )
+        return (
+            is_alike
+            and np.array_equal(widened(known[:0], future[:count]), known)
+            and bool(np.ptp(known, axis=0).any())
+        )
 
     def _start(self, past: Recording, future: Array) -> tuple[Recording, Array, list[str]]:
         """Lags that the user has not chosen must not stop a forecast, so they bridge a gap."""

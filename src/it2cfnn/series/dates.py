@@ -17,13 +17,6 @@ class DatesWarning(UserWarning):
     """Dated rows were out of order, repeated, absent or unevenly spaced."""
 
 
-def dates_of(values: Any) -> pd.DatetimeIndex | None:
-    index = values.index if isinstance(values, pd.Series | pd.DataFrame) else None
-    if isinstance(index, pd.PeriodIndex):
-        return index.to_timestamp()
-    return index if isinstance(index, pd.DatetimeIndex) else None
-
-
 def in_zone(dates: pd.DatetimeIndex, zone: Any, label: str) -> pd.DatetimeIndex:
     if (dates.tz is None) != (zone is None):
         have, lack = ("lack", "have") if zone else ("have", "lack")

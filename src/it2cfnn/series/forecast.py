@@ -10,7 +10,8 @@ import pandas as pd
 from it2cfnn.arrays import Array, Indices
 from it2cfnn.errors import InputError
 from it2cfnn.series.calendar import calendar_table
-from it2cfnn.series.dates import Clock, Placed, dates_of, in_zone, positions_at
+from it2cfnn.series.dates import Clock, Placed, in_zone, positions_at
+from it2cfnn.series.frames import dates_of
 from it2cfnn.series.lags import LagPlan
 from it2cfnn.series.recordings import Columns, Recording, place
 

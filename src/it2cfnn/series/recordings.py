@@ -10,7 +10,8 @@ import pandas as pd
 from it2cfnn.arrays import Array, Indices
 from it2cfnn.errors import InputError
 from it2cfnn.series.calendar import calendar_table
-from it2cfnn.series.dates import Clock, Placed, dates_of, positions_at
+from it2cfnn.series.dates import Clock, Placed, positions_at
+from it2cfnn.series.frames import dates_of, indexed_by_time
 from it2cfnn.series.lags import Design, LagPlan
 from it2cfnn.series.timeline import TimeStep
 from it2cfnn.text import counted, numbered
@@ -44,6 +45,7 @@ class Columns(NamedTuple):
     def of(cls, values: Any, label: str) -> "Columns":
         if values is None:
             return cls([], named=False)
+        values = indexed_by_time(values)
         names = column_names(values)
         if names is not None:
             return cls(names, named=True)
@@ -51,6 +53,7 @@ class Columns(NamedTuple):
 
     def read(self, values: Any, label: str) -> Array:
         """`values` as (row, column) numbers, matched by name where both sides have names."""
+        values = indexed_by_time(values)
         if _is_labelled_row(values, self.names):
             values = as_row(values)
         given = column_names(values)
@@ -250,8 +253,8 @@ def _numbers(values: Any, label: str) -> Array:
         for name, kind in values.dtypes.items():
             if kind.kind in "mM" or isinstance(kind, pd.PeriodDtype):
                 raise InputError(
-                    f"{label} holds times in its column {name!r}. Make that column the index, or "
-                    "drop it."
+                    f"{label} holds times in its column {name!r}. Keep only one set of "
+                    "times, as the index."
                 )
     try:
         array = np.asarray(values)

@@ -1,5 +1,6 @@
 """Put the rows of a series on a regular grid of times, so that a lag is a fixed distance."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -8,6 +9,7 @@ import pandas as pd
 from pydantic import BaseModel, ConfigDict, Field
 
 from it2cfnn.errors import InputError
+from it2cfnn.series.anchors import ANCHORS, anchored_after, half_monthly_anchor, monthly_anchor
 from it2cfnn.text import counted
 
 DAY = 86_400.0
@@ -31,6 +33,8 @@ class TimeStep(BaseModel):
     size: float = Field(gt=0, allow_inf_nan=False)
     # For business days: which of Monday to Sunday have rows.
     week: str = Field(default="1111100", pattern="^0*1[01]*$", min_length=7, max_length=7)
+    # For months and half months: on which of their days the rows fall, if not on one and the same.
+    anchor: str | None = Field(default=None, pattern=ANCHORS)
 
     @property
     def length(self) -> float:
@@ -49,9 +53,13 @@ class Timeline:
     wall_clock: bool = False
     # How many separate recordings lie on the grid, further apart than any lag can reach.
     recordings: int = 1
+    # How the file writes them, if in a way of its own.
+    spelling: Callable[[pd.Series], pd.Series] | None = None
 
     def as_written(self, times: pd.Series) -> pd.Series:
         """Such times as the file would write them."""
+        if self.spelling:
+            return self.spelling(times)
         if self.wall_clock and times.dtype.kind == "M":
             return times.dt.tz_localize(None)
         return tidy_times(times)
@@ -93,7 +101,7 @@ def place_times(times: pd.Series, notices: list[str], step: TimeStep | None = No
     if step and (step.unit == "number") == (times.dtype.kind in "mM"):
         step = None
     if len(order) > 1:
-        step = step or _usual_step(moments[order], times.dtype.kind)
+        step = step or _usual_step(moments[order], times.iloc[order])
         strides = _strides(moments[order], step, notices)
         _report_gaps(strides, times.iloc[order], notices)
         longest = min(LONGEST_GAP, MOST_GAP_ROWS // max(1, int(np.sum(strides > 1))))
@@ -164,12 +172,17 @@ def as_moments(times: pd.Series) -> np.ndarray:
 def from_moments(moments: np.ndarray, like: pd.Series) -> pd.Series:
     """The inverse of `as_moments`, for times of the same kind as `like`."""
     if like.dtype.kind not in "mM":
-        return pd.Series(np.round(moments, 9), name=like.name)
+        return pd.Series(_without_rounding_errors(moments), name=like.name)
     since = pd.Series(np.rint(1e6 * moments).astype("timedelta64[us]"), name=like.name)
     if like.dtype.kind == "M":
         return since + pd.Timestamp(0, tz=like.dt.tz).as_unit("us")
     day = pd.Timedelta(days=1)
     return since % day if like.max() <= day else since
+
+
+def _without_rounding_errors(numbers: np.ndarray) -> np.ndarray:
+    """Rounding a whole number as large as an epoch's would give it some."""
+    return np.where(numbers % 1, np.round(numbers, 9), numbers)
 
 
 def _ordered_rows(moments: np.ndarray, times: pd.Series, notices: list[str]) -> np.ndarray:
@@ -197,20 +210,25 @@ def _ordered_rows(moments: np.ndarray, times: pd.Series, notices: list[str]) -> 
     return order[~repeated]
 
 
-def _usual_step(moments: np.ndarray, kind: str) -> TimeStep:
-    usual = float(np.quantile(np.diff(moments), 0.5, method="lower"))
+def _usual_step(moments: np.ndarray, times: pd.Series) -> TimeStep:
+    usual, kind = float(np.quantile(np.diff(moments), 0.5, method="lower")), times.dtype.kind
     if kind not in "mM":
         return TimeStep(unit="number", size=float(f"{usual:.9g}"))
     months = round(usual / MONTH)
-    if kind == "M" and months and abs(usual - months * MONTH) < 2 * DAY:
-        return TimeStep(unit="month", size=months)
+    if kind == "M" and months and (off := abs(usual - months * MONTH)) < 5 * DAY:
+        anchor = monthly_anchor(pd.DatetimeIndex(times))
+        if off < 2 * DAY or (anchor and np.ptp(np.diff(moments)) >= DAY):
+            return TimeStep(unit="month", size=months, anchor=anchor)
+    is_half = kind == "M" and abs(usual - MONTH / 2) < 5 * DAY and np.ptp(np.diff(moments)) >= DAY
+    if is_half and (anchor := half_monthly_anchor(pd.DatetimeIndex(times))):
+        return TimeStep(unit="month", size=0.5, anchor=anchor)
     if kind == "M" and round(usual / DAY, 1) == 1 and moments[-1] - moments[0] >= 13 * DAY:
         # Day 0 of the epoch was a Thursday.
         rows = np.bincount((_days(moments).astype(int) + 3) % 7, minlength=7)
         week = "".join("1" if count > rows.max() / 10 else "0" for count in rows)
         if "0" in week:
             return TimeStep(unit="business day", size=1, week=week)
-    return TimeStep(unit="second", size=max(round(usual, 6), 1e-9))
+    return TimeStep(unit="second", size=max(round(usual, 9 if abs(moments[0]) < DAY else 6), 1e-9))
 
 
 def _days(moments: np.ndarray) -> np.ndarray:
@@ -259,7 +277,7 @@ def times_after(last: Any, step: TimeStep, count: int) -> pd.Index:
     """The `count` times that follow `last`."""
     ahead = np.arange(1, count + 1)
     if step.unit == "number":
-        return pd.Index(np.round(last + ahead * step.size, 9))
+        return pd.Index(_without_rounding_errors(last + ahead * step.size))
     if step.unit == "second" and isinstance(last, pd.Timestamp) and not step.size % DAY:
         # A day is not always 24 hours.
         days = pd.DateOffset(days=int(step.size // DAY))
@@ -270,6 +288,8 @@ def times_after(last: Any, step: TimeStep, count: int) -> pd.Index:
     if step.unit == "business day":
         day = pd.offsets.CustomBusinessDay(weekmask=step.week)
         return pd.date_range(start + day, periods=count, freq=day)
+    if step.anchor:
+        return anchored_after(start, step.anchor, step.size, count)
     months = ahead * int(step.size)
     if start.is_month_end:
         return pd.Index([start + pd.offsets.MonthEnd(n) for n in months])

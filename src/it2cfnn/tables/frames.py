@@ -141,7 +141,11 @@ def _choose_columns(
         if time is None:
             time_columns.refuse_unread_time(table, order, targets + named, FILE_ORDER)
         label = _run_column(table, runs, order, targets, named)
-    others = [name for name in table.columns if name not in [*targets, *order, label]]
+    others = [
+        name
+        for name in table.columns
+        if name not in [*targets, *order, label, *table.attrs.get("flags", ())]
+    ]
     candidates = others if inputs is None else named
     used, levels = _usable_inputs(table, candidates, inputs is not None, one_hot, notices)
     if not used and not series:

@@ -1,4 +1,4 @@
-"""Change a table's rows as it is read: pivot a long one, resample it, or give its times a zone."""
+"""Change a table's rows as it is read: pivot or unfold it, resample it, or place its times."""
 
 import numpy as np
 import pandas as pd
@@ -7,15 +7,21 @@ from it2cfnn.errors import InputError
 from it2cfnn.tables import time_columns
 from it2cfnn.tables.columns import find_column, holds_numbers, holds_times
 from it2cfnn.tables.layout import Dialect
-from it2cfnn.tables.times import resampling, tags
+from it2cfnn.tables.times import day_rows, quality, resampling, tags
 from it2cfnn.tables.times.runs import find_run_column, number_runs
+from it2cfnn.tables.times.spellings import with_yearless_times
 from it2cfnn.text import counted, listed, name_key
 
 
 def reshaped(table: pd.DataFrame, dialect: Dialect, needed: list[str]) -> pd.DataFrame:
     """The first of `needed` that is a tag of a long table sets the pace of its rows."""
+    table = with_yearless_times(table, dialect.dates, needed)
     if dialect.pivot != "none" and (found := _long_form(table, dialect.pivot, needed)):
         table = _pivoted(table, *found, dialect, needed)
+    elif day_rows.interval_columns(table) is not None:
+        table = _unfolded(table, needed)
+    elif any(map(quality.is_quality, table)) and time_columns.find_time(table, None, []):
+        table = quality.with_flags_applied(table, needed)
     if dialect.resample:
         table = _resampled(table, dialect, needed)
     if dialect.timezone not in (None, "none"):
@@ -45,7 +51,7 @@ def _long_form(
     tag = tags.find_tag_column(table, others, time_columns.read_times(table, time))
     # Other measurements beside the value would be lost.
     numbers = [name for name in others if name != tag and holds_numbers(table[name])]
-    return (time, tag) if tag and all(map(tags.is_quality, numbers)) else None
+    return (time, tag) if tag and all(map(quality.is_quality, numbers)) else None
 
 
 def _required_time(table: pd.DataFrame, what: str) -> list[str]:
@@ -72,6 +78,33 @@ def _pivoted(
     wide = _succeeding(table, time, wide, notices)
     wide.attrs.update(held=held, percentages=[])
     return wide
+
+
+def _unfolded(table: pd.DataFrame, needed: list[str]) -> pd.DataFrame:
+    """A day to a row becomes a series, if the target is none of its columns."""
+    intervals = day_rows.interval_columns(table)
+    assert intervals is not None
+    others = table.drop(columns=intervals.index)
+    time = time_columns.find_time(others, None, [])
+    if not time or (days := time_columns.read_times(others, time)).dtype.kind != "M":
+        return table
+    said = f"The table has a day to a row, with {len(intervals)} readings across"
+    if not needed or name_key(needed[0]) in map(name_key, table):
+        notice = f"{said}. The target {day_rows.VALUE!r} makes them one series."
+        table.attrs["notices"] = (*table.attrs["notices"], notice)
+        return table
+    # A number for the whole day, such as its total, would tell each hour of later ones.
+    kept = [
+        n
+        for n in others
+        if n not in time and (name_key(n) in map(name_key, needed) or not holds_numbers(table[n]))
+    ]
+    long = day_rows.as_one_series(table, days, kept)
+    long.attrs = table.attrs | {
+        "notices": (*table.attrs["notices"], f"{said}. They are now the series {day_rows.VALUE!r}.")
+    }
+    long.attrs.pop("after_empty_rows", None)
+    return long
 
 
 def _resampled(table: pd.DataFrame, dialect: Dialect, needed: list[str]) -> pd.DataFrame:

@@ -13,6 +13,7 @@ from it2cfnn.tables.columns import find_column, holds_numbers, holds_times
 from it2cfnn.tables.layout import TableLayout
 from it2cfnn.tables.times import clocks, parts, tags
 from it2cfnn.tables.times.runs import number_runs
+from it2cfnn.tables.times.spellings import from_week_numbers, week_numbers
 from it2cfnn.text import counted, listed, name_key
 
 _TIME_NAME = re.compile(
@@ -72,6 +73,8 @@ def _is_numeric_time(column: pd.Series, is_long: bool) -> bool:
     """Numbers in order. Without a plain name for a time, they must also look like one."""
     if not holds_numbers(column):
         return False
+    if from_week_numbers(column) is not None:
+        return True
     is_named, hints = _has_time_name(column.name), _TIME_WORD.search(name_key(column.name))
     if not (is_named or hints or (column[:10].astype(float) > _EARLIEST_STAMP).all()):
         return False
@@ -165,7 +168,9 @@ def _as_clock(column: pd.Series) -> pd.Series:
 
 def _as_times(column: pd.Series) -> pd.Series:
     if holds_numbers(column) and column.count():
-        stamps = from_digits(column.to_numpy(dtype=float, na_value=np.nan), fewest=10)
+        stamps = from_week_numbers(column)
+        if stamps is None:
+            stamps = from_digits(column.to_numpy(dtype=float, na_value=np.nan), fewest=10)
         return column if stamps is None else stamps.set_axis(column.index).rename(column.name)
     if holds_times(column) or holds_numbers(column):
         return column
@@ -195,8 +200,12 @@ def place_rows(table: pd.DataFrame, layout: TableLayout, notices: list[str]) -> 
         notices.append(f"Took the rows as {line.recordings:,} separate recordings, {how}.")
     else:
         line = _place(table, times, layout.step, notices)
+    if written is not None and (yearless := table.attrs.get("yearless", {}).get(written.name)):
+        return replace(line, spelling=yearless.written)
     if written is None or written.dtype.kind != "M":
         return line
+    if from_week_numbers(table[find_column(table.columns, layout.time[0])]) is not None:
+        return replace(line, spelling=week_numbers)
     wall = written.dt.tz is None or written.name in table.attrs.get("wall_clock", ())
     return replace(line, wall_clock=wall)
 

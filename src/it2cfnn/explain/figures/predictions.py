@@ -14,7 +14,7 @@ from it2cfnn.explain.figures import style
 from it2cfnn.explain.observed import observe, predicted_band
 from it2cfnn.explain.outputs import Model, OutputChoice, any_output, named_output
 from it2cfnn.network.forward import firing
-from it2cfnn.series.dates import dates_of
+from it2cfnn.series.frames import dates_of
 from it2cfnn.series.recordings import place
 from it2cfnn.text import position_of
 

@@ -47,7 +47,9 @@ def find_outline(rows: list[Row], shape: Shape, reading: Reading) -> Outline:
         elif not (block := _heading_block(rows, shape, anchor)):
             return _without_heading(rows, shape, anchor, reading)
         header = _pick_header(rows, block, shape, reading)
-    start = next((i for i in range(header + 1, anchor) if _is_early_data(rows[i], shape)), anchor)
+    labelled = (i for i in reversed(range(header, anchor)) if _is_labelled(rows[i], shape))
+    after = next(labelled, header) + 1
+    start = next((i for i in range(after, anchor) if _is_early_data(rows[i], shape)), anchor)
     _report_skipped([i for i in range(start) if i != header and any(rows[i])], reading)
     above, below = [i for i in block if i < header], [i for i in block if header < i < start]
     names = join_names(rows[header], [rows[i] for i in above], [rows[i] for i in below])
@@ -141,6 +143,12 @@ def _pick_header(rows: list[Row], block: list[int], shape: Shape, reading: Readi
     elif len(best) > 1:
         reading.notices.append(f"Took line {header + 1} as the names (--header LINE overrides).")
     return header
+
+
+def _is_labelled(row: Row, shape: Shape) -> bool:
+    """Such as "Port;851": a word stands where each row of data starts with a value."""
+    is_word = bool(row) and kind_of(row[0]) is Kind.TEXT and not _LOOSE_DIGIT.match(row[0])
+    return 0 in shape.typed and shape.width > 1 and is_word
 
 
 def _is_early_data(row: Row, shape: Shape) -> bool:

@@ -127,7 +127,7 @@ def _in_zone(times: pd.Series, zone: str, groups: np.ndarray) -> pd.Series:
         twice = twice[::-1]
     for _, night in pd.Series(twice).groupby([groups[twice], stamps[twice].astype("M8[D]")]):
         rows = night.to_numpy()
-        back = np.append(False, stamps[rows[1:]] <= stamps[rows[:-1]])
-        # A file that was sorted by its stamps steps back more than once.
+        back = np.append(False, stamps[rows[1:]] < stamps[rows[:-1]])
+        # In a file of hours, or one that was sorted by its stamps, a repeated stamp is the later.
         is_later[rows] = back.cumsum() if back.sum() == 1 else pd.Index(stamps[rows]).duplicated()
     return one.where((one > other) == is_later, other)

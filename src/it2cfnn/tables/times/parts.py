@@ -29,6 +29,8 @@ _PATTERNS = {part: re.compile(rf"(?:{names})s?(?: ?[(\[].*)?") for part, names i
 _SECONDS = {"hour": 3600, "minute": 60, "second": 1}
 _HIGHEST = {"quarter": 4, "month": 12, "yearday": 366, "day": 31, "hour": 25, "minute": 59}
 _HIGHEST |= {"year": 2200, "second": 60, "period": 2400, "week": 53}
+# Hours, half hours and so on, with or without the extra hour of autumn.
+INTERVALS_IN_A_DAY = [hours * each for each in (1, 2, 4, 6, 12) for hours in (24, 25)]
 # What may follow each part.
 _NEXT = {
     "": ("year",),

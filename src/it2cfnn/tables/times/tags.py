@@ -9,8 +9,9 @@ from it2cfnn.errors import InputError
 from it2cfnn.series.timeline import DAY, as_moments, from_moments
 from it2cfnn.tables.columns import find_levels, holds_numbers, holds_times, level_key
 from it2cfnn.tables.reading import MAX_COLUMNS, check_shape
+from it2cfnn.tables.times.quality import is_quality, without_bad
 from it2cfnn.tables.times.steps import are_uneven, steps_within, usual_step
-from it2cfnn.text import listed, name_key
+from it2cfnn.text import counted, listed, name_key
 
 _VALUE_NAME = re.compile(
     r"(\w+ )?(value|val|wert|messwert|valeur|valor|valore|reading)( ?[(\[].*)?|tagvalue|varvalue"
@@ -19,7 +20,6 @@ _TAG_NAME = re.compile(
     r"(\w+ )?(tag|name|variable|var|parameter|sensor|channel|point|signal|metric|item|field"
     r"|entity|series|measurement|id) ?(name|id|index|path|code)?"
 )
-_QUALITY_NAME = re.compile(r"(\w+ )?(quality|status)( ?code)?")
 # Tags stamped within this share of a step after a row were read in the same scan.
 _SAME_SCAN = 0.1
 # A tag is slower than the rows if its readings are this many steps apart.
@@ -36,10 +36,6 @@ def value_column(table: pd.DataFrame) -> str | None:
 
 def names_tags(name: str) -> bool:
     return bool(_TAG_NAME.fullmatch(name_key(name)))
-
-
-def is_quality(name: str) -> bool:
-    return bool(_QUALITY_NAME.fullmatch(name_key(name)))
 
 
 def find_tag_column(table: pd.DataFrame, names: list[str], times: pd.Series) -> str | None:
@@ -79,13 +75,7 @@ def readings_of(table: pd.DataFrame, names: list[str], notices: list[str]) -> pd
         raise InputError("The long table has no column of numbers. Correct its values.")
     readings = table[kept].astype(float)
     for name in flags:
-        flag = table[name]
-        # In OPC's codes, 192 is good and all below 64 are bad.
-        is_opc = holds_numbers(flag) and (flag == 192).any()
-        bad = flag < 64 if is_opc else flag.astype(str).str.contains("(?i)^bad", na=False)
-        if bad.any():
-            readings = readings.mask(bad, axis=0)
-            notices.append(f"Took {bad.sum():,} readings that {name!r} calls bad as missing.")
+        readings = without_bad(readings, table[name], notices)
     if others := [name for name in names if name not in kept]:
         notices.append(f"Left out {listed(others)} of the long table.")
     return readings
@@ -111,6 +101,8 @@ def pivoted(
         label = tag.removesuffix(".0") if holds_numbers(tags) else tag
         for name, values in rows[rows.index.notna()].sort_index(kind="stable").items():
             series[label if rows.shape[1] == 1 else f"{label} {name}"] = values
+    if lost := int(readings[np.isnan(moments) | tags.isna()].count().sum()):
+        notices.append(f"Left out {counted(lost, 'reading')} with no time or no tag.")
     if repeats := sum(values.index.duplicated().sum() for values in series.values()):
         notices.append(f"{repeats:,} readings repeat a tag and a time; the first of each is used.")
     series = {name: s[~s.index.duplicated()] for name, s in series.items() if len(s)}
@@ -124,10 +116,17 @@ def pivoted(
     if align and not is_slow and len(grid) > len(series[lead]):
         grid, step = _grid(series[lead].index.to_numpy(), grid)
         held = [name for name in series if paces[name] > _SLOWER * step]
-        series = {name: _aligned(s, grid, step, name == lead) for name, s in series.items()}
+        places = {name: _aligned(s.index, grid, step, name == lead) for name, s in series.items()}
+        unused = sum(
+            s.count() - s.iloc[places[n].dropna().unique()].count() for n, s in series.items()
+        )
+        series = {
+            n: s.reset_index(drop=True).reindex(places[n]).set_axis(grid) for n, s in series.items()
+        }
         notices.append(
             f"The tags have different clocks; each gives its latest reading at the times of "
-            f"{lead!r}. --resample sets another step."
+            f"{lead!r}, which leaves {counted(unused, 'reading')} unused. "
+            "--resample averages them all."
         )
     check_shape(len(grid), len(series))
     table = pd.DataFrame({name: values.reindex(grid) for name, values in series.items()})
@@ -143,16 +142,17 @@ def _grid(own: np.ndarray, every: np.ndarray) -> tuple[np.ndarray, float]:
     before = own[np.maximum(np.searchsorted(own, every + _SAME_SCAN * step, "right") - 1, 0)]
     implied = np.unique(before + step * np.floor((every - before) / step + _SAME_SCAN))
     is_new = pd.Index(own).get_indexer(implied, method="nearest", tolerance=step / 2) < 0
-    return np.union1d(own, implied[is_new & (implied > own[0])]), step
+    return np.union1d(own, implied[is_new & (implied > every[0] - _SAME_SCAN * step)]), step
 
 
-def _aligned(values: pd.Series, grid: np.ndarray, step: float, is_lead: bool) -> pd.Series:
+def _aligned(times: pd.Index, grid: np.ndarray, step: float, is_lead: bool) -> pd.Series:
+    """For each row of the grid, the position among a tag's `times` of its reading."""
+    places = pd.Series(np.arange(len(times)), times, dtype="Int64")
     if is_lead:
-        return values
-    steps = np.diff(values.index)
+        return places.reindex(grid)
+    steps = np.diff(times)
     pace = usual_step(steps) if len(steps) else step
     # A tag that is stored only when it changes holds until the next change. Others have gaps.
     oldest = steps.max() if _evenness(steps) < _EVEN else pace
     oldest = oldest + _SAME_SCAN * step if oldest > _SLOWER * step else step
-    latest = values.reindex(grid + _SAME_SCAN * step, method="ffill", tolerance=oldest)
-    return latest.set_axis(grid)
+    return places.reindex(grid + _SAME_SCAN * step, method="ffill", tolerance=oldest)

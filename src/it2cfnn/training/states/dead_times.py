@@ -2,15 +2,21 @@
 
 import numpy as np
 
+from it2cfnn.arrays import Array, rms
 from it2cfnn.errors import InputError
+from it2cfnn.evaluation.baselines import LinearModel
+from it2cfnn.series.lags import LagPlan
 from it2cfnn.training.lag_search.problem import LagProblem
-from it2cfnn.training.lag_search.relevance import OneStepTests
+from it2cfnn.training.lag_search.relevance import OneStepTests, complete_rows
 from it2cfnn.training.recipes.response import UNUSED, ResponseFit
 from it2cfnn.training.states.signals import Delays, smoothed_spikes
 from it2cfnn.training.tasks import SEARCH_ROWS
 
 # Lags of the output under the tests of the inputs.
 _TESTED_ORDER = 10
+# A simple response also takes further lags for dead time. If its onsets raise the error one step
+# ahead by more than this factor, the inputs do act earlier.
+_HARDLY_WORSE = 1.05
 
 
 def guess_onsets(problem: LagProblem) -> list[Delays]:
@@ -31,4 +37,17 @@ def guess_onsets(problem: LagProblem) -> list[Delays]:
     fitted = tuple(min(set(each) - {UNUSED}, default=None) for each in by_input)
     pairs = zip(tested, fitted, strict=True)
     is_other = any(b is not None and (a is None or abs(a - b) > 1) for a, b in pairs)
-    return [tested, fitted] if is_other else [tested]
+    if not is_other:
+        return [tested]
+    ours, theirs = (_one_step_error(y, X, each, reach) for each in (fitted, tested))
+    return [tested, fitted] if ours < _HARDLY_WORSE * theirs else [tested]
+
+
+def _one_step_error(y: Array, X: Array, onsets: Delays, reach: int) -> float:
+    """On the same rows for any onsets."""
+    order = min(_TESTED_ORDER, reach)
+    x_lags = tuple(() if first is None else tuple(range(first, first + order)) for first in onsets)
+    design = LagPlan(tuple(range(1, order + 1)), x_lags).design(y, X)
+    kept = np.isin(design.rows, complete_rows(np.hstack([y, X]), range(reach + order)))
+    inputs, targets = design.inputs[kept][:SEARCH_ROWS], design.targets[kept][:SEARCH_ROWS]
+    return rms(LinearModel.fit(inputs, targets).predict(inputs) - targets) if kept.any() else np.inf

@@ -1,0 +1,52 @@
+"""Frames of any library as pandas has them, with their times as the index whatever their type."""
+
+import datetime
+import re
+from typing import Any
+
+import pandas as pd
+
+_ISO = re.compile(r"\d{4}-\d\d(-\d\d([T ]\d\d.*)?)?")
+
+
+def as_pandas(values: Any) -> Any:
+    """Such as a frame or a series of Polars or Arrow. Anything else stays as it is."""
+    return values.to_pandas() if hasattr(type(values), "to_pandas") else values
+
+
+def indexed_by_time(values: Any) -> Any:
+    """A frame whose index holds no times gets its only column of times as the index."""
+    values = as_pandas(values)
+    if not isinstance(values, pd.DataFrame) or all(each.kind in "biuf" for each in values.dtypes):
+        return values
+    names = [name for name, cells in values.items() if _as_dates(pd.Index(cells)) is not None]
+    return (
+        values.set_index(names) if len(names) == 1 and _as_dates(values.index) is None else values
+    )
+
+
+def dates_of(values: Any) -> pd.DatetimeIndex | None:
+    """Elapsed times count from the start of 1970."""
+    values = indexed_by_time(values)
+    return _as_dates(values.index) if isinstance(values, pd.Series | pd.DataFrame) else None
+
+
+def _as_dates(index: pd.Index) -> pd.DatetimeIndex | None:
+    if isinstance(index, pd.PeriodIndex):
+        return index.to_timestamp()
+    if isinstance(index, pd.DatetimeIndex):
+        return index
+    # Labels that repeat, such as the day of hourly rows, do not place their rows.
+    if index.dtype.kind not in "mMOU" or not len(index) or not index.is_unique:
+        return None
+    first = index[0]
+    try:
+        if isinstance(first, datetime.timedelta):
+            return pd.Timestamp(0) + pd.TimedeltaIndex(list(index))
+        if isinstance(first, datetime.date) or (isinstance(first, str) and _ISO.fullmatch(first)):
+            zone = pd.Timestamp(first).tz
+            dates = pd.to_datetime(list(index), format="ISO8601", utc=zone is not None)
+            return dates.tz_convert(zone) if zone else dates
+    except (TypeError, ValueError):
+        pass
+    return None

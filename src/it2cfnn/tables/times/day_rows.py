@@ -1,0 +1,43 @@
+"""A day to a row, with its hours or shorter intervals across, as one series."""
+
+import numpy as np
+import pandas as pd
+
+from it2cfnn.tables.cells.stamps import CLOCK_LABEL
+from it2cfnn.tables.columns import holds_numbers
+from it2cfnn.tables.times import parts
+
+VALUE = "value"
+# Fewer columns would not be the readings of a day.
+_FEWEST_INTERVALS = 8
+
+
+def interval_columns(table: pd.DataFrame) -> pd.Series | None:
+    """For each column that names an interval: its start as a time of day, or else its number."""
+    names = pd.Series({name: str(name) for name in table if holds_numbers(table[name])}, dtype=str)
+    clocks = names.str.extract(CLOCK_LABEL).dropna().astype(float)
+    if len(clocks) >= _FEWEST_INTERVALS:
+        return pd.to_timedelta(60 * clocks[0] + clocks[1], unit="min")
+    numbers = names.str.extract(r"^(?i:[a-z]{0,8})[ _]?(\d{1,3})h?$")[0].dropna().astype(float)
+    counts_a_day = len(numbers) in parts.INTERVALS_IN_A_DAY and (numbers.diff()[1:] == 1).all()
+    return numbers if counts_a_day and numbers.iloc[0] <= 1 else None
+
+
+def as_one_series(table: pd.DataFrame, days: pd.Series, kept: list[str]) -> pd.DataFrame:
+    """Its times, its values, and the columns `kept`, which hold for a whole day."""
+    intervals = interval_columns(table)
+    assert intervals is not None
+    rows = np.repeat(np.arange(len(table)), len(intervals))
+    long = table[kept].iloc[rows].reset_index(drop=True)
+    long.insert(0, VALUE, table[intervals.index].to_numpy(float).ravel())
+    within = pd.Series(np.tile(intervals, len(table)), name="period")
+    # The intervals that only the long day of autumn has are empty on all others.
+    is_spare = np.tile(table[intervals.index].notna().mean() < 0.5, len(table)) & long[VALUE].isna()
+    times = parts.joined([days.iloc[rows].reset_index(drop=True)[~is_spare], within[~is_spare]])
+    long.insert(0, str(days.name), times)
+    long = long[~is_spare]
+    # Each day is in order, so the days have to be too.
+    is_newest_first = days.is_monotonic_decreasing and days.is_unique
+    return (
+        long.iloc[np.argsort(-rows[~is_spare], kind="stable")] if is_newest_first else long
+    ).reset_index(drop=True)
