@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 
 from benchmarks.awkward_cases import CASES, errors
-from benchmarks.publish import markdown_table, publish
+from benchmarks.publish import markdown_table
 from it2cfnn import IT2CFNNRegressor
 
 SEEDS = range(5)
@@ -16,7 +16,7 @@ def main():
     for case in CASES:
         ratios = [np.divide(*errors(IT2CFNNRegressor(random_state=s), case, s)) for s in SEEDS]
         rows.append([case, f"{np.median(ratios):.2f}", f"{max(ratios):.2f}"])
-    publish("awkward", markdown_table(["Case", "Median", "Worst"], rows))
+    print(markdown_table(["Case", "Median", "Worst"], rows))
 
 
 if __name__ == "__main__":

@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 import onnxruntime
 
-from benchmarks.publish import machine, markdown_table, publish
+from benchmarks.publish import machine, markdown_table
 from it2cfnn import IT2CFNNRegressor
 from it2cfnn.export import export
 
@@ -76,7 +76,7 @@ def main() -> None:
         with tempfile.TemporaryDirectory() as folder:
             rows.append(measure(name, model.fit(X[:500], y[:500]), X, Path(folder)))
     header = ["Model", "C, µs a row", "ONNX", "Python", "Largest difference, C", "ONNX"]
-    publish("export-speed", f"{markdown_table(header, rows)}\n\n{machine()}.")
+    print(f"{markdown_table(header, rows)}\n\n{machine()}.")
 
 
 if __name__ == "__main__":

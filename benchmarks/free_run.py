@@ -9,7 +9,7 @@ from sklearn.linear_model import LinearRegression
 from threadpoolctl import threadpool_limits
 
 from benchmarks.plants import PLANTS
-from benchmarks.publish import markdown_table, publish
+from benchmarks.publish import markdown_table
 from it2cfnn import NARX, IT2CFNNRegressor
 from it2cfnn.arrays import rms
 from it2cfnn.series.forecast import DivergedError
@@ -97,7 +97,7 @@ def main() -> None:
     rows = [row_of(name, [measure(simulated(name, s), s) for s in seeds]) for name in PLANTS]
     spans = (f"Steps {span.start + 1} to {span.stop}" for span in BAND_STEPS)
     table = markdown_table(["Plant", "`horizon=1`", "By default", "Step 1", *spans], rows)
-    publish("plants", f"{table}\n\nFrom {counted(len(seeds), 'seed')}.")
+    print(f"{table}\n\nFrom {counted(len(seeds), 'seed')}.")
 
 
 if __name__ == "__main__":

@@ -6,7 +6,7 @@ import numpy as np
 from sklearn.ensemble import HistGradientBoostingRegressor
 from threadpoolctl import threadpool_limits
 
-from benchmarks.publish import markdown_table, publish
+from benchmarks.publish import markdown_table
 from benchmarks.tables import benchmark_split, split, tables
 from it2cfnn import IT2CFNNRegressor
 
@@ -50,7 +50,7 @@ def main():
     found["**Mean**"] = np.mean(ours), np.mean(theirs), geometric_mean(ratios)
     rows = [[name, f"{a:.1%}", f"{b:.1%}", f"{c:.2f}"] for name, (a, b, c) in found.items()]
     header = ["Data", "Ours cover", "Conformal boosting covers", "Our width ÷ its"]
-    publish("intervals", markdown_table(header, rows))
+    print(markdown_table(header, rows))
 
 
 if __name__ == "__main__":

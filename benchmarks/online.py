@@ -131,7 +131,7 @@ def speed() -> None:
         timed("Recursive least squares, no checks", RecursiveLeastSquares(5), *steady),
     ]
     header = ["One row a call", "Rules, mean", "Mean, ms", "Median", "95th percentile", "Slowest"]
-    publish("online-speed", f"{markdown_table(header, rows)}\n\n{machine()}.")
+    print(f"{markdown_table(header, rows)}\n\n{machine()}.")
 
 
 def memory() -> None:
@@ -149,7 +149,7 @@ def memory() -> None:
             peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
             rows.append([f"{seen:,}", f"{peak:.1f}", size, model.n_rules_, f"{error:.3f}"])
     header = ["Rows", "Peak memory of the process, MiB", "Model file, kB", "Rules", "RMSE"]
-    publish("online-memory", markdown_table(header, rows))
+    print(markdown_table(header, rows))
 
 
 PARTS = {part.__name__: part for part in (memory, speed, change)}

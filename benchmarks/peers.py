@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from benchmarks.publish import machine, markdown_table, publish
+from benchmarks.publish import machine, markdown_table
 from benchmarks.rivals import RIVALS, standardised, stored_numbers
 from benchmarks.tables import benchmark_split, rmse, split, tables
 from it2cfnn import IT2CFNNRegressor
@@ -96,7 +96,7 @@ def main():
         markdown_table(header, [summary(on_tables, name) for name in MODELS]),
         f"Measured on one thread of: {machine()}.",
     ]
-    publish("peers", "\n\n".join(parts))
+    print("\n\n".join(parts))
 
 
 if __name__ == "__main__":

@@ -36,7 +36,8 @@ def draw() -> Figure:
         words.text(-0.06, 0.45, rule, **look).set_in_layout(False)
         for j in range(2):
             sets = plot_membership(model, i + 1, j + 1, ax=right.add_subplot(cells[2 * i + 1, j]))
-            sets.legend().remove()
+            if j:
+                sets.legend().remove()
             sets.tick_params(labelsize=8)
             sets.set_ylabel("" if j else "membership", fontsize=8)
     return figure

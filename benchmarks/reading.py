@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from benchmarks.publish import machine, markdown_table, publish
+from benchmarks.publish import machine, markdown_table
 from it2cfnn import read_table
 
 ROWS = 1_000_000
@@ -73,7 +73,7 @@ def main() -> None:
             rows.append([name, f"{ours[0]:.2f} s", f"{theirs[0]:.2f} s", *ratios])
     header = ["File of 1,000,000 rows", "`read_table`", "pandas", "Ratio", "In processor time"]
     table = markdown_table(header, rows)
-    publish("reading", f"{table}\n\nOn {machine()}, pandas {pd.__version__}.")
+    print(f"{table}\n\nOn {machine()}, pandas {pd.__version__}.")
 
 
 if __name__ == "__main__":

@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 from threadpoolctl import threadpool_limits
 
 from benchmarks.publish import DOCS, FILES, machine, markdown_table, publish
@@ -94,15 +95,17 @@ def draw(results):
     ax, shown = style.prepared(figure.subplots()), [*CAPS, DEFAULT]
     curves = np.array([ratios(results, name) for name in shown])
     ax.plot(CAPS, curves[:-1], color="#CCCCCC", linewidth=0.8)
-    ax.plot([], [], color="#CCCCCC", label="each table")
+    ax.plot([], [], color="#CCCCCC", label=f"each table but {LEFT_OUT}")
     means = [geometric_mean(curve) for curve in curves]
     ax.plot(CAPS, means[:-1], "o-", color=style.BLUE, label="geometric mean")
     ax.plot([2 * CAPS[-1]], means[-1:], "o", color=style.BLUE)
     ax.axhline(1, color=style.INK, linewidth=1, label=EBM)
     boosting = geometric_mean(ratios(results, CATBOOST))
     ax.axhline(boosting, color=style.ORANGE, linewidth=1, linestyle="--", label=CATBOOST)
-    ax.set(xscale="log", ylim=(0.7, 1.8), xlabel="max_terms", ylabel="test RMSE ÷ EBM's")
+    ax.set(xscale="log", yscale="log", xlabel="max_terms", ylabel="test RMSE ÷ EBM's")
     ax.set_xticks([*CAPS, 2 * CAPS[-1]], [*map(str, CAPS), "None"])
+    ax.yaxis.set_major_locator(LogLocator(subs=(1, 1.5, 2, 3, 5, 7)))
+    ax.yaxis.set_major_formatter("{x:g}")
     ax.minorticks_off()
     style.legend_above(ax)
     figure.savefig(DOCS / "images" / "terms.png", dpi=110)

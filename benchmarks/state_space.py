@@ -108,7 +108,8 @@ def main() -> None:
     given = parser.parse_args()
     results, cases = Results(given.resume), {name: list(READERS[name](name)) for name in PLANTS}
     names = [name for name in PLANTS if cases[name]]
-    StateSpace(1, 1).fit(*np.random.default_rng(0).normal(size=(2, 80)))  # compiles the kernels
+    with warnings.catch_warnings(action="ignore"):  # this only compiles the kernels
+        StateSpace(1, 1).fit(*np.random.default_rng(0).normal(size=(2, 80)))
     measured(results, {f"{n}, {seed}": (ours, n, seed) for n in names for seed in SEEDS})
     fits = {name: [results[f"{name}, {seed}"] for seed in SEEDS] for name in names}
     medians = {

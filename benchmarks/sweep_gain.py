@@ -14,7 +14,7 @@ from pathlib import Path
 from statistics import geometric_mean, median
 from typing import NamedTuple
 
-from benchmarks.publish import markdown_table, publish
+from benchmarks.publish import markdown_table
 from it2cfnn.experiments.data.origins import fetch
 from it2cfnn.experiments.data.prepare import load_case
 from it2cfnn.experiments.fitting import TrainingJob, initialise, train
@@ -111,7 +111,7 @@ def main(names: list[str]) -> None:
     if names:
         print(report(gains))
     else:
-        publish("sweep_gain", report(gains))
+        print(report(gains))
 
 
 if __name__ == "__main__":

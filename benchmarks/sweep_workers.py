@@ -14,7 +14,7 @@ from typing import NamedTuple
 import optuna
 from joblib import cpu_count
 
-from benchmarks.publish import machine, markdown_table, publish
+from benchmarks.publish import machine, markdown_table
 from it2cfnn.experiments.params import PARAMS_FILE
 from it2cfnn.experiments.sweeps.trials import Finished
 
@@ -60,7 +60,7 @@ def main() -> None:
         for count, (seconds, fits) in enumerate((one, two), start=1)
     ]
     method = f"{TRIALS} trials on `{BENCHMARK}`, with {cpu_count()} cores of {machine()}."
-    publish("sweep_workers", f"{markdown_table(HEADER, rows)}\n\n{method}")
+    print(f"{markdown_table(HEADER, rows)}\n\n{method}")
 
 
 if __name__ == "__main__":

@@ -57,9 +57,9 @@ def test_the_online_protocol_has_a_table_of_its_own():
 def test_a_plant_s_published_figure_stands_beside_its_free_run(monkeypatch):
     runs = [replace(result("default", 0, test_rmse=0.001, free_run_rmse=0.1), case="main")]
     tables = section_for("emps", Benchmark(), runs).tables
-    assert tables[FREE_RUN] == [["case", "default", "published"], ["main", "0.1", "0.0026"]]
+    assert tables[FREE_RUN] == [["case", "default", "published"], ["main", "0.1", "0.00265"]]
     assert "published" not in tables["One step ahead"][0]
 
     monkeypatch.setattr(overview, "read_results", lambda name: runs)
     screen = overview.overview({"emps": Benchmark(cases={"main": {}})})
-    assert screen.splitlines()[2].split() == ["emps", "main,", "free", "run", "0.0026", "0.1"]
+    assert screen.splitlines()[2].split() == ["emps", "main,", "free", "run", "0.00265", "0.1"]

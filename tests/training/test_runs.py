@@ -13,7 +13,7 @@ from it2cfnn.series.simulation import Feedback, LaggedRows, run_free
 from it2cfnn.training.objective import Objective
 from it2cfnn.training.runs.basis import Basis
 from it2cfnn.training.runs.lagged_step import LaggedStep, simulate
-from it2cfnn.training.runs.runs import RunMisfit, Runs, redundancy
+from it2cfnn.training.runs.runs import LaggedMisfit, Runs, redundancy
 
 
 def random_rules(rng, n_rules, n):
@@ -56,12 +56,12 @@ def misfit_and_theta(feedback, whitening):
     stack, basis = Stack.of(networks), Basis.of(series.features, whitening)
     step = LaggedStep(stack, feedback, np.full(count, 0.3), np.linspace(0.5, 0.9, count), basis)
     theta = stack.pack(networks)
-    return RunMisfit.at(theta, step, Runs.of(series, 8, 40, rng.uniform(size=25))), theta
+    return LaggedMisfit.at(theta, step, Runs.of(series, 8, 40, rng.uniform(size=25))), theta
 
 
 @pytest.mark.parametrize("whitening", [0, 0.5])
 def test_the_gradient_matches_central_differences(feedback, whitening, monkeypatch):
-    monkeypatch.setattr("it2cfnn.training.runs.runs._BLOCK_ROWS", 13)  # cuts runs in two
+    monkeypatch.setattr("it2cfnn.training.runs.runs.BLOCK_ROWS", 13)  # cuts runs in two
     misfit, theta = misfit_and_theta(feedback, whitening)
     objective, steps = Objective(misfit), 1e-6 * np.eye(len(theta))
     numeric = [(objective.cost(theta + h) - objective.cost(theta - h)) / 2e-6 for h in steps]
@@ -77,7 +77,7 @@ def test_blame_is_the_transpose_of_effect(feedback):
 
 
 @pytest.mark.parametrize("feedback", [Feedback((1, 2), 1), Feedback((3, 1, 30), 2)])
-def test_thecompiled_run_is_the_run_that_forecasts_make(feedback):
+def test_the_compiled_run_is_the_run_that_forecasts_make(feedback):
     rng = np.random.default_rng(0)
     features = rng.normal(size=(4, 12, len(feedback.column_lags) + 1))
     networks = [random_rules(rng, 2 + i, features.shape[2]) for i in range(feedback.n_outputs)]
@@ -103,7 +103,7 @@ def test_errors_that_last_count_as_fewer():
     assert 10 < lasting < 20
 
 
-def test_a_damaged_cache_ofcompiled_code_iscompiled_again(tmp_path):
+def test_a_damaged_cache_of_compiled_code_is_compiled_again(tmp_path):
     script = tmp_path / "double.py"
     script.write_text(
         "from it2cfnn.training.runs.kernels import compiled\n"

@@ -159,6 +159,8 @@ def _effects(model: Model, output: OutputReport, data: FitArguments) -> Picture 
     axes = figure.subplots(rows, _MOST_SETS, sharey=True, squeeze=False).ravel()
     for i, (column, ax) in enumerate(zip(inputs, axes, strict=False)):
         plot_effect(model, *data, input=int(column), output=output.named.position, ax=ax)
+        # The caption says it once for all panels.
+        ax.legend().remove()
         if i % _MOST_SETS:
             ax.set_ylabel("")
     for ax in axes[len(inputs) :]:

@@ -14,6 +14,7 @@ from it2cfnn.experiments.params import SweepRanges, Variant
 from it2cfnn.experiments.sweeps.folds import FoldJob, FoldRows, cut_folds
 from it2cfnn.experiments.sweeps.space import Axis, TrialSettings, search_space
 from it2cfnn.experiments.variants import forgetting_factors, settings_of
+from it2cfnn.fitting.series import steps_in_use
 from it2cfnn.training.settings import Settings
 
 
@@ -100,7 +101,7 @@ def plan_sweep(
         factors = forgetting_factors(variant)
         settings["forgetting"] = factors[0] if len(factors) == 1 else factors
         fixed |= {"online": True} | ({} if "forgetting" in searched else {"forgetting": factors})
-    folds = cut_folds(case)
+    in_use = case.choice and steps_in_use(case.choice, case.horizon)
     identity = {
         "training data": case.train.checksum,
         "search space": ranges.model_dump(mode="json"),
@@ -108,7 +109,7 @@ def plan_sweep(
         "version of it2cfnn": __version__,
         "way of holding rows out": "blocks of time" if case.plan or case.is_log else "shuffled",
         "size on the front": size,
-        "horizon": [trained_horizon(variant, case.horizon), folds[0].steps(variant)],
+        "horizon": [trained_horizon(variant, case.horizon), in_use],
     }
     return Sweep(
         benchmark=case.benchmark,
@@ -120,7 +121,7 @@ def plan_sweep(
         target=case.target,
         report_unit=case.error_unit,
         space=search_space(ranges),
-        folds=folds,
+        folds=cut_folds(case),
         current={name: settings[name] for name in searched},
         fixed=fixed,
         identity=identity,

@@ -84,13 +84,23 @@ def plot_effect(
         labels = short_names([levels[int(code)] for code in grid], _LONGEST_LEVEL)
         slant: dict[str, Any] = {"rotation": 35, "ha": "right"} if len(grid) > 3 else {}
         ax.set_xticks(places, list(map(style.literal, labels)), fontsize="small", **slant)
-        ax.hlines(curve, places - 2 * _JITTER, places + 2 * _JITTER, color=style.BLUE, linewidth=2)
+        ends = places - 2 * _JITTER, places + 2 * _JITTER
+        ax.hlines(curve, *ends, color=style.BLUE, linewidth=2, label="mean prediction")
     else:
         ax.plot(grid, curve, color=style.BLUE, linewidth=2, label="mean prediction")
         ax.locator_params(axis="x", nbins=5)
     ax.scatter(
-        along, heights, s=5, color=style.GREY, alpha=0.6, linewidths=0, rasterized=True, zorder=1
+        along,
+        heights,
+        s=5,
+        color=style.GREY,
+        alpha=0.6,
+        linewidths=0,
+        rasterized=True,
+        zorder=1,
+        label="rows: the mean plus their error",
     )
+    style.legend_above(ax)
     ax.set(xlabel=style.label(named.model.features[column]), ylabel=style.label(named.target))
     return ax
 

@@ -31,7 +31,7 @@ def moving_blocks(X: Array) -> int:
     X = median_filter(X[~np.isnan(X).any(axis=1)], size=(3, 1), mode="nearest")
     blocks, least = time_blocks(len(X)), _MOVE * np.ptp(X, axis=0)
     spans = (np.flatnonzero(blocks == block) for block in np.unique(blocks))
-    return sum((np.ptp(X[max(at[0] - 1, 0) : at[-1] + 1], axis=0) > least).any() for at in spans)
+    return sum(any(np.ptp(X[max(at[0] - 1, 0) : at[-1] + 1], axis=0) > least) for at in spans)
 
 
 def is_step_test(X: Array) -> bool:
