@@ -17,7 +17,7 @@ from tempfile import TemporaryDirectory
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"(^<!-- [^\n]* -->\n)?^```(\w*)\n(.*?)^```", re.MULTILINE | re.DOTALL)
-_OUTPUT = "<!-- output -->\n"
+OUTPUT = "<!-- output -->\n"
 
 
 def is_example(block: re.Match) -> bool:
@@ -39,8 +39,8 @@ def with_fresh_output(page: Path, folder: Path) -> str:
     names, printed = {}, [""]
 
     def visit(block: re.Match) -> str:
-        if block[1] == _OUTPUT:
-            return f"{_OUTPUT}```text\n{printed[-1].rstrip()}\n```"
+        if block[1] == OUTPUT:
+            return f"{OUTPUT}```text\n{printed[-1].rstrip()}\n```"
         if is_example(block) and block[2] == "sh":
             printed.append(in_shell(block[3]))
         elif is_example(block):

@@ -141,9 +141,7 @@ def _importance(model: Model, named: NamedOutput, data: FitArguments) -> Picture
 def _contours(model: Model, named: NamedOutput, data: FitArguments) -> list[Picture]:
     if len(named.inputs) < 2 or not named.rules.n_rules or named.rules.is_short:
         return []
-    caption = "Where each rule's firing falls to 0.5, if it does; the band is its footprint."
-    if named.rules.n_rules <= figures.rules.FEW_RULES:
-        caption += " Dotted: the edge of what it covers."
+    caption = "Contours of each rule's firing. The band between two of them is its footprint."
     if len(named.inputs) > 2:
         caption += " The other inputs are held at each rule's own centre."
     return [picture(drawn(figures.plot_rules, model, named, data, (5.6, 4.4)), caption)]

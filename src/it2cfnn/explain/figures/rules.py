@@ -21,12 +21,12 @@ from it2cfnn.model.activity import COVERING_STRENGTH
 from it2cfnn.network.forward import firing
 from it2cfnn.text import counted, position_of
 
-OUTLINE_STRENGTH = 0.5
+_OUTLINE_STRENGTH = 0.5
 _GRID = 161
 _MOST_DOTS = 3000
 _MOST_BARS = 15
 # With more rules than this, a second contour of each is clutter.
-FEW_RULES = 3
+_FEW_RULES = 3
 
 
 def plot_membership(
@@ -138,7 +138,9 @@ def plot_rules(
     for i in range(named.rules.n_rules):
         _draw_contours(ax, named, i, pair, view)
         _draw_center(ax, i, named.rules.centers[i, pair], view)
-    if not named.rules.n_rules:
+    if named.rules.n_rules:
+        _name_contours(ax, named.rules.n_rules)
+    else:
         style.note(ax, "No rules: the model is linear")
     across, up = (style.label(named.inputs[i]) for i in pair)
     ax.set(xlim=view[:, 0], ylim=view[:, 1], xlabel=across, ylabel=up)
@@ -248,15 +250,23 @@ def _draw_contours(ax: Axes, named: NamedOutput, i: int, pair: list[int], view: 
     points = np.tile(rule.centers, (_GRID**2, 1))
     points[:, pair] = np.column_stack([values.ravel() for values in grid])
     lower, upper = (bound.reshape(_GRID, _GRID) for bound in firing(rule, points))
-    lines = [(upper, OUTLINE_STRENGTH, "-", 1.5), (lower, OUTLINE_STRENGTH, "-", 0.8)]
-    if named.rules.n_rules <= FEW_RULES:
+    lines = [(upper, _OUTLINE_STRENGTH, "-", 1.5), (lower, _OUTLINE_STRENGTH, "-", 0.8)]
+    if named.rules.n_rules <= _FEW_RULES:
         lines.append((lower + rule.alpha * (upper - lower), COVERING_STRENGTH, ":", 1.2))
     for strength, level, dashes, width in lines:
         if strength.min() < level < strength.max():
             ax.contour(*grid, strength, [level], colors=colour, linestyles=dashes, linewidths=width)
-    inside = np.minimum(upper - OUTLINE_STRENGTH, OUTLINE_STRENGTH - lower)
+    inside = np.minimum(upper - _OUTLINE_STRENGTH, _OUTLINE_STRENGTH - lower)
     if inside.max() > 0:
         ax.contourf(*grid, inside, [0, 1], colors=colour, alpha=0.35)
+
+
+def _name_contours(ax: Axes, n_rules: int) -> None:
+    """Contours cannot enter a legend, so empty lines stand in for them."""
+    ax.plot([], [], color=style.GREY, label=f"fires at {_OUTLINE_STRENGTH}, upper and lower")
+    if n_rules <= _FEW_RULES:
+        ax.plot([], [], ":", color=style.GREY, label=f"fires at {COVERING_STRENGTH}")
+    style.legend_above(ax)
 
 
 def _draw_center(ax: Axes, i: int, center: Array, view: Array) -> None:
