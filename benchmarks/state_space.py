@@ -151,7 +151,7 @@ def cost_note(results: Results, usual: dict) -> str:
     said = [f"The fit of Wiener-Hammerstein needs {usual['megabytes']:.0f} MB at its peak."]
     if "earlier" in results:
         ratio = usual["seconds"] / results["earlier"]
-        said.append(f"It takes {ratio:.2f} times as long as the `NARX` of the last release.")
+        said.append(f"It takes {ratio:.2f} times as long as the `NARX` of version 0.2.0.")
     times = ", ".join(
         f"{each['seconds']:.0f} s on {n:,}" for n, each in zip(SCALED_ROWS, scaled, strict=True)
     )

@@ -1,7 +1,7 @@
 """jax-sysid on one plant, for `benchmarks.state_space`: `python THIS SECONDS STATES ROWS.npz`.
 
 It needs only that package. A linear model is fitted first. A network of 16 tanh units is then added
-to its step and its output, and L-BFGS trains all of it until the processor time is used up.
+to its step and its output, and Adam and L-BFGS train all of it until the time is used up.
 """
 
 import json
@@ -15,6 +15,7 @@ from jax_sysid.models import LinearModel, Model
 # As many as the search of a StateSpace sees. With all rows it would get through few steps.
 MOST_ROWS = 20_000
 HIDDEN, STEPS_PER_ROUND = 16, 500
+ADAM_RATE, ADAM_STEPS = 1e-4, 200
 
 
 def results(x, u, params):
@@ -47,7 +48,8 @@ def fitted(ys, us, n, seconds):
         [np.block([[A, B], [C, D]]), inner, bias, np.zeros((n + p, HIDDEN)), np.zeros(n + p)]
     )
     model.loss(rho_x0=1e-8, rho_th=1e-8)
-    model.optimization(adam_epochs=0, lbfgs_epochs=STEPS_PER_ROUND, iprint=-1)
+    # The first step of L-BFGS can make a resonant plant run away, and then it makes no other.
+    model.optimization(ADAM_RATE, ADAM_STEPS, lbfgs_epochs=STEPS_PER_ROUND, iprint=-1)
     model.fit(*records)
     while time.process_time() - began < seconds:
         model.fit(*records)
