@@ -64,7 +64,7 @@ def cell(runs: list[Metrics], metric: str, with_spread: bool) -> str:
 
 def main(names: list[str]) -> None:
     params, rows = load_params(), []
-    for name in names or params.benchmarks:
+    for name in names or [n for n in params.benchmarks if "paper" in params.benchmark(n).variants]:
         print(f"Measuring {name}", file=sys.stderr)
         if fetch(name, benchmark := params.benchmark(name)).skipped:
             rows.append([name, "skipped: no data", *[""] * (len(HEADER) - 2)])

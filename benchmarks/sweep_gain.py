@@ -102,7 +102,8 @@ def report(gains: dict[Job, Gain]) -> str:
 
 def main(names: list[str]) -> None:
     params = load_params()
-    wanted = [n for n in names or params.benchmarks if not fetch(n, params.benchmark(n)).skipped]
+    the_papers = [n for n in params.benchmarks if "paper" in params.benchmark(n).variants]
+    wanted = [n for n in names or the_papers if not fetch(n, params.benchmark(n)).skipped]
     os.environ.pop("MLFLOW_TRACKING_URI", None)
     # The longest first, so that the cores end together.
     jobs = [(name, added) for added in reversed(WIDER) for name in wanted if name in WIDER[added]]

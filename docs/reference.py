@@ -11,6 +11,10 @@ from it2cfnn.explain import figures
 
 PAGE = Path(__file__).with_name("api.md")
 _LISTS = ("Parameters", "Attributes", "Returns", "Raises", "Warns")
+_OPENING = (
+    "This page is generated from the docstrings, and all other names are internal. Within a "
+    "section, an argument or result is described only where it first appears."
+)
 
 
 def signature(function) -> str:
@@ -27,12 +31,16 @@ def entry(item) -> str:
     return f"- {name}: {' '.join(item.desc)}"
 
 
-def section(level: int, title: str, call: str, member) -> str:
+def section(level: int, title: str, call: str, member, said: set[str]) -> str:
+    """`said` holds the entries that the page has already, and gains the new ones."""
     doc = NumpyDocString(inspect.getdoc(member))
     blocks = [f"{'#' * level} {title}", f"`{call}{signature(member)}`"]
     blocks += ["\n".join(doc[part]) for part in ("Summary", "Extended Summary") if doc[part]]
-    for part in filter(doc.get, _LISTS):
-        blocks += [f"**{part}**", "\n".join(map(entry, doc[part]))]
+    for part in _LISTS:
+        entries = [entry(item) for item in doc[part] if item.type != "self"]
+        if new := [each for each in entries if each not in said]:
+            blocks += [f"**{part}**", "\n".join(new)]
+        said.update(new)
     blocks = [block.replace("``", "`") for block in blocks]
     if doc["Examples"]:
         blocks.append("\n".join(["```pycon", *doc["Examples"], "```"]))
@@ -52,14 +60,15 @@ def own_methods(cls):
 
 
 def page() -> str:
-    blocks = ["# API", "This page is generated from the docstrings. All other names are internal."]
+    blocks = ["# API", _OPENING]
     for name in sorted(it2cfnn.__all__):
-        member = getattr(it2cfnn, name)
-        blocks.append(section(2, name, f"it2cfnn.{name}", member))
-        if inspect.isclass(member):
-            blocks += [section(3, f"{name}.{n}", n, method) for n, method in own_methods(member)]
+        member, said = getattr(it2cfnn, name), set()
+        blocks.append(section(2, name, f"it2cfnn.{name}", member, said))
+        methods = own_methods(member) if inspect.isclass(member) else []
+        blocks += [section(3, f"{name}.{n}", n, method, said) for n, method in methods]
     blocks += ["## Figures", "These are in `it2cfnn.explain.figures`.", inspect.getdoc(figures)]
-    blocks += [section(3, name, name, getattr(figures, name)) for name in figures.__all__]
+    said = set()
+    blocks += [section(3, name, name, getattr(figures, name), said) for name in figures.__all__]
     return "\n\n".join(blocks) + "\n"
 
 

@@ -201,7 +201,8 @@ class IT2CFNNRegressor(MultiOutputMixin, RegressorMixin, Estimator[FittedModel],
         y : array-like of shape (n_rows,) or (n_rows, n_outputs)
             The targets.
         sample_weight : array-like of shape (n_rows,), optional
-            How much each row counts beside the others.
+            How much each row counts. Only the ratios matter, except in a table of few levels whose
+            inputs fix the target. There a weight also counts as that many repeats.
 
         Returns
         -------
@@ -219,7 +220,7 @@ class IT2CFNNRegressor(MultiOutputMixin, RegressorMixin, Estimator[FittedModel],
         Parameters
         ----------
         X, y, sample_weight
-            As for `fit`. A single row is enough.
+            As for `fit`, with weights on the scale of the earlier ones. A single row is enough.
 
         Returns
         -------

@@ -17,8 +17,8 @@ _MOST_AGREEING = 20
 def distinct_rows(X: Array, y: Array, weights: Array | None) -> tuple[Indices, Array]:
     """The rows that count, sorted, and their weights with mean 1.
 
-    Copies become one row with their summed weight. So a weight of 2 equals a repeated row, and
-    neither the order of the rows nor the scale of the weights changes anything.
+    Copies become one row with their summed weight. So a weight of 2 equals a repeated row, and the
+    order of the rows changes nothing. Nor does the scale of the weights, but in a truth table.
     """
     weights = np.ones(len(y)) if weights is None else weights
     order = np.lexsort((y, *X.T[::-1]))

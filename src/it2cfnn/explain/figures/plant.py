@@ -79,10 +79,11 @@ def residual_figure(series: FittedSeries, output: int, errors: Array, X: Array) 
     count, longest = np.isfinite(errors).sum(), min(_LONGEST_LAG, len(errors) // 3)
     for (name, signal, first), ax in zip(signals, map(style.prepared, axes), strict=True):
         lags, limit = np.arange(first, longest + 1), 1.96 / np.sqrt(max(count, 1))
-        ax.axhspan(-limit, limit, color="#DDDDDD")
+        ax.axhspan(-limit, limit, color="#DDDDDD", label="chance, 95%")
         ax.bar(lags, list(_correlations(errors, signal, lags)), color=style.BLUE, width=0.7)
         ax.set(xlabel="lag in rows")
         ax.set_title(f"with {name}", fontsize="medium")
+    axes[0].legend(loc="lower right", fontsize="small")
     axes[0].set_ylabel(f"correlation of errors\nin {style.label(series.outputs.names[output])}")
     return figure
 

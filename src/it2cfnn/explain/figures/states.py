@@ -13,8 +13,7 @@ from it2cfnn.model.states import RuleReading
 _PANELS_ACROSS = 3
 RULES_CAPTION = (
     "What each rule adds to the linear part, along the measured signal that its condition follows "
-    "(r is their correlation). The band holds 80% of the training rows, and a dotted line marks "
-    "the rule's centre."
+    "(r is their correlation)."
 )
 
 
@@ -30,13 +29,16 @@ def rules_figure(series: FittedSeries, output: int) -> Figure:
         ax.set_xlabel(style.label(signal_name(series, reading)))
         if not number % across:
             ax.set_ylabel(f"added to {style.label(series.outputs.names[output])}")
+    figure.axes[0].legend(fontsize="small")
     return figure
 
 
 def _draw_rule(ax: Axes, reading: RuleReading, output: int, colour: str) -> None:
     low, mean, high = reading.effects[output] * np.array(reading.curve).T
     ax.axhline(0, color=style.GREY, linewidth=0.6)
-    ax.fill_between(reading.along, low, high, color=colour, alpha=0.2, linewidth=0)
-    ax.plot(reading.along, mean, color=colour)
+    ax.fill_between(
+        reading.along, low, high, color=colour, alpha=0.2, linewidth=0, label="80% of rows"
+    )
+    ax.plot(reading.along, mean, color=colour, label="mean")
     if reading.along[0] <= reading.center <= reading.along[-1]:
-        ax.axvline(reading.center, color=style.INK, linewidth=0.8, linestyle=":")
+        ax.axvline(reading.center, color=style.INK, linewidth=0.8, linestyle=":", label="centre")
