@@ -13,7 +13,7 @@ from tests.experiments.workspaces import run_stages
 from tests.logs import hourly_load
 
 SERIES = "inputs: [heat], lags: [1, 24], input_lags: [0, 1], horizon: 24"
-LINE = "{line: {n_rules: 1, max_terms: 1, loss: squared, max_iter: 3}}"
+LINE = "{line: {n_rules: 1, max_terms: 1, consequent: constant, loss: squared, max_iter: 3}}"
 
 
 @dataclass
