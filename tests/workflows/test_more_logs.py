@@ -115,6 +115,7 @@ def weeks(first, count, middle_day):
         ("date", pd.date_range("2020-08-31", periods=40, freq="ME")),
         ("Time", pd.Index(1706533200000 + 3600000 * np.arange(64))),
         ("Time", pd.Index(1706533200000000 + 250000 * np.arange(64))),
+        ("Time", pd.Index(1706533200000000000 + 1000000 * np.arange(64))),
     ],
 )
 def test_forecast_times_follow_the_file_s_own_calendar(read, name, times):
@@ -131,6 +132,8 @@ def test_forecast_times_follow_the_file_s_own_calendar(read, name, times):
         ("%m/%d %H:%M:%S", "2023-08-01 01:00", "h"),
         ("%d.%m. %H:%M:%S", "2023-12-30", "h"),
         ("%b %d %H:%M:%S", "2024-02-27", "2h"),
+        ("%b %d %H:%M:%S", "2024-01-20", "min"),
+        ("%d %b %H:%M:%S", "2024-01-31 23:00", "min"),
         ("%d-%b", "2022-12-01", "D"),
         ("%d/%m", "2023-03-01", "D"),
     ],
@@ -139,6 +142,22 @@ def test_dates_without_a_year_are_a_series(read, form, first, step):
     times = pd.date_range(first, periods=74, freq=step).strftime(form)
     found, said = forecast_times(read(pd.DataFrame({"when": times[:-2], "y": values(72)})), 2)
     assert found == times[-2:].tolist() and "no year" in said and "gap" not in said
+
+
+@pytest.mark.parametrize(
+    ("form", "name", "first", "step", "following"),
+    [
+        ("%G-%V", "Week", "2019-08-05", "7D", "2020-12-21"),
+        ("%V/%G", "KW", "2019-08-05", "7D", "2020-12-21"),
+        ("%G W%V", "period", "2019-08-05", "7D", "2020-12-21"),
+        ("%b %d %I:%M %p", "when", "2024-01-20 01:00", "h", "Jan 23 01:00:00"),
+        ("%a %d %b %H:%M", "when", "2024-01-20 01:00", "h", "23 Jan 01:00:00"),
+    ],
+)
+def test_other_spellings_of_weeks_and_days(read, form, name, first, step, following):
+    times = pd.date_range(first, periods=72, freq=step).strftime(form)
+    found, said = forecast_times(read(pd.DataFrame({name: times, "y": values(72)})), 1)
+    assert found == [following] and "gap" not in said and "order" not in said
 
 
 def test_hour_24_without_a_year_and_months_with_one(read):

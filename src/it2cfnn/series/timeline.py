@@ -269,8 +269,12 @@ def _report_gaps(strides: np.ndarray, times: pd.Series, notices: list[str]) -> N
 
 def tidy_times(times: pd.Series) -> pd.Series:
     """Whole numbers as integers, as the file most likely wrote them."""
-    whole = times.dtype.kind == "f" and times.abs().max() < 2**53 and not (times % 1).any()
-    return times.astype("Int64") if whole else times
+    whole = times.dtype.kind == "f" and times.abs().max() < 2**63 and not (times % 1).any()
+    if not whole:
+        return times
+    # A float holds nanoseconds since 1970 only to the microsecond.
+    unit = 1000 if times.abs().max() > 2**53 else 1
+    return (times / unit).round().astype("Int64") * unit
 
 
 def times_after(last: Any, step: TimeStep, count: int) -> pd.Index:

@@ -16,6 +16,7 @@ from it2cfnn.tables.cells.patterns import CLOCK, month_number
 from it2cfnn.tables.cells.stamps import are_tight_ranges, rewrites_for
 from it2cfnn.tables.reading import DATE_ORDERS, Reading
 from it2cfnn.tables.times.clocks import zone_with_offsets
+from it2cfnn.tables.times.spellings import names_weeks
 from it2cfnn.tables.times.steps import usual_step
 from it2cfnn.text import name_key
 
@@ -111,8 +112,10 @@ def _offset(zone: str) -> int:
 def _read_days(name: str, cells: Cells, clocks: np.ndarray, reading: Reading) -> np.ndarray:
     encoded = cells.combine_chunks().dictionary_encode()
     spelt = encoded.dictionary.to_pylist()
-    if _lack_a_year(spelt):
+    has_clock_beside = reading.has_hours and len(cells) > 2 * len(spelt)
+    if _lack_a_year(spelt, has_clock_beside or bool(clocks.any())):
         return np.full(len(cells), _NO_DAY)
+    spelt = _as_weeks(spelt) if names_weeks(name) else spelt
     orders = [reading.dates] if reading.dates else DATE_ORDERS
     readings = {order: np.array([_day(text, order) for text in spelt]) for order in orders}
     rows = encoded.indices.fill_null(-1).to_numpy()
@@ -133,10 +136,19 @@ def _read_days(name: str, cells: Cells, clocks: np.ndarray, reading: Reading) ->
     return np.append(days, _NO_DAY)[rows]
 
 
-def _lack_a_year(spelt: list[str]) -> bool:
-    """Jan-24 before Feb-24 is a month of 2024, but Jan 24 before Jan 25 is a day."""
+def _lack_a_year(spelt: list[str], have_clocks: bool) -> bool:
+    """Jan-24 is a month of 2024, but a day if Jan 25 follows or if it has a time of day."""
     months = [found[1] for text in spelt if (found := re.fullmatch(r"(\D+)\d\d?", text))]
-    return sum(this == following for this, following in pairwise(months)) > len(spelt) / 3
+    days = len(months) if have_clocks else sum(a == b for a, b in pairwise(months))
+    return days > len(spelt) / 3
+
+
+def _as_weeks(spelt: list[str]) -> list[str]:
+    """2024-05 and 05/2024 are weeks if any of them is past December."""
+    pairs = [sorted(re.findall(r"\d+", text), key=len, reverse=True) for text in spelt]
+    if any(len(pair) == 2 and int(pair[1]) > 12 for pair in pairs):
+        return ["-W".join(pair) for pair in pairs]
+    return spelt
 
 
 def _choose_order(
@@ -190,7 +202,7 @@ def _is_even(days: np.ndarray) -> bool:
 def _day(text: str, order: str) -> np.datetime64:
     fields = _fields(text, order)
     try:
-        if week := re.fullmatch(r"(\d{4})-?W(\d\d)", text):
+        if week := re.fullmatch(r"(\d{4})[- ]?W(\d\d?)", text):
             return np.datetime64(datetime.date.fromisocalendar(int(week[1]), int(week[2]), 1))
         year, month, day = fields
         number = int(year) if len(year) == 4 else _full_year(year)

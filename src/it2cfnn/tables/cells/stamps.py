@@ -9,7 +9,8 @@ from collections.abc import Iterable
 _YEAR = r"(?:19|20)\d\d"
 _DATE = (
     rf"({_YEAR}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]{_YEAR}|\d\d?/\d\d?/\d\d|\d{{8}}"
-    rf"|\d\d?[- ]?[A-Za-z]{{3}}[- ]?(?:{_YEAR}|\d\d))"
+    # In 20 Jan 10:30, the 10 is no year.
+    rf"|\d\d?[- ]?[A-Za-z]{{3}}(?:[- ]?{_YEAR}|-?\d\d))"
 )
 _START = rf"^{_DATE}(?:[T:_-]|,? +)"
 _END = r"(Z| ?UTC| ?[-+]\d\d:?\d\d| ?[AaPp][Mm]|)$"

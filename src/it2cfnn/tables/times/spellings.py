@@ -12,7 +12,8 @@ from it2cfnn.text import name_key
 
 _WEEK_NAME = re.compile(r".*(week|woche|semaine|semana).*|wk|kw|yyyyww|yw")
 _DAY_AND_CLOCK = (
-    r"^\s*(?P<day>\w{1,9}[-/. ]\w{1,9}\.?)(?:[ T,]+(?P<clock>\d\d?:\d\d(?::\d\d)?))?\s*$"
+    r"^\s*(?:[A-Za-z]{3,9},? )??(?P<day>\w{1,9}[-/. ]\w{1,9}\.?)"
+    r"(?:[ T,]+(?P<clock>\d\d?:\d\d(?::\d\d)?) ?(?P<half>[AaPp][Mm])?)?\s*$"
 )
 _DAYS = {
     "month-first": ("%m/%d", "%m-%d", "%b %d", "%b-%d", "%B %d"),
@@ -21,15 +22,20 @@ _DAYS = {
 # A leap year, and the first of three that are not.
 _LEAP_YEAR, _COMMON_YEAR = 2000, 2001
 _WEEK, _HALF_A_YEAR = pd.Timedelta(days=7), pd.Timedelta(days=182)
+_NOON = pd.Timedelta(hours=12)
 # So many of a log's rows follow the one before within a week, all in one direction.
 _IN_ORDER = 0.95
 # Fewer are as likely to be labels, and are too few for a series.
 _FEWEST_ROWS = 12
 
 
+def names_weeks(name: object) -> bool:
+    return bool(_WEEK_NAME.fullmatch(name_key(name)))
+
+
 def from_week_numbers(column: pd.Series) -> pd.Series | None:
     """The first day of weeks such as 202401, which start on Monday (ISO) or else on Sunday."""
-    if not holds_numbers(column) or not _WEEK_NAME.fullmatch(name_key(column.name)):
+    if not holds_numbers(column) or not names_weeks(column.name):
         return None
     year, week = divmod(column.astype(float), 100)
     if not (year.dropna().between(1900, 2200).all() and week.dropna().isin(range(1, 54)).all()):
@@ -87,9 +93,13 @@ def _read_yearless(
     cells = column.dropna().astype(str)
     if len(cells) < _FEWEST_ROWS or cells[:10].str.extract(_DAY_AND_CLOCK)["day"].isna().any():
         return None
-    days, clocks = (part for _, part in cells.str.extract(_DAY_AND_CLOCK).items())
+    days, clocks, half = (part for _, part in cells.str.extract(_DAY_AND_CLOCK).items())
     since_midnight = pd.to_timedelta(
         clocks.fillna("0:00").str.replace(r"^(\d+:\d\d)$", r"\1:00", regex=True)
+    )
+    is_afternoon = half.str.lower().eq("pm").astype(int)
+    since_midnight = since_midnight.where(
+        half.isna(), since_midnight % _NOON + is_afternoon * _NOON
     )
     since_midnight += pd.Timedelta(0) if beside is None else beside[cells.index]
     ending, found = " %H:%M:%S" * bool(since_midnight.max()), []
