@@ -160,6 +160,12 @@ def test_other_spellings_of_weeks_and_days(read, form, name, first, step, follow
     assert found == [following] and "gap" not in said and "order" not in said
 
 
+def test_a_cycler_s_time_counts_its_days(read):
+    times = [f"{hour // 24}d {hour % 24:02}:00:00.00" for hour in range(72)]
+    table = read(pd.DataFrame({"TestTime": times, "y": values(72)}))
+    assert table["TestTime"].tolist() == pd.to_timedelta(range(72), unit="h").tolist()
+
+
 def test_hour_24_without_a_year_and_months_with_one(read):
     stamps = [f" 08/0{day}  {hour:02}:00:00" for day in (1, 2, 3) for hour in range(1, 25)]
     table = read(pd.DataFrame({"Date/Time": stamps, "y": values(72)}))
@@ -174,6 +180,9 @@ def test_hour_24_without_a_year_and_months_with_one(read):
     [
         ([f"{h:02}:00-{h + 1:02}:00" for h in range(24)], "00:00"),
         ([f"{m // 2}:{30 * (m % 2):02}" for m in range(1, 49)], "00:30"),
+        ([f"{h % 12 or 12}:00 {'AP'[h // 12]}M" for h in range(24)], "00:00"),
+        ([f"{h % 12 or 12}{'ap'[h % 24 // 12]}m" for h in range(1, 25)], "01:00"),
+        ([f"{h:02}00" for h in range(1, 25)], "01:00"),
         ([f"H{h}" for h in range(1, 25)], "01:00"),
         ([f"Hour {h}" for h in range(24)], "00:00"),
     ],

@@ -98,7 +98,7 @@ def _read_clocks(cells: Cells) -> tuple[np.ndarray, bool]:
     hour = np.where(matches(half, "."), hour % 12 + 12 * matches(half, "^[Pp]"), hour)
     zones = pc.struct_field(parts, "zone").fill_null("").dictionary_encode()
     offsets = np.array([_offset(zone) for zone in zones.dictionary.to_pylist()])
-    seconds = 3600 * hour + 60 * number("minute") + number("second")
+    seconds = 3600 * (24 * number("days") + hour) + 60 * number("minute") + number("second")
     seconds = np.append(seconds - offsets[zones.indices.to_numpy()], np.nan)
     micros = np.rint(1e6 * seconds[encoded.indices.fill_null(-1).to_numpy()])
     return micros.astype("timedelta64[us]"), any(zones.dictionary.to_pylist())

@@ -40,6 +40,7 @@ WITH_POINT, WITH_COMMA = _unsigned(".", ","), _unsigned(",", ".")
 CURRENCY = r"(?:[A-Z]{0,2}[$€£¥₹₩₽]|USD|EUR|GBP|CHF)"
 UNIT = r"(?:[%‰°$€£¥₹₽]|[A-Za-zµμΩ])[A-Za-zµμΩ°%/²³·^]{0,9}[23]?"
 CLOCK = (
+    r"(?:(?P<days>\d{1,4}) ?d(?:ays?)?,? +)?"
     r"(?P<hour>\d{1,3})[:.](?P<minute>[0-5]\d)(?:[:.](?P<second>[0-5]\d(?:[.,:]\d+)?))?"
     r" ?(?P<half>[AaPp]\.?[Mm]\.?)? ?(?P<zone>Z|UTC|GMT|(?:UTC|GMT)?[-+]\d\d(?::?\d\d)?)?"
     # A zone's name is not unique to one offset, so such a time stays local.

@@ -43,8 +43,6 @@ _REWRITES = [
     (rf"{_START}(?:HE ?|H)?([01]?\d|2[0-5])h?{_END}", r"\1 \2:00\3"),
 ]
 _COMPILED = [(re.compile(pattern, re.ASCII), new) for pattern, new in _REWRITES]
-# The name of a column for one time of day, or for the interval that starts then.
-CLOCK_LABEL = r"^[A-Za-z]{0,4} ?(\d\d?):(\d\d)(?::00)?(?: ?(?:[-–]|to|bis) ?\d\d?:\d\d(?::00)?)?$"
 # 10:00-11:00 is a range, or a time eleven hours behind UTC.
 TIGHT_RANGE = r"^(.*?(\d\d?):(\d\d))(?::00)?-(\d\d?):(\d\d)(?::00)?$"
 
