@@ -32,6 +32,7 @@ def line():
         pd.Index(ZONED.astype(str)),
         pd.Index(ZONED.to_pydatetime(), dtype=object),
         pd.CategoricalIndex(DAYS),
+        pd.IntervalIndex.from_arrays(DAYS, DAYS + pd.Timedelta(days=1)),
         DAYS - DAYS[0],
         pd.Index(DAYS - DAYS[0], dtype="duration[ns][pyarrow]"),
         pd.to_timedelta(250 * np.arange(100), unit="ns"),
@@ -45,6 +46,13 @@ def test_times_of_any_type_place_the_rows(index, as_column):
     y, X = (part.reset_index() if as_column else part for part in (y, X))
     found = line().fit(y.iloc[:80], X.iloc[:80]).forecast(20, X_future=X)
     np.testing.assert_allclose(found[:, 0], Y[80:], atol=1e-8)
+
+
+def test_times_may_be_a_level_of_the_index():
+    index = pd.MultiIndex.from_product([["site"], DAYS])
+    y, X = pd.Series(Y, index), pd.DataFrame({"u": U}, index)
+    found = line().fit(y[:80], X[:80]).forecast(20, X_future=X)
+    np.testing.assert_allclose(found, Y[80:], atol=1e-8)
 
 
 def test_labels_that_repeat_leave_the_rows_as_they_stand():

@@ -92,6 +92,15 @@ def test_several_outputs_recordings_and_gaps():
     assert np.isnan(predicted[301:306]).all() and np.isfinite(predicted[[310, 620]]).all()
 
 
+def test_the_last_stretch_may_be_shorter_than_the_runs():
+    u = held(400)
+    y = lagging(u, 0.7) + 0.01 * noise(400)
+    gapped = np.where(np.arange(350) % 110 == 100, np.nan, u[:350])
+    model = StateSpace(1, 0).fit(y[:350], gapped)
+    low, high = model.forecast_interval(50, y[:350], u[:350], u[350:])
+    assert np.mean((low < y[350:]) & (y[350:] < high)) > 0.7 and (high - low).max() < 0.1
+
+
 def test_a_step_just_after_the_start_gets_its_gain():
     u = 2.0 * (np.arange(400) >= 3)
     y = 7 + 1.5 * lagging(u, 0.95, dead_time=5) + 0.02 * noise(400)

@@ -32,6 +32,11 @@ def dates_of(values: Any) -> pd.DatetimeIndex | None:
 
 
 def _as_dates(index: pd.Index) -> pd.DatetimeIndex | None:
+    if isinstance(index, pd.IntervalIndex):
+        return _as_dates(index.left)
+    if isinstance(index, pd.MultiIndex):
+        levels = (index.get_level_values(number) for number in range(index.nlevels))
+        return next((_as_dates(level) for level in levels if level.is_unique), None)
     if isinstance(index, pd.PeriodIndex):
         return index.to_timestamp()
     if isinstance(index, pd.DatetimeIndex):

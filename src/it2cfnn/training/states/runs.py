@@ -32,6 +32,7 @@ def after_warm_up(runs: Runs, rows: Indices, drive: Array, measured: Array) -> R
     lengths = counts + np.diff(starts, append=len(runs))
     steps = np.arange(lengths.sum()) - np.repeat(np.cumsum(lengths) - lengths, lengths)
     at, is_warm = np.repeat(first - counts, lengths) + steps, steps < np.repeat(counts, lengths)
+    at[~is_warm] = rows[runs.positions]  # a run that is padded stays on its last row
 
     def padded(values: np.ndarray) -> np.ndarray:
         whole = np.zeros((len(steps), *values.shape[1:]), values.dtype)
