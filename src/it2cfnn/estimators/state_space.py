@@ -30,8 +30,7 @@ from it2cfnn.training.trainer import refine
 class StateSpace(StateSettings, SeriesEstimator):
     """Simulate a plant through hidden states, with rules inside a linear state-space model.
 
-    It sees what no measured lag shows, such as the signal between two filters or a hysteresis. It
-    needs inputs, and takes `y` and `X` as `NARX` does. `fit`, `predict`, `predict_interval`,
+    It needs inputs, and takes `y` and `X` as `NARX` does. `fit`, `predict`, `predict_interval`,
     `forecast`, `forecast_interval`, `backtest`, `steady_state` and `linearize` are those of
     `NARX`. A forecast estimates the state from the last 30 rows that it is given, and `predict`
     follows the outputs with an extended Kalman filter.
