@@ -20,6 +20,7 @@ benchmarks:
     inputs: [flow]
     lags: [1]
     split: 128
+    horizon: 1
     variants:
       paper: {n_rules: 2, max_iter: 18}  # quick
       auto: {max_iter: 3, max_rules: 1, loss: squared}

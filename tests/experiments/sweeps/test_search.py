@@ -81,7 +81,7 @@ def test_a_sweep_fills_the_study_mlflow_and_the_terminal(workspace_with_figures,
 
 
 def test_the_objective_is_forward_cross_validation_in_levels(workspace):
-    edit_params("lags: [1]", "lags: [1]\n    transform: log-diff\n    horizon: 1")
+    edit_params("lags: [1]", "lags: [1]\n    transform: log-diff")
     sweep(1)
     train, errors = main_case().train, []
     assert len(train.rows) == 126
@@ -175,7 +175,6 @@ def test_diverged_trials_are_recorded_and_the_sweep_goes_on(workspace, monkeypat
         return usual(model, X)
 
     monkeypatch.setattr(IT2CFNNRegressor, "predict", predict)
-    edit_params("lags: [1]", "lags: [1]\n    horizon: 1")
     sweep(4)
     assert {t.state for t in trials() if t.params["n_rules"] == 2} == {TrialState.FAIL}
     assert {t.state for t in trials() if t.params["n_rules"] != 2} == {TrialState.COMPLETE}
