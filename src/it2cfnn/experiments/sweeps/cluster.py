@@ -33,7 +33,7 @@ class Cluster:
             raise InputError("--scheduler takes no login. Give tcp://HOST:PORT or tls://HOST:PORT.")
         # Dask would log its own tracebacks beside our one line, and so would its event loop for the
         # tasks that a lost scheduler leaves behind.
-        for name in ("distributed", "distributed.client", "asyncio", "tornado"):
+        for name in ("distributed", "distributed.client", "asyncio", "tornado.application"):
             logging.getLogger(name).setLevel(logging.CRITICAL)
         warnings.filterwarnings("ignore", "Sending large graph")
         self._address, self._most_trials = address, most_trials
