@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax_sysid.models import LinearModel, Model
 
-# As many as the search of a StateSpace sees. With all rows it would get through few steps.
+# With all rows it would get through few steps. A StateSpace also trains on part of a long record.
 MOST_ROWS = 20_000
 HIDDEN, STEPS_PER_ROUND = 16, 500
 ADAM_RATE, ADAM_STEPS = 1e-4, 200

@@ -109,10 +109,7 @@ def main(names: list[str]) -> None:
     jobs = [(name, added) for added in reversed(WIDER) for name in wanted if name in WIDER[added]]
     jobs += [(name, ()) for name in wanted]
     gains = dict(zip(jobs, on_all_cores(measure, jobs), strict=True))
-    if names:
-        print(report(gains))
-    else:
-        print(report(gains))
+    print(report(gains))
 
 
 if __name__ == "__main__":

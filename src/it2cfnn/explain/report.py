@@ -80,8 +80,7 @@ def activity_on(named: NamedOutput, seen: Observed) -> Activity:
     return Activity.of(named.rules, _complete_inputs(seen), named.fitted.scaling.x_scale)
 
 
-def errors_on(model: Model, named: AnyOutput, data: FitArguments) -> DataErrors:
-    seen = observe(model, named, data)
+def errors_on(model: Model, named: AnyOutput, data: FitArguments, seen: Observed) -> DataErrors:
     inputs, scored = _complete_inputs(seen), seen.complete & np.isfinite(seen.actual)
     counts = len(inputs), int(named.out_of_reach(inputs).sum())
     if not scored.any():
@@ -93,8 +92,8 @@ def errors_on(model: Model, named: AnyOutput, data: FitArguments) -> DataErrors:
 
 
 def _on_rows(model: Model, named: NamedOutput, data: FitArguments) -> OutputReport:
-    activity = activity_on(named, observe(model, named, data))
-    return OutputReport(named, activity, errors_on(model, named, data))
+    seen = observe(model, named, data)
+    return OutputReport(named, activity_on(named, seen), errors_on(model, named, data, seen))
 
 
 def _complete_inputs(seen: Observed) -> Array:

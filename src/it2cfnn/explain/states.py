@@ -9,7 +9,7 @@ import numpy as np
 from it2cfnn.control.dynamics import HiddenDynamics
 from it2cfnn.control.operating import row_seconds
 from it2cfnn.explain.formatting import number, number_within, percent, printable
-from it2cfnn.explain.observed import FitArguments
+from it2cfnn.explain.observed import FitArguments, observe
 from it2cfnn.explain.outputs import Model, state_outputs
 from it2cfnn.explain.phrases import FuzzySet
 from it2cfnn.explain.report import errors_on
@@ -59,9 +59,8 @@ def state_text(model: Model, data: FitArguments = ()) -> StateText:
         *map(printable, series.describe_lags()),
     ]
     for output in state_outputs(model) if data else ():
-        remarks.append(
-            f"{names[output.position]} on your {errors_on(model, output, data).sentence}."
-        )
+        errors = errors_on(model, output, data, observe(model, output, data))
+        remarks.append(f"{names[output.position]} on your {errors.sentence}.")
     rules = network.rules
     sets = map(FuzzySet, rules.beta[:, 0], rules.delta[:, 0])
     return StateText(

@@ -17,7 +17,6 @@ _MOST_REJECTIONS = 12
 _RESOLUTION = 1e-15
 # A step that gains less than this share of what was predicted is bent to follow the valley, at most
 # so many times. It is akin to geodesic acceleration (Transtrum and Sethna, 2012).
-
 _WELL_PREDICTED, _MOST_CORRECTIONS = 0.9, 3
 
 

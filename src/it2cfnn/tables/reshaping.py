@@ -18,8 +18,8 @@ def reshaped(table: pd.DataFrame, dialect: Dialect, needed: list[str]) -> pd.Dat
     table = with_yearless_times(table, dialect.dates, needed)
     if dialect.pivot != "none" and (found := _long_form(table, dialect.pivot, needed)):
         table = _pivoted(table, *found, dialect, needed)
-    elif day_rows.interval_columns(table) is not None:
-        table = _unfolded(table, needed)
+    elif (intervals := day_rows.interval_columns(table)) is not None:
+        table = _unfolded(table, intervals, needed)
     elif any(map(quality.is_quality, table)) and time_columns.find_time(table, None, []):
         table = quality.with_flags_applied(table, needed)
     if dialect.resample:
@@ -80,10 +80,8 @@ def _pivoted(
     return wide
 
 
-def _unfolded(table: pd.DataFrame, needed: list[str]) -> pd.DataFrame:
+def _unfolded(table: pd.DataFrame, intervals: pd.Series, needed: list[str]) -> pd.DataFrame:
     """A day to a row becomes a series, if the target is none of its columns."""
-    intervals = day_rows.interval_columns(table)
-    assert intervals is not None
     others = table.drop(columns=intervals.index)
     time = time_columns.find_time(others, None, [])
     if not time or (days := time_columns.read_times(others, time)).dtype.kind != "M":
@@ -99,7 +97,7 @@ def _unfolded(table: pd.DataFrame, needed: list[str]) -> pd.DataFrame:
         for n in others
         if n not in time and (name_key(n) in map(name_key, needed) or not holds_numbers(table[n]))
     ]
-    long = day_rows.as_one_series(table, days, kept)
+    long = day_rows.as_one_series(table, intervals, days, kept)
     long.attrs = table.attrs | {
         "notices": (*table.attrs["notices"], f"{said}. They are now the series {day_rows.VALUE!r}.")
     }

@@ -159,13 +159,12 @@ def _with_states(job: FoldJob) -> FoldScore:
 
 def _error_ahead(forecaster: Forecaster, job: FoldJob) -> float:
     scored, steps = job.fold.scored, job.fold.steps(job.variant)
-    recording, actual = job.fold.recording(scored, job.variant), np.full(len(scored.y), np.nan)
+    recording = job.fold.recording(scored, job.variant)
     if steps == 1:
         return rms(forecaster.one_step(recording)[scored.rows, 0] - scored.actual)
-    runs, actual[scored.rows] = (
-        Forecasts.of(forecaster, recording, scored.rows, steps),
-        scored.actual,
-    )
+    runs = Forecasts.of(forecaster, recording, scored.rows, steps)
+    actual = np.full(len(scored.y), np.nan)
+    actual[scored.rows] = scored.actual
     squares = runs.by_row(np.square(runs.levels - actual[runs.rows, None]), len(actual))
     return float(np.sqrt(np.nanmean(squares)))
 

@@ -32,10 +32,10 @@ def interval_columns(table: pd.DataFrame) -> pd.Series | None:
     return numbers if counts_a_day and numbers.iloc[0] <= 1 else None
 
 
-def as_one_series(table: pd.DataFrame, days: pd.Series, kept: list[str]) -> pd.DataFrame:
+def as_one_series(
+    table: pd.DataFrame, intervals: pd.Series, days: pd.Series, kept: list[str]
+) -> pd.DataFrame:
     """Its times, its values, and the columns `kept`, which hold for a whole day."""
-    intervals = interval_columns(table)
-    assert intervals is not None
     rows = np.repeat(np.arange(len(table)), len(intervals))
     long = table[kept].iloc[rows].reset_index(drop=True)
     long.insert(0, VALUE, table[intervals.index].to_numpy(float).ravel())

@@ -14,6 +14,7 @@ from it2cfnn.network.rules import Rules
 from it2cfnn.network.states import StateNetwork
 from it2cfnn.training.fit import Fit, TrainingData
 from it2cfnn.training.growth.loop import Move
+from it2cfnn.training.growth.moves import FullRuleMoves
 from it2cfnn.training.noise import Noise
 from it2cfnn.training.prior import STAY, Prior
 from it2cfnn.training.settings import Settings
@@ -77,7 +78,7 @@ class StateRuleMoves:
         return True
 
     def lacks_rules(self, fit: Fit) -> bool:
-        return self.settings.n_rules != "auto" and fit.n_rules < int(self.settings.n_rules)
+        return FullRuleMoves(self.settings).lacks_rules(fit)
 
     def _conditions(self, network: StateNetwork, visited: Array) -> Rules:
         """Along an output, its change, a state, an input, an earlier rule, or at random."""
