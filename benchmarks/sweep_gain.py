@@ -1,7 +1,7 @@
 """What 50 trials gain on the main case's test rows, as the median over five seeds.
 
 Run it from the repository's root: python -m benchmarks.sweep_gain [BENCHMARK ...]
-With names it prints those benchmarks only, and leaves docs/benchmarks.md as it is.
+With names it measures those benchmarks only.
 """
 
 import io
