@@ -10,7 +10,7 @@ from PIL import Image
 
 from it2cfnn import IT2CFNNRegressor
 from it2cfnn.experiments.data.generated import synthetic_function, synthetic_points
-from it2cfnn.explain.figures import plot_membership, plot_rules
+from it2cfnn.explain.figures.rules import plot_membership, plot_rules
 from it2cfnn.files import write_whole
 
 PICTURE = Path(__file__).resolve().parents[1] / "docs/images/rules.png"

@@ -6,6 +6,7 @@ from pathlib import Path
 from numpydoc.docscrape import NumpyDocString
 
 import it2cfnn
+from it2cfnn.estimators.base import Estimator
 from it2cfnn.estimators.series import SeriesEstimator
 from it2cfnn.explain import figures
 
@@ -50,7 +51,7 @@ def section(level: int, title: str, call: str, member, said: set[str]) -> str:
 def own_methods(cls):
     """Those that this package defines, in their order. scikit-learn documents the others."""
     # StateSpace refers to NARX for those that the two share.
-    names = [*vars(SeriesEstimator)] * (cls is it2cfnn.NARX) + [*vars(cls)]
+    names = [*vars(SeriesEstimator)] * (cls is it2cfnn.NARX) + [*vars(cls), *vars(Estimator)]
     members = ((name, getattr(cls, name)) for name in names if not name.startswith("_"))
     return [
         (name, member)

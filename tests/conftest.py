@@ -5,6 +5,8 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from it2cfnn.experiments.tracking.store import open_store
+
 os.environ.update(
     DVC_NO_ANALYTICS="1",
     MLFLOW_DISABLE_TELEMETRY="true",
@@ -34,3 +36,16 @@ def ctrl_c_is_heard():
     before = signal.signal(signal.SIGINT, signal.default_int_handler)
     yield
     signal.signal(signal.SIGINT, before)
+
+
+@pytest.fixture(scope="session")
+def empty_store(tmp_path_factory):
+    """MLflow takes seconds to create its tables."""
+    path = tmp_path_factory.mktemp("store") / "mlflow.db"
+    open_store(f"sqlite:///{path}").search_experiments()
+    return path
+
+
+def pytest_collection_modifyitems(items):
+    """The longest file goes first, so that the two workers end together."""
+    items.sort(key=lambda item: item.path.name != "test_docs.py")

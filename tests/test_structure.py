@@ -1,6 +1,7 @@
 """The rooms of the package, what each may import, and that each name means one thing."""
 
 import ast
+import re
 import subprocess
 import sys
 from collections import Counter
@@ -10,17 +11,19 @@ from pathlib import Path
 import pytest
 
 PACKAGE = Path(__file__).parents[1] / "src" / "it2cfnn"
-HELPERS = {"", "errors", "arrays", "text", "files", "trials"}
+HELPERS = {"", "errors", "arrays", "text", "files", "trials", "likelihoods"}
 # A room may import those before it, and the libraries of its own and of those rooms.
 ROOMS = {
     "network": {"numpy"},
     "solver": {"scipy"},
+    "settings": set(),
     "series": {"pandas", "pydantic"},
-    "evaluation": set(),
-    "training": {"joblib", "threadpoolctl", "rich", "numba"},
+    "dynamics": {"numba"},
     "uncertainty": set(),
     "tables": {"charset_normalizer", "python_calamine", "pyarrow"},
     "model": set(),
+    "evaluation": set(),
+    "training": {"joblib", "threadpoolctl", "rich"},
     "fitting": set(),
     "control": set(),
     "explain": {"matplotlib", "jinja2"},
@@ -30,6 +33,8 @@ ROOMS = {
     "experiments": {"dvc", "mlflow", "optuna", "ruamel", "filelock", "distributed", "sqlalchemy"},
     "cli": {"typer"},
 }
+# The rooms that make models. No other may import the first two.
+TRAINERS = ("training", "fitting", "estimators")
 
 
 def module_name(path):
@@ -40,14 +45,45 @@ def module_name(path):
 TREES = {module_name(path): ast.parse(path.read_text("utf-8")) for path in PACKAGE.rglob("*.py")}
 
 
-def imports(module):
+def imports(module, with_types=True):
     """Every module that it imports: as it is loaded, lazily, or only for type checking."""
-    for node in ast.walk(TREES[module]):
+    body = [node for node in TREES[module].body if with_types or not is_for_types(node)]
+    for node in (inner for outer in body for inner in ast.walk(outer)):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
             members = (f"{node.module}.{alias.name}" for alias in node.names)
             yield from (name if name in TREES else node.module for name in members)
+
+
+def is_for_types(node):
+    return isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING"
+
+
+def descendants(*roots):
+    """The names of these classes of ours, and of all that derive from them."""
+    classes = [
+        node for tree in TREES.values() for node in tree.body if isinstance(node, ast.ClassDef)
+    ]
+    children = {
+        node.name
+        for node in classes
+        for base in node.bases
+        if ast.unparse(base).split("[")[0] in roots
+    }
+    return {*roots} | (descendants(*children) if children else set())
+
+
+def class_tests(tree):
+    """The source of each isinstance, issubclass, comparison with a type, and match on a class."""
+    for node in ast.walk(tree):
+        is_call = isinstance(node, ast.Call) and ast.unparse(node.func) in (
+            "isinstance",
+            "issubclass",
+        )
+        is_comparison = isinstance(node, ast.Compare) and "type(" in ast.unparse(node)
+        if is_call or is_comparison or isinstance(node, ast.MatchClass):
+            yield ast.unparse(node)
 
 
 def room_of(module):
@@ -72,8 +108,28 @@ def test_imports_point_one_way(room):
 
 def test_there_is_no_import_circle():
     # The package's front door loads nothing until a name is asked for.
-    graph = {module: set(imports(module)) for module in TREES if module != "it2cfnn"}
+    graph = {
+        module: set(imports(module, with_types=False)) for module in TREES if module != "it2cfnn"
+    }
     assert len(list(TopologicalSorter(graph).static_order())) >= len(graph)
+
+
+def test_only_the_estimators_reach_the_trainers():
+    outside = (module for module in TREES if room_of(module) not in TRAINERS)
+    found = [
+        (module, imported)
+        for module in outside
+        for imported in imports(module)
+        if imported.startswith("it2cfnn") and room_of(imported) in TRAINERS[:2]
+    ]
+    assert found == []
+
+
+def test_nothing_asks_for_the_class_of_a_model():
+    kinds = descendants("Model", "Estimator")
+    assert {"TableModel", "StateModel", "NARX", "IT2CFNNRegressor"} <= kinds
+    tests = ((module, text) for module, tree in TREES.items() for text in class_tests(tree))
+    assert [found for found in tests if kinds & set(re.findall(r"\w+", found[1]))] == []
 
 
 def test_no_folder_is_a_pile():

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from it2cfnn.tables.read import read_table
 
 __all__ = ["NARX", "IT2CFNNRegressor", "StateSpace", "load", "log_model", "read_table"]
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 # Loaded on first use: scikit-learn alone takes over a second to import.
 _HOMES = {

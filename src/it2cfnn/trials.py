@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-# What a candidate is `trained_on` if it has its own way of fitting.
-RECIPE = "recipe"
+# What a candidate is `trained_on`. A recipe is a linear model with its own way of fitting.
+SINGLE_STEPS, RUNS, RECIPE = "single steps", "runs", "recipe"
 
 
 class Trial(NamedTuple):

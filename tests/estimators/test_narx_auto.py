@@ -9,7 +9,7 @@ from sklearn.linear_model import LinearRegression
 
 from it2cfnn import NARX, IT2CFNNRegressor, load
 from it2cfnn.estimators.narx import choose_lags
-from it2cfnn.explain.figures import plot_backtest
+from it2cfnn.explain.figures.predictions import plot_backtest
 from it2cfnn.training.lag_search.relevance import OneStepTests
 
 

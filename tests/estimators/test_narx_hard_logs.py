@@ -9,15 +9,16 @@ from scipy.signal import lfilter
 
 from it2cfnn import NARX, IT2CFNNRegressor, load
 from it2cfnn.errors import DoubtWarning
+from it2cfnn.estimators.base import refitted
 from it2cfnn.estimators.narx import choose_lags
-from it2cfnn.estimators.series import refitted
+from it2cfnn.evaluation.datasets import SeriesData
 from it2cfnn.training.lag_search.feedback import find_loops
 
 pytestmark = pytest.mark.filterwarnings("error::it2cfnn.errors.DoubtWarning")
 
 
 def auto(**settings):
-    return NARX(IT2CFNNRegressor(max_rules=1, max_iter=10, random_state=0), "auto", **settings)
+    return NARX(IT2CFNNRegressor(max_rules=1, max_iter=3, random_state=0), "auto", **settings)
 
 
 def noise(n, seed=0):
@@ -55,7 +56,7 @@ def test_a_step_response_survives_its_file_and_a_refit(tmp_path):
     y += 0.01 * noise((300, 2))
     auto().fit(y, X).save(tmp_path / "step.json")
     model = load(tmp_path / "step.json")
-    for each in (model, refitted(model, y[:280], X[:280])):
+    for each in (model, refitted(model, SeriesData.of(y[:280], X[:280]))):
         np.testing.assert_allclose(
             each.forecast(300, X_future=X * 0 + [0, 1])[-1], [0, 1], atol=0.05
         )

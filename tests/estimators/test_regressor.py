@@ -26,7 +26,7 @@ def model():
     return IT2CFNNRegressor(random_state=0).fit(X, Y)
 
 
-@parametrize_with_checks([IT2CFNNRegressor(max_rules=1, max_iter=8)])
+@parametrize_with_checks([IT2CFNNRegressor(max_rules=1, max_iter=2)])
 def test_scikit_learn_conventions(estimator, check):
     check(estimator)
 

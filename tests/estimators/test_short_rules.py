@@ -6,7 +6,8 @@ from sklearn.exceptions import ConvergenceWarning
 
 from it2cfnn import IT2CFNNRegressor, load
 from it2cfnn.errors import InputError
-from it2cfnn.estimators.regressor import fit_from, initial_state
+from it2cfnn.estimators.base import find_start, fit
+from it2cfnn.evaluation.datasets import TableData
 from tests.networks import assert_same, hill, hill_data, rmse
 from tests.tables_of_rules import charges
 
@@ -64,8 +65,8 @@ def test_a_short_model_passes_through_the_stages_and_a_file(tmp_path):
     def unfitted():
         return IT2CFNNRegressor(max_terms=4, bounds=(0, None), random_state=0)
 
-    state = json.loads(json.dumps(initial_state(unfitted(), X, Y), allow_nan=False))
-    staged = fit_from(unfitted(), state, X, Y)
+    state = json.loads(json.dumps(find_start(unfitted(), TableData(X, Y)), allow_nan=False))
+    fit(staged := unfitted(), TableData(X, Y), state)
     assert_same(staged.predict(NEW), unfitted().fit(X, Y).predict(NEW))
     staged.save(tmp_path / "m.json")
     loaded = load(tmp_path / "m.json")
@@ -95,7 +96,9 @@ def test_a_fit_that_is_cut_off_says_so():
 def test_the_base_keeps_only_inputs_that_earn_their_place():
     def slopes(rng):
         X = rng.normal(size=(500, 20))
-        model = IT2CFNNRegressor(random_state=0).fit(X, X[:, 3] + rng.normal(0, 0.3, 500))
+        model = IT2CFNNRegressor(max_rules=1, random_state=0).fit(
+            X, X[:, 3] + rng.normal(0, 0.3, 500)
+        )
         return model.rules_.base_slopes
 
     found = np.array([slopes(np.random.default_rng(seed)) for seed in range(5)])

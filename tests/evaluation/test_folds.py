@@ -1,8 +1,9 @@
 import numpy as np
 
 from it2cfnn import IT2CFNNRegressor
-from it2cfnn.estimators.regressor import fit_from
+from it2cfnn.estimators.base import fit
 from it2cfnn.evaluation.copies import distinct_rows
+from it2cfnn.evaluation.datasets import TableData
 from it2cfnn.evaluation.folds import block_folds, time_blocks
 
 
@@ -31,7 +32,7 @@ def test_blocks_show_a_drift_that_random_rows_hide():
     X = np.arange(400.0)[:, None]
     y = np.sin(X[:, 0] / 25) + rng.normal(0, 0.02, 400)
     at_random, in_blocks = (
-        fit_from(IT2CFNNRegressor(4, loss="squared", random_state=0), None, X, y, blocks=blocks)
-        for blocks in (None, time_blocks(400, 5))
+        fit(IT2CFNNRegressor(4, loss="squared", random_state=0), TableData(X, y, is_ordered=is_log))
+        for is_log in (False, True)
     )
-    assert in_blocks.validation_rmse_ > 3 * at_random.validation_rmse_
+    assert in_blocks.held_out(1)[0].rmse > 3 * at_random.held_out(1)[0].rmse

@@ -1,14 +1,15 @@
-from copy import deepcopy
-
 import numpy as np
+import pandas as pd
 import pytest
 
 from it2cfnn import IT2CFNNRegressor
+from it2cfnn.estimators.online import predict_then_update
+from it2cfnn.evaluation.datasets import TableData
 from it2cfnn.experiments import online
 from it2cfnn.experiments.data.cases import Part
 from it2cfnn.experiments.data.prepare import load_case
 from it2cfnn.experiments.fitting import initialise, plan_jobs, train
-from it2cfnn.experiments.params import load_params
+from it2cfnn.experiments.params import Variant, load_params
 from it2cfnn.experiments.scoring import score
 from tests.experiments.workspaces import ROOT
 
@@ -20,12 +21,16 @@ def part(rows, drift, seed=0):
     return Part(inputs, targets, targets, targets, inputs, np.arange(rows), 0)
 
 
+def as_table(inputs, targets):
+    return TableData(pd.DataFrame(inputs), pd.Series(targets))
+
+
 def test_a_row_is_predicted_before_it_is_learned():
     past, stream = part(60, 0), part(6, 0, seed=1)
     model = IT2CFNNRegressor(forgetting=0.8, random_state=0).fit(past.inputs, past.targets)
     moved = stream.targets + np.array([0, 0, 0, 0.1, 0, 0])
     first, second = (
-        online.predict_then_update(deepcopy(model), stream.inputs, targets, 0.9)
+        predict_then_update(model, as_table(stream.inputs, targets), 0.8, 0.9)[..., 0]
         for targets in (stream.targets, moved)
     )
     np.testing.assert_array_equal(first[:, :4], second[:, :4])
@@ -34,8 +39,9 @@ def test_a_row_is_predicted_before_it_is_learned():
 
 @pytest.mark.parametrize(("drift", "factor"), [(0.0, 1.0), (0.02, 0.7)])
 def test_forgetting_is_chosen_only_where_the_training_rows_drift(drift, factor):
-    rows, model = part(160, drift), IT2CFNNRegressor(random_state=0)
-    assert online.choose_forgetting(model, rows, [1.0, 0.7])[0] == factor
+    rows, variant = part(160, drift), Variant(online=True, forgetting=[1.0, 0.7])
+    chosen, _ = online.with_best_forgetting(variant, 0, as_table(rows.inputs, rows.targets), None)
+    assert chosen.settings["forgetting"] == factor
     assert online.recursive_least_squares(rows, part(5, 1.0), [1.0, 0.7])[0] == factor
 
 

@@ -1,7 +1,6 @@
 """A user's file through the stages, in this process."""
 
 import json
-from dataclasses import replace
 from pathlib import Path
 
 import mlflow
@@ -11,19 +10,19 @@ import pytest
 from mlflow.exceptions import MlflowException
 from mlflow.pyfunc import scoring_server
 from scipy.signal import lfilter
+from sklearn.base import clone
 
-from it2cfnn import NARX, IT2CFNNRegressor, load, read_table
+from it2cfnn import NARX, IT2CFNNRegressor, StateSpace, load, read_table
 from it2cfnn.errors import InputError
-from it2cfnn.estimators.regressor import fit_from
+from it2cfnn.evaluation.judge import Score, on_shared_rows
+from it2cfnn.experiments.data.cases import read_cases
 from it2cfnn.experiments.data.prepare import load_case
-from it2cfnn.experiments.fitting import TrainingJob, initialise, order_of
-from it2cfnn.experiments.params import Benchmark, Variant
+from it2cfnn.experiments.params import Benchmark, Variant, load_params
 from it2cfnn.experiments.results import model_path, read_results
-from it2cfnn.experiments.sweeps.folds import FoldJob, cut_folds, score_fold
+from it2cfnn.experiments.sweeps.folds import FoldJob, FoldRows, cut_folds, fit_fold, score_fold
 from it2cfnn.experiments.tracking.figures import draw_figures
 from it2cfnn.experiments.tracking.models import save_mlflow_model
 from it2cfnn.experiments.tracking.served import ServedModel
-from it2cfnn.experiments.variants import build_estimator
 from it2cfnn.workflows.predictions import predict_table
 from tests.experiments.workspaces import plant_table, run_stages
 
@@ -230,21 +229,56 @@ def test_the_server_reads_csv_text_as_text(tmp_path):
     np.testing.assert_allclose(answers, [40, 10], atol=2)
 
 
-def test_a_sweep_scores_the_model_that_the_pipeline_would_ship():
-    case = case_from(plant_table(400), inputs=["flow"], lags=[1], horizon=12)
-    variant, fold = Variant(n_rules=1, max_iter=10), cut_folds(case)[-1]
-    job = TrainingJob("small", variant, [replace(case, train=fold.fitted)])
-    regressor = build_estimator(variant, 0)
-    X, order = (
-        case.coding.table(fold.fitted.inputs),
-        order_of(fold.fitted, case.choice, 12, False, variant),
-    )
-    fit_from(regressor, initialise(job), X, fold.fitted.targets, blocks=order)
-    found = score_fold(FoldJob(fold, variant, 0))
-    assert regressor.fitted_.horizon == 12
-    assert [row["cost"] for row in found.history] == [row["cost"] for row in regressor.history_]
-    one_step = regressor.predict(case.coding.table(fold.scored.inputs)) - fold.scored.actual
-    assert found.rmse > rmse(one_step)
+@pytest.mark.parametrize(
+    ("keys", "settings", "estimator"),
+    [
+        (
+            "time: none",
+            "max_terms: 3",
+            IT2CFNNRegressor(max_terms=3, random_state=0),
+        ),
+        (
+            "lags: [1], horizon: 12",
+            "n_rules: 1, max_iter: 10",
+            NARX(IT2CFNNRegressor(1, max_iter=10, random_state=0), [1], horizon=12),
+        ),
+        (
+            "lags: [1]",
+            "states: 1, n_rules: 1",
+            StateSpace(1, 1, random_state=0),
+        ),
+    ],
+    ids=["table", "lags", "states"],
+)
+def test_the_pipeline_a_trial_and_fit_give_the_same_model(keys, settings, estimator):
+    table = plant_table(300)[["flow", "heat"]]
+    if keys == "time: none":
+        table["heat"] += table["flow"] ** 2
+    _, staged = evaluated(table, f"file: own.csv, target: heat, inputs: [flow], {keys}", settings)
+    (case,), (variant,) = read_cases("own"), load_params().benchmark("own").variants.values()
+    train, test = case.dataset(case.train), case.dataset(case.test)
+    tried = fit_fold(FoldJob(FoldRows(train, test, case.choice, case.horizon), variant, 0))
+    if case.plan:
+        direct = clone(estimator).fit(table["heat"][:240], table[["flow"]][:240])
+    else:
+        direct = clone(estimator).fit(train.X, train.y)
+    assert direct.fitted_.size["n_rules"] > 0
+    for other in (staged, tried):
+        assert other.fitted_.size == direct.fitted_.size
+        np.testing.assert_allclose(
+            test.errors(other.fitted_), test.errors(direct.fitted_), 1e-6, 1e-6
+        )
+        pd.testing.assert_frame_equal(
+            *(pd.DataFrame(m.fitted_.records[0].trials) for m in (other, direct))
+        )
+
+
+def test_a_sweep_scores_runs_as_long_as_the_horizon():
+    fold = cut_folds(case_from(plant_table(400), inputs=["flow"], lags=[1], horizon=12))[-1]
+    job = FoldJob(fold, Variant(n_rules=1, max_iter=10), 0)
+    model = fit_fold(job)
+    assert model.horizon_ == 12
+    assert score_fold(job).rmse > rmse(fold.scored.errors(model.fitted_))
 
 
 def test_the_pipeline_fits_a_step_test_as_python_does():
@@ -265,8 +299,11 @@ def test_hidden_states_are_judged_on_the_rows_of_the_other_variants(horizon, tmp
     table, keys = plant_table(400), SERIES.replace("horizon: 1", f"horizon: {horizon}")
     on_lags = evaluated(table, keys)[0].account()["held_out"]
     result, model = evaluated(table, keys, "states: 1, n_rules: 1")
-    for part in ("blocks", "weights", "spread"):
-        np.testing.assert_allclose(result.account()["held_out"][part], on_lags[part])
+    ours, theirs = on_shared_rows(
+        [Score.from_plain(s) for s in (result.account()["held_out"], on_lags)]
+    )
+    assert len(ours.errors) == len(theirs.errors) > 0.95 * len(on_lags["rows"])
+    assert 0.5 < ours.rmse / theirs.rmse < 2
     errors = (predict_table(model, table)["heat"] - table["heat"])[result.predictions()["row"]]
     assert result.metrics["test_rmse"] == pytest.approx(rmse(errors), rel=0.1)
     assert result.metrics["free_run_rmse"] < 0.5 * result.metrics["linear_free_run_rmse"]

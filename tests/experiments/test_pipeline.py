@@ -10,7 +10,8 @@ import socket
 import subprocess
 import sys
 import time
-from contextlib import contextmanager
+from contextlib import chdir, contextmanager
+from pathlib import Path
 from types import SimpleNamespace
 from urllib.parse import quote
 
@@ -18,12 +19,15 @@ import mlflow
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.image import imread
 
 from it2cfnn import load
+from it2cfnn.experiments import fingerprints
+from it2cfnn.experiments.data.cases import read_case
 from it2cfnn.experiments.params import load_params
 from it2cfnn.experiments.tracking.runs import local_folder
 from it2cfnn.experiments.tracking.server import HOST, choose_port
-from tests.experiments.workspaces import copy_project, install, plant_table, run
+from tests.experiments.workspaces import copy_project, dvc_here, install, plant_table, run
 
 PARAMS = """
 benchmarks:
@@ -58,7 +62,9 @@ def work(tmp_path_factory):
 
 
 @pytest.fixture
-def copied(work, tmp_path):
+def copied(work, tmp_path, monkeypatch):
+    # A stage that runs in this process must take the installed package for its code.
+    monkeypatch.setattr(fingerprints, "PACKAGE", Path(work.env["PYTHONPATH"], "it2cfnn").resolve())
     return shutil.copytree(work.folder, tmp_path / "moved here", symlinks=True)
 
 
@@ -109,8 +115,11 @@ def test_a_run_has_its_settings_scores_diagnostics_and_figures(work):
     scores = {"train_rmse", "validation_rmse", "test_mae", "n_parameters", "interval_coverage"}
     solver = {f"solver/transforms/{name}" for name in ("cost", "damping", "condition", "rank")}
     assert scores | solver <= metrics.keys()
-    figures = store(work.folder).list_artifacts(logged.info.run_id, "figures")
-    assert len([figure for figure in figures if figure.file_size > 5000]) == 3
+    figures = {path.stem: imread(path) for path in (local_folder(logged) / "figures").iterdir()}
+    assert set(figures) == {"prediction", "residuals", "training"}
+    for name, pixels in figures.items():
+        # Axes and labels are grey, so coloured pixels are data.
+        assert np.count_nonzero(np.ptp(pixels[..., :3], axis=2) > 0.2) > 100, name
     assert f"{metrics['test_rmse']:.4g}" in work.output
     assert f"{metrics['test_rmse']:.4g}" in (work.folder / "docs/report.md").read_text()
     duration = (logged.info.end_time - logged.info.start_time) / 1000
@@ -118,7 +127,12 @@ def test_a_run_has_its_settings_scores_diagnostics_and_figures(work):
     inputs = {each.tags[0].value: each.dataset for each in logged.inputs.dataset_inputs}
     rows = {context: json.loads(found.profile)["num_rows"] for context, found in inputs.items()}
     assert rows == {"training": 60, "test": 50}
-    rules = load(work.folder / "data/models/synthetic/main.paper.0.json").summary()
+    model = load(work.folder / "data/models/synthetic/main.paper.0.json")
+    with chdir(work.folder):
+        test = read_case("synthetic", "main", 0).test
+    errors = model.predict(pd.DataFrame(test.inputs, columns=model.feature_names_in_)) - test.actual
+    assert metrics["test_rmse"] == pytest.approx(np.sqrt(np.mean(errors**2)))
+    rules = model.summary()
     assert (local_folder(logged) / "rules.txt").read_text("utf-8").strip() == rules.strip()
     assert "it2cfnn ui" in work.output.rpartition("Running stage")[2]
     assert not [*work.folder.rglob("*.pkl"), *work.folder.rglob("*.pickle")]
@@ -149,9 +163,9 @@ def test_dvc_shows_metrics_and_plots(work, copied):
 def test_a_new_setting_in_a_moved_folder_reruns_and_logs_only_its_own(work, copied):
     setting = "benchmarks.synthetic.variants.paper.n_rules=1"
     commit(copied, work.env)
-    output = run(["dvc", "exp", "run", "-S", setting], copied, work.env)
+    stages, output = dvc_here(["exp", "run", "-S", setting], copied, work.env)
     rerun = {f"{stage}@synthetic" for stage in ("init", "train", "evaluate")}
-    assert stages_run(output) - ALWAYS == rerun | {"page", "report"}
+    assert stages - ALWAYS == rerun | {"page", "report"}
     moved = json.loads(run(["dvc", "metrics", "diff", "--json"], copied, work.env))
     assert list(moved) == ["data/metrics/synthetic/main.paper.json"]
     runs = runs_of(copied, "synthetic")
@@ -198,8 +212,8 @@ def test_a_temporary_experiment_is_logged_by_name_and_is_never_champion(work, co
     commit(copied, work.env)
     before = store(copied).get_model_version_by_alias("synthetic", "champion").run_id
     setting = "benchmarks.synthetic.variants.paper.max_iter=200"
-    run(["dvc", "exp", "run", "--temp", "--name=longer", "-S", setting], copied, work.env)
-    output = run(["it2cfnn", "stage", "track"], copied, work.env)
+    dvc_here(["exp", "run", "--temp", "--name=longer", "-S", setting], copied, work.env)
+    _, output = dvc_here(["repro", "--single-item", "track"], copied, work.env)
     runs = {
         logged.data.tags.get("dvc_experiment"): logged for logged in runs_of(copied, "synthetic")
     }
@@ -212,15 +226,15 @@ def test_a_temporary_experiment_is_logged_by_name_and_is_never_champion(work, co
 
 
 def test_a_colleagues_clone_gets_everything_back_without_training(work, copied, tmp_path):
-    run(["dvc", "remote", "add", "--default", "team", str(tmp_path / "remote")], copied, work.env)
-    run(["dvc", "add", "plant.csv"], copied, work.env)
+    dvc_here(["remote", "add", "--default", "team", str(tmp_path / "remote")], copied, work.env)
+    dvc_here(["add", "plant.csv"], copied, work.env)
     commit(copied, work.env)
-    run(["dvc", "push"], copied, work.env)
+    dvc_here(["push"], copied, work.env)
     clone = tmp_path / "a%20b#c"
     run(["git", "clone", "--config=core.autocrlf=true", copied, clone], tmp_path, work.env)
     shutil.rmtree(copied)
     env = work.env | {"XDG_CACHE_HOME": str(work.folder.parent / "cache")}
-    assert stages_run(run(["dvc", "repro", "--pull"], clone, env)) == ALWAYS
+    assert dvc_here(["repro", "--pull"], clone, env)[0] == ALWAYS
     assert run(["git", "status", "--porcelain"], clone, work.env) == ""
     for file in ("plant.csv", "data/models/plant/main.small.0.json", "docs/report.md"):
         assert (clone / file).read_bytes() == (work.folder / file).read_bytes()

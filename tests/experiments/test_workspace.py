@@ -43,6 +43,7 @@ def test_a_stage_depends_on_the_code_that_it_imports_and_no_other():
     assert "tables/formats/delimited.py" in preprocess
     assert "cli/" not in train
     assert "tracking/" not in train
+    assert "figures/" not in train
 
 
 def test_line_ends_change_no_fingerprint(tmp_path, monkeypatch):

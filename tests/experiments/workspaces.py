@@ -1,14 +1,20 @@
 """Small data and installed copies of the package, for the pipeline's tests."""
 
+import io
 import os
+import shlex
 import shutil
 import subprocess
 import sys
+from contextlib import chdir, contextmanager, redirect_stderr, redirect_stdout
 from pathlib import Path
+from unittest import mock
 
+import dvc.cli
 import numpy as np
 import pandas as pd
 
+from it2cfnn.cli.app import app
 from it2cfnn.experiments.stages import run_stage
 from it2cfnn.experiments.workspace import FILES
 
@@ -30,6 +36,35 @@ def run_stages(name):
     run_stage("fetch")
     for stage in ("preprocess", "init", "train", "evaluate"):
         run_stage(stage, name)
+
+
+@contextmanager
+def _as_process(folder, env):
+    with chdir(folder), mock.patch.dict(os.environ, env):
+        yield
+
+
+def dvc_here(arguments, folder, env):
+    """Real DVC, but in this process, since a new one for each stage spends seconds on imports.
+
+    Gives the stages that ran, and what they printed.
+    """
+    stages, output = set(), io.StringIO()
+
+    def run_command(_shell, command, cwd, env, **_):
+        _, *words = shlex.split(command)
+        stages.add("@".join(words[1:]))
+        with _as_process(cwd, env), redirect_stdout(output), redirect_stderr(output):
+            app(words, standalone_mode=False)
+
+    with (
+        _as_process(folder, env),
+        mock.patch("dvc.stage.run._run", run_command),
+        # Forking a test process that has other tests' threads is not safe.
+        mock.patch("it2cfnn.experiments.parallel.cpu_count", lambda: 1),
+    ):
+        assert dvc.cli.main(arguments) == 0, output.getvalue()
+    return stages, output.getvalue()
 
 
 def copy_project(folder):

@@ -7,6 +7,7 @@ a version is released, remove its folder to record it again.
 import dataclasses
 import inspect
 import json
+from functools import cache
 from importlib import import_module
 from pathlib import Path
 
@@ -21,9 +22,9 @@ from it2cfnn.cli.app import app
 from it2cfnn.experiments import params
 from it2cfnn.explain import figures
 from it2cfnn.model.file.migrations import FORMAT_VERSION
+from it2cfnn.model.history import COLUMNS
 from it2cfnn.network.rules import Rules
 from it2cfnn.tables.frames import prepare
-from it2cfnn.training.history import COLUMNS
 from tests.networks import hill_data
 
 HERE = Path(__file__).parent
@@ -37,6 +38,7 @@ IMPORTED = {
 }
 
 
+@cache
 def examples():
     """A small model of each kind, fitted to made-up rows."""
     X, y = hill_data(48)

@@ -5,13 +5,14 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from it2cfnn.dynamics.state_runs import runs_from
+from it2cfnn.likelihoods import Gaussian
 from it2cfnn.network.architecture import Architecture
-from it2cfnn.network.states import StateNetwork
+from it2cfnn.network.state_network import StateNetwork
 from it2cfnn.series.simulation import Feedback, LaggedRows
-from it2cfnn.training.noise import Noise
 from it2cfnn.training.runs.runs import Runs
 from it2cfnn.training.states.moves import as_fit
-from it2cfnn.training.states.runs import StateMisfit, StateStep, after_warm_up, runs_from
+from it2cfnn.training.states.runs import StateMisfit, StateStep, after_warm_up
 
 N_STATES, N_ROWS = 3, 120
 
@@ -65,7 +66,7 @@ def test_the_jacobian_of_runs_follows_their_estimated_first_states(n_outputs, n_
     rows = rows[~np.isnan(y[rows, 0])]
     series = LaggedRows(np.empty((len(rows), 0)), y[rows], rows, feedback)
     runs = after_warm_up(Runs.of(series, 15, N_ROWS, np.ones(len(rows))), rows, DRIVE, y)
-    fit = as_fit(model, Noise(), 0.1)
+    fit = as_fit(model, Gaussian(), 0.1)
     step = StateStep(fit.stack, np.full(n_outputs, 1e-12))
     misfit = StateMisfit.at(fit.theta, step, runs)
     blocks = misfit.jacobians(fit.theta, lambda at, residuals: np.ones(len(residuals)))
@@ -74,7 +75,7 @@ def test_the_jacobian_of_runs_follows_their_estimated_first_states(n_outputs, n_
     def estimated_anew(theta):
         return (misfit.gains * runs.errors(step, theta)[0]).ravel()
 
-    for errors, tolerance in ((misfit.residuals, 1e-6), (estimated_anew, 1e-2)):
+    for errors, tolerance in ((misfit.outputs, 1e-6), (estimated_anew, 1e-2)):
         nudges = 1e-6 * np.eye(len(fit.theta))
         expected = np.array([errors(fit.theta + h) - errors(fit.theta - h) for h in nudges]) / 2e-6
         missed = np.abs(found - expected[:, misfit.weights > 0]).max()

@@ -9,7 +9,8 @@ from sklearn.base import clone
 from it2cfnn import NARX, StateSpace, load
 from it2cfnn.arrays import rms
 from it2cfnn.errors import DoubtWarning, InputError
-from it2cfnn.estimators.series import refitted
+from it2cfnn.estimators.base import refitted
+from it2cfnn.evaluation.datasets import SeriesData
 from it2cfnn.explain import figures
 from it2cfnn.export import export
 from it2cfnn.series.ranges import OutOfRangeWarning
@@ -40,7 +41,10 @@ def test_the_search_keeps_a_linear_model_of_the_lowest_order_that_serves():
     assert model.steady_state(0.5) == pytest.approx(0.5, abs=0.01)
     tried = model.search_
     assert {"1", "8"} <= set(tried["candidate"].str[0]) and tried["chosen"].sum() == 1
-    assert refitted(model, y[:1500], u[:1500]).search_["candidate"].str[0].nunique() == 1
+    assert (
+        refitted(model, SeriesData.of(y[:1500], u[:1500])).search_["candidate"].str[0].nunique()
+        == 1
+    )
 
 
 def test_a_forecast_starts_from_the_past_that_it_is_given():
@@ -92,7 +96,7 @@ def test_several_outputs_recordings_and_gaps():
     assert np.isnan(predicted[301:306]).all() and np.isfinite(predicted[[310, 620]]).all()
 
 
-def test_the_last_stretch_may_be_shorter_than_the_runs():
+def test_the_last_stretch_may_be_linearer_than_the_runs():
     u = held(400)
     y = lagging(u, 0.7) + 0.01 * noise(400)
     gapped = np.where(np.arange(350) % 110 == 100, np.nan, u[:350])
@@ -128,7 +132,7 @@ def test_the_summary_speaks_of_measured_signals():
     text = saturating().summary()
     assert "2 states + 1 rule" in text and "for each unit of valve" in text
     assert "time constant of" in text and " s)" in text
-    (reading,) = saturating().fitted_.states.readings
+    (reading,) = saturating().fitted_.readings
     assert reading.correlation > 0.9 and f"correlation {reading.correlation:.2f}" in text
     gains = [
         float(line.split("settles ")[1].split()[0])

@@ -6,7 +6,8 @@ import pandas as pd
 import pytest
 
 from it2cfnn import IT2CFNNRegressor
-from it2cfnn.estimators.regressor import fit_from, initial_state
+from it2cfnn.estimators.base import find_start, fit
+from it2cfnn.evaluation.datasets import TableData
 from it2cfnn.network.architecture import Architecture
 from it2cfnn.training.paper.knn_start import knn_start
 from it2cfnn.training.sample import Sample
@@ -62,7 +63,8 @@ def test_algorithm_2_visits_the_six_groups_until_the_error_stops_falling():
 )
 def test_the_init_and_train_stages_together_equal_fit(make):
     settings = {"n_rules": 2, "max_iter": 10, "random_state": 3}
-    state = json.loads(json.dumps(initial_state(make(**settings), X, Y), allow_nan=False))
-    staged, whole = fit_from(make(**settings), state, X, Y), make(**settings).fit(X, Y)
+    state = json.loads(json.dumps(find_start(make(**settings), TableData(X, Y)), allow_nan=False))
+    staged, whole = make(**settings), make(**settings).fit(X, Y)
+    fit(staged, TableData(X, Y), state)
     assert_same(staged.predict_interval(X), whole.predict_interval(X))
     pd.testing.assert_frame_equal(pd.DataFrame(staged.history_), pd.DataFrame(whole.history_))

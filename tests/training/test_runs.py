@@ -6,6 +6,7 @@ import sys
 import numpy as np
 import pytest
 
+from it2cfnn.dynamics.horizons import redundancy
 from it2cfnn.network.architecture import Stack
 from it2cfnn.network.forward import network_predictor
 from it2cfnn.network.rules import Rules
@@ -13,7 +14,7 @@ from it2cfnn.series.simulation import Feedback, LaggedRows, run_free
 from it2cfnn.training.objective import Objective
 from it2cfnn.training.runs.basis import Basis
 from it2cfnn.training.runs.lagged_step import LaggedStep, simulate
-from it2cfnn.training.runs.runs import LaggedMisfit, Runs, redundancy
+from it2cfnn.training.runs.runs import LaggedMisfit, Runs
 
 
 def random_rules(rng, n_rules, n):
@@ -70,10 +71,10 @@ def test_the_gradient_matches_central_differences(feedback, whitening, monkeypat
 
 def test_blame_is_the_transpose_of_effect(feedback):
     (misfit, theta), rng = misfit_and_theta(feedback, 0.5), np.random.default_rng(1)
-    channel = misfit.channel(theta, 0, rng.uniform(size=len(misfit.weights)))
+    sensitivity = misfit.sensitivity(theta, 0, rng.uniform(size=len(misfit.weights)))
     change, residuals = rng.normal(size=len(misfit.runs)), rng.normal(size=len(misfit.weights))
-    forward = channel.effect(change[None])[0] @ residuals
-    assert forward == pytest.approx(change @ channel.blame(residuals))
+    forward = sensitivity.forward(change[None])[0] @ residuals
+    assert forward == pytest.approx(change @ sensitivity.adjoint(residuals))
 
 
 @pytest.mark.parametrize("feedback", [Feedback((1, 2), 1), Feedback((3, 1, 30), 2)])

@@ -1,19 +1,19 @@
 """A model that follows the record, and yet latches up or runs away beside it, is found."""
 
 from dataclasses import replace
-from math import inf
 
 import numpy as np
 import pytest
 from scipy.signal import lfilter
 
+from it2cfnn.likelihoods import Gaussian
 from it2cfnn.network.rules import Rules
 from it2cfnn.series.lags import LagPlan
+from it2cfnn.settings.regressor import Settings
 from it2cfnn.training.candidates import LINE
 from it2cfnn.training.execution import Executor
 from it2cfnn.training.runs.task import RunTask
 from it2cfnn.training.search import RuleSearch
-from it2cfnn.training.settings import Settings
 
 
 def task_of(pole, y_lags=(1,)):
@@ -21,7 +21,7 @@ def task_of(pole, y_lags=(1,)):
     u, plan = rng.uniform(-1, 1, 900), LagPlan(y_lags, ((1,),))
     design = plan.design(lfilter([0, 1], [1, -pole], u) + 0.01 * rng.normal(size=900), u[:, None])
     task = RunTask.of(plan.lagged_rows(design), 100, Settings())
-    return task, task.line(None, Settings(), inf), design.targets.max()
+    return task, task.line(None, Settings(), Gaussian()), design.targets.max()
 
 
 def lifted(task, line, top, lift):

@@ -1,12 +1,14 @@
 """Clocks, gaps, long tables, stacked runs and logs, and a model's memory of its file."""
 
+from dataclasses import replace
+
 import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
 from sklearn.linear_model import LinearRegression
 
-from it2cfnn import NARX, read_table
+from it2cfnn import NARX, IT2CFNNRegressor, read_table
 from it2cfnn.errors import InputError
 from it2cfnn.tables.frames import prepare
 from it2cfnn.workflows.fitting import FitOptions, plan_job
@@ -44,7 +46,11 @@ def line_model(table, inputs=(), series=True, **options):
     if series:
         model = NARX(LinearRegression(), y_lags=[1]).fit(data.y, data.X)
     else:
-        model = LinearRegression().fit(data.X, data.y["v"])
+        model = IT2CFNNRegressor(max_rules=1, loss="squared", random_state=0).fit(
+            data.X, data.y["v"]
+        )
+        # With no encoding, a far value is not taken for a glitch.
+        model.fitted_ = replace(model.fitted_, encoding=None)
     model.layout_ = data.layout
     return model
 

@@ -25,10 +25,11 @@ def explain(
     html: HtmlOption = None,
 ) -> None:
     """Show a model's rules as IF-THEN text, in your column names and units."""
+    from it2cfnn.estimators.base import explanation, explanation_page
     from it2cfnn.explain.observed import FitArguments
     from it2cfnn.files import write_whole
     from it2cfnn.workflows.dating import dates_reported
-    from it2cfnn.workflows.explaining import explanation, explanation_page, table_data
+    from it2cfnn.workflows.explaining import table_data
 
     _protect(html, model, data)
     rows: FitArguments = ()

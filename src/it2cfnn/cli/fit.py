@@ -128,8 +128,7 @@ def fit(
     reading.tell(["Fitting on all rows ..."])
     model = job.fit()
     model.save(output)
-    if (lags or states) and model.fitted_.search:
-        # The doubts have been given as warnings.
-        said = (s for s in model.fitted_.describe_lags() if s not in model.fitted_.doubts)
+    # The doubts have been given as warnings.
+    if said := [s for s in model.fitted_.describe_lags() if s not in model.fitted_.doubts]:
         reading.emit("\n" + "".join(f"{printable(sentence)}\n" for sentence in said))
     reading.tell([f"Saved the model to {output}."])

@@ -8,11 +8,16 @@ from collections.abc import Callable, Iterable
 from dataclasses import asdict, dataclass
 from functools import wraps
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from it2cfnn.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from it2cfnn.estimators.base import AnyEstimator
 
 
 def _flag(description: str, metavar: str) -> Any:
@@ -76,12 +81,13 @@ class Flags:
         options["missing"] = _split_codes(self.missing)
         return read_table(file, **options)
 
-    def read_for(self, source: str, file: str) -> tuple[Any, Any]:
+    def read_for(self, source: str, file: str) -> tuple["AnyEstimator", "pd.DataFrame"]:
         """A saved model, and the table in `file` read as its training file was."""
+        from it2cfnn.estimators.base import layout_of
         from it2cfnn.tables.columns import with_whole_percentages
 
         model, version = open_model(source)
-        if hasattr(model, "layout_"):
+        if layout_of(model):
             return model, self.read(file, like=model)
         # It was fitted in Python, on a table that the release of its day had read.
         roles = ("output_names_", "input_names_", "feature_names_in_")
@@ -102,7 +108,7 @@ def settled(source: str) -> str:
     return with_version(source)
 
 
-def open_model(source: str) -> tuple[Any, int]:
+def open_model(source: str) -> tuple["AnyEstimator", int]:
     """The model in a file or at an address, and the version of its format."""
     from it2cfnn import load
 

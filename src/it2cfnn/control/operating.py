@@ -9,11 +9,11 @@ import pandas as pd
 from scipy.optimize import root
 
 from it2cfnn.arrays import Array
-from it2cfnn.control.dynamics import Dynamics, dynamics_of
+from it2cfnn.dynamics.held_inputs import Dynamics
+from it2cfnn.dynamics.observer_form import Matrices
 from it2cfnn.errors import InputError
-from it2cfnn.model.series import FittedSeries
+from it2cfnn.model.dynamic import DynamicModel
 from it2cfnn.series.forecast import DIVERGED_AT
-from it2cfnn.series.observer import Matrices
 from it2cfnn.series.ranges import OutOfRangeWarning, held_outside
 
 # So many steps bring the state near its rest, so that the search for it finds the one that a plant
@@ -35,7 +35,7 @@ class Rest(NamedTuple):
         return float(np.abs(np.linalg.eigvals(self.matrices.A)).max())
 
 
-def read_points(series: FittedSeries, given: Any) -> tuple[Array, bool]:
+def read_points(series: DynamicModel, given: Any) -> tuple[Array, bool]:
     """(point, input), and whether a single point was given without an axis for the points."""
     columns = series.own_inputs
     if not columns.names:
@@ -56,16 +56,16 @@ def read_points(series: FittedSeries, given: Any) -> tuple[Array, bool]:
     return points, np.ndim(given) == 0 or (is_row and len(points) == 1)
 
 
-def find_rests(model: Any, points: Array) -> list[Rest | None]:
+def find_rests(model: DynamicModel, points: Array) -> list[Rest | None]:
     """None where there is none. Under "diff" it is the outputs' changes that are at rest."""
-    dynamics = dynamics_of(model)
+    dynamics = model.held_inputs()
     with np.errstate(all="ignore"):
         starts = dynamics.state_after(points, _SETTLING_STEPS)
         return [_rest_near(dynamics, *pair) for pair in zip(starts, points, strict=True)]
 
 
-def steady_state(model: Any, points: Array) -> Array:
-    if model.fitted_.plan.transform:
+def steady_state(model: DynamicModel, points: Array) -> Array:
+    if model.plan.transform:
         raise InputError(
             "A model of changes has no steady state: its level stays wherever it has been taken. "
             "Use linearize, or fit without a transform."
@@ -73,15 +73,15 @@ def steady_state(model: Any, points: Array) -> Array:
     return np.array([rest.outputs for rest in _checked_rests(model, points)])
 
 
-def linearize(model: Any, points: Array) -> Any:
+def linearize(model: DynamicModel, points: Array) -> Any:
     from scipy.signal import dlti
 
     if len(points) > 1:
         raise InputError(f"inputs holds {len(points)} points. Linearize at one at a time.")
-    return dlti(*_checked_rests(model, points)[0].matrices, dt=row_seconds(model.fitted_) or 1.0)
+    return dlti(*_checked_rests(model, points)[0].matrices, dt=row_seconds(model) or 1.0)
 
 
-def row_seconds(series: FittedSeries) -> float | None:
+def row_seconds(series: DynamicModel) -> float | None:
     step = series.clock.step if series.clock else None
     return step.length if step and step.unit == "second" else None
 
@@ -98,8 +98,8 @@ def _rest_near(dynamics: Dynamics, start: Array, inputs: Array) -> Rest | None:
     return None
 
 
-def _checked_rests(model: Any, points: Array) -> list[Rest]:
-    series, rests = model.fitted_, []
+def _checked_rests(model: DynamicModel, points: Array) -> list[Rest]:
+    rests = []
     for inputs, rest in zip(points, find_rests(model, points), strict=True):
         if rest is None:
             raise InputError(
@@ -108,7 +108,7 @@ def _checked_rests(model: Any, points: Array) -> list[Rest]:
             )
         rests.append(rest)
     outputs = np.array([rest.outputs for rest in rests])
-    said = list(held_outside(np.hstack([outputs, points]), series.known_ranges()))
+    said = list(held_outside(np.hstack([outputs, points]), model.known_ranges()))
     if max(rest.radius for rest in rests) > 1 + ON_THE_CIRCLE:
         said.append("The steady state is unstable: without a controller the model would leave it.")
     for doubt in said:

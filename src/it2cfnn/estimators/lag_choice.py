@@ -4,16 +4,16 @@ from typing import Any
 
 from it2cfnn.errors import warn_of_setting
 from it2cfnn.estimators.one_step import as_step
-from it2cfnn.model.fitted import has_rules
 from it2cfnn.series.calendar import wanted_parts
 from it2cfnn.series.choice import LagChoice
 from it2cfnn.series.lag_settings import is_auto, resolve_lags
 from it2cfnn.series.lags import LagPlan
 from it2cfnn.series.recordings import Recordings
+from it2cfnn.settings.allowed import COUNT, one_of
+from it2cfnn.settings.regressor import draw_seed
 from it2cfnn.training.execution import open_executor
 from it2cfnn.training.lag_search.problem import LagProblem
 from it2cfnn.training.lag_search.search import given_calendar, search_lags
-from it2cfnn.training.settings import COUNT, draw_seed, one_of, takes_recipes
 
 
 def lags_for(narx: Any, data: Recordings) -> LagChoice:
@@ -45,6 +45,6 @@ def lags_for(narx: Any, data: Recordings) -> LagChoice:
             seed=draw_seed(settings),
             progress=executor.progress,
             input_names=names,
-            takes_recipes=has_rules(step.estimator) and takes_recipes(settings),
+            may_be_linear=step.takes_recipes,
         )
         return search_lags(data, problem, parts)

@@ -4,16 +4,16 @@ import os
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
 from sklearn.base import clone
 
+from it2cfnn.estimators.base import AnyEstimator, with_layout
 from it2cfnn.estimators.narx import NARX
 from it2cfnn.estimators.regressor import IT2CFNNRegressor
 from it2cfnn.estimators.state_space import StateSpace
 from it2cfnn.model.file.document import read_model
 from it2cfnn.model.file.regressor import StoredRegressor
 from it2cfnn.model.file.series import StoredNarx
-from it2cfnn.model.file.states import StoredStateSpace
+from it2cfnn.model.file.state_space import StoredStateSpace
 
 
 def load(path: str | os.PathLike[str]) -> Any:
@@ -43,27 +43,20 @@ def load(path: str | os.PathLike[str]) -> Any:
     array([5.])
     """
     body = read_model(path)
-    model = _MAKERS[body.model.kind](body.model)
-    if body.layout is not None:
-        model.layout_ = body.layout
-    return model
+    return with_layout(_MAKERS[body.model.kind](body.model), body.layout)
 
 
 def _regressor(stored: StoredRegressor) -> IT2CFNNRegressor:
-    model = IT2CFNNRegressor().set_params(**stored.settings)
-    model.fitted_ = fitted = stored.restored()
-    model.n_features_in_ = len(fitted.features)
-    if fitted.input_names:
-        model.feature_names_in_ = np.array(fitted.input_names, dtype=object)
-    return model
+    regressor = IT2CFNNRegressor().set_params(**stored.settings)
+    regressor.fitted_ = stored.restored()
+    return regressor
 
 
 def _narx(stored: StoredNarx) -> NARX:
-    regressor = _regressor(stored.regressor)
-    model = NARX(clone(regressor), **stored.arguments())
-    model.estimator_, model.fitted_ = regressor, stored.restored()
-    regressor.fitted_ = regressor.fitted_.as_step_of(model.plan_)
-    return model
+    regressor = IT2CFNNRegressor().set_params(**stored.regressor.settings)
+    narx = NARX(clone(regressor), **stored.arguments())
+    narx.estimator_, narx.fitted_ = regressor, stored.restored()
+    return narx
 
 
 def _state_space(stored: StoredStateSpace) -> StateSpace:
@@ -72,7 +65,7 @@ def _state_space(stored: StoredStateSpace) -> StateSpace:
     return model
 
 
-_MAKERS: dict[str, Callable[[Any], Any]] = {
+_MAKERS: dict[str, Callable[[Any], AnyEstimator]] = {
     "regressor": _regressor,
     "narx": _narx,
     "state space": _state_space,

@@ -1,7 +1,5 @@
 """A model of a time series or a plant: any regressor on lagged outputs and inputs."""
 
-import os
-from copy import copy
 from dataclasses import replace
 from typing import Any, Self
 
@@ -11,23 +9,22 @@ import pandas as pd
 from it2cfnn.arrays import Array
 from it2cfnn.errors import InputError
 from it2cfnn.estimators.lag_choice import lags_for
-from it2cfnn.estimators.one_step import RuleStep, as_step, unfitted_copy
+from it2cfnn.estimators.one_step import as_step, unfitted_copy
 from it2cfnn.estimators.series import SeriesEstimator
+from it2cfnn.evaluation.datasets import SeriesData
 from it2cfnn.explain.contributions import contributions
 from it2cfnn.explain.search import trials_table
-from it2cfnn.explain.text import summary
-from it2cfnn.model.file.document import write_model
-from it2cfnn.model.file.regressor import StoredRegressor
+from it2cfnn.fitting.trainer import Trainer
 from it2cfnn.model.file.series import StoredNarx
-from it2cfnn.model.fitted import fitted_model
-from it2cfnn.model.series import FittedSeries
+from it2cfnn.model.lags import LagModel
 from it2cfnn.series.choice import LagChoice
+from it2cfnn.series.lag_settings import is_auto
 from it2cfnn.series.lags import LagPlan
 from it2cfnn.series.recordings import Recordings, is_several, paired, read_recordings
-from it2cfnn.training.settings import as_range
+from it2cfnn.settings.regressor import Settings, as_range
 
 
-class NARX(SeriesEstimator):
+class NARX(SeriesEstimator[LagModel]):
     """Predict outputs from their own past and from past inputs.
 
     `y` and `X` have one row per time step, with NaN in gaps. Lists of them are separate
@@ -78,8 +75,8 @@ class NARX(SeriesEstimator):
         The columns of y and of X.
     feature_importances_ : ndarray
         Those of `estimator_`, one for each lagged value.
-    fitted_ : FittedSeries
-        All but `estimator_` as plain data, whose fields may change between releases.
+    fitted_ : LagModel
+        All of the above as plain data, whose fields may change between releases.
 
     Examples
     --------
@@ -139,11 +136,9 @@ class NARX(SeriesEstimator):
 
     @property
     def search_(self) -> pd.DataFrame:
-        series, model = self._fitted, getattr(self.estimator_, "fitted_", None)
-        by_output = [output.trials for output in model.outputs] if model else []
-        return trials_table(
-            series.search.trials if series.search else (), by_output, self.output_names_
-        )
+        model = self._current()
+        of_lags = model.search.trials if model.search else ()
+        return trials_table(of_lags, [each.trials for each in model.records], self.output_names_)
 
     @property
     def feature_importances_(self) -> Array:
@@ -164,22 +159,24 @@ class NARX(SeriesEstimator):
             The updated model.
         """
         if not hasattr(self, "_fitted"):
-            data, series = _begin(self, read_recordings(y, X))
-            estimator, clock = unfitted_copy(self.estimator, len(data.outputs.names)), data.clock
+            given = read_recordings(y, X)
+            estimator = unfitted_copy(self.estimator, len(given.outputs.names))
+            data, model = self._begun(given, lags_for(self, given), estimator)
+            clock = data.clock
         elif is_several(y):
-            series, estimator, data = self._fitted, self.estimator_, self._fitted.read(y, X)
+            model, estimator, data = self._fitted, self.estimator_, self._fitted.read(y, X)
             clock = data.clock
         else:
-            series, estimator = self._fitted, self.estimator_
-            data, clock = series.read_on(y, X)
+            model, estimator = self._fitted, self.estimator_
+            data, clock = model.read_on(y, X)
         if not hasattr(estimator, "partial_fit"):
             raise InputError(
                 f"{type(estimator).__name__} cannot learn row by row. Call fit, or use an "
                 "estimator that has partial_fit."
             )
-        design = data.design(series.plan)
-        as_step(estimator).partial_fit(design, series)
-        self.estimator_, self.fitted_ = estimator, series.after(data, design.targets, clock)
+        if len((design := data.design(model.plan)).rows):
+            as_step(estimator).partial_fit(model, design)
+        self.estimator_, self._fitted = estimator, model.after(data, design.targets, clock)
         return self
 
     def summary(self) -> str:
@@ -190,7 +187,7 @@ class NARX(SeriesEstimator):
         str
             Text that shows as itself at a prompt and in a notebook.
         """
-        return summary(self)
+        return self._summary(())
 
     def explain(self, y: Any, X: Any = None, output: int | str | None = None) -> Any:
         """Split each one-step prediction into what the base and each rule contribute.
@@ -210,58 +207,54 @@ class NARX(SeriesEstimator):
         tables = [contributions(self, recording, output) for recording in paired(y, X)]
         return tables if is_several(y) else tables[0]
 
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write a model file, which `it2cfnn.load` reads.
-
-        Parameters
-        ----------
-        path : str or path
-            The file. It is replaced whole or not at all.
-        """
-        fitted = fitted_model(self, "has no model file, though joblib can store it")
-        stored = StoredNarx.of(self.fitted_, self, StoredRegressor.of(fitted, self.estimator_))
-        write_model(path, stored, getattr(self, "layout_", None))
-
     def __sklearn_is_fitted__(self) -> bool:
         """`partial_fit` may so far have seen only the history of its first row."""
         return super().__sklearn_is_fitted__() and len(self._fitted.target_range) > 0
 
-    def _fitted_on(self, data: Recordings, like: FittedSeries | None = None) -> Self:
-        data, series = _begin(self, data, like.choice if like else None)
-        design = data.design(series.plan)
-        if len(design.rows) < 2:
+    def _settings(self) -> Settings:
+        return as_step(self.estimator).settings
+
+    def _trainer(self, data: SeriesData) -> Trainer[LagModel]:
+        self.estimator_ = unfitted_copy(self.estimator, len(data.recordings.outputs.names))
+        choice = data.choice or lags_for(self, data.recordings)
+        recordings, model = self._begun(data.recordings, choice, self.estimator_)
+        if len((design := data.design(choice)).rows) < 2:
             raise InputError(
-                f"The history is too short: the lags reach back {series.plan.history} rows, which "
+                f"The history is too short: the lags reach back {choice.plan.history} rows, which "
                 f"leaves {len(design.rows)} complete rows to learn from. "
                 "Give more rows, or shorter lags."
             )
-        regressor = unfitted_copy(self.estimator, len(data.outputs.names))
-        series = series.after_whole(data, design.targets)
-        self.fitted_, self.estimator_ = (
-            as_step(regressor).fit(data, series, self.horizon),
-            regressor,
-        )
-        return self
+        begun = model.after_whole(recordings, design.targets)
+        return as_step(self.estimator_).trainer(begun, data, design, self.horizon)
 
+    def _begun(
+        self, data: Recordings, choice: LagChoice, regressor: Any
+    ) -> tuple[Recordings, LagModel]:
+        """`data` with its calendar, and a model that has seen none of its rows."""
+        plan = replace(choice.plan, bounds=as_range(self._settings().bounds))
+        step = as_step(regressor).model(plan.target_names(data.outputs.names))
+        data = data.with_calendar(choice.calendar)
+        return data, LagModel.before(data, choice._replace(plan=plan), step=step)
 
-def wrap_fitted(narx: NARX, regressor: Any, y: Any, X: Any, choice: LagChoice) -> NARX:
-    """Complete `narx` with a `regressor` that has just been fitted on the rows of `choice`."""
-    data, series = _begin(narx, read_recordings(y, X), choice)
-    design, step = data.design(series.plan), RuleStep(copy(regressor))
-    series = series.after_whole(data, design.targets)
-    narx.fitted_, narx.estimator_ = step.adopt(data, series), step.estimator
-    return narx
+    def _stored(self) -> StoredNarx:
+        return StoredNarx.of(self.fitted_, self, self.estimator_)
+
+    def _hold(self, model: LagModel) -> None:
+        as_step(self.estimator_).hold(model.step)
+        self._fitted = model
+
+    def _current(self) -> LagModel:
+        """`estimator_` is public, and may have learned more since."""
+        step = as_step(self.estimator_).model(self._fitted.target_names)
+        return self._fitted if step is self._fitted.step else replace(self._fitted, step=step)
+
+    def _given_lags(self, y: Any, X: Any) -> LagChoice | None:
+        return None if is_auto(self.y_lags) else choose_lags(self, y, X)
+
+    def _refitted(self, data: SeriesData) -> Self:
+        return super()._refitted(replace(data, choice=self.fitted_.choice))
 
 
 def choose_lags(narx: NARX, y: Any, X: Any = None) -> LagChoice:
     """The lags and the calendar that `narx.fit(y, X)` would use. `narx` is left as it is."""
     return lags_for(narx, read_recordings(y, X))
-
-
-def _begin(
-    narx: NARX, data: Recordings, choice: LagChoice | None = None
-) -> tuple[Recordings, FittedSeries]:
-    choice, bounds = choice or lags_for(narx, data), as_step(narx.estimator).settings.bounds
-    choice = choice._replace(plan=replace(choice.plan, bounds=as_range(bounds)))
-    data = data.with_calendar(choice.calendar)
-    return data, FittedSeries.before(data, choice)

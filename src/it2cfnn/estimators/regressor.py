@@ -1,34 +1,26 @@
 """The scikit-learn regressor."""
 
-import os
-import warnings
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 from sklearn.base import MultiOutputMixin, RegressorMixin
-from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import Tags
 
-from it2cfnn.arrays import Array, Indices
-from it2cfnn.errors import InputError, warn_of_setting
-from it2cfnn.estimators.base import Estimator, all_or_nothing
-from it2cfnn.estimators.rows import TrainingRows, checked_inputs, checked_rows
+from it2cfnn.arrays import Array
+from it2cfnn.errors import InputError
+from it2cfnn.estimators.base import Estimator, all_or_nothing, fit
+from it2cfnn.estimators.rows import checked_inputs, checked_rows
+from it2cfnn.evaluation.datasets import TableData
 from it2cfnn.explain.contributions import contributions
-from it2cfnn.explain.text import summary
-from it2cfnn.fitting.networks import FreeRuns, Tasks, is_unfinished
-from it2cfnn.fitting.streaming import after_rows, first_output
-from it2cfnn.model.file.document import write_model
+from it2cfnn.explain.outputs import named_output
+from it2cfnn.fitting.networks import TableTrainer, TrainingRows
+from it2cfnn.fitting.streaming import after_rows, first_model
 from it2cfnn.model.file.regressor import StoredRegressor
-from it2cfnn.model.fitted import FittedModel, FittedOutput
-from it2cfnn.model.profile import Profile
+from it2cfnn.model.table import FittedOutput, TableModel
 from it2cfnn.network import forward
-from it2cfnn.training.checkpoint import as_checkpoint, from_checkpoint
-from it2cfnn.training.execution import open_executor
-from it2cfnn.training.settings import Settings, as_range, check_settings, check_size, draw_seed
-from it2cfnn.training.trainer import refine, start
+from it2cfnn.settings.regressor import Settings, check_settings
 
 
 def _per_output(read: Callable[[FittedOutput], Any]) -> Any:
@@ -39,7 +31,7 @@ def _per_output(read: Callable[[FittedOutput], Any]) -> Any:
     return property(values)
 
 
-class IT2CFNNRegressor(MultiOutputMixin, RegressorMixin, Estimator[FittedModel], Settings):
+class IT2CFNNRegressor(MultiOutputMixin, RegressorMixin, Estimator[TableModel], Settings):
     """An interval type-2 correlation-aware fuzzy neural network.
 
     Data is standardised inside `fit`; everything reported is in your units. Several outputs get
@@ -120,7 +112,7 @@ class IT2CFNNRegressor(MultiOutputMixin, RegressorMixin, Estimator[FittedModel],
         The outputs' names, if y had them.
     layout_ : TableLayout
         How the training file was read. It exists only for a model fitted from a file.
-    fitted_ : FittedModel
+    fitted_ : TableModel
         All of the above as plain data, whose fields may change between releases.
 
     References
@@ -142,6 +134,8 @@ class IT2CFNNRegressor(MultiOutputMixin, RegressorMixin, Estimator[FittedModel],
     """
 
     n_features_in_: int
+    # As the step of a NARX it is trained by our own trainer, which can use free runs.
+    _trains_on_runs = True
 
     rules_ = _per_output(lambda output: output.rules)
     n_rules_ = _per_output(lambda output: output.rules.n_rules)
@@ -160,7 +154,7 @@ class IT2CFNNRegressor(MultiOutputMixin, RegressorMixin, Estimator[FittedModel],
 
     @property
     def target_names_(self) -> list[str] | None:
-        return self.fitted_.target_names
+        return self.fitted_.given_outputs
 
     @classmethod
     def paper(cls, n_rules: int = 3, **overrides: Any) -> Self:
@@ -209,7 +203,7 @@ class IT2CFNNRegressor(MultiOutputMixin, RegressorMixin, Estimator[FittedModel],
         self
             The fitted regressor.
         """
-        fit_from(self, None, X, y, sample_weight)
+        fit(self, TableData(X, y, sample_weight))
         return self
 
     def partial_fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
@@ -230,17 +224,18 @@ class IT2CFNNRegressor(MultiOutputMixin, RegressorMixin, Estimator[FittedModel],
         settings, is_new = check_settings(self), not self.__sklearn_is_fitted__()
         with all_or_nothing(self):
             is_skipped = not is_new and _is_all_zero(sample_weight, y)
-            rows = checked_rows(
+            rows, _ = checked_rows(
                 self, X, y, None if is_skipped else sample_weight, None if is_new else self.fitted_
             )
-            weights = np.full(len(rows.X), not is_skipped) if rows.weights is None else rows.weights
+            weights = (
+                np.full(len(rows.features), not is_skipped)
+                if rows.weights is None
+                else rows.weights
+            )
             if is_new:
-                check_size(settings, rows.X.shape[1])
-                first = weights.nonzero()[0][0]
-                outputs = [first_output(rows.X[first], y, settings) for y in rows.targets[first]]
-                self.fitted_ = _named(self, outputs, rows)
+                self.fitted_ = first_model(rows, weights.nonzero()[0][0], settings)
             _check_targets(self.fitted_, rows)
-            self.fitted_ = after_rows(self.fitted_, rows.X, rows.targets, weights, settings)
+            self.fitted_ = after_rows(self.fitted_, rows.features, rows.targets, weights, settings)
         return self
 
     def predict(self, X: Any) -> Array:
@@ -273,9 +268,7 @@ class IT2CFNNRegressor(MultiOutputMixin, RegressorMixin, Estimator[FittedModel],
         low, high : ndarray
             Each shaped like the result of `predict`.
         """
-        fitted, X = self.fitted_, checked_inputs(self, X, self.fitted_)
-        middle, half = fitted.predict(X), fitted.half_widths(X, coverage)
-        low, high = np.clip([middle - half, middle + half], *fitted.bounds)
+        _, low, high = self.fitted_.band(checked_inputs(self, X, self.fitted_), coverage)
         return self._shaped(low), self._shaped(high)
 
     def out_of_reach(self, X: Any) -> np.ndarray:
@@ -308,7 +301,7 @@ class IT2CFNNRegressor(MultiOutputMixin, RegressorMixin, Estimator[FittedModel],
         lower, upper : ndarray of shape (n_rows, n_rules)
             The ends of the firing interval, from 0 to 1.
         """
-        rules = self.fitted_.outputs[self.fitted_.position(output)].rules
+        rules = named_output(self, output).rules
         return forward.firing(rules, checked_inputs(self, X, self.fitted_))
 
     def summary(self) -> str:
@@ -319,7 +312,7 @@ class IT2CFNNRegressor(MultiOutputMixin, RegressorMixin, Estimator[FittedModel],
         str
             Text that shows as itself at a prompt and in a notebook.
         """
-        return summary(self)
+        return self._summary(())
 
     def explain(self, X: Any, output: int | str | None = None) -> pd.DataFrame:
         """Split each prediction into what the base and each rule contribute.
@@ -339,91 +332,28 @@ class IT2CFNNRegressor(MultiOutputMixin, RegressorMixin, Estimator[FittedModel],
         self.predict(X)  # refuses what `predict` refuses
         return contributions(self, (X,), output)
 
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write a model file, which `it2cfnn.load` reads.
-
-        Parameters
-        ----------
-        path : str or path
-            The file. It is replaced whole or not at all.
-        """
-        write_model(path, StoredRegressor.of(self.fitted_, self), getattr(self, "layout_", None))
-
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = True
         return tags
 
+    def _settings(self) -> Settings:
+        return check_settings(self)
+
+    def _trainer(self, data: TableData) -> TableTrainer:
+        settings = check_settings(self)
+        return TableTrainer(*checked_rows(self, data.X, data.y, data.weights), data, settings)
+
+    def _stored(self) -> StoredRegressor:
+        return StoredRegressor.of(self.fitted_, self)
+
+    def _hold(self, model: TableModel) -> None:
+        self._fitted, self.n_features_in_ = model, len(model.columns)
+        if model.given_inputs:
+            self.feature_names_in_ = np.array(model.given_inputs, dtype=object)
+
     def _shaped(self, columns: Array) -> Array:
         return columns[:, 0] if self.fitted_.flat else columns
-
-
-def initial_state(
-    estimator: IT2CFNNRegressor, X: Any, y: Any, blocks: Indices | FreeRuns | None = None
-) -> dict[str, Any]:
-    """The first half of `fit`, which the pipeline's init stage runs: where the solver starts."""
-    settings, rows = check_settings(estimator), checked_rows(estimator, X, y, None)
-    check_size(settings, rows.X.shape[1])
-    seed = draw_seed(settings)
-    with open_executor(settings.n_jobs, settings.verbose) as executor:
-        tasks = Tasks.of(rows.X, rows.targets, None, blocks, settings).to_train
-        return {"starts": [as_checkpoint(start(t, settings, seed, executor)) for t in tasks]}
-
-
-def fit_from(
-    estimator: IT2CFNNRegressor,
-    state: dict[str, Any] | None,
-    X: Any,
-    y: Any,
-    sample_weight: Any = None,
-    blocks: Indices | FreeRuns | None = None,
-    calibrates: bool = True,
-) -> IT2CFNNRegressor:
-    """Fit from an `initial_state` of the same rows and settings or, given None, from nothing.
-
-    Rows in time order come with their `time_blocks`, or with the free runs that they make.
-    A caller that only predicts may switch `calibrates` off. Algorithm 2 then skips the fits on the
-    folds, and the model's intervals and validation error mean nothing.
-    """
-    settings = check_settings(estimator)
-    if isinstance(blocks, FreeRuns) and settings.solver == "hierarchical":
-        warn_of_setting(
-            "The paper's Algorithm 2 cannot train on free runs, so the joint solver does. Give "
-            "horizon=1 to keep the paper's algorithm, or solver='joint' to agree."
-        )
-    with all_or_nothing(estimator, anew=True):
-        rows = checked_rows(estimator, X, y, sample_weight)
-        check_size(settings, rows.X.shape[1])
-        seed, trained = draw_seed(settings), []
-        with open_executor(settings.n_jobs, settings.verbose) as executor:
-            tasks = Tasks.of(rows.X, rows.targets, rows.weights, blocks, settings)
-            for number, task in enumerate(tasks.to_train):
-                first = state and from_checkpoint(state["starts"][number])
-                first = first or start(task, settings, seed, executor)
-                trained.append(refine(first, task, settings, executor, calibrates))
-            total_weight = len(rows.X) if rows.weights is None else float(rows.weights.sum())
-            outputs = tasks.outputs(trained, total_weight)
-        horizon = tasks.runs.horizons.trained if tasks.runs and not trained[0].is_one_step else 1
-        learned = slice(None) if rows.weights is None else rows.weights > 0
-        profile = Profile.of(rows.targets[learned], rows.coded[learned], is_series=False)
-        named = _named(estimator, outputs, rows)
-        estimator.fitted_ = replace(named, horizon=horizon, profile=profile)
-    if any(map(is_unfinished, outputs)):
-        warnings.warn(
-            "The fit stopped while its error was still falling. A larger max_iter, or fewer rows "
-            "or rules, would let it finish.",
-            ConvergenceWarning,
-            stacklevel=3,
-        )
-    return estimator
-
-
-def _named(
-    estimator: IT2CFNNRegressor, outputs: list[FittedOutput], rows: TrainingRows
-) -> FittedModel:
-    names = getattr(estimator, "feature_names_in_", None)
-    named = None if names is None else list(names), rows.target_names
-    return FittedModel(outputs, *named, rows.flat, rows.encoding, as_range(estimator.bounds))
 
 
 def _is_all_zero(sample_weight: Any, y: Any) -> bool:
@@ -433,8 +363,8 @@ def _is_all_zero(sample_weight: Any, y: Any) -> bool:
     return bool(np.all(np.asarray(sample_weight) == 0))
 
 
-def _check_targets(fitted: FittedModel, rows: TrainingRows) -> None:
-    count, names = len(fitted.outputs), fitted.target_names
+def _check_targets(fitted: TableModel, rows: TrainingRows) -> None:
+    count, names = len(fitted.outputs), fitted.given_outputs
     if rows.targets.shape[1] != count:
         raise InputError(
             f"y has {rows.targets.shape[1]} column(s), but the model has {count} output(s). "

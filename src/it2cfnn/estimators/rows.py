@@ -1,6 +1,5 @@
 """Turn the user's X, y and weights into checked arrays."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,33 +10,24 @@ from sklearn.utils.validation import _check_sample_weight, check_array, validate
 from it2cfnn.arrays import Array
 from it2cfnn.errors import InputError
 from it2cfnn.fitting.level_scores import learn_encoding
+from it2cfnn.fitting.networks import TrainingRows
 from it2cfnn.model.encoding import Encoding, coded_table, level_names
-from it2cfnn.model.fitted import FittedModel
+from it2cfnn.model.table import TableModel
 from it2cfnn.series.frames import as_pandas
 from it2cfnn.series.recordings import column_names
+from it2cfnn.settings.regressor import as_range
 
 
-@dataclass(frozen=True)
-class TrainingRows:
-    X: Array
-    targets: Array  # (rows, outputs)
-    weights: Array | None
-    target_names: list[str] | None
-    flat: bool  # y had one axis, and so will predictions
-    encoding: Encoding | None  # which X has been through
-    coded: Array  # X before that
-
-
-def checked_inputs(estimator: BaseEstimator, X: Any, fitted: FittedModel) -> Array:
+def checked_inputs(estimator: BaseEstimator, X: Any, fitted: TableModel) -> Array:
     """New rows as the networks take them."""
     return _encoded(coded_inputs(estimator, X, fitted), fitted)
 
 
-def _encoded(coded: Array, fitted: FittedModel) -> Array:
-    return fitted.encoding.encode(coded, fitted.features) if fitted.encoding else coded
+def _encoded(coded: Array, fitted: TableModel) -> Array:
+    return fitted.encoding.encode(coded, fitted.columns) if fitted.encoding else coded
 
 
-def coded_inputs(estimator: BaseEstimator, X: Any, fitted: FittedModel) -> Array:
+def coded_inputs(estimator: BaseEstimator, X: Any, fitted: TableModel) -> Array:
     """New rows with one number for each cell."""
     names, X = getattr(estimator, "feature_names_in_", None), as_pandas(X)
     if names is None:
@@ -99,9 +89,12 @@ def _holds_text(cells: pd.Series) -> bool:
 
 
 def checked_rows(
-    estimator: BaseEstimator, X: Any, y: Any, sample_weight: Any, fitted: FittedModel | None = None
-) -> TrainingRows:
-    """More rows for a `fitted` model, or the first rows, from which the encoding is learned."""
+    estimator: BaseEstimator, X: Any, y: Any, sample_weight: Any, fitted: TableModel | None = None
+) -> tuple[TrainingRows, Array]:
+    """More rows for a `fitted` model, or the first rows, from which the encoding is learned.
+
+    The second result has the inputs before that encoding.
+    """
     encoding: Encoding | None
     if y is None:
         raise InputError("IT2CFNNRegressor requires y to be passed, but the target y is None.")
@@ -129,7 +122,9 @@ def checked_rows(
         encoding, encoded = fitted.encoding, _encoded(X, fitted)
     else:
         encoding, encoded = learn_encoding(X, levels, targets, sample_weight)
-    return TrainingRows(encoded, targets, sample_weight, names, y.ndim == 1, encoding, X)
+    inputs = list(getattr(estimator, "feature_names_in_", ())) or None
+    about = inputs, names, y.ndim == 1, as_range(estimator.bounds)
+    return TrainingRows(encoded, targets, *about, sample_weight, encoding), X
 
 
 def _doubles(values: Any) -> Array | None:

@@ -1,9 +1,7 @@
 """What `NARX` and `StateSpace` share: predictions, forecasts, backtests and operating points."""
 
 import warnings
-from abc import ABC, abstractmethod
-from functools import partial
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -12,17 +10,18 @@ from sklearn.base import clone
 from it2cfnn.arrays import Array
 from it2cfnn.control import operating
 from it2cfnn.errors import DoubtWarning
-from it2cfnn.estimators.base import Estimator, all_or_nothing
+from it2cfnn.estimators.base import Estimator, fit
 from it2cfnn.evaluation.backtest import errors_by_step, first_held_out
-from it2cfnn.model.fitted import bands_of, forecaster_of
-from it2cfnn.model.series import FittedSeries
+from it2cfnn.evaluation.datasets import SeriesData
+from it2cfnn.model.dynamic import DynamicModel
 from it2cfnn.series.forecast import check_steps
-from it2cfnn.series.recordings import Recordings, is_several, paired, read_recordings
-from it2cfnn.series.simulation import Predictor
+from it2cfnn.series.recordings import is_several, paired
 from it2cfnn.uncertainty.intervals import check_coverage
 
+HeldDynamic = TypeVar("HeldDynamic", bound=DynamicModel)
 
-class SeriesEstimator(Estimator[FittedSeries], ABC):
+
+class SeriesEstimator(Estimator[HeldDynamic]):
     @property
     def horizon_(self) -> int:
         return self._fitted.horizon
@@ -55,10 +54,7 @@ class SeriesEstimator(Estimator[FittedSeries], ABC):
         UserWarning
             If the rows cannot tell something that an automatic choice depends on.
         """
-        with all_or_nothing(self, anew=True):
-            self._fitted_on(read_recordings(y, X))
-        for doubt in self.fitted_.doubts:
-            warnings.warn(doubt, DoubtWarning, stacklevel=2)
+        fit(self, SeriesData.of(y, X))
         return self
 
     def predict(self, y: Any, X: Any = None) -> Any:
@@ -74,7 +70,7 @@ class SeriesEstimator(Estimator[FittedSeries], ABC):
         ndarray, or a list of them
             Aligned with `y`, and NaN where a lagged value is missing.
         """
-        return self._one_step(y, X, self.fitted_.read(y, X))
+        return self._like_each(y, X, self.fitted_.one_step(self.fitted_.read(y, X)))
 
     def predict_interval(self, y: Any, X: Any = None, coverage: float = 0.9) -> tuple[Any, Any]:
         """Give bounds round `predict` that the next output falls between.
@@ -92,11 +88,9 @@ class SeriesEstimator(Estimator[FittedSeries], ABC):
             Each shaped like the result of `predict`.
         """
         check_coverage(coverage)
-        half = partial(bands_of(self, "gives no intervals").half_widths, coverage=coverage)
-        data = self.fitted_.read(y, X)
-        return self._one_step(y, X, data, lambda rows: -half(rows)), self._one_step(
-            y, X, data, half
-        )
+        model, data = self.fitted_, self.fitted_.read(y, X)
+        low, high = (self._like_each(y, X, model.one_step(data, s, coverage)) for s in (-1, 1))
+        return low, high
 
     def forecast(
         self, steps: int, y_past: Any = None, X_past: Any = None, X_future: Any = None
@@ -122,7 +116,7 @@ class SeriesEstimator(Estimator[FittedSeries], ABC):
         UserWarning
             If the past or the future inputs are outside the range of the training rows.
         """
-        levels, _ = self.fitted_.run(forecaster_of(self), steps, y_past, X_past, X_future)
+        levels, _ = self.fitted_.run(steps, y_past, X_past, X_future)
         return self._shaped_like(y_past, levels)
 
     def forecast_interval(
@@ -148,9 +142,8 @@ class SeriesEstimator(Estimator[FittedSeries], ABC):
             Each shaped like the result of `forecast`.
         """
         check_coverage(coverage)
-        bands = bands_of(self, "gives no intervals")
-        run = self.fitted_.run(forecaster_of(self), steps, y_past, X_past, X_future)
-        low, high = bands.forecast_band(*run, coverage)
+        run = self.fitted_.run(steps, y_past, X_past, X_future)
+        low, high = self.fitted_.forecast_band(*run, coverage)
         return self._shaped_like(y_past, low), self._shaped_like(y_past, high)
 
     def backtest(self, y: Any, X: Any = None, steps: int = 24) -> pd.DataFrame:
@@ -173,9 +166,12 @@ class SeriesEstimator(Estimator[FittedSeries], ABC):
             The RMSE at each step of "model", "linear" on the same lags, "no change" and, if there
             is a season, "seasonal naive". With several outputs the columns have two levels.
         """
-        data, steps = read_recordings(y, X), check_steps(steps)
-        first = first_held_out(data.joined().y, steps)
-        return backtest_of(_copy_fitted_on(self, data.before(first)), data, first, steps)
+        data, steps = SeriesData.of(y, X), check_steps(steps)
+        first = first_held_out(data.all_targets, steps)
+        # The fit on all rows tells its own doubts.
+        with warnings.catch_warnings(action="ignore", category=DoubtWarning):
+            early = fit(clone(self), SeriesData(data.recordings.before(first))).model.as_dynamic()
+        return errors_by_step(early, data.recording_for(early), first, steps)
 
     def steady_state(self, inputs: Any) -> Array:
         """Find where the outputs come to rest while the inputs are held.
@@ -202,7 +198,7 @@ class SeriesEstimator(Estimator[FittedSeries], ABC):
             If the point is outside the training data, or the model would not stay there.
         """
         points, is_single = operating.read_points(self.fitted_, inputs)
-        levels = self._shaped_like(None, operating.steady_state(self, points))
+        levels = self._shaped_like(None, operating.steady_state(self.fitted_, points))
         return levels[0] if is_single else levels
 
     def linearize(self, inputs: Any) -> Any:
@@ -220,37 +216,13 @@ class SeriesEstimator(Estimator[FittedSeries], ABC):
             units and with the dead times among its states. `dt` is in seconds if the rows had
             dates, and is 1 otherwise. ``control.ss(s.A, s.B, s.C, s.D, s.dt)`` takes it.
         """
-        return operating.linearize(self, operating.read_points(self.fitted_, inputs)[0])
+        return operating.linearize(self.fitted_, operating.read_points(self.fitted_, inputs)[0])
 
-    @abstractmethod
-    def _fitted_on(self, data: Recordings, like: FittedSeries | None = None) -> Self:
-        """Given `like`, it takes over the lags or the order that were chosen for that."""
-
-    def _one_step(self, y: Any, X: Any, data: Recordings, shift: Predictor | None = None) -> Any:
-        forecaster, results = forecaster_of(self), []
-        for number, (given, _) in enumerate(paired(y, X)):
-            levels = data.as_given(number, forecaster.one_step(data.each[number], shift))
-            results.append(self._shaped_like(given, levels))
+    def _like_each(self, y: Any, X: Any, levels: list[Array]) -> Any:
+        pairs = zip(paired(y, X), levels, strict=True)
+        results = [self._shaped_like(given, each) for (given, _), each in pairs]
         return results if is_several(y) else results[0]
 
     def _shaped_like(self, y: Any, levels: Array) -> Array:
         flat = self.fitted_.flat if y is None else np.ndim(y) < 2
         return levels[:, 0] if flat and levels.shape[1] == 1 else levels
-
-
-def refitted(model: SeriesEstimator, y: Any, X: Any = None) -> SeriesEstimator:
-    """With the settings of `model` and the lags or the order it has chosen, on other rows."""
-    return _copy_fitted_on(model, read_recordings(y, X), model.fitted_)
-
-
-def backtest_of(early: SeriesEstimator, data: Recordings, first: int, steps: int) -> pd.DataFrame:
-    """`early` has been fitted on the rows of `data.joined()` that come before `first`."""
-    series, forecaster = early.fitted_, forecaster_of(early)
-    recording, names = data.with_calendar(series.calendar).joined(), series.outputs.names
-    return errors_by_step(forecaster, series.plan, recording, first, steps, series.seasons, names)
-
-
-def _copy_fitted_on(
-    model: SeriesEstimator, data: Recordings, like: FittedSeries | None = None
-) -> SeriesEstimator:
-    return clone(model)._fitted_on(data, like)  # noqa: SLF001

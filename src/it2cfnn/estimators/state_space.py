@@ -1,33 +1,26 @@
 """A model of a plant with hidden states, whose step is a linear part and a few rules."""
 
-import os
-from dataclasses import replace
 from typing import Any, NoReturn, Self
 
 import pandas as pd
+from sklearn.base import clone
 
-from it2cfnn.arrays import Indices
 from it2cfnn.errors import InputError
+from it2cfnn.estimators.base import fit
 from it2cfnn.estimators.series import SeriesEstimator
+from it2cfnn.evaluation.datasets import SeriesData
+from it2cfnn.explain.observed import FitArguments
 from it2cfnn.explain.search import trials_table
-from it2cfnn.explain.states import state_summary
-from it2cfnn.fitting.states import TrainedStates
-from it2cfnn.model.file.document import write_model
-from it2cfnn.model.file.states import StoredStateSpace
-from it2cfnn.model.series import FittedSeries
-from it2cfnn.model.states import FittedStates
-from it2cfnn.series.recordings import Recordings
-from it2cfnn.training.checkpoint import as_checkpoint, from_checkpoint
-from it2cfnn.training.execution import open_executor
-from it2cfnn.training.history import HistoryRow
-from it2cfnn.training.settings import draw_seed
-from it2cfnn.training.states.problem import StateProblem
-from it2cfnn.training.states.search import search_orders, task_of
-from it2cfnn.training.states.settings import StateSettings, trainer_settings
-from it2cfnn.training.trainer import refine
+from it2cfnn.explain.state_text import state_summary
+from it2cfnn.fitting.state_space import StateTrainer
+from it2cfnn.model.file.state_space import StoredStateSpace
+from it2cfnn.model.history import HistoryRow
+from it2cfnn.model.state_space import StateModel
+from it2cfnn.settings.regressor import Settings
+from it2cfnn.settings.state_space import StateSettings, check_state_settings
 
 
-class StateSpace(StateSettings, SeriesEstimator):
+class StateSpace(StateSettings, SeriesEstimator[StateModel]):
     """Simulate a plant through hidden states, with rules inside a linear state-space model.
 
     It needs inputs, and takes `y` and `X` as `NARX` does. `fit`, `predict`, `predict_interval`,
@@ -79,39 +72,41 @@ class StateSpace(StateSettings, SeriesEstimator):
     (1, 0, 5.0)
     """
 
+    _page = "it2cfnn.explain.state_page"
+
     @property
     def n_states_(self) -> int:
-        return self._states.system.network.n_states
+        return self._fitted.system.network.n_states
 
     @property
     def n_rules_(self) -> int:
-        return self._states.system.network.rules.n_rules
+        return self._fitted.system.network.rules.n_rules
 
     @property
     def n_parameters_(self) -> int:
-        return self._states.system.network.n_parameters
+        return self._fitted.system.network.n_parameters
 
     @property
     def dead_times_(self) -> list[int | None]:
-        return list(self._states.system.delays)
+        return list(self._fitted.system.delays)
 
     @property
     def validation_rmse_(self) -> Any:
-        errors = self._states.validation_rmse
+        errors = self._fitted.validation_rmse
         return errors[0] if self._fitted.flat else list(errors)
 
     @property
     def search_(self) -> pd.DataFrame:
         names = self.output_names_
-        return trials_table((), [self._states.trials] * len(names), names)
+        return trials_table((), [self._fitted.trials] * len(names), names)
 
     @property
     def history_(self) -> list[HistoryRow]:
-        return self._states.history
+        return self._fitted.history
 
     @property
     def stop_reason_(self) -> str:
-        return self._states.stop_reason
+        return self._fitted.stop_reason
 
     def summary(self) -> str:
         """Write the linear part as gains and modes, and the rules in terms of measured signals.
@@ -121,17 +116,7 @@ class StateSpace(StateSettings, SeriesEstimator):
         str
             Text that shows as itself at a prompt and in a notebook.
         """
-        return state_summary(self)
-
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write a model file, which `it2cfnn.load` reads.
-
-        Parameters
-        ----------
-        path : str or path
-            The file. It is replaced whole or not at all.
-        """
-        write_model(path, StoredStateSpace.of(self.fitted_, self), getattr(self, "layout_", None))
+        return self._summary(())
 
     def partial_fit(self, y: Any, X: Any = None) -> NoReturn:
         """Refuse to learn row by row, which only `NARX` can.
@@ -148,40 +133,18 @@ class StateSpace(StateSettings, SeriesEstimator):
         """
         raise InputError("StateSpace cannot learn row by row. Call fit on all rows, or use NARX.")
 
-    @property
-    def _states(self) -> FittedStates:
-        states = self._fitted.states
-        assert states is not None
-        return states
+    def _settings(self) -> Settings:
+        return check_state_settings(self)
 
-    def _fitted_on(self, data: Recordings, like: FittedSeries | None = None) -> Self:
-        order = like.states.system.network.n_states if like and like.states else None
-        self.fitted_ = trained_states(self, data, order=order).series(data)
-        return self
+    def _trainer(self, data: SeriesData) -> StateTrainer:
+        return StateTrainer(data, self)
 
+    def _stored(self) -> StoredStateSpace:
+        return StoredStateSpace.of(self.fitted_, self)
 
-def initial_states(model: StateSpace, data: Recordings, rows: Indices) -> dict[str, Any]:
-    """The first half of `fit`, which the pipeline's init stage runs: the search."""
-    settings = trainer_settings(model)
-    tasks = StateProblem.of(data.joined(), model.max_lag).tasks(model, rows)
-    with open_executor(settings.n_jobs, settings.verbose) as executor:
-        return as_checkpoint(search_orders(tasks, settings, draw_seed(settings), executor))
+    def _refitted(self, data: SeriesData) -> Self:
+        fit(copy := clone(self).set_params(n_states=self.n_states_), data)
+        return copy.set_params(n_states=self.n_states)
 
-
-def trained_states(
-    model: StateSpace,
-    data: Recordings,
-    rows: Indices | None = None,
-    checkpoint: dict[str, Any] | None = None,
-    order: int | None = None,
-) -> TrainedStates:
-    """`rows` are those to train and to judge on, if another model is to be compared there."""
-    settings, problem = trainer_settings(model), StateProblem.of(data.joined(), model.max_lag)
-    tasks = problem.tasks(replace(model, n_states=order or model.n_states), rows)
-    with open_executor(settings.n_jobs, settings.verbose) as executor:
-        if checkpoint:
-            first = from_checkpoint(checkpoint)
-        else:
-            first = search_orders(tasks, settings, draw_seed(settings), executor)
-        task = task_of(first, tasks)
-        return TrainedStates(problem, task, refine(first, task, settings, executor, True))
+    def _summary(self, data: FitArguments) -> str:
+        return state_summary(self.fitted_, data)

@@ -1,16 +1,15 @@
 """Forecast from many starts in rows that a model has not seen, beside simple rivals."""
 
-from collections.abc import Sequence
-
 import numpy as np
 import pandas as pd
 
 from it2cfnn.arrays import Array, Indices
+from it2cfnn.dynamics.forecaster import LaggedForecaster, latest_readings
 from it2cfnn.errors import InputError
 from it2cfnn.evaluation.baselines import LinearModel
-from it2cfnn.evaluation.folds import last_fifth
-from it2cfnn.series.forecaster import Forecaster, LaggedForecaster, latest_readings
-from it2cfnn.series.lags import LagPlan
+from it2cfnn.evaluation.folds import last_fifth, time_blocks
+from it2cfnn.evaluation.judge import Score, spread_of
+from it2cfnn.model.dynamic import DynamicModel
 from it2cfnn.series.recordings import Recording
 
 # More starts, and more rows in all of their runs, would steady the errors and take longer.
@@ -25,24 +24,20 @@ def first_held_out(y: Array, steps: int) -> int:
 
 
 def errors_by_step(
-    forecaster: Forecaster,
-    plan: LagPlan,
-    recording: Recording,
-    first: int,
-    steps: int,
-    seasons: Sequence[int],
-    names: Sequence[str],
+    model: DynamicModel, recording: Recording, first: int, steps: int
 ) -> pd.DataFrame:
     """The RMSE of forecasts that start at row `first` or later. The model knows earlier ones only.
 
-    The seasonal naive forecast gets the one of `seasons` that suits it best.
+    `recording` has the model's calendar. The seasonal naive forecast gets the season that suits it
+    best.
     """
+    plan, seasons, names = model.plan, model.seasons, model.output_names
     design, y = plan.design(*recording), recording.y
     known, at = design.rows < first, _runs(design.rows, first, steps)
     rows, line = design.rows[at], LinearModel.fit(design.inputs[known], design.targets[known])
     linear, latest = LaggedForecaster(plan, line.predict, design.targets[known]), latest_readings(y)
     forecasts = {
-        "model": forecaster.runs(recording, rows)[0],
+        "model": model.forecaster.runs(recording, rows)[0],
         "linear": linear.runs(recording, rows)[0],
         "no change": latest[rows[:1] - 1],
     }
@@ -59,7 +54,27 @@ def errors_by_step(
     )
     table = table.droplevel(0, axis=1) if len(names) == 1 else table
     table.attrs.update(starts=at.shape[1], season=season, outputs=list(names))
+    table.attrs["unbeaten"] = {
+        name: _unbeaten(
+            {rival: f[..., i] - y[rows, i] for rival, f in forecasts.items()}, rows, y[rows, i]
+        )
+        for i, name in enumerate(names)
+    }
     return table
+
+
+def _unbeaten(errors: dict[str, Array], rows: Indices, actual: Array) -> list[str]:
+    """The rivals that the model does not beat. All arrays are (step, run)."""
+    blocks, spread = (
+        time_blocks(rows.shape[1])[rows[0].argsort().argsort()],
+        spread_of(actual.ravel()),
+    )
+    scores = {
+        name: Score.of(np.sqrt(np.square(each).mean(axis=0)), blocks, spread)
+        for name, each in errors.items()
+    }
+    model = scores.pop("model")
+    return [name for name, score in scores.items() if not model.beats(score)]
 
 
 def _runs(rows: Indices, first: int, steps: int) -> Indices:

@@ -51,3 +51,11 @@ def _is_coarse(X: Array, y: Array) -> bool:
             return False
         filled *= np.square(counts / len(y)).sum()
     return filled >= _COARSE
+
+
+def observations(X: Array, y: Array) -> Indices:
+    """A number for each row, which its copies share."""
+    rows = distinct_rows(X, y, None)[0]
+    if len(np.unique(rows)) < len(rows):
+        return np.lexsort((y, *X.T[::-1])).argsort()
+    return np.unique(np.column_stack([X, y]), axis=0, return_inverse=True)[1].ravel()

@@ -43,14 +43,19 @@ def table_blocks(n_rows: int) -> Indices:
     return np.random.default_rng(0).permutation(n_rows) % _TABLE_BLOCKS
 
 
+def all_folds(blocks: Indices, count: int = N_FOLDS) -> list[Fold]:
+    """Each block is held out by one of `count` folds. The first holds out block 0."""
+    labels = blocks % count
+    # The even ones first, so that the first few folds are spread evenly over time.
+    order = (label for label in (*range(0, count, 2), *range(1, count, 2)) if label in labels)
+    return [Fold.without(np.flatnonzero(labels == label), len(blocks)) for label in order]
+
+
 def block_folds(blocks: Indices) -> list[Fold]:
-    """Folds that hold out enough rows between them, or all. The first holds out block 0."""
-    labels, folds = blocks % N_FOLDS, list[Fold]()
-    # In steps of two, so that the first few folds are spread evenly over time.
-    for label in 2 * np.arange(N_FOLDS) % N_FOLDS:
-        if label in labels and sum(len(fold.held_out) for fold in folds) < _ENOUGH_HELD_OUT:
-            folds.append(Fold.without(np.flatnonzero(labels == label), len(blocks)))
-    return folds
+    """The first of `all_folds`, until they have held out enough rows between them."""
+    folds = all_folds(blocks)
+    before = np.cumsum([0, *(len(fold.held_out) for fold in folds)])
+    return folds[: np.count_nonzero(before < _ENOUGH_HELD_OUT)]
 
 
 def forward_folds(n_rows: int, count: int) -> list[Fold]:

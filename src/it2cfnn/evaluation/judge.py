@@ -2,14 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import reduce
 from typing import Any
 
 import numpy as np
 
 from it2cfnn.arrays import TINY, Array, Indices, interquartile_range
 
-# A lead counts beyond this many of its standard errors: its probable error, which luck exceeds
-# one time in four. It is under 1, which is all that a gain in a single block can reach.
+# A lead counts if its t statistic is above this, which luck exceeds one time in four. A gain
+# confined to one block gives a t statistic of at most 1, so the threshold is below 1.
 _PROBABLE_ERROR = 0.6745
 # A miss is wild beyond so many median errors, if it is also over half the target's spread.
 _WILD_ERRORS = 8.0
@@ -27,6 +28,7 @@ class Score:
     blocks: Indices
     weights: Array
     spread: Array  # see `spread_of`
+    rows: Indices | None = None  # in their series, if other models may hold out other rows
 
     @classmethod
     def of(
@@ -41,7 +43,7 @@ class Score:
 
     def as_plain(self) -> dict[str, Any]:
         """What JSON can keep."""
-        return {name: values.tolist() for name, values in vars(self).items()}
+        return {name: values.tolist() for name, values in vars(self).items() if values is not None}
 
     @property
     def rmse(self) -> float:
@@ -50,13 +52,26 @@ class Score:
         return float(np.exp(np.log(squares + TINY).mean() / 2))
 
     def beats(self, other: "Score") -> bool:
-        """Whether it leads by more than the noise of that lead, block by block."""
+        """Whether its error is significantly lower, in a paired test over the blocks."""
         ours, theirs = _squares_by_block([self, other])
         gains = ((theirs - ours) / (ours + theirs + TINY).sum(axis=0)).sum(axis=1)
         sizes = np.bincount(self.blocks, self.weights)
         lead, count = gains.sum(), np.count_nonzero(sizes)
         scatter = np.square(gains - lead * sizes / sizes.sum()).sum()
         return bool(lead > _PROBABLE_ERROR * np.sqrt(scatter * count / max(count - 1, 1)))
+
+
+def on_shared_rows(scores: Sequence[Score]) -> list[Score]:
+    """Cut to the rows that all have held out. Models of a series may begin at different rows."""
+    each = [score.rows for score in scores if score.rows is not None]
+    if not each:
+        return list(scores)
+    shared = reduce(np.intersect1d, each)
+    first, kept = scores[0], np.isin(each[0], shared)
+    about = first.blocks[kept], first.weights[kept], first.spread, shared
+    return [
+        Score(s.errors[np.isin(rows, shared)], *about) for s, rows in zip(scores, each, strict=True)
+    ]
 
 
 def spread_of(targets: Array) -> Array:
@@ -77,7 +92,7 @@ def log_errors(scores: Sequence[Score]) -> Array:
 
 
 def simplest_of_the_best(scores: Sequence[Score]) -> int:
-    """The position of the first score that the best does not beat. The simplest comes first."""
+    """Of scores in order of size, the first whose error is not significantly above the lowest."""
     best = scores[int(log_errors(scores).argmin())]
     return next(at for at, score in enumerate(scores) if not best.beats(score))
 

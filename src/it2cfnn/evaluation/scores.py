@@ -5,12 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from it2cfnn.arrays import Array, Indices
-from it2cfnn.series.forecaster import Forecaster
+from it2cfnn.dynamics.forecaster import Forecaster
 from it2cfnn.series.recordings import Recording
 from it2cfnn.series.simulation import stretches, windows
 
-# So many forecasts pass through a row, so that no one start decides its error.
-_PASSES = 8
+# So many forecasts pass through a row, so that no one start decides its error. A record that would
+# need more than so many rows for that has enough starts with fewer.
+_PASSES, _MOST_ROWS = 8, 200_000
 
 
 class Forecasts(NamedTuple):
@@ -26,7 +27,7 @@ class Forecasts(NamedTuple):
         cls, forecaster: Forecaster, recording: Recording, rows: Indices, steps: int
     ) -> "Forecasts":
         """Through all of `rows`."""
-        at, real = windows(rows, steps, _PASSES * len(rows))
+        at, real = windows(rows, steps, max(min(_PASSES * len(rows), _MOST_ROWS), len(rows)))
         return cls(rows[at], real > 0, *forecaster.runs(recording, rows[at]))
 
     def by_row(self, values: Array, n_rows: int) -> Array:
@@ -37,9 +38,14 @@ class Forecasts(NamedTuple):
         return sums / np.where(counts, counts, np.nan)
 
 
-def rmse_by_output(predicted: Array, actual: Array) -> Array:
-    """`actual` is (row, output)."""
-    return np.sqrt(np.square(predicted.reshape(actual.shape) - actual).mean(axis=0))
+def errors_ahead(
+    forecaster: Forecaster, recording: Recording, actual: Array, rows: Indices, steps: int
+) -> Array:
+    """At each of `rows`, the RMS error of the forecasts of up to `steps` that pass through it."""
+    if steps == 1:
+        return np.abs(forecaster.one_step(recording) - actual)[rows]
+    runs = Forecasts.of(forecaster, recording, rows, steps)
+    return np.sqrt(runs.by_row(np.square(runs.levels - actual[runs.rows]), len(actual)))[rows]
 
 
 def free_run(forecaster: Forecaster, recording: Recording, rows: Indices) -> Array:

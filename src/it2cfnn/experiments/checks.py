@@ -3,15 +3,15 @@
 from dataclasses import fields
 
 from it2cfnn.errors import InputError
+from it2cfnn.estimators.base import checked_settings
 from it2cfnn.estimators.regressor import IT2CFNNRegressor
 from it2cfnn.estimators.state_space import StateSpace
 from it2cfnn.experiments.data import pins
 from it2cfnn.experiments.data.origins import locate_own_file
 from it2cfnn.experiments.params import Benchmark, Params, SweepRanges, Variant
-from it2cfnn.experiments.variants import build_estimator, build_state_space, forgetting_factors
+from it2cfnn.experiments.variants import build_estimator, forgetting_factors
+from it2cfnn.settings.regressor import Settings
 from it2cfnn.text import suggestion
-from it2cfnn.training.settings import Settings, check_settings
-from it2cfnn.training.states.settings import trainer_settings
 
 # They change how a fit is run, and never what it finds.
 WITHOUT_EFFECT = ("n_jobs", "verbose")
@@ -56,13 +56,10 @@ def _check_variant(key: str, variant: Variant) -> None:
     if variant.states and (variant.preset or variant.online):
         raise InputError(f"{key}: states goes with neither preset nor online. Remove one.")
     try:
-        if variant.states:
-            trainer_settings(build_state_space(variant, seed=0))
-            return
         estimator = build_estimator(variant, seed=0)
-        check_settings(estimator)
+        checked_settings(estimator)
         for factor in forgetting_factors(variant) if variant.online else ():
-            check_settings(estimator.set_params(forgetting=factor))
+            checked_settings(estimator.set_params(forgetting=factor))
     except InputError as error:
         raise InputError(f"{key}: {error}") from error
 

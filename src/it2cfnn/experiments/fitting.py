@@ -1,37 +1,20 @@
 """The fits that a benchmark needs, and doing one in two steps: initialise, then train."""
 
+import warnings
 from dataclasses import dataclass, field
 from typing import Any
 
-import pandas as pd
-
-from it2cfnn.arrays import Array, Indices
-from it2cfnn.estimators.narx import NARX, wrap_fitted
-from it2cfnn.estimators.regressor import IT2CFNNRegressor, fit_from, initial_state
-from it2cfnn.estimators.rows import checked_inputs
-from it2cfnn.estimators.state_space import StateSpace, initial_states, trained_states
-from it2cfnn.evaluation.folds import time_blocks
-from it2cfnn.evaluation.judge import Score
-from it2cfnn.experiments import online
-from it2cfnn.experiments.data.cases import Case, Part
+from it2cfnn.errors import DoubtWarning
+from it2cfnn.estimators.base import AnyEstimator, Start, find_start, fit, with_layout
+from it2cfnn.experiments.data.cases import Case
+from it2cfnn.experiments.online import with_best_forgetting
 from it2cfnn.experiments.params import Variant
 from it2cfnn.experiments.variants import (
     build_estimator,
-    build_state_space,
-    forgetting_factors,
     settings_of,
+    trained_horizon,
 )
-from it2cfnn.fitting.networks import FreeRuns, Tasks
-from it2cfnn.fitting.series import free_runs, steps_in_use
-from it2cfnn.series.calendar import CALENDAR_COLUMNS
-from it2cfnn.series.choice import LagChoice
-from it2cfnn.series.recordings import Recording, Recordings, read_recordings
 from it2cfnn.tables.layout import TableLayout
-from it2cfnn.training.recipes.lines import recipe_of
-from it2cfnn.training.settings import Settings, takes_recipes
-from it2cfnn.workflows.holdout import LOG_BLOCKS
-
-TrainedModel = IT2CFNNRegressor | NARX | StateSpace
 
 
 @dataclass(frozen=True)
@@ -68,12 +51,6 @@ class TrainingJob:
         return f"{self.case.training_key} {settings} {self.horizon}"
 
 
-def trained_horizon(variant: Variant, horizon: int | str) -> int | str:
-    """Training on free runs is no part of the published algorithm, nor of one-step tracking."""
-    is_one_step = variant.preset == "paper" or variant.online
-    return 1 if is_one_step and horizon == "auto" else horizon
-
-
 def plan_jobs(cases: list[Case], variants: dict[str, Variant]) -> list[TrainingJob]:
     """The first of the cases is the main one."""
     fits: dict[tuple[str, str], TrainingJob] = {}
@@ -88,129 +65,28 @@ def plan_jobs(cases: list[Case], variants: dict[str, Variant]) -> list[TrainingJ
     return list(fits.values())
 
 
-def initialise(fit: TrainingJob) -> dict[str, Any]:
-    if fit.variant.states:
-        return initial_states(*_state_space_for(fit.case, fit.variant))
-    estimator = build_estimator(fit.variant, fit.case.seed)
-    return initial_state(estimator, *_labelled_rows(fit.case), _order(fit.case, fit.variant))
+def initialise(job: TrainingJob) -> Start:
+    case = job.case
+    estimator = build_estimator(job.variant, case.seed, case.horizon, case.choice)
+    return find_start(estimator, case.dataset(case.train))
 
 
-def train(fit: TrainingJob, state: dict[str, Any]) -> tuple[TrainedModel, dict[str, Any]]:
-    """The model, in the data's own units, and a JSON-able account of its training."""
-    case = fit.case
-    if fit.variant.states:
-        return _train_states(fit, state)
-    X, y = _labelled_rows(case)
-    estimator = build_estimator(fit.variant, case.seed)
-    fit_from(estimator, state, X, y, blocks=_order(case, fit.variant))
-    score = _held_out_score(estimator, case)
-    tracking_rmse = None
-    if fit.variant.online:
-        factors = forgetting_factors(fit.variant)
-        factor, tracking_rmse = online.choose_forgetting(
-            estimator, case.train, factors, case.coding
-        )
-        estimator.set_params(forgetting=factor)
-    model = around(estimator, case, fit.horizon)
-    kept = regressor_of(model)
-    horizon = {"horizon": model.horizon_} if isinstance(model, NARX) else {}
+def train(job: TrainingJob, start: Start) -> tuple[AnyEstimator, dict[str, Any]]:
+    """The fitted estimator, and an account of its training that JSON can keep."""
+    case, data = job.case, job.case.dataset(job.case.train)
+    variant, tracking_rmse = job.variant, None
+    if variant.online:
+        variant, tracking_rmse = with_best_forgetting(variant, case.seed, data, case.choice)
+    estimator = build_estimator(variant, case.seed, case.horizon, case.choice)
+    # The train stage prints them, with the name of their fit.
+    with warnings.catch_warnings(action="ignore", category=DoubtWarning):
+        model, held_out, _ = fit(estimator, data, start)
+    (record,), (score,) = model.records, held_out(data.judged_steps(case.horizon))
     account = {
-        "settings": kept.get_params() | horizon | _chosen(case),
-        "stop_reason": kept.stop_reason_,
-        "validation_rmse": kept.validation_rmse_ if tracking_rmse is None else tracking_rmse,
+        "settings": settings_of(variant, case.seed) | model.choices,
+        "stop_reason": record.stop_reason,
+        "validation_rmse": record.validation_rmse if tracking_rmse is None else tracking_rmse,
         "held_out": score.as_plain(),
-        "history": kept.history_,
+        "history": record.history,
     }
-    return model, account
-
-
-def _state_space_for(case: Case, variant: Variant) -> tuple[StateSpace, Recordings, Indices]:
-    """The unfitted model, and the rows that the other variants have too."""
-    model = build_state_space(variant, case.seed, case.horizon)
-    return model, read_recordings(*case.record(case.train)), case.train.rows
-
-
-def _train_states(fit: TrainingJob, state: dict[str, Any]) -> tuple[StateSpace, dict[str, Any]]:
-    case = fit.case
-    model, data, rows = _state_space_for(case, fit.variant)
-    trained = trained_states(model, data, rows, state)
-    model.fitted_ = trained.series(data)
-    if case.layout:
-        model.layout_ = TableLayout(**case.layout)
-    chosen = {"chosen_states": model.n_states_, "chosen_dead_times": model.dead_times_}
-    return model, {
-        "settings": model.get_params() | {"horizon": model.horizon_} | chosen,
-        "stop_reason": model.stop_reason_,
-        "validation_rmse": model.validation_rmse_,
-        "held_out": trained.score(_judged_tasks(case).to_train[0].judged_steps).as_plain(),
-        "history": model.history_,
-    }
-
-
-def _judged_tasks(case: Case, inputs: Array | None = None) -> Tasks:
-    """The same for every variant and seed, and as the case will use the model."""
-    inputs, order = case.train.inputs if inputs is None else inputs, _order(case, Variant())
-    return Tasks.of(inputs, case.train.targets[:, None], None, order, Settings(base=None))
-
-
-def _chosen(case: Case) -> dict[str, Any]:
-    if case.plan is None or case.search is None:
-        return {}
-    return {
-        "chosen_lags": case.plan.y_lags,
-        "chosen_input_lags": dict(zip(case.own_inputs, case.plan.x_lags, strict=False)),
-        "chosen_transform": case.plan.transform,
-        "chosen_calendar": case.calendar,
-    }
-
-
-def around(estimator: Any, case: Case, horizon: int | str) -> TrainedModel:
-    """A regressor fitted on the case's rows, with the lags and the layout to use it on raw data."""
-    model = estimator
-    if choice := case.choice:
-        plan = choice.plan
-        own = plan.x_lags[: len(case.own_inputs)]
-        x_lags = [list(lags) for lags in own] or None
-        unfitted = type(estimator)(**estimator.get_params())
-        narx = NARX(unfitted, list(plan.y_lags), x_lags, plan.transform, horizon)
-        narx.set_params(
-            calendar=sorted({CALENDAR_COLUMNS[name].part for name in case.calendar}) or "auto"
-        )
-        model = wrap_fitted(narx, estimator, *case.record(case.train), choice)
-    if case.layout:
-        model.layout_ = TableLayout(**case.layout)
-    return model
-
-
-def regressor_of(model: TrainedModel) -> Any:
-    """What has the rules and the solver's history."""
-    return model.estimator_ if isinstance(model, NARX) else model
-
-
-def order_of(
-    part: Part, choice: LagChoice | None, horizon: int | str, is_log: bool, variant: Variant
-) -> Indices | FreeRuns | None:
-    """The runs or the blocks of time that a variant trains on. None for rows with no order."""
-    if choice is None:
-        return time_blocks(len(part.rows), LOG_BLOCKS) if is_log else None
-    # A fold of a sweep shares its record with the rows that come after it.
-    known, recipe = slice(part.rows[-1] + 1), None
-    if not variant.online and takes_recipes(build_estimator(variant, 0)):
-        recipe = recipe_of(choice, Recording(part.y[known, None], part.X[known]))
-    steps = steps_in_use(choice, trained_horizon(variant, horizon))
-    return free_runs(choice, part.design, steps, recipe) or time_blocks(len(part.rows))
-
-
-def _order(case: Case, variant: Variant) -> Indices | FreeRuns | None:
-    return order_of(case.train, case.choice, case.horizon, case.is_log, variant)
-
-
-def _held_out_score(estimator: IT2CFNNRegressor, case: Case) -> Score:
-    inputs = checked_inputs(estimator, _labelled_rows(case)[0], estimator.fitted_)
-    return _judged_tasks(case, inputs).score(estimator.fitted_.outputs[0])
-
-
-def _labelled_rows(case: Case) -> tuple[pd.DataFrame, pd.Series]:
-    target = case.plan.target_names([case.target])[0] if case.plan else case.target
-    X = case.coding.table(case.train.inputs)
-    return X, pd.Series(case.train.targets, name=target)
+    return with_layout(estimator, TableLayout(**case.layout) if case.layout else None), account

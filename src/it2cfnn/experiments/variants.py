@@ -3,30 +3,41 @@
 from typing import Any
 
 from it2cfnn.errors import InputError
+from it2cfnn.estimators.base import AnyEstimator
+from it2cfnn.estimators.narx import NARX
 from it2cfnn.estimators.regressor import IT2CFNNRegressor
 from it2cfnn.estimators.state_space import StateSpace
 from it2cfnn.experiments.params import Variant
+from it2cfnn.series.calendar import CALENDAR_COLUMNS
+from it2cfnn.series.choice import LagChoice
 
 FORGETTING_FACTORS = [1.0, 0.995, 0.98, 0.95, 0.9, 0.85, 0.8, 0.7]
 
 
-def build_estimator(variant: Variant, seed: int) -> IT2CFNNRegressor:
-    """The variant's unfitted regressor. An online variant's factor is chosen in training."""
+def build_estimator(
+    variant: Variant, seed: int, horizon: int | str = "auto", lags: LagChoice | None = None
+) -> AnyEstimator:
+    """Unfitted, for a case with this horizon and these lags.
+
+    An online variant that lists forgetting factors gets one of them in training.
+    """
     settings: dict[str, Any] = {**variant.settings, "random_state": seed}
-    if variant.online:
-        settings.pop("forgetting", None)
+    if variant.states:
+        return StateSpace(variant.states, **settings, horizon=horizon)  # type: ignore[arg-type]
+    if variant.online and isinstance(settings.get("forgetting"), list):
+        del settings["forgetting"]
     make = IT2CFNNRegressor.paper if variant.preset == "paper" else IT2CFNNRegressor
-    return make(**settings)
-
-
-def build_state_space(variant: Variant, seed: int, horizon: Any = "auto") -> StateSpace:
-    """The horizon is the case's."""
-    assert variant.states is not None
-    return StateSpace(variant.states, **variant.settings, horizon=horizon, random_state=seed)
+    if lags is None:
+        return make(**settings)
+    plan, calendar = lags.plan, sorted({CALENDAR_COLUMNS[name].part for name in lags.calendar})
+    x_lags = [list(each) for each in plan.x_lags[: len(plan.x_lags) - len(lags.calendar)]]
+    given = list(plan.y_lags), x_lags or None, plan.transform, trained_horizon(variant, horizon)
+    return NARX(make(**settings), *given, calendar=calendar or "auto")
 
 
 def settings_of(variant: Variant, seed: int) -> dict[str, Any]:
-    return (build_state_space if variant.states else build_estimator)(variant, seed).get_params()
+    """All that a variant can set, with the defaults filled in."""
+    return build_estimator(variant, seed).get_params()
 
 
 def forgetting_factors(variant: Variant) -> list[float]:
@@ -35,3 +46,9 @@ def forgetting_factors(variant: Variant) -> list[float]:
     if factors == []:
         raise InputError("forgetting is an empty list. List the factors to choose from.")
     return factors if isinstance(factors, list) else [factors]
+
+
+def trained_horizon(variant: Variant, horizon: int | str) -> int | str:
+    """Training on free runs is no part of the published algorithm, nor of one-step tracking."""
+    is_one_step = variant.preset == "paper" or variant.online
+    return 1 if is_one_step and horizon == "auto" else horizon

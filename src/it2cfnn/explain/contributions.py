@@ -6,23 +6,24 @@ from scipy.special import exprel
 
 from it2cfnn.arrays import Array
 from it2cfnn.explain.observed import FitArguments, observe
-from it2cfnn.explain.outputs import Model, NamedOutput, OutputChoice, named_output, named_outputs
+from it2cfnn.explain.outputs import NamedOutput, OutputChoice, named_output, named_outputs
+from it2cfnn.model.base import HasModel
 from it2cfnn.network import forward
 from it2cfnn.network.rules import Rules
 
 
-def contributions(model: Model, data: FitArguments, output: OutputChoice | None) -> pd.DataFrame:
+def contributions(model: HasModel, data: FitArguments, output: OutputChoice | None) -> pd.DataFrame:
     chosen = named_outputs(model) if output is None else [named_output(model, output)]
-    tables = [_table(model, named, data) for named in chosen]
+    tables = [_table(named, data) for named in chosen]
     if len(tables) == 1:
         return tables[0]
     return pd.concat(tables, axis=1, keys=[each.name for each in chosen], names=["output", "part"])
 
 
-def _table(model: Model, named: NamedOutput, data: FitArguments) -> pd.DataFrame:
-    seen = observe(model, named, data)
+def _table(named: NamedOutput, data: FitArguments) -> pd.DataFrame:
+    seen = observe(named, data)
     known = seen.complete
-    parts = _parts(named.rules, named.model.tamed(named.fitted, seen.inputs[known]))
+    parts = _parts(named.rules, named.table.guarded(named.fitted, seen.inputs[known]))
     if named.transform:
         previous = seen.actual[np.flatnonzero(known) - 1]
         if named.transform == "log-diff":
@@ -30,7 +31,7 @@ def _table(model: Model, named: NamedOutput, data: FitArguments) -> pd.DataFrame
             gain = previous * exprel(sum(parts.values()))
             parts = {name: gain * part for name, part in parts.items()}
         parts = {"previous": previous} | parts
-    if named.model.is_bounded:
+    if np.isfinite(named.model.bounds).any():
         total = sum(parts.values())
         parts["bounds"] = np.clip(total, *named.model.bounds) - total
     values = np.full((len(known), len(parts)), np.nan)

@@ -13,7 +13,7 @@ from it2cfnn.explain.figures.plant import WIDTH
 from it2cfnn.explain.formatting import number, percent, printable
 from it2cfnn.explain.html import Picture, page_style, picture, render
 from it2cfnn.explain.observed import FitArguments
-from it2cfnn.explain.outputs import Model, NamedOutput
+from it2cfnn.explain.outputs import NamedOutput
 from it2cfnn.explain.phrases import Condition, Rule, base_phrase, read_rules
 from it2cfnn.explain.pictures import (
     drawn,
@@ -22,9 +22,10 @@ from it2cfnn.explain.pictures import (
     prediction_picture,
     solver_picture,
 )
-from it2cfnn.explain.report import COVERAGE, OutputReport
+from it2cfnn.explain.report import COVERAGE, OutputReport, output_reports
 from it2cfnn.explain.short_rules import base_text, rule_texts, score_texts
 from it2cfnn.model.activity import COVERING_STRENGTH
+from it2cfnn.model.base import Model
 
 _TEMPLATE = Path(__file__).with_name("templates") / "model.html"
 _ROOM = 400  # characters in a phrase
@@ -32,10 +33,10 @@ _MOST_SETS = 3
 _MOST_EFFECTS = 12
 
 
-def model_page(model: Model, outputs: list[OutputReport], data: FitArguments, title: str) -> str:
-    """`outputs` are the reports on `data`, which is empty or holds pandas objects."""
+def model_page(model: Model, data: FitArguments, title: str) -> str:
+    """`data` is empty, or holds pandas objects."""
     with page_style():
-        sections = [_section(model, output, data) for output in outputs]
+        sections = [_section(output, data) for output in output_reports(model, data)]
     return render(
         _TEMPLATE,
         title=printable(title),
@@ -45,7 +46,7 @@ def model_page(model: Model, outputs: list[OutputReport], data: FitArguments, ti
     )
 
 
-def _section(model: Model, output: OutputReport, data: FitArguments) -> dict[str, Any]:
+def _section(output: OutputReport, data: FitArguments) -> dict[str, Any]:
     named = output.named
     return {
         "name": printable(named.name),
@@ -53,14 +54,14 @@ def _section(model: Model, output: OutputReport, data: FitArguments) -> dict[str
         "headline": output.headline,
         "remarks": output.remarks,
         "errors": output.errors,
-        **(_short_cards(model, output) if named.rules.is_short else _full_cards(model, output)),
+        **(_short_cards(output) if named.rules.is_short else _full_cards(output)),
         "scores": score_texts(named),
-        "effects": _effects(model, output, data) if data else None,
-        "overview": [_importance(model, named, data), *_contours(model, named, data)],
-        "on_data": _on_data(model, named, data) if data else [],
-        "solver": solver_picture(model, named) if named.fitted.history else None,
-        "ending": ending_of(named.fitted.stop_reason, named.history),
-        "plant": plant_pictures(model, named, data),
+        "effects": _effects(output, data) if data else None,
+        "overview": [_importance(named, data), *_contours(named, data)],
+        "on_data": _on_data(named, data) if data else [],
+        "solver": solver_picture(named) if named.fitted.history else None,
+        "ending": ending_of(named.fitted.stop_reason, named.record.history),
+        "plant": plant_pictures(named, data),
     }
 
 
@@ -73,12 +74,12 @@ def _heading(output: OutputReport, i: int) -> dict[str, Any]:
     }
 
 
-def _short_cards(model: Model, output: OutputReport) -> dict[str, Any]:
+def _short_cards(output: OutputReport) -> dict[str, Any]:
     cards = []
     for i, rule in enumerate(rule_texts(named := output.named)):
         fuzzy = [k for k, condition in enumerate(rule.conditions, start=1) if condition.exact]
         conditions = [{"quantity": c.words, "around": "", "note": c.exact} for c in rule.conditions]
-        sets = _sets(model, named, i + 1, fuzzy) if fuzzy else None
+        sets = _sets(named, i + 1, fuzzy) if fuzzy else None
         parts = {
             "conditions": conditions,
             "consequent": rule.consequent,
@@ -89,13 +90,13 @@ def _short_cards(model: Model, output: OutputReport) -> dict[str, Any]:
     return {"base": base_text(named), "rules": cards}
 
 
-def _full_cards(model: Model, output: OutputReport) -> dict[str, Any]:
+def _full_cards(output: OutputReport) -> dict[str, Any]:
     fitted, names = output.named.fitted, [printable(name) for name in output.named.inputs]
-    cards = [_card(model, output, rule) for rule in read_rules(fitted, names)]
+    cards = [_card(output, rule) for rule in read_rules(fitted, names)]
     return {"base": base_phrase(fitted, names, 2 * _ROOM), "rules": cards}
 
 
-def _card(model: Model, output: OutputReport, rule: Rule) -> dict[str, Any]:
+def _card(output: OutputReport, rule: Rule) -> dict[str, Any]:
     narrow = rule.narrow
     shown = range(1, 1 + min(len(narrow), _MOST_SETS))
     return _heading(output, rule.number - 1) | {
@@ -104,7 +105,7 @@ def _card(model: Model, output: OutputReport, rule: Rule) -> dict[str, Any]:
         "conditions": [_condition(condition) for condition in narrow],
         "n_wide": output.named.rules.n_features - len(narrow),
         "consequent": rule.consequent_phrase(_ROOM),
-        "sets": _sets(model, output.named, rule.number, shown) if narrow else None,
+        "sets": _sets(output.named, rule.number, shown) if narrow else None,
     }
 
 
@@ -114,11 +115,11 @@ def _condition(condition: Condition) -> dict[str, str]:
     return {"quantity": quantity, "around": condition.around(value), "note": note}
 
 
-def _sets(model: Model, named: NamedOutput, rule: int, conditions: Iterable[int]) -> Picture:
+def _sets(named: NamedOutput, rule: int, conditions: Iterable[int]) -> Picture:
     figure = Figure()
     for i, condition in enumerate(conditions):
         ax = figure.add_subplot(1, _MOST_SETS, i + 1)
-        figures.plot_membership(model, rule, condition, output=named.position, ax=ax)
+        figures.plot_membership(named.model, rule, condition, output=named.position, ax=ax)
         if i:
             ax.set_ylabel("")
             ax.legend().remove()
@@ -130,25 +131,25 @@ def _sets(model: Model, named: NamedOutput, rule: int, conditions: Iterable[int]
     return picture(figure, f"The membership functions of rule {rule}")
 
 
-def _importance(model: Model, named: NamedOutput, data: FitArguments) -> Picture:
-    size = (4.3, min(4.4, 0.9 + 0.3 * len(named.model.features)))
+def _importance(named: NamedOutput, data: FitArguments) -> Picture:
+    size = (4.3, min(4.4, 0.9 + 0.3 * len(named.table.columns)))
     return picture(
-        drawn(figures.plot_importance, model, named, data, size),
+        drawn(figures.plot_importance, named, data, size),
         "How far the prediction moves as each input crosses one standard deviation, as a share.",
     )
 
 
-def _contours(model: Model, named: NamedOutput, data: FitArguments) -> list[Picture]:
+def _contours(named: NamedOutput, data: FitArguments) -> list[Picture]:
     if len(named.inputs) < 2 or not named.rules.n_rules or named.rules.is_short:
         return []
     caption = "Contours of each rule's firing. The band between two of them is its footprint."
     if len(named.inputs) > 2:
         caption += " The other inputs are held at each rule's own centre."
-    return [picture(drawn(figures.plot_rules, model, named, data, (5.6, 4.4)), caption)]
+    return [picture(drawn(figures.plot_rules, named, data, (5.6, 4.4)), caption)]
 
 
-def _effects(model: Model, output: OutputReport, data: FitArguments) -> Picture | None:
-    shares = output.named.model.importances(output.activity)
+def _effects(output: OutputReport, data: FitArguments) -> Picture | None:
+    shares = output.named.table.importances(output.activity)
     inputs = np.argsort(-shares, kind="stable")[: min(np.count_nonzero(shares), _MOST_EFFECTS)]
     if not len(inputs):
         return None
@@ -156,7 +157,9 @@ def _effects(model: Model, output: OutputReport, data: FitArguments) -> Picture 
     figure = Figure(figsize=(WIDTH, 2.5 * rows), layout="constrained")
     axes = figure.subplots(rows, _MOST_SETS, sharey=True, squeeze=False).ravel()
     for i, (column, ax) in enumerate(zip(inputs, axes, strict=False)):
-        plot_effect(model, *data, input=int(column), output=output.named.position, ax=ax)
+        plot_effect(
+            output.named.model, *data, input=int(column), output=output.named.position, ax=ax
+        )
         # The caption says it once for all panels.
         ax.legend().remove()
         if i % _MOST_SETS:
@@ -167,12 +170,12 @@ def _effects(model: Model, output: OutputReport, data: FitArguments) -> Picture 
     return picture(figure, caption)
 
 
-def _on_data(model: Model, named: NamedOutput, data: FitArguments) -> list[Picture]:
-    predictions, shown = prediction_picture(model, named, data)
+def _on_data(named: NamedOutput, data: FitArguments) -> list[Picture]:
+    predictions, shown = prediction_picture(named, data)
     pictures = [predictions]
     if count := named.rules.n_rules:
-        figure = drawn(figures.plot_firing, model, named, shown, (WIDTH, 1.0 + 0.42 * count))
-        if not named.series:
+        figure = drawn(figures.plot_firing, named, shown, (WIDTH, 1.0 + 0.42 * count))
+        if not named.model.is_dynamic:
             figure.axes[0].set_xlabel("rows, in order of prediction")
         caption = "How strongly each rule fires on the same rows: lower (filled) and upper (line)."
         pictures.append(picture(figure, caption))

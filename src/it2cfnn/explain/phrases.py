@@ -10,7 +10,7 @@ import numpy as np
 
 from it2cfnn.arrays import Array
 from it2cfnn.explain.formatting import listing, longest_that_fits, number, number_within, percent
-from it2cfnn.model.fitted import FittedOutput
+from it2cfnn.model.table import FittedOutput
 from it2cfnn.network.forward import membership_powers
 
 # Of β². At 1/2 a set comes to a point, and at 1 it is a Gaussian.

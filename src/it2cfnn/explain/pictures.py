@@ -12,10 +12,9 @@ from it2cfnn.explain.figures.plant import WIDTH
 from it2cfnn.explain.formatting import number, percent
 from it2cfnn.explain.html import Picture, picture
 from it2cfnn.explain.observed import FitArguments, observe
-from it2cfnn.explain.outputs import AnyOutput, Model
+from it2cfnn.explain.outputs import NamedOutput
 from it2cfnn.explain.report import COVERAGE
-from it2cfnn.model.fitted import forecaster_of
-from it2cfnn.training.history import HistoryRow
+from it2cfnn.model.history import HistoryRow
 
 _MOST_ROWS = 400
 _STOPS = {
@@ -28,34 +27,32 @@ _STOPS = {
 
 def drawn(
     plot: Callable[..., Any],
-    model: Model,
-    named: AnyOutput,
+    named: NamedOutput,
     data: FitArguments,
     size: tuple[float, float],
 ) -> Figure:
     figure = Figure(figsize=size, layout="constrained")
-    plot(model, *data, output=named.position, ax=figure.subplots())
+    plot(named.model, *data, output=named.position, ax=figure.subplots())
     return figure
 
 
-def prediction_picture(
-    model: Model, named: AnyOutput, data: FitArguments
-) -> tuple[Picture, FitArguments]:
+def prediction_picture(named: NamedOutput, data: FitArguments) -> tuple[Picture, FitArguments]:
     """With the rows that it shows."""
-    rows, scope = _rows_to_draw(model, named, data)
+    rows, scope = _rows_to_draw(named, data)
     shown = tuple(None if part is None else part.take(rows, axis=0) for part in data)
-    figure = drawn(figures.plot_prediction, model, named, shown, (WIDTH, 3.4))
+    figure = drawn(figures.plot_prediction, named, shown, (WIDTH, 3.4))
     return picture(figure, f"Predictions with their {percent(COVERAGE)} interval{scope}."), shown
 
 
-def plant_pictures(model: Model, named: AnyOutput, data: FitArguments) -> list[Picture]:
+def plant_pictures(named: NamedOutput, data: FitArguments) -> list[Picture]:
     """None for a model that no input drives."""
-    if not (series := named.series) or not plant.driving_inputs(series):
+    if not plant.driving_inputs(named.model):
         return []
-    found = {"operating_points": plant.operating_figure(model, named.position)}
+    series = named.model.as_dynamic()
+    found = {"operating_points": plant.operating_figure(series, named.position)}
     if data:
         (recording,) = series.read(*data).each
-        errors = (recording.y - forecaster_of(model).one_step(recording))[:, named.position]
+        errors = (recording.y - series.forecaster.one_step(recording))[:, named.position]
         found["residual_correlation"] = plant.residual_figure(
             series, named.position, errors, recording.X
         )
@@ -71,25 +68,25 @@ def ending_of(stop_reason: str, history: list[HistoryRow]) -> str:
     return said
 
 
-def solver_picture(model: Model, named: AnyOutput) -> Picture:
+def solver_picture(named: NamedOutput) -> Picture:
     figure = Figure(figsize=(WIDTH, 5.4))
     margins = {"left": 0.08, "right": 0.99, "bottom": 0.09, "top": 0.91}
     panels = figure.subplots(2, 2, gridspec_kw=margins | {"hspace": 0.52, "wspace": 0.2})
     quantities = ("rmse", "damping", "gradient_norm", "gain_ratio")
     for quantity, ax in zip(quantities, panels.flat, strict=True):
-        figures.plot_solver(model, quantity, output=named.position, ax=ax)
+        figures.plot_solver(named.model, quantity, output=named.position, ax=ax)
     panels[0, 0].set_ylabel("RMSE")
     return picture(figure, "Each iteration of the Levenberg-Marquardt solver.")
 
 
-def _rows_to_draw(model: Model, named: AnyOutput, data: FitArguments) -> tuple[np.ndarray, str]:
+def _rows_to_draw(named: NamedOutput, data: FitArguments) -> tuple[np.ndarray, str]:
     """Few enough to tell apart, and words that say which they are."""
-    seen = observe(model, named, data)
-    if named.series:
+    seen = observe(named, data)
+    if named.model.is_dynamic:
         end = np.flatnonzero(seen.complete)[-1] + 1
-        start = max(end - _MOST_ROWS - named.series.memory, 0)
+        start = max(end - _MOST_ROWS - named.model.as_dynamic().memory, 0)
         return np.arange(start, end), f", for the last {_MOST_ROWS} steps" if start else ""
     rows = np.random.default_rng(0).permutation(len(seen.inputs))[:_MOST_ROWS]
-    predicted = model.predict(data[0].take(rows, axis=0)).reshape(len(rows), -1)[:, named.position]
+    predicted = named.model.predict(seen.inputs[rows])[:, named.position]
     scope = f", for {len(rows):,} rows taken at random" if len(rows) < len(seen.inputs) else ""
     return rows[np.argsort(predicted, kind="stable")], scope

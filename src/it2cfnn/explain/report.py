@@ -8,8 +8,9 @@ from it2cfnn.arrays import Array, rms
 from it2cfnn.errors import InputError
 from it2cfnn.explain.formatting import number, percent, printable
 from it2cfnn.explain.observed import FitArguments, Observed, observe, predicted_band
-from it2cfnn.explain.outputs import AnyOutput, Model, NamedOutput, named_outputs
+from it2cfnn.explain.outputs import NamedOutput, named_outputs
 from it2cfnn.model.activity import Activity
+from it2cfnn.model.base import HasModel
 from it2cfnn.text import counted
 
 COVERAGE = 0.9
@@ -49,7 +50,7 @@ class OutputReport:
         parts = [counted(rules.n_rules, "rule")] * bool(rules.n_rules)
         parts = ["a linear base"] * (rules.base_slopes is not None) + parts
         counts = {
-            "input": len(self.named.model.features),
+            "input": len(self.named.table.columns),
             "term": rules.n_terms,
             "parameter": rules.n_parameters,
         }
@@ -59,9 +60,8 @@ class OutputReport:
     @property
     def remarks(self) -> list[str]:
         remarks = [_TRANSFORMS[self.named.transform]] if self.named.transform else []
-        if (series := self.named.series) and series.search:
-            remarks += map(printable, series.describe_lags())
-        if self.named.model.is_bounded:
+        remarks += map(printable, self.named.model.describe_lags())
+        if np.isfinite(self.named.model.bounds).any():
             ends = zip(("at least", "at most"), self.named.model.bounds, strict=True)
             limits = [f"{words} {end:g}" for words, end in ends if np.isfinite(end)]
             remarks.append(f"Predictions are {' and '.join(limits)}.")
@@ -70,30 +70,30 @@ class OutputReport:
         return remarks
 
 
-def output_reports(model: Model, data: FitArguments = ()) -> list[OutputReport]:
+def output_reports(model: HasModel, data: FitArguments = ()) -> list[OutputReport]:
     if not data:
         return [OutputReport(named, named.fitted.activity, None) for named in named_outputs(model)]
-    return [_on_rows(model, named, data) for named in named_outputs(model)]
+    return [_on_rows(named, data) for named in named_outputs(model)]
 
 
 def activity_on(named: NamedOutput, seen: Observed) -> Activity:
     return Activity.of(named.rules, _complete_inputs(seen), named.fitted.scaling.x_scale)
 
 
-def errors_on(model: Model, named: AnyOutput, data: FitArguments, seen: Observed) -> DataErrors:
+def errors_on(named: NamedOutput, data: FitArguments, seen: Observed) -> DataErrors:
     inputs, scored = _complete_inputs(seen), seen.complete & np.isfinite(seen.actual)
-    counts = len(inputs), int(named.out_of_reach(inputs).sum())
+    counts = len(inputs), int(named.model.out_of_reach(inputs).sum())
     if not scored.any():
         return DataErrors(*counts)
     actual = seen.actual[scored]
-    predicted, low, high = predicted_band(model, named, data, COVERAGE)[:, scored]
+    predicted, low, high = predicted_band(named, data, COVERAGE)[:, scored]
     held = np.mean((low <= actual) & (actual <= high))
     return DataErrors(*counts, rms(predicted - actual), float(held))
 
 
-def _on_rows(model: Model, named: NamedOutput, data: FitArguments) -> OutputReport:
-    seen = observe(model, named, data)
-    return OutputReport(named, activity_on(named, seen), errors_on(model, named, data, seen))
+def _on_rows(named: NamedOutput, data: FitArguments) -> OutputReport:
+    seen = observe(named, data)
+    return OutputReport(named, activity_on(named, seen), errors_on(named, data, seen))
 
 
 def _complete_inputs(seen: Observed) -> Array:

@@ -11,11 +11,12 @@ from rich.cells import cell_len
 from it2cfnn.arrays import Array
 from it2cfnn.explain.formatting import fold, folded, number, percent, printable, short_names
 from it2cfnn.explain.observed import FitArguments
-from it2cfnn.explain.outputs import Model, NamedOutput
+from it2cfnn.explain.outputs import NamedOutput
 from it2cfnn.explain.phrases import Condition, Rule, base_phrase, importance_phrase, read_rules
 from it2cfnn.explain.report import OutputReport, output_reports
 from it2cfnn.explain.short_rules import base_text, rule_texts, score_texts
 from it2cfnn.model.activity import COVERING_STRENGTH
+from it2cfnn.model.base import HasModel
 
 COLUMNS, LINES = 100, 50
 _LONGEST_NAME = 30
@@ -61,7 +62,7 @@ _DETAILS = [
 ]
 
 
-def summary(model: Model, data: FitArguments = ()) -> Summary:
+def summary(model: HasModel, data: FitArguments = ()) -> Summary:
     return summary_of(output_reports(model, data))
 
 
@@ -85,7 +86,7 @@ def _output_lines(output: OutputReport, detail: _Detail) -> list[str]:
     lines += [line for remark in output.remarks for line in textwrap.wrap(remark, COLUMNS)]
     if output.errors:
         lines.append(_line("Data", output.errors.sentence))
-    shares, columns = named.model.importances(activity), named.model.features
+    shares, columns = named.table.importances(activity), named.table.columns
     if named.rules.is_short:
         return lines + _short_lines(output, shares) + _score_lines(named)
     importances = partial(importance_phrase, shares, short_names(columns, _LONGEST_NAME))
@@ -102,7 +103,7 @@ def _output_lines(output: OutputReport, detail: _Detail) -> list[str]:
 
 def _short_lines(output: OutputReport, shares: Array) -> list[str]:
     named, activity = output.named, output.activity
-    used, columns = np.flatnonzero(shares), named.model.features
+    used, columns = np.flatnonzero(shares), named.table.columns
     names = [printable(columns[i]) for i in used]
     lines = _whole("Importance:", importance_phrase(shares[used], names, room=10**9))
     if base := base_text(named):

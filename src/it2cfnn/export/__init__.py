@@ -2,27 +2,22 @@
 
 import os
 from pathlib import Path
-from typing import Any
 
 from sklearn.exceptions import NotFittedError
 
 from it2cfnn.errors import InputError
-from it2cfnn.export.c_code import write_c, write_states_c
-from it2cfnn.model.fitted import fitted_model, states_of
+from it2cfnn.export.c_code import write_c
+from it2cfnn.model.base import HasModel, model_of
 
 
-def export(model: Any, to: str, path: str | os.PathLike[str]) -> list[Path]:
+def export(model: HasModel, to: str, path: str | os.PathLike[str]) -> list[Path]:
     """Write `model` in the format `to`. Returns the files written."""
     try:
-        if states_of(model):
-            if to != "c":
-                raise InputError(f"StateSpace cannot be exported to {to!r}. Choose c.")
-            return write_states_c(model.fitted_, Path(path))
-        fitted = fitted_model(model, "cannot be exported")
+        program = model_of(model, "cannot be exported").program()
     except NotFittedError as error:
         raise InputError(str(error)) from None
     if to == "c":
-        return write_c(fitted, Path(path))
+        return write_c(program, Path(path))
     if to != "onnx":
         raise InputError(f"A model cannot be exported to {to!r}. Choose c or onnx.")
     try:
@@ -31,4 +26,4 @@ def export(model: Any, to: str, path: str | os.PathLike[str]) -> list[Path]:
         raise InputError(
             f"Export to ONNX needs the package {error.name}. Install it with: pip install onnx"
         ) from error
-    return write_onnx(fitted, Path(path))
+    return write_onnx(program, Path(path))

@@ -8,11 +8,9 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from it2cfnn.errors import InputError
 from it2cfnn.export import c_text
-from it2cfnn.export.plan import guard_of, short_rules, terms_of
-from it2cfnn.export.states import state_values
+from it2cfnn.export.terms import short_rules, terms_of
 from it2cfnn.files import write_whole
-from it2cfnn.model.fitted import FittedModel
-from it2cfnn.model.series import FittedSeries
+from it2cfnn.model.program import Program
 from it2cfnn.network import forward
 
 _MARK = "/* Written by it2cfnn export."
@@ -20,15 +18,7 @@ _MARK = "/* Written by it2cfnn export."
 _NOT_INCLUDABLE = re.compile(r"""["'\\]|\?\?""")
 
 
-def write_c(model: FittedModel, path: Path) -> list[Path]:
-    return _write("model", _values(model), path)
-
-
-def write_states_c(series: FittedSeries, path: Path) -> list[Path]:
-    return _write("states", state_values(series), path)
-
-
-def _write(template: str, values: dict[str, Any], path: Path) -> list[Path]:
+def write_c(program: Program, path: Path) -> list[Path]:
     source, header = _paths(path)
     # No escaping for HTML: every piece of users' text goes through `c_text` instead.
     templates = Environment(
@@ -45,9 +35,9 @@ def _write(template: str, values: dict[str, Any], path: Path) -> list[Path]:
     stem = c_text.word(header.stem)
     prefix = stem if stem[:1].isalpha() else f"model_{stem}".rstrip("_")
     names = {"mark": _MARK, "header": header.name, "name": prefix, "NAME": prefix.upper()}
-    values = values | names | {"limits": forward}
-    source_text = templates.get_template(f"{template}.c.jinja").render(values)
-    write_whole(header, templates.get_template(f"{template}.h.jinja").render(values))
+    values = _values(program) | names
+    source_text = templates.get_template("model.c.jinja").render(values)
+    write_whole(header, templates.get_template("model.h.jinja").render(values))
     write_whole(source, source_text)
     return [source, header]
 
@@ -76,22 +66,20 @@ def _is_ours(path: Path) -> bool:
         return False
 
 
-def _values(model: FittedModel) -> dict[str, Any]:
-    networks = [output.rules for output in model.outputs]
+def _values(program: Program) -> dict[str, Any]:
+    networks = [block.rules for block in program.blocks]
     full = [rules for rules in networks if rules.n_rules and not rules.is_short]
-    guards = [guard_of(model, output) for output in model.outputs]
     return {
-        "model": model,
-        "series": model.series,
-        "n_inputs": networks[0].n_inputs,
+        "program": program,
+        "memory": program.memory,
+        "kalman": program.memory and program.memory.filter,
         "full": full,
-        "guards": guards,
-        "has_guard": any(guards),
+        "has_guard": any(block.guard for block in program.blocks),
         "has_rules": any(rules.n_rules for rules in networks),
         "has_full": not all(rules.is_short for rules in networks),
         "has_short": any(rules.is_short for rules in networks),
         "has_slopes": any(rules.slopes is not None for rules in full),
-        "is_bounded": model.is_bounded,
+        "limits": forward,
         "short_rules": short_rules,
         "terms_of": terms_of,
     }

@@ -10,11 +10,11 @@ from onnx import TensorProto, helper, numpy_helper
 
 from it2cfnn import __version__
 from it2cfnn.arrays import Array
-from it2cfnn.export.plan import Guard, Term, guard_of, short_rules
+from it2cfnn.errors import InputError
+from it2cfnn.export.terms import Term, short_rules
 from it2cfnn.files import write_whole
 from it2cfnn.model.encoding import Encoding, NumberColumn
-from it2cfnn.model.fitted import FittedModel
-from it2cfnn.model.series import FittedSeries
+from it2cfnn.model.program import Guard, Memory, Program, RuleBlock
 from it2cfnn.network import forward
 from it2cfnn.network.rules import Rules
 
@@ -46,17 +46,16 @@ class _Graph:
         return name
 
 
-def write_onnx(model: FittedModel, path: Path) -> list[Path]:
-    graph = _Graph()
-    if series := model.series:
-        columns = {"y": series.outputs.names} | (
-            {"X": series.inputs.names} if series.inputs.names else {}
-        )
-        result, targets = _one_step(graph, model, series), series.outputs.names
+def write_onnx(program: Program, path: Path) -> list[Path]:
+    graph, targets = _Graph(), program.output_names
+    if memory := program.memory:
+        columns = {"y": targets} | ({"X": memory.input_names} if memory.input_names else {})
+        result = _one_step(graph, program, memory)
     else:
-        columns = {"X": model.features}
-        result, targets = _networks(graph, model, "X"), model.targets
-    graph.nodes.append(helper.make_node("Identity", [_bounded(graph, model, result)], [_OUTPUT]))
+        columns, result = {"X": program.columns}, _results(graph, program, "X")
+    if program.is_bounded:
+        result = _clipped(graph, result, *program.bounds)
+    graph.nodes.append(helper.make_node("Identity", [result], [_OUTPUT]))
     inputs = [_table(name, names) for name, names in columns.items()]
     outputs = [_table(_OUTPUT, targets)]
     proto = helper.make_model(
@@ -68,10 +67,12 @@ def write_onnx(model: FittedModel, path: Path) -> list[Path]:
     )
     named = columns | {_OUTPUT: targets}
     about: dict[str, Any] = dict(named)
-    if model.encoding and model.encoding.levels:
-        about["levels"] = {model.features[i]: levels for i, levels in model.encoding.levels.items()}
-    if series and series.calendar:
-        about["calendar"] = series.calendar_formulas
+    if program.encoding and program.encoding.levels:
+        about["levels"] = {
+            program.columns[i]: levels for i, levels in program.encoding.levels.items()
+        }
+    if memory and memory.calendar:
+        about["calendar"] = memory.calendar
     helper.set_model_props(proto, {name: json.dumps(value) for name, value in about.items()})
     write_whole(path, proto.SerializeToString())
     return [path]
@@ -81,15 +82,10 @@ def _table(name: str, columns: list[str]) -> Any:
     return helper.make_tensor_value_info(name, TensorProto.DOUBLE, ["rows", len(columns)])
 
 
-def _networks(graph: _Graph, model: FittedModel, x: str) -> str:
-    x = _encoded(graph, model.encoding, x) if model.encoding else x
-    inputs = (_tamed(graph, guard_of(model, output), x) for output in model.outputs)
-    columns = [_network(graph, o.rules, own) for o, own in zip(model.outputs, inputs, strict=True)]
+def _results(graph: _Graph, program: Program, x: str) -> str:
+    x = _encoded(graph, program.encoding, x) if program.encoding else x
+    columns = [_block(graph, block, _guarded(graph, block.guard, x)) for block in program.blocks]
     return graph("Concat", *columns, axis=1)
-
-
-def _bounded(graph: _Graph, model: FittedModel, levels: str) -> str:
-    return _clipped(graph, levels, *model.bounds) if model.is_bounded else levels
 
 
 def _clipped(graph: _Graph, values: str, low: ArrayLike, high: ArrayLike) -> str:
@@ -115,7 +111,7 @@ def _encoded(graph: _Graph, encoding: Encoding, x: str) -> str:
     return graph("Concat", *parts, axis=1)
 
 
-def _tamed(graph: _Graph, guard: Guard | None, x: str) -> str:
+def _guarded(graph: _Graph, guard: Guard | None, x: str) -> str:
     if guard is None:
         return x
 
@@ -132,17 +128,21 @@ def _tamed(graph: _Graph, guard: Guard | None, x: str) -> str:
     sizes = graph("Abs", graph("MatMul", offsets, deviation))
     least = graph("Max", graph("Abs", graph("Div", offsets, 2.0)), tolerance)
     is_outside = graph("Or", graph("Less", x, low), graph("Greater", x, high))
-    is_wild = graph("And", is_outside, graph("Greater", sizes, least))
-    return graph("Where", is_wild, _clipped(graph, x, *for_all_inputs(guard.ends)), x)
+    is_glitch = graph("And", is_outside, graph("Greater", sizes, least))
+    return graph("Where", is_glitch, _clipped(graph, x, *for_all_inputs(guard.ends)), x)
 
 
-def _network(graph: _Graph, rules: Rules, x: str) -> str:
-    """One output, (rows, 1). A missing base is kept as zeros, which carry a NaN in x through."""
-    slopes = np.zeros(rules.n_inputs) if rules.base_slopes is None else rules.base_slopes
-    base = graph("Add", graph("MatMul", x, slopes[:, None]), [float(rules.base_intercept)])
+def _block(graph: _Graph, block: RuleBlock, x: str) -> str:
+    """(row, result). A missing base is kept as zeros, which carry a NaN in x through."""
+    rules = block.rules
+    slopes = (
+        np.zeros((len(block.offsets), rules.n_inputs)) if block.slopes is None else block.slopes
+    )
+    base = graph("Add", graph("MatMul", x, slopes.T), block.offsets)
     if not rules.n_rules:
         return base
-    return graph("Add", (_short_rules if rules.is_short else _full_rules)(graph, rules, x), base)
+    terms = (_short_rules if rules.is_short else _full_rules)(graph, rules, x)
+    return graph("Add", graph("MatMul", terms, block.routes.T), base)
 
 
 def _full_rules(graph: _Graph, rules: Rules, x: str) -> str:
@@ -153,7 +153,7 @@ def _full_rules(graph: _Graph, rules: Rules, x: str) -> str:
     z = graph("MatMul", offsets, rules.transforms.transpose(0, 2, 1))
     shapes = rules.beta[:, None, :], rules.delta[:, None, :], rules.alpha[:, None, None]
     firing = _firing(graph, z, np.ones((rules.n_features, 1)), *shapes)
-    return graph("ReduceSum", graph("Mul", firing, consequents), [0], keepdims=0)
+    return graph("Transpose", graph("Squeeze", graph("Mul", firing, consequents), [2]))
 
 
 def _short_rules(graph: _Graph, rules: Rules, x: str) -> str:
@@ -164,7 +164,7 @@ def _short_rules(graph: _Graph, rules: Rules, x: str) -> str:
     consequents: str | ArrayLike = rules.outputs
     if any(rule.slopes for rule in each):
         consequents = graph("Add", _sums(graph, x, [rule.slopes for rule in each]), consequents)
-    return graph("ReduceSum", graph("Mul", firing, consequents), [1])
+    return graph("Mul", firing, consequents)
 
 
 def _sums(graph: _Graph, x: str, sums: list[list[Term]]) -> str:
@@ -195,32 +195,31 @@ def _firing(graph: _Graph, z: str, members: Array, beta: Array, delta: Array, al
     return graph("Add", lower, graph("Mul", graph("Sub", upper, lower), alpha))
 
 
-def _one_step(graph: _Graph, model: FittedModel, series: FittedSeries) -> str:
+def _one_step(graph: _Graph, program: Program, memory: Memory) -> str:
     """`NARX.predict`: from a whole recording to a prediction for each of its rows."""
-    plan = series.plan
+    if memory.filter:
+        raise InputError("StateSpace cannot be exported to 'onnx'. Choose c.")
     levels = signal = "y"
-    if plan.transform == "log-diff":
+    if memory.transform == "log-diff":
         # A graph cannot refuse, as Python does: what has no logarithm gives NaN.
         levels = graph("Log", graph("Where", graph("Greater", "y", 0.0), "y", np.nan))
-    if plan.transform:
+    if memory.transform:
         previous = _delayed(graph, levels, 1)
         signal = graph("Sub", levels, previous)
-    if plan.has_shifts:
-        largest = plan.largest_change
+    if memory.has_shifts:
+        largest = memory.largest_change
         # Clip need not keep a NaN, which marks a row with no history.
         is_shift = graph("Greater", graph("Abs", signal), largest)
         signal = graph("Where", is_shift, graph("Mul", graph("Sign", signal), largest), signal)
-    sources = [(signal, column, plan.y_lags) for column in range(len(series.outputs.names))]
-    sources += [("X", column, lags) for column, lags in enumerate(plan.x_lags)]
+    tables = {"y": signal, "u": "X"}
     features = [
-        _delayed(graph, graph("Gather", table, [column], axis=1), lag)
-        for table, column, lags in sources
-        for lag in lags
+        _delayed(graph, graph("Gather", tables[each.signal], [each.column], axis=1), each.lag)
+        for each in memory.signals
     ]
-    predicted = _networks(graph, model, graph("Concat", *features, axis=1))
-    if plan.transform:
+    predicted = _results(graph, program, graph("Concat", *features, axis=1))
+    if memory.transform:
         predicted = graph("Add", previous, predicted)
-    return graph("Exp", predicted) if plan.transform == "log-diff" else predicted
+    return graph("Exp", predicted) if memory.transform == "log-diff" else predicted
 
 
 def _delayed(graph: _Graph, table: str, lag: int) -> str:

@@ -1,19 +1,19 @@
 """What the training rows of an automatic choice could not tell, and what would."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 from statistics import geometric_mean
+from typing import TypeVar
 
 import numpy as np
 
 from it2cfnn.arrays import TINY, Array
-from it2cfnn.model.series import FittedSeries
+from it2cfnn.dynamics.forecaster import latest_readings
+from it2cfnn.model.dynamic import DynamicModel
 from it2cfnn.series.choice import Search
-from it2cfnn.series.forecaster import latest_readings
 from it2cfnn.series.lags import Design
 from it2cfnn.series.recordings import Recording
 from it2cfnn.text import counted, listed
-from it2cfnn.trials import Trial
 
 # A plant's free runs are poor if they miss by this share of its output's spread.
 _POOR_RUNS = 0.2
@@ -22,22 +22,18 @@ _ONLY_NOISE = 0.8
 # Runs through so many rows measure the naive forecasts.
 _NAIVE_ROWS = 20_000
 
+Dynamic = TypeVar("Dynamic", bound=DynamicModel)
 
-def with_doubts(
-    series: FittedSeries,
-    recording: Recording,
-    design: Design,
-    trials: Sequence[Trial] = (),
-    one_step_errors: Sequence[float] = (),
-) -> FittedSeries:
+
+def with_doubts(series: Dynamic, recording: Recording, design: Design) -> Dynamic:
     """Of another kind of regressor, no trials and no held-out errors are known."""
     if (search := series.search) is None:
         return series
     said: list[str] = []
     runs_well = False
-    if chosen := [trial for trial in trials if trial.chosen]:
+    if chosen := [trial for each in series.records for trial in each.trials if trial.chosen]:
         error = geometric_mean(each.rmse + TINY for each in chosen)
-        noise = geometric_mean(each + TINY for each in one_step_errors)
+        noise = geometric_mean(each.validation_rmse + TINY for each in series.records)
         spread, naive = _naive_errors(series, recording, design, chosen[0].steps)
         ahead, runs_well = counted(chosen[0].steps, "step"), error < _POOR_RUNS * spread
         # What a single step misses too is the sensor's, and no fault of the runs.
@@ -77,7 +73,7 @@ def _about_inputs(search: Search, names: list[str]) -> Iterator[str]:
 
 
 def _naive_errors(
-    series: FittedSeries, recording: Recording, design: Design, steps: int
+    series: DynamicModel, recording: Recording, design: Design, steps: int
 ) -> tuple[float, float]:
     """The outputs' spread, and the least error of no change and of each seasonal naive forecast."""
     y = latest_readings(series.plan.to_additive(recording.y))

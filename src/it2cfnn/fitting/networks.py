@@ -1,32 +1,31 @@
-"""From rows to fitted outputs: train the networks, then calibrate and describe each."""
+"""Train a network for each output, then calibrate and describe it."""
 
 from collections.abc import Sequence
 from dataclasses import replace
-from math import inf
 from typing import NamedTuple
 
 import numpy as np
 
 from it2cfnn.arrays import Array, Indices, fenced
 from it2cfnn.evaluation.baselines import LinearModel
-from it2cfnn.evaluation.folds import time_blocks
+from it2cfnn.evaluation.datasets import TableData
 from it2cfnn.evaluation.judge import Score
+from it2cfnn.fitting.trainer import FitResult, Made, Trainer
 from it2cfnn.model.activity import Activity
-from it2cfnn.model.fitted import FittedOutput
+from it2cfnn.model.encoding import Encoding
+from it2cfnn.model.history import in_user_units
+from it2cfnn.model.profile import Profile
+from it2cfnn.model.table import FittedOutput, TableModel
 from it2cfnn.network.forward import predict
 from it2cfnn.network.rules import Rules
-from it2cfnn.series.simulation import Feedback, LaggedRows
+from it2cfnn.settings.regressor import Settings, check_size
 from it2cfnn.solver.records import StopReason
-from it2cfnn.training.fit import Fit
-from it2cfnn.training.history import in_user_units
-from it2cfnn.training.noise import Noise
+from it2cfnn.training.candidates import Trained
+from it2cfnn.training.execution import Executor
 from it2cfnn.training.online.start import after_fit
-from it2cfnn.training.recipes.lines import Recipe
-from it2cfnn.training.runs.task import RunTask
 from it2cfnn.training.sample import Sample
-from it2cfnn.training.settings import Settings
 from it2cfnn.training.tasks import NetworkTask, RowTask
-from it2cfnn.training.trainer import Trained
+from it2cfnn.training.trainer import refine, start
 from it2cfnn.uncertainty.domain import Domain
 from it2cfnn.uncertainty.intervals import Calibration, calibrate
 
@@ -37,57 +36,82 @@ _LAST_STEPS, _STILL_FALLING, _EXACT = 20, 0.02, 1e-6
 DESCRIBING_ROWS = 3000
 
 
-class FreeRuns(NamedTuple):
-    """How lagged rows join into the runs that their networks are to be trained on."""
+class TrainingRows(NamedTuple):
+    """Checked rows, as the networks take them."""
 
-    rows: Indices  # their numbers in time
-    feedback: Feedback
-    horizon: int | None  # None leaves it to the plant's own time
-    recipe: Recipe | None = None
-    largest_change: float = inf  # a run is not to learn a level shift
+    features: Array
+    targets: Array  # (row, output)
+    input_names: list[str] | None
+    target_names: list[str] | None
+    flat: bool  # y had one axis, and so will predictions
+    bounds: tuple[float, float]
+    weights: Array | None = None
+    encoding: Encoding | None = None  # which has made the features
+
+    def model_of(self, outputs: list[FittedOutput]) -> TableModel:
+        names = self.input_names, self.target_names
+        return TableModel(outputs, *names, self.flat, self.encoding, self.bounds)
 
 
-class Tasks(NamedTuple):
-    rows: list[RowTask]  # each output by itself, one row at a time
-    runs: RunTask | None
-
-    @classmethod
-    def of(
-        cls,
-        X: Array,
-        targets: Array,
-        weights: Array | None,
-        order: Indices | FreeRuns | None,
-        settings: Settings,
-    ) -> "Tasks":
-        """Rows in time order come with their blocks, or with the runs that they make."""
-        if not isinstance(order, FreeRuns):
-            return cls([RowTask.of(X, y, weights, order) for y in targets.T], None)
-        rows, series = cls.of(X, targets, None, time_blocks(len(X)), settings).rows, order[:2]
-        lasting = targets.clip(-order.largest_change, order.largest_change)
-        runs = RunTask.of(LaggedRows(X, lasting, *series), order.horizon, settings)
-        return cls(rows, replace(runs, recipe=order.recipe))
+class Networks(NamedTuple):
+    model: TableModel
+    by_fold: list[list[Rules]]  # for each output, its network of each fold
+    trained: list[Trained]  # for each task
 
     @property
-    def to_train(self) -> Sequence[NetworkTask]:
-        return [self.runs] if self.runs else self.rows
+    def is_unfinished(self) -> bool:
+        return any(map(_is_unfinished, self.model.outputs))
 
-    def score(self, output: FittedOutput) -> Score:
-        """Of a single output that has just been fitted on these rows, in whatever way."""
-        (task,) = self.to_train
-        by_fold = (task.in_own_units([rules]) for rules in output.by_fold)
-        return task.score([Fit.of(networks, (), Noise()) for networks in by_fold])
 
-    def outputs(self, trained: Sequence[Trained], total_weight: float) -> list[FittedOutput]:
-        """From what has been made of each of `to_train`."""
-        outputs: list[FittedOutput] = []
-        for task, each in zip(self.to_train, trained, strict=True):
-            networks = (task.in_user_units(fit) for fit in (each.fit, *each.by_fold))
-            for rules, *by_fold in zip(*networks, strict=True):
-                outputs.append(
-                    _described(rules, by_fold, self.rows[len(outputs)], each, total_weight)
-                )
-        return outputs
+class NetworkTrainer(Trainer[Made]):
+    """`blocks` are those of rows in time order."""
+
+    def __init__(self, rows: TrainingRows, blocks: Indices | None, settings: Settings) -> None:
+        check_size(settings, rows.features.shape[1])
+        self.rows, self.settings = rows, settings
+        self.by_output = [
+            RowTask.of(rows.features, y, rows.weights, blocks) for y in rows.targets.T
+        ]
+        # Outputs that run free together are a single task.
+        self.tasks: Sequence[NetworkTask] = self.by_output
+
+    def search(self, seed: int, executor: Executor) -> list[Trained]:
+        return [start(task, self.settings, seed, executor) for task in self.tasks]
+
+    def refined(self, starts: list[Trained], executor: Executor, calibrates: bool) -> Networks:
+        weights = self.rows.weights
+        total_weight = len(self.rows.targets) if weights is None else float(weights.sum())
+        outputs, by_fold, all_trained = list[FittedOutput](), [], []
+        for task, first in zip(self.tasks, starts, strict=True):
+            all_trained.append(trained := refine(first, task, self.settings, executor, calibrates))
+            networks = (task.in_user_units(fit) for fit in (trained.fit, *trained.by_fold))
+            for rules, *others in zip(*networks, strict=True):
+                own_task = self.by_output[len(outputs)]
+                outputs.append(_described(rules, others, own_task, trained, total_weight))
+                by_fold.append(others)
+        return Networks(self.rows.model_of(outputs), by_fold, all_trained)
+
+
+class TableTrainer(NetworkTrainer[TableModel]):
+    def __init__(
+        self, rows: TrainingRows, cells: Array, data: TableData, settings: Settings
+    ) -> None:
+        """`cells` are the inputs before they were encoded."""
+        super().__init__(rows, data.training_blocks(len(cells)), settings)
+        self.cells = cells
+
+    def finish(
+        self, starts: list[Trained], executor: Executor, calibrates: bool
+    ) -> FitResult[TableModel]:
+        networks, weights = self.refined(starts, executor, calibrates), self.rows.weights
+        learned = slice(None) if weights is None else weights > 0
+        profile = Profile.of(self.rows.targets[learned], self.cells[learned], is_series=False)
+
+        def held_out(steps: int) -> list[Score]:
+            pairs = zip(self.by_output, networks.trained, strict=True)
+            return [task.score(trained.by_fold) for task, trained in pairs]
+
+        return FitResult(replace(networks.model, profile=profile), held_out, networks.is_unfinished)
 
 
 def _described(
@@ -96,7 +120,7 @@ def _described(
     (sample, scaling), fit, rng = (task.sample, task.scaling), trained.fit, np.random.default_rng(0)
     few, standard = sample.at_most(DESCRIBING_ROWS, rng), scaling.to_standard(rules)
     domain = Domain.of(few.columns.T, sample.columns.min(axis=1), sample.columns.max(axis=1), rng)
-    held_out, errors = task.held_out_errors(list(map(scaling.to_standard, by_fold)))
+    held_out, errors = task.held_out_errors(list(map(scaling.to_standard, by_fold)), fit.likelihood)
     errors = errors * trained.selection_bias
     unit, few_inputs = total_weight / len(sample), scaling.user_inputs(few.columns.T)
     return FittedOutput(
@@ -107,13 +131,12 @@ def _described(
         validation_rmse=scaling.y_scale * sample.take(held_out).rms(errors),
         stop_reason=fit.stop_reason.value,
         history=in_user_units(fit.history, scaling.y_scale),
-        learner=after_fit(standard, sample, scaling, errors, fit.noise.is_robust, unit),
+        learner=after_fit(standard, sample, scaling, errors, fit.likelihood, unit),
         trials=trained.trials,
-        by_fold=tuple(by_fold),
     )
 
 
-def is_unfinished(output: FittedOutput) -> bool:
+def _is_unfinished(output: FittedOutput) -> bool:
     """Whether the last descent ran out of steps while its error was still falling."""
     errors = [row["train_rmse"] for row in output.history if row["phase"] == "refine"][
         -_LAST_STEPS:
@@ -140,7 +163,7 @@ def _calibrated(
     # Training errors are raised to the level of the out-of-sample ones.
     errors *= np.median(unseen) / (np.median(errors[:count]) or 1.0)
     errors[:count] = unseen
-    return calibrate(domain, rows, predicted, errors, count, linear_rmse)
+    return calibrate(domain, rows.columns.T, rows.weights, predicted, errors, count, linear_rmse)
 
 
 def _linear_rmse(sample: Sample) -> float:

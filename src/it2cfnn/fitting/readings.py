@@ -8,14 +8,15 @@ import numpy as np
 from scipy.signal import fftconvolve
 
 from it2cfnn.arrays import TINY, Array, Indices
+from it2cfnn.dynamics.state_runs import WARM_UP
+from it2cfnn.dynamics.state_system import StateSystem
 from it2cfnn.evaluation.baselines import LinearModel
 from it2cfnn.model.activity import COVERING_STRENGTH, strengths
-from it2cfnn.model.states import RuleReading, StateSystem
+from it2cfnn.model.readings import RuleReading
 from it2cfnn.network.forward import contributions
-from it2cfnn.network.states import StateNetwork
+from it2cfnn.network.state_network import StateNetwork
+from it2cfnn.series.choice import USUAL_HORIZON
 from it2cfnn.series.recordings import Recording
-from it2cfnn.training.runs.series import USUAL_HORIZON
-from it2cfnn.training.states.runs import WARM_UP
 
 _MOST_ROWS, _BINS = 20_000, 24
 # The ends of a rule's curve leave out this share of the rows, as do the ends of its band.

@@ -7,14 +7,15 @@ import numpy as np
 
 from it2cfnn.arrays import Array
 from it2cfnn.errors import InputError
+from it2cfnn.fitting.networks import TrainingRows
 from it2cfnn.model.activity import Activity
-from it2cfnn.model.fitted import FittedModel, FittedOutput
+from it2cfnn.model.history import COLUMNS, HistoryRow
+from it2cfnn.model.learner import Learner
+from it2cfnn.model.table import FittedOutput, TableModel
+from it2cfnn.settings.regressor import Settings, check_size
 from it2cfnn.training.execution import one_blas_thread
-from it2cfnn.training.history import COLUMNS, HistoryRow
 from it2cfnn.training.online.start import from_nothing, is_young
-from it2cfnn.training.online.state import Learner
 from it2cfnn.training.online.update import learn
-from it2cfnn.training.settings import Settings
 from it2cfnn.uncertainty.drift import Drift, uniform_calibration, widened
 from it2cfnn.uncertainty.intervals import Calibration
 
@@ -30,8 +31,8 @@ _LARGEST = 1e60
 
 
 def after_rows(
-    model: FittedModel, X: Array, targets: Array, weights: Array, settings: Settings
-) -> FittedModel:
+    model: TableModel, X: Array, targets: Array, weights: Array, settings: Settings
+) -> TableModel:
     """`model` after learning from the rows whose weight is not 0. `targets` is (row, output)."""
     outputs = model.outputs
     with one_blas_thread():
@@ -44,8 +45,15 @@ def after_rows(
     return replace(model, outputs=outputs, profile=None)
 
 
-def first_output(x: Array, y: float, settings: Settings) -> FittedOutput:
-    """An output that is about to learn from its first row."""
+def first_model(rows: TrainingRows, first: int, settings: Settings) -> TableModel:
+    """One that is about to learn from that row."""
+    check_size(settings, rows.features.shape[1])
+    return rows.model_of(
+        [_first_output(rows.features[first], y, settings) for y in rows.targets[first]]
+    )
+
+
+def _first_output(x: Array, y: float, settings: Settings) -> FittedOutput:
     learner = from_nothing(x, y, settings)
     rules, drift = learner.scaling.to_user(learner.rules), Drift.of(np.ones(1))
     return FittedOutput(

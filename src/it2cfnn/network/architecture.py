@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import accumulate, pairwise
 from math import prod
 from typing import Any, ClassVar
@@ -97,7 +97,13 @@ class Architecture:
     def split(self, vector: np.ndarray) -> dict[str, np.ndarray]:
         """Views of each part of an array whose first axis runs over the parameters."""
         rest = vector.shape[1:]
-        return {name: vector[at].reshape(shape + rest) for name, (at, shape) in self._parts.items()}
+        return {
+            name: vector[at] if len(shape) == 1 else vector[at].reshape(shape + rest)
+            for name, (at, shape) in self._parts.items()
+        }
+
+    def place_of(self, part: str) -> slice:
+        return self._parts[part][0]
 
     def by_input(self, part: str, values: Array | float) -> Array | float:
         """`values`, which is one number or one for each input, in a form that fills `part`."""
@@ -174,11 +180,17 @@ class ShortArchitecture(Architecture):
         return bool(self.held.delta.any())
 
     def _shapes(self) -> dict[str, tuple[int, ...]]:
-        shapes: dict[str, Any] = {part: (int(mask.sum()),) for part, mask in self.free.items()}
+        shapes: dict[str, Any] = {
+            part: (int(np.count_nonzero(mask)),) for part, mask in self.free.items()
+        }
         return shapes | {"reduction": (self.n_rules * self.is_type_2, 2)}
 
     def by_input(self, part: str, values: Array | float) -> Array | float:
-        return np.asarray(values)[self.free[part].nonzero()[-1]] if np.ndim(values) else values
+        return (
+            np.asarray(values)[self.free[part].nonzero()[-1]]
+            if getattr(values, "ndim", 0)
+            else values
+        )
 
     def pack(self, rules: Rules) -> Array:
         theta = np.empty(self.size)
@@ -191,7 +203,12 @@ class ShortArchitecture(Architecture):
         return theta
 
     def unpack(self, theta: Array) -> Rules:
-        parts = self.split(theta)
+        return self._unpacked(theta.tobytes())
+
+    # The solver asks for the cost and then for the Jacobian at the same point.
+    @lru_cache(maxsize=2)  # noqa: B019
+    def _unpacked(self, packed: bytes) -> Rules:
+        parts = self.split(np.frombuffer(packed))
         values: dict[str, Any] = {"alpha": _alpha(parts["reduction"])} if self.is_type_2 else {}
         for part, name in _FIELDS.items():
             if parts[part].size:

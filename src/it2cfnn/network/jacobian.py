@@ -25,12 +25,13 @@ def jacobian(
     """
     if out is None:
         out = np.empty((architecture.size, columns.shape[1]))
-    parts, by = architecture.split(theta), architecture.split(out)
+    by = architecture.split(out)
     if isinstance(architecture, ShortArchitecture):
         _fill_short(
             by, architecture, theta, columns, layers, 1.0 if row_scale is None else row_scale
         )
         return out
+    parts = architecture.split(theta)
     beta, delta = parts["beta"][:, :, None], parts["delta"][:, :, None]
     scale = 1.0 if row_scale is None else row_scale
 

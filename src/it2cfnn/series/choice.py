@@ -9,6 +9,10 @@ from it2cfnn.trials import Trial
 
 # The recipes: linear models that are fitted in their own way.
 RESPONSE, SMOOTHING = "step response", "smoothed changes"
+# The steps in a free run of a plant that is not slow.
+USUAL_HORIZON = 200
+# With fewer rows, too few are held out to tell one free run from another.
+FEWEST_RUN_ROWS = 50
 
 
 class Search(NamedTuple):
@@ -38,6 +42,16 @@ class LagChoice(NamedTuple):
     plan: LagPlan
     calendar: tuple[str, ...] = ()
     search: Search | None = None  # None if the user gave the lags
+
+    def steps_in_use(self, horizon: int | str) -> int | None:
+        """How far ahead the model will be used: None for as long as the plant is slow."""
+        if not (self.plan.y_lags or self.plan.transform):
+            return 1
+        if horizon != "auto":
+            return int(horizon)
+        if self.search and not self.search.is_plant:
+            return self.search.steps
+        return None if any(self.plan.x_lags) else 1
 
     def sentences(self, outputs: Sequence[str], inputs: Sequence[str]) -> list[str]:
         """`inputs` are the user's own. Names are as they came, so a page must escape them."""

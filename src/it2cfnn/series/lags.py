@@ -72,6 +72,11 @@ class LagPlan:
     def has_shifts(self) -> bool:
         return self.largest_change < inf
 
+    @property
+    def target_bounds(self) -> tuple[float, float]:
+        """Those of what is predicted. A change has none."""
+        return (-inf, inf) if self.transform else self.bounds
+
     def feedback(self, n_outputs: int) -> Feedback:
         return Feedback(self.y_lags, n_outputs, differenced=self.transform is not None)
 

@@ -1,24 +1,25 @@
 """Candidates with a fit on every fold, and what any search for one does with the judge."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import reduce
-from math import inf
+from itertools import zip_longest
 from typing import Generic, TypeVar
 
 import numpy as np
 
 from it2cfnn.evaluation.judge import Score, simplest_of_the_best
+from it2cfnn.likelihoods import Gaussian, Likelihood, StudentT, first_likelihood
+from it2cfnn.settings.regressor import Settings
 from it2cfnn.training.execution import Executor
 from it2cfnn.training.fit import STEPS_PER_ESTIMATE, Fit, tune
 from it2cfnn.training.growth.loop import preferred
 from it2cfnn.training.growth.moves import FullRuleMoves
 from it2cfnn.training.growth.short_start import with_uncertainty
-from it2cfnn.training.noise import ROBUST_DOF, Noise
 from it2cfnn.training.recipes.lines import Recipe
-from it2cfnn.training.settings import Settings, first_dof
 from it2cfnn.training.tasks import Task
-from it2cfnn.trials import RECIPE, Trial
+from it2cfnn.trials import RECIPE, SINGLE_STEPS, Trial
 
 LINE, SHORT_RULES, FULL_RULES = "line", "short rules", "full rules"
 Searched = TypeVar("Searched", bound=Task)
@@ -43,18 +44,21 @@ class Candidate:
         return float(np.mean([sum(getattr(n, size) for n in fit.networks) for fit in self.fits]))
 
     def as_trial(self) -> Trial:
-        trained_on = "single steps" if self.task.one_step is None else "runs"
-        return Trial(
-            self.kind,
-            self.mean("n_rules"),
-            self.mean("n_terms"),
-            self.mean("n_parameters"),
-            loss="robust" if self.fits[0].noise.is_robust else "squared",
-            trained_on=RECIPE if self.is_recipe else trained_on,
-            steps=self.task.judged_steps,
-            rmse=self.score.rmse,
-            runs_away=self.runs_away,
-        )
+        sizes = self.mean("n_rules"), self.mean("n_terms"), self.mean("n_parameters")
+        about = self.fits[0].likelihood.name, SINGLE_STEPS, self.task.judged_steps
+        trial = Trial(self.kind, *sizes, *about, self.score.rmse, self.runs_away)
+        trial = self.task.as_trial(trial, self.fits)
+        return trial._replace(trained_on=RECIPE) if self.is_recipe else trial
+
+
+@dataclass(frozen=True)
+class Trained:
+    fit: Fit
+    by_fold: list[Fit]  # made in the same way, without the rows that each fold holds out
+    trials: tuple[Trial, ...] = ()
+    is_one_step: bool = True  # the fit has not been trained on runs
+    selection_bias: float = 1.0  # of the errors of `by_fold` one step ahead
+    is_final: bool = False  # a recipe has made it, and no descent is to change it
 
 
 @dataclass
@@ -65,26 +69,39 @@ class CandidateSearch(ABC, Generic[Searched]):
     executor: Executor
     tried: list[Candidate] = field(default_factory=list)
 
-    def run(self) -> Candidate:
-        best = self._best_under(self._first_dof)
+    def run(self) -> Trained:
+        """Choose a candidate, and fit it on all rows. The last descent begins from there."""
+        task = self.task
+        best = self._against_recipe(task.recipe) if task.recipe else self._best()
+        trials = tuple(each.as_trial()._replace(chosen=each is best) for each in self.tried)
+        if best.is_recipe:
+            line = task.recipe_line(None, self.settings)
+            return Trained(line, best.fits, trials, is_one_step=False, is_final=True)
+        bias = task.selection_bias([each.score for each in self.tried], self.tried.index(best))
+        is_one_step = best.as_trial().trained_on == SINGLE_STEPS
+        return Trained(self._on_all_rows(best), best.fits, trials, is_one_step, bias)
+
+    def _best(self) -> Candidate:
+        best = self._best_under(self._first_likelihood)
         if self.settings.loss == "auto" and (robust := self._made_robust(best)):
             # Outliers may have shaped the rules themselves, so begin again without them.
-            best = best if best.score.beats(robust.score) else self._best_under(ROBUST_DOF)
+            best = best if best.score.beats(robust.score) else self._best_under(StudentT())
         return best
 
-    def against_recipe(self, recipe: Recipe, fits: list[Fit]) -> Candidate:
+    def _against_recipe(self, recipe: Recipe) -> Candidate:
         """The recipe's line, unless the rows are enough for another candidate to beat it."""
+        fits = [self.task.recipe_line(fold, self.settings) for fold in self.task.folds]
         line = best = Candidate(
             recipe.name, self.task, fits, self.task.score(fits), runs_away=False
         )
         if recipe.has_rivals:
-            rival = self.run()
+            rival = self._best()
             if not rival.runs_away and rival.score.beats(line.score):
                 best = rival
         self.tried.insert(0, line)
         return best
 
-    def on_all_rows(self, best: Candidate) -> Fit:
+    def _on_all_rows(self, best: Candidate) -> Fit:
         """The fit with the best evidence, once the held-out rows are given back."""
         data, settings = best.task.data(None), self.settings
         calls = [
@@ -99,11 +116,11 @@ class CandidateSearch(ABC, Generic[Searched]):
         return fit.with_networks([with_uncertainty(n, settings.epsilon) for n in fit.networks])
 
     @property
-    def _first_dof(self) -> float:
-        return ROBUST_DOF if self.task.has_spikes else first_dof(self.settings)
+    def _first_likelihood(self) -> Likelihood:
+        return first_likelihood(self.settings.loss, self.task.has_spikes)
 
     @abstractmethod
-    def _best_under(self, dof: float) -> Candidate:
+    def _best_under(self, likelihood: Likelihood) -> Candidate:
         """Enter candidates that have this loss, and give the leader of all so far."""
 
     def _leader(self) -> Candidate:
@@ -121,21 +138,22 @@ class CandidateSearch(ABC, Generic[Searched]):
     def _made_robust(self, best: Candidate) -> Candidate | None:
         """None unless Student's t explains its errors better than a Gaussian does."""
         fit = best.fits[0]
-        if fit.is_exact or fit.noise.is_robust:
+        if fit.is_exact or fit.likelihood.is_robust:
             return None
         misfit = best.task.data(best.task.folds[0]).misfit(fit.stack, fit.theta)
-        residuals, weights = misfit.residuals(fit.theta), misfit.weights
+        seen = misfit.outputs(fit.theta), misfit.targets, misfit.weights
         gaussian, student = (
-            Noise.of(residuals, dof, weights).log_likelihood(residuals, weights)
-            for dof in (inf, ROBUST_DOF)
+            each().fitted(*seen).log_likelihood(*seen) for each in (Gaussian, StudentT)
         )
-        return self._retuned(best, best.task, ROBUST_DOF) if student > gaussian else None
+        return self._retuned(best, best.task, StudentT()) if student > gaussian else None
 
-    def _retuned(self, candidate: Candidate, task: Task, dof: float) -> Candidate:
+    def _retuned(self, candidate: Candidate, task: Task, likelihood: Likelihood) -> Candidate:
         fits = []
         for fold, fit in zip(task.folds, candidate.fits, strict=True):
             data = task.data(fold)
-            fits.append(tune(fit.moved_to(data, dof), data, self.settings, FullRuleMoves.steps))
+            fits.append(
+                tune(fit.moved_to(data, likelihood), data, self.settings, FullRuleMoves.steps)
+            )
         return self._enter(candidate.kind, task, fits)
 
     def _enter(self, kind: str, task: Task, fits: list[Fit]) -> Candidate:
@@ -152,3 +170,9 @@ class CandidateSearch(ABC, Generic[Searched]):
 
     def _is_solved(self) -> bool:
         return any(all(fit.is_exact for fit in each.fits) for each in self.tried)
+
+
+def in_step(paths: Sequence[Iterator[Fit]], fits: list[Fit]) -> Iterator[list[Fit]]:
+    """The folds' next fits, for as long as any fold's path goes on. Another keeps its last."""
+    for grown in zip_longest(*paths):
+        yield (fits := [new or old for new, old in zip(grown, fits, strict=True)])

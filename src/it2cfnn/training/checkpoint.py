@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from it2cfnn.likelihoods import LIKELIHOODS
 from it2cfnn.network.architecture import Stack
 from it2cfnn.network.rules import Rules
 from it2cfnn.solver.records import StopReason
+from it2cfnn.training.candidates import Trained
 from it2cfnn.training.fit import Fit
-from it2cfnn.training.noise import Noise
 from it2cfnn.training.prior import Prior
-from it2cfnn.training.trainer import Trained
 from it2cfnn.trials import Trial
 
 _RULES = [each.name for each in fields(Rules)]
@@ -42,8 +42,8 @@ def _as_plain(fit: Fit) -> dict[str, Any]:
             [_as_lists(p.precisions), _as_lists(p.means), p.heavy_tailed, p.is_fixed]
             for p in fit.priors
         ],
-        "variance": fit.noise.variance,
-        "dof": fit.noise.dof if fit.noise.is_robust else None,
+        "variance": fit.likelihood.variance,
+        "loss": fit.likelihood.name,
         "damping": fit.damping,
         "history": list(fit.history),
         "stop_reason": fit.stop_reason.value,
@@ -55,7 +55,7 @@ def _as_fit(plain: dict[str, Any]) -> Fit:
         Stack.of([_as_rules(*each) for each in plain["networks"]]),
         np.array(plain["theta"]),
         tuple(Prior(_as_arrays(a), _as_arrays(b), tuple(c), *d) for a, b, c, *d in plain["priors"]),
-        Noise(plain["variance"], plain["dof"] or np.inf),
+        LIKELIHOODS[plain["loss"]](plain["variance"]),
         damping=plain["damping"],
         history=tuple(plain["history"]),
         stop_reason=StopReason(plain["stop_reason"]),

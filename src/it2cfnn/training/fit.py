@@ -9,17 +9,17 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from it2cfnn.arrays import Array
+from it2cfnn.likelihoods import SMALLEST_VARIANCE, Likelihood
+from it2cfnn.model.history import HistoryRow, record
 from it2cfnn.network.architecture import Stack
 from it2cfnn.network.rules import Rules
+from it2cfnn.settings.regressor import Settings
 from it2cfnn.solver.damping import GainRatioDamping
 from it2cfnn.solver.levenberg_marquardt import Descent
 from it2cfnn.solver.problem import NormalEquations
 from it2cfnn.solver.records import StopReason
-from it2cfnn.training.history import HistoryRow, record
-from it2cfnn.training.noise import SMALLEST_VARIANCE, Noise
 from it2cfnn.training.objective import Misfit, Objective, PartialObjective
 from it2cfnn.training.prior import Prior, hyperpriors_for, laplace
-from it2cfnn.training.settings import Settings
 
 # Accepted steps between estimates of prior and noise. Fewer follow them better, at a factorisation
 # and an inverse each time.
@@ -50,13 +50,16 @@ class TrainingData(Protocol):
 class Evidence(NamedTuple):
     """The logarithm of how probable the data is under a model, in its two parts."""
 
-    likelihood: float = -inf  # of one observation
+    log_likelihood: float = -inf  # of one observation
     occam: float = 0.0  # the charge for complexity
     n_observations: float = 1.0
 
     def lead_over(self, other: "Evidence") -> float:
-        """The errors of runs count as fewer observations the worse they are. These decide."""
-        gain = self.n_observations * (self.likelihood - other.likelihood)
+        """Simulation errors are autocorrelated, so a poor fit has fewer effective observations.
+
+        Both fits are compared at this one's count.
+        """
+        gain = self.n_observations * (self.log_likelihood - other.log_likelihood)
         return gain + self.occam - other.occam
 
 
@@ -67,16 +70,18 @@ class Fit:
     stack: Stack
     theta: Array
     priors: tuple[Prior, ...]
-    noise: Noise
+    likelihood: Likelihood
     evidence: Evidence = field(default_factory=Evidence)
     damping: float | None = None  # where the last descent left λ
     history: tuple[HistoryRow, ...] = ()
     stop_reason: StopReason = StopReason.MAX_ITER
 
     @classmethod
-    def of(cls, networks: Sequence[Rules], priors: Sequence[Prior], noise: Noise) -> "Fit":
+    def of(
+        cls, networks: Sequence[Rules], priors: Sequence[Prior], likelihood: Likelihood
+    ) -> "Fit":
         stack = Stack.of(networks)
-        return cls(stack, stack.pack(networks), tuple(priors), noise)
+        return cls(stack, stack.pack(networks), tuple(priors), likelihood)
 
     @cached_property
     def networks(self) -> list[Rules]:
@@ -89,7 +94,7 @@ class Fit:
 
     @property
     def is_exact(self) -> bool:
-        return self.noise.variance <= _EXACT_VARIANCE
+        return self.likelihood.variance <= _EXACT_VARIANCE
 
     def objective(self, data: TrainingData) -> Objective:
         return self.objective_of(data.misfit(self.stack, self.theta))
@@ -98,10 +103,10 @@ class Fit:
         pairs = zip(self.priors, self.stack.parts, strict=True)
         expanded = [prior.expand(part, self.theta[at]) for prior, (part, at) in pairs]
         precision, mean = np.concatenate(expanded, axis=1)
-        return Objective(misfit, self.noise, precision * self.noise.variance, mean)
+        return Objective(misfit, self.likelihood, precision * self.likelihood.variance, mean)
 
     def with_networks(self, networks: Sequence[Rules]) -> "Fit":
-        return replace(Fit.of(networks, self.priors, self.noise), history=self.history)
+        return replace(Fit.of(networks, self.priors, self.likelihood), history=self.history)
 
     def anchored(self) -> "Fit":
         """With each base's prior centred on where that base is now."""
@@ -111,16 +116,16 @@ class Fit:
         )
         return replace(self, priors=tuple(priors))
 
-    def moved_to(self, data: TrainingData, dof: float) -> "Fit":
+    def moved_to(self, data: TrainingData, likelihood: Likelihood) -> "Fit":
         """Ready to descend on other data, or under another loss."""
         misfit = data.misfit(self.stack, self.theta)
-        noise = Noise.of(misfit.residuals(self.theta), dof, misfit.weights)
-        return replace(self, noise=noise, damping=None)
+        fitted = likelihood.fitted(misfit.outputs(self.theta), misfit.targets, misfit.weights)
+        return replace(self, likelihood=fitted, damping=None)
 
     def first_damping(self, settings: Settings) -> GainRatioDamping:
         """λ₀ is in units of the noise variance, like the prior, so it suits any noise level."""
         return GainRatioDamping(
-            self.damping or settings.lambda0 * self.noise.variance, settings.eta
+            self.damping or settings.lambda0 * self.likelihood.variance, settings.eta
         )
 
 
@@ -167,7 +172,7 @@ def tune(
     history: list[HistoryRow] = []
     reason, recentered_at = None, 0
     while reason is None:
-        before, variance = descent.equations.cost, fit.noise.variance
+        before, variance = descent.equations.cost, fit.likelihood.variance
         to_accept = min(STEPS_PER_ESTIMATE, max_accepted)
         for iteration in descent.run(max_iter - len(history), to_accept):
             max_accepted -= iteration.accepted
@@ -175,7 +180,7 @@ def tune(
             history.append(record(iteration, phase, "all", fit.n_rules, rmse))
         equations = descent.equations
         fit = _reestimated(replace(fit, theta=descent.theta), objective, equations)
-        settled = abs(log(fit.noise.variance / variance)) < _SETTLED
+        settled = abs(log(fit.likelihood.variance / variance)) < _SETTLED
         if settled and before - equations.cost <= settings.tol * STEPS_PER_ESTIMATE * before:
             reason = StopReason.CONVERGED
         elif len(history) >= max_iter or not max_accepted:
@@ -196,7 +201,7 @@ def _carry_on(descent: Descent, old: Objective, fit: Fit, settings: Settings) ->
     new, equations = fit.objective_of(old.misfit), None
     if fit.theta is not descent.theta:
         descent.theta = fit.theta
-    elif not fit.noise.is_robust:  # then JᵀJ does not depend on the noise, and is reused
+    elif fit.likelihood.is_least_squares:  # then JᵀJ does not depend on the noise, and is reused
         equations = new.penalized(fit.theta, old.unpenalized(fit.theta, descent.equations))
     if descent.stuck:
         descent.restart(replace(fit, damping=None).first_damping(settings))
@@ -209,9 +214,10 @@ def _reestimated(fit: Fit, objective: Objective, equations: NormalEquations) -> 
     if (posterior := laplace(equations)) is None:
         return fit
     (determined, log_volume), weights = posterior, objective.misfit.weights
-    residuals, count = objective.misfit.residuals(fit.theta), float(weights.sum())
-    occam = log_volume - objective.penalty(fit.theta) / fit.noise.variance
-    likelihood = fit.noise.log_likelihood(residuals, weights) / count
+    seen = objective.misfit.outputs(fit.theta), objective.misfit.targets, weights
+    count = float(weights.sum())
+    occam = log_volume - objective.penalty(fit.theta) / fit.likelihood.variance
+    log_likelihood = fit.likelihood.log_likelihood(*seen) / count
     priors = (
         prior.reestimated(part, fit.theta[at], determined[at], hyperpriors_for(part))
         for prior, (part, at) in zip(fit.priors, fit.stack.parts, strict=True)
@@ -219,6 +225,6 @@ def _reestimated(fit: Fit, objective: Objective, equations: NormalEquations) -> 
     return replace(
         fit,
         priors=tuple(priors),
-        noise=fit.noise.refitted(residuals, weights, float(determined.sum())),
-        evidence=Evidence(likelihood, float(occam + _REBATE * determined.sum()), count),
+        likelihood=fit.likelihood.refitted(*seen, float(determined.sum())),
+        evidence=Evidence(log_likelihood, float(occam + _REBATE * determined.sum()), count),
     )

@@ -8,37 +8,40 @@ import numpy as np
 from scipy.linalg import blas
 
 from it2cfnn.arrays import Array
+from it2cfnn.likelihoods import Gaussian, Likelihood
 from it2cfnn.solver.problem import NormalEquations
-from it2cfnn.training.noise import Noise
 
-# From the positions of some residuals and their values to the factor that each is scaled by.
+# From the positions of some outputs and their values, to the factor that each row is scaled by.
 Weighing = Callable[[slice, Array], Array]
 
 
-class Channel(NamedTuple):
-    """How a change in one network's output reaches the scaled residuals, to first order."""
+class Sensitivity(NamedTuple):
+    """How a change in one network's output moves the scaled residuals, to first order."""
 
     columns: Array  # (n, rows) that the network is given
     gains: Array  # (rows,) roughly how far a change in each row moves the residuals
-    effect: Callable[[Array], Array]  # from changes (k, rows) to (k, residuals)
-    blame: Callable[[Array], Array]  # its transpose, from (residuals,) to (rows,)
+    forward: Callable[[Array], Array]  # from changes (k, rows) to (k, residuals)
+    adjoint: Callable[[Array], Array]  # its transpose, from (residuals,) to (rows,)
 
 
 class Misfit(Protocol):
-    """A model's errors on some data, as a function of its parameters."""
+    """A model's outputs on some data, as a function of its parameters, and their targets."""
+
+    @property
+    def targets(self) -> Array: ...
 
     @property
     def weights(self) -> Array:
-        """One for each residual. Their sum is the number of independent observations."""
+        """One for each output. Their sum is the number of independent observations."""
 
     @property
     def keeps_jacobian(self) -> bool:
         """Whether it is worth the memory: with it the solver can follow a curved valley."""
 
-    def residuals(self, theta: Array) -> Array: ...
+    def outputs(self, theta: Array) -> Array: ...
 
     def jacobians(self, theta: Array, weighing: Weighing) -> Iterator[tuple[slice, Array, Array]]:
-        """Block by block: positions, residuals, and their scaled (parameter, residual) Jacobian."""
+        """Block by block: positions, outputs, and their scaled (parameter, output) Jacobian."""
 
     def project(self, theta: Array) -> Array: ...
 
@@ -47,10 +50,10 @@ class Misfit(Protocol):
 
 
 @runtime_checkable
-class Channelled(Protocol):
+class NetworkMisfit(Protocol):
     """A misfit whose networks each make one output."""
 
-    def channel(self, theta: Array, network: int, scale: Array) -> Channel: ...
+    def sensitivity(self, theta: Array, network: int, scale: Array) -> Sensitivity: ...
 
 
 @dataclass(frozen=True)
@@ -62,7 +65,7 @@ class Objective:
     """
 
     misfit: Misfit
-    noise: Noise = field(default_factory=Noise)
+    likelihood: Likelihood = field(default_factory=Gaussian)
     ridge: Array | float = 0.0
     anchor: Array | float = 0.0
 
@@ -70,22 +73,27 @@ class Objective:
         return float((self.ridge * (theta - self.anchor)) @ (theta - self.anchor)) / 2
 
     def cost(self, theta: Array) -> float:
-        loss = self.noise.loss(self.misfit.residuals(theta))
+        loss = self.likelihood.loss(self.misfit.outputs(theta), self.misfit.targets)
         return float(self.misfit.weights @ loss) + self.penalty(theta)
 
     def rmse(self, theta: Array, cost: float) -> float:
         """The weighted error at `theta`. Under the squared loss its `cost` already tells."""
         weights = self.misfit.weights
-        if self.noise.is_robust:
-            return float(np.sqrt(weights @ np.square(self.misfit.residuals(theta)) / weights.sum()))
-        return float(np.sqrt(2 * max(cost - self.penalty(theta), 0) / weights.sum()))
+        if self.likelihood.is_least_squares:
+            return float(np.sqrt(2 * max(cost - self.penalty(theta), 0) / weights.sum()))
+        errors = self.likelihood.judged_errors(self.misfit.outputs(theta), self.misfit.targets)
+        return float(np.sqrt(weights @ np.square(errors) / weights.sum()))
 
     def project(self, theta: Array) -> Array:
         return self.misfit.project(theta)
 
-    def scale(self, at: slice, residuals: Array) -> Array:
-        """The factors under which least squares has the gradient of the loss."""
-        return np.sqrt(self.misfit.weights[at] * self.noise.weights(residuals))
+    def scale(self, at: slice, outputs: Array) -> Array:
+        """The factors under which least squares on `residuals` has the gradient of the loss."""
+        weights = self.likelihood.weights(outputs, self.misfit.targets[at])
+        return np.sqrt(self.misfit.weights[at] * weights)
+
+    def residuals(self, at: slice, outputs: Array) -> Array:
+        return self.likelihood.residuals(outputs, self.misfit.targets[at])
 
     def linearize(self, theta: Array) -> NormalEquations:
         return self.penalized(theta, self.of_loss(theta))
@@ -95,18 +103,19 @@ class Objective:
         size = len(theta[free])
         cost, gradient, gram = 0.0, np.zeros(size), np.zeros((size, size), order="F")
         kept = []
-        for at, residuals, jacobian in self.misfit.jacobians(theta, self.scale):
-            rows, scale = jacobian[free], self.scale(at, residuals)
+        for at, outputs, jacobian in self.misfit.jacobians(theta, self.scale):
+            rows, scale = jacobian[free], self.scale(at, outputs)
             if self.misfit.keeps_jacobian and len(rows) == len(theta):
-                kept.append((at, residuals, scale, rows))
+                kept.append((at, outputs, scale, rows))
             # BLAS reads either order without a copy, if it is told which.
             matrix, is_transposed = (rows.T, 1) if rows.flags.c_contiguous else (rows, 0)
             gram = blas.dsyrk(1.0, matrix, 1.0, gram, is_transposed, overwrite_c=True)
-            gradient += rows @ (scale * residuals)
-            cost += float(self.misfit.weights[at] @ self.noise.loss(residuals))
+            gradient += rows @ (scale * self.residuals(at, outputs))
+            losses = self.likelihood.loss(outputs, self.misfit.targets[at])
+            cost += float(self.misfit.weights[at] @ losses)
 
         def pull_change(other: Array) -> Array:
-            now = self.misfit.residuals(other)
+            now = self.misfit.outputs(other)
             return np.sum([J @ (scale * (now[at] - then)) for at, then, scale, J in kept], axis=0)
 
         return NormalEquations(cost, gradient, gram, pull_change=pull_change if kept else None)
@@ -114,10 +123,10 @@ class Objective:
     def penalized(
         self, theta: Array, of_loss: NormalEquations, free: slice | np.ndarray = slice(None)
     ) -> NormalEquations:
-        ridge = np.broadcast_to(self.ridge, theta.shape)
+        ridge = np.full(len(theta), self.ridge)
         gradient = of_loss.gradient + (ridge * (theta - self.anchor))[free]
         cost = of_loss.cost + self.penalty(theta)
-        return replace(of_loss, cost=cost, gradient=gradient, ridge=ridge[free])
+        return NormalEquations(cost, gradient, of_loss.gram, ridge[free], of_loss.pull_change)
 
     def unpenalized(self, theta: Array, equations: NormalEquations) -> NormalEquations:
         gradient = equations.gradient - self.ridge * (theta - self.anchor)

@@ -11,9 +11,9 @@ import numpy as np
 from scipy.linalg import lapack
 
 from it2cfnn.arrays import Array
+from it2cfnn.likelihoods import StudentT
 from it2cfnn.network.architecture import EVEN_REDUCTION, Architecture, ShortArchitecture
 from it2cfnn.solver.problem import NormalEquations
-from it2cfnn.training.noise import Noise
 
 # As a mean: the parameter is drawn to wherever it is when a descent begins.
 STAY = np.nan
@@ -21,7 +21,7 @@ STAY = np.nan
 # inputs' mean variance over their number: the more inputs, the fewer are expected to matter.
 _POOLED_WEIGHT, _POOLED_VARIANCE = 0.5, 0.15
 # Of a heavy-tailed prior. Fewer degrees of freedom shrink large values less.
-_TAIL_DOF = 2.0
+_TAILS = StudentT(dof=2.0)
 
 
 class Hyperprior(NamedTuple):
@@ -73,8 +73,8 @@ class Prior:
                     part[:] = architecture.by_input(name, values.get(name, 0.0))
         mean = np.where(np.isnan(mean), theta, mean)
         for name in self.heavy_tailed:
-            part, deviation = (architecture.split(each)[name] for each in (precision, theta - mean))
-            part *= Noise(1.0, _TAIL_DOF).weights(np.sqrt(part) * deviation)
+            at = architecture.place_of(name)
+            precision[at] *= _TAILS.weights(np.sqrt(precision[at]) * (theta[at] - mean[at]))
         return precision, mean
 
     def reestimated(

@@ -11,7 +11,7 @@ from it2cfnn.network.architecture import Architecture, Stack
 from it2cfnn.network.forward import BLOCK_ROWS, Layers, forward, predict
 from it2cfnn.network.jacobian import jacobian
 from it2cfnn.network.scaling import Scaling
-from it2cfnn.training.objective import Channel, Weighing
+from it2cfnn.training.objective import Sensitivity, Weighing
 
 # A forward pass is kept for the Jacobian if it has no more blocks than this.
 _KEPT_BLOCKS = 8
@@ -53,7 +53,7 @@ class RowMisfit:
     architecture: Architecture
     sample: Sample = field(kw_only=True)
     # The solver linearizes where it has just asked for the cost: that pass is not repeated.
-    _latest: tuple[Array, list[Layers]] | None = field(default=None, init=False)
+    _latest: tuple[bytes, list[Layers]] | None = field(default=None, init=False)
 
     keeps_jacobian = False
 
@@ -61,42 +61,44 @@ class RowMisfit:
     def weights(self) -> Array:
         return self.sample.weights
 
+    @property
+    def targets(self) -> Array:
+        return self.sample.target
+
     def recentered(self, theta: Array) -> None:
         return None
 
     def project(self, theta: Array) -> Array:
         return self.architecture.project(theta)
 
-    def residuals(self, theta: Array) -> Array:
+    def outputs(self, theta: Array) -> Array:
         if len(self.sample) > _KEPT_BLOCKS * BLOCK_ROWS:
-            return (
-                predict(self.architecture.unpack(theta), self.sample.columns.T) - self.sample.target
-            )
-        return np.concatenate([each.output for each in self._passes(theta)]) - self.sample.target
+            return predict(self.architecture.unpack(theta), self.sample.columns.T)
+        return np.concatenate([each.output for each in self._passes(theta)])
 
     def jacobians(self, theta: Array, weighing: Weighing) -> Iterator[tuple[slice, Array, Array]]:
         sample = self.sample
         memory = np.empty(len(theta) * min(BLOCK_ROWS, len(sample)))
         for at, layers in zip(self._blocks, self._passes(theta), strict=True):
-            residuals = layers.output - sample.target[at]
-            out = memory[: len(theta) * len(residuals)].reshape(len(theta), -1)
-            scale, columns = weighing(at, residuals), sample.columns[:, at]
-            yield at, residuals, jacobian(self.architecture, theta, columns, layers, scale, out)
+            outputs = layers.output
+            out = memory[: len(theta) * len(outputs)].reshape(len(theta), -1)
+            scale, columns = weighing(at, outputs), sample.columns[:, at]
+            yield at, outputs, jacobian(self.architecture, theta, columns, layers, scale, out)
 
-    def channel(self, theta: Array, network: int, scale: Array) -> Channel:
-        return Channel(self.sample.columns, scale, scale.__mul__, scale.__mul__)
+    def sensitivity(self, theta: Array, network: int, scale: Array) -> Sensitivity:
+        return Sensitivity(self.sample.columns, scale, scale.__mul__, scale.__mul__)
 
     @property
     def _blocks(self) -> Iterator[slice]:
         return row_blocks(len(self.sample), BLOCK_ROWS)
 
     def _passes(self, theta: Array) -> Iterator[Layers]:
-        if self._latest is None or not np.array_equal(self._latest[0], theta):
+        if self._latest is None or self._latest[0] != theta.tobytes():
             rules = self.architecture.unpack(theta)
             passes = (_forward(rules, self.sample.columns[:, at]) for at in self._blocks)
             if len(self.sample) > _KEPT_BLOCKS * BLOCK_ROWS:
                 return passes
-            self._latest = theta.copy(), list(passes)
+            self._latest = theta.tobytes(), list(passes)
         return iter(self._latest[1])
 
 

@@ -2,18 +2,25 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import zip_longest
 
 from it2cfnn.evaluation.folds import Fold
 from it2cfnn.evaluation.judge import log_errors
-from it2cfnn.training.candidates import FULL_RULES, LINE, SHORT_RULES, Candidate, CandidateSearch
+from it2cfnn.likelihoods import Likelihood
+from it2cfnn.settings.regressor import may_be_linear
+from it2cfnn.training.candidates import (
+    FULL_RULES,
+    LINE,
+    SHORT_RULES,
+    Candidate,
+    CandidateSearch,
+    in_step,
+)
 from it2cfnn.training.fit import Fit, solve_linear, tune
 from it2cfnn.training.growth.loop import Growth, Moves
 from it2cfnn.training.growth.moves import FullRuleMoves, ShortRuleMoves
 from it2cfnn.training.growth.terms import Size
 from it2cfnn.training.paper.knn_start import knn_fit
 from it2cfnn.training.prior import for_short_rules, loosened
-from it2cfnn.training.settings import may_be_short
 from it2cfnn.training.tasks import NetworkTask
 
 # See `step_work`. The growth of one kind of rule may take this much for each row of a fold.
@@ -29,37 +36,39 @@ _KNN_STEPS = 100
 class RuleSearch(CandidateSearch[NetworkTask]):
     def quick(self) -> Candidate:
         """A rough idea of how well the task can be done: a line, then full rules."""
-        lines = [self.task.line(fold, self.settings, self._first_dof) for fold in self.task.folds]
+        lines = [
+            self.task.line(fold, self.settings, self._first_likelihood) for fold in self.task.folds
+        ]
         self._enter(LINE, self.task, lines)
         self._follow(FULL_RULES, self.task, lines)
         return self._leader()
 
-    def _best_under(self, dof: float) -> Candidate:
+    def _best_under(self, likelihood: Likelihood) -> Candidate:
         task, settings = self.task, self.settings
         if task.one_step is None:
-            self._grow(task, dof)
+            self._grow(task, likelihood)
         elif settings.base is None or settings.init == "knn":
             # Such rules get no start from a line, and would not find their way in a long run.
-            self._grow(task.one_step, dof)
-            self._retuned(self._leader(), task, dof)
+            self._grow(task.one_step, likelihood)
+            self._retuned(self._leader(), task, likelihood)
         else:
-            lines = [task.one_step.line(fold, settings, dof) for fold in task.folds]
+            lines = [task.one_step.line(fold, settings, likelihood) for fold in task.folds]
             self._enter(LINE, task.one_step, lines)
-            self._grow(task, dof)
+            self._grow(task, likelihood)
         return self._leader()
 
-    def _grow(self, task: NetworkTask, dof: float) -> None:
+    def _grow(self, task: NetworkTask, likelihood: Likelihood) -> None:
         settings = self.settings
         if self._is_solved():
             return
-        lines = [task.line(fold, settings, dof) for fold in task.folds]
+        lines = [task.line(fold, settings, likelihood) for fold in task.folds]
         if settings.base is not None:
             self._enter(LINE, task, lines)
         if settings.init == "knn":
             pairs = zip(task.folds, lines, strict=True)
             self._enter(FULL_RULES, task, [self._from_knn(task, *pair) for pair in pairs])
             return
-        if settings.max_terms is not None or may_be_short(settings):
+        if settings.max_terms is not None or may_be_linear(settings):
             self._follow(SHORT_RULES, task, lines)
         if settings.max_terms is None and not self._is_solved():
             self._follow(FULL_RULES, task, lines)
@@ -70,9 +79,8 @@ class RuleSearch(CandidateSearch[NetworkTask]):
         fits = [next(path) for path in paths]
         if kind == SHORT_RULES:
             self._enter(kind, task, fits)
-        for count, grown in enumerate(zip_longest(*paths), start=1):
-            fits = [new or old for new, old in zip(grown, fits, strict=True)]
-            self._enter(kind, task, fits)
+        for count, grown in enumerate(in_step(paths, fits), start=1):
+            self._enter(kind, task, grown)
             if self.settings.n_rules == "auto" and self._has_stalled(kind, count):
                 return
 
@@ -107,7 +115,7 @@ class RuleSearch(CandidateSearch[NetworkTask]):
 
     def _from_knn(self, task: NetworkTask, fold: Fold, line: Fit) -> Fit:
         data, samples = task.data(fold), task.samples(fold)
-        start = knn_fit(samples, self.settings, line.noise.dof, self.rng)
+        start = knn_fit(samples, self.settings, type(line.likelihood)(), self.rng)
         start = solve_linear(replace(start, priors=_ready_for_rules(line).priors), data)
         return tune(start, data, self.settings, _KNN_STEPS, "start")
 

@@ -9,18 +9,19 @@ import numpy as np
 
 from it2cfnn.arrays import Array, Indices, fenced
 from it2cfnn.evaluation.folds import Fold, block_folds, table_blocks
-from it2cfnn.evaluation.judge import Score, spread_of
+from it2cfnn.evaluation.judge import Score, selection_bias, spread_of
+from it2cfnn.likelihoods import Likelihood
 from it2cfnn.network.forward import predict
 from it2cfnn.network.rules import Rules
 from it2cfnn.network.scaling import Scaling
+from it2cfnn.settings.regressor import Settings, architecture_for
 from it2cfnn.training.fit import Fit, TrainingData, solve_linear, tune
 from it2cfnn.training.growth.dictionary import find_switches
 from it2cfnn.training.growth.short_start import as_short
-from it2cfnn.training.noise import Noise
 from it2cfnn.training.prior import first_prior
 from it2cfnn.training.recipes.lines import Recipe
 from it2cfnn.training.sample import Sample, standardize
-from it2cfnn.training.settings import Settings, architecture_for
+from it2cfnn.trials import Trial
 
 # Rules are searched for on at most this many rows: more would find finer ones, more slowly.
 SEARCH_ROWS = 5000
@@ -46,13 +47,24 @@ class Task(Protocol):
     def data(self, fold: Fold | None, is_search: bool = True) -> TrainingData:
         """What a fold trains on, or all that there is. A search may get only part of it."""
 
-    def line(self, fold: Fold | None, settings: Settings, dof: float) -> Fit:
+    def line(self, fold: Fold | None, settings: Settings, likelihood: Likelihood) -> Fit:
         """The base alone, where there is one: what growth starts from."""
 
     def score(self, fits: Sequence[Fit]) -> Score:
         """Of a fit for each fold, on the rows that the fold holds out."""
 
+    def selection_bias(self, scores: Sequence[Score], chosen: int) -> float:
+        """The factor by which that choice flatters the held-out errors one step ahead."""
+
+    def as_trial(self, trial: Trial, fits: Sequence[Fit]) -> Trial:
+        """The record of a candidate, with whatever this task knows better."""
+
     def runs_away(self, fit: Fit) -> bool: ...
+
+    @property
+    def recipe(self) -> Recipe | None: ...
+
+    def recipe_line(self, fold: Fold | None, settings: Settings) -> Fit: ...
 
 
 class NetworkTask(Task, Protocol):
@@ -61,9 +73,6 @@ class NetworkTask(Task, Protocol):
     @property
     def one_step(self) -> "NetworkTask | None": ...
 
-    @property
-    def recipe(self) -> Recipe | None: ...
-
     def samples(self, fold: Fold | None) -> list[Sample]:
         """For each network, the rows that it would be fitted to one step at a time."""
 
@@ -71,9 +80,6 @@ class NetworkTask(Task, Protocol):
         """The same line, as the base of short rules."""
 
     def in_user_units(self, fit: Fit) -> list[Rules]: ...
-
-    def in_own_units(self, networks: Sequence[Rules]) -> list[Rules]:
-        """The way back from `in_user_units`."""
 
 
 @dataclass(frozen=True)
@@ -102,9 +108,9 @@ class RowTask:
     def samples(self, fold: Fold | None) -> list[Sample]:
         return [self.data(fold)]
 
-    def line(self, fold: Fold | None, settings: Settings, dof: float) -> Fit:
+    def line(self, fold: Fold | None, settings: Settings, likelihood: Likelihood) -> Fit:
         rows = self.data(fold)
-        fit = empty_fit([rows], settings, dof)
+        fit = empty_fit([rows], settings, likelihood)
         if settings.base is None:
             return fit
         return tune(solve_linear(fit, rows), rows, settings, LINE_STEPS)
@@ -113,17 +119,28 @@ class RowTask:
         switches = find_switches(self.sample.columns)
         return line.with_networks([as_short(line.networks[0], switches, self.sample)])
 
-    def held_out_errors(self, by_fold: Sequence[Rules]) -> tuple[Indices, Array]:
+    def held_out_errors(
+        self, by_fold: Sequence[Rules], likelihood: Likelihood
+    ) -> tuple[Indices, Array]:
         """The rows that the folds hold out, and each network's errors on those of its fold."""
         X, pairs = self.sample.columns.T, zip(self.folds, by_fold, strict=True)
         predicted = np.concatenate([predict(rules, X[fold.held_out]) for fold, rules in pairs])
         rows = np.concatenate([fold.held_out for fold in self.folds])
-        return rows, predicted - self.sample.target[rows]
+        return rows, likelihood.judged_errors(predicted, self.sample.target[rows])
 
     def score(self, fits: Sequence[Fit]) -> Score:
-        rows, errors = self.held_out_errors([fit.networks[0] for fit in fits])
+        rows, errors = self.held_out_errors([fit.networks[0] for fit in fits], fits[0].likelihood)
         errors, weights = self.scaling.y_scale * errors, self.sample.weights[rows]
         return Score.of(errors, self.blocks[rows], self._spread, weights)
+
+    def selection_bias(self, scores: Sequence[Score], chosen: int) -> float:
+        return selection_bias(scores, chosen)
+
+    def as_trial(self, trial: Trial, fits: Sequence[Fit]) -> Trial:
+        return trial
+
+    def recipe_line(self, fold: Fold | None, settings: Settings) -> Fit:
+        raise NotImplementedError("Only a series has a recipe.")
 
     def runs_away(self, fit: Fit) -> bool:
         return False
@@ -131,15 +148,12 @@ class RowTask:
     def in_user_units(self, fit: Fit) -> list[Rules]:
         return [self.scaling.to_user(fit.networks[0])]
 
-    def in_own_units(self, networks: Sequence[Rules]) -> list[Rules]:
-        return [self.scaling.to_standard(networks[0])]
-
     @cached_property
     def _spread(self) -> Array:
         return self.scaling.y_scale * spread_of(self.sample.target)
 
 
-def empty_fit(samples: Sequence[Sample], settings: Settings, dof: float) -> Fit:
+def empty_fit(samples: Sequence[Sample], settings: Settings, likelihood: Likelihood) -> Fit:
     """No rules yet, and for each sample a base that predicts the target's level."""
     networks, priors = [], []
     for sample in samples:
@@ -149,4 +163,4 @@ def empty_fit(samples: Sequence[Sample], settings: Settings, dof: float) -> Fit:
         prior = first_prior(sample.n_inputs, level, settings.epsilon)
         has_base = architecture.has_base
         priors.append(prior if has_base else prior.with_precisions(outputs=1 / (1 + level**2)))
-    return Fit.of(networks, priors, Noise(1.0, dof))
+    return Fit.of(networks, priors, likelihood)

@@ -1,37 +1,26 @@
 """The one way from a task to trained networks: `start`, then `refine`."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from math import sqrt
 
 import numpy as np
 
-from it2cfnn.evaluation.judge import selection_bias
+from it2cfnn.likelihoods import first_likelihood
 from it2cfnn.network.rules import Rules
+from it2cfnn.settings.regressor import Settings
+from it2cfnn.training.candidates import Trained
 from it2cfnn.training.execution import Executor
 from it2cfnn.training.fit import STEPS_PER_ESTIMATE, Fit, solve_linear, step_work, tune
 from it2cfnn.training.growth.whole_rules import without_idle_rules
 from it2cfnn.training.paper.hierarchical import fit_hierarchically
 from it2cfnn.training.paper.knn_start import knn_fit
-from it2cfnn.training.runs.task import RunTask
 from it2cfnn.training.search import RuleSearch
-from it2cfnn.training.settings import Settings, first_dof, takes_recipes
 from it2cfnn.training.tasks import NetworkTask, RowTask, Task
-from it2cfnn.trials import Trial
 
 # What the last descent may cost; see `step_work`.
 _REFINE_WORK = 2e11
 # A rule or a base is idle if it never adds this share of the noise, or this in standard units.
 _IDLE_SHARE, _IDLE_SIZE = 0.01, 1e-6
-
-
-@dataclass(frozen=True)
-class Trained:
-    fit: Fit
-    by_fold: list[Fit]  # made in the same way, without the rows that each fold holds out
-    trials: tuple[Trial, ...] = ()
-    is_one_step: bool = True  # the fit has not been trained on runs
-    selection_bias: float = 1.0  # of the errors of `by_fold` one step ahead
-    is_final: bool = False  # a recipe has made it, and no descent is to change it
 
 
 def start(task: NetworkTask, settings: Settings, seed: int, executor: Executor) -> Trained:
@@ -42,23 +31,10 @@ def start(task: NetworkTask, settings: Settings, seed: int, executor: Executor) 
         grown = start(task, replace(settings, init="grow"), seed, executor).fit
         settings = replace(settings, n_rules=max(1, grown.n_rules))
     if settings.init == "knn" and _runs_algorithm_2(task, settings):
-        dof, folds = first_dof(settings), (None, *task.folds)
-        fit, *by_fold = (knn_fit(task.samples(fold), settings, dof, rng) for fold in folds)
+        likelihood, folds = first_likelihood(settings.loss), (None, *task.folds)
+        fit, *by_fold = (knn_fit(task.samples(fold), settings, likelihood, rng) for fold in folds)
         return Trained(fit, by_fold)
-    search = RuleSearch(task, settings, rng, executor)
-    if isinstance(task, RunTask) and task.recipe and takes_recipes(settings):
-        best = search.against_recipe(
-            task.recipe, [task.recipe_line(f, settings) for f in task.folds]
-        )
-    else:
-        best = search.run()
-    trials = tuple(each.as_trial()._replace(chosen=each is best) for each in search.tried)
-    if isinstance(task, RunTask) and best.is_recipe:
-        return Trained(task.recipe_line(None, settings), best.fits, trials, False, is_final=True)
-    # A choice by free runs does not flatter the errors of single steps.
-    scores = [each.score for each in search.tried]
-    bias = 1.0 if task.one_step else selection_bias(scores, search.tried.index(best))
-    return Trained(search.on_all_rows(best), best.fits, trials, best.task.one_step is None, bias)
+    return RuleSearch(task, settings, rng, executor).run()
 
 
 def refine(
@@ -95,7 +71,10 @@ def _runs_algorithm_2(task: Task, settings: Settings) -> bool:
 
 
 def _without_idle_parts(fit: Fit, task: RowTask, base_is_optional: bool) -> Rules:
-    negligible, X = max(_IDLE_SHARE * sqrt(fit.noise.variance), _IDLE_SIZE), task.sample.columns.T
+    negligible, X = (
+        max(_IDLE_SHARE * sqrt(fit.likelihood.variance), _IDLE_SIZE),
+        task.sample.columns.T,
+    )
     rules = without_idle_rules(fit.networks[0], X, negligible)
     if base_is_optional and not rules.is_short and rules.n_rules and rules.base_slopes is not None:
         size = np.abs(X @ rules.base_slopes + rules.base_intercept).max()

@@ -8,7 +8,6 @@ import numpy as np
 from scipy.special import ndtri
 
 from it2cfnn.arrays import Array, Indices
-from it2cfnn.evaluation.folds import Fold
 from it2cfnn.series.simulation import Feedback, Predictor, run_free, windows
 
 # The unit of error is the half-width of the one-step interval with this coverage.
@@ -60,14 +59,14 @@ def units_along(half_width: Predictor, visited: Array) -> Array:
 
 
 def measured_growth(
-    rows: Indices, by_fold: Sequence[tuple[Fold, RunErrors]], half_width: Predictor
+    rows: Indices, by_fold: Sequence[tuple[Indices, RunErrors]], half_width: Predictor
 ) -> ErrorGrowth:
-    """From free runs of each fold's model, at those of `rows` that it has not learned from."""
+    """From free runs of each fold's model, at the positions in `rows` that it held out."""
     n_steps, parts = int(np.clip(len(rows) // 4, 1, _LONGEST_RUN)), []
     at, real = windows(rows, n_steps, _MEASURED_ROWS // len(by_fold))
-    for fold, errors_of in by_fold:
+    for held_out, errors_of in by_fold:
         errors, visited = errors_of(at)
-        counts = (real > 0) & np.isin(at, fold.held_out)
+        counts = (real > 0) & np.isin(at, held_out)
         parts.append((errors, units_along(half_width, visited), counts))
     return _tabulated(*(np.concatenate(each, axis=1) for each in zip(*parts, strict=True)))
 

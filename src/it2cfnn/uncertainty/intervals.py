@@ -12,8 +12,7 @@ from scipy.special import ndtri
 
 from it2cfnn.arrays import Array, fenced
 from it2cfnn.errors import InputError
-from it2cfnn.training.noise import SMALLEST_VARIANCE
-from it2cfnn.training.sample import Sample
+from it2cfnn.likelihoods import SMALLEST_VARIANCE
 from it2cfnn.uncertainty.domain import Domain
 
 _MOST_SCORES = 1000
@@ -61,7 +60,8 @@ class Calibration:
 
 def calibrate(
     domain: Domain,
-    rows: Sample,
+    inputs: Array,
+    weights: Array,
     predicted: Array,
     residuals: Array,
     n_checked: int,
@@ -71,7 +71,6 @@ def calibrate(
 
     The others only help to show where errors are large.
     """
-    inputs = rows.columns.T
     predicted_range = np.quantile(predicted, [0.005, 0.995])
     thinness = _thinness(domain, domain.distance(inputs))
     # An exact fit is trusted only as far as the trainer resolves it.
@@ -86,7 +85,7 @@ def calibrate(
         terms, first + (relative / fenced(relative).mean()).clip(max=4) - 1
     )
     log_size_range = np.quantile(left_out, [0.01, 0.99])
-    ratios, weights = errors / np.exp(left_out.clip(*log_size_range)), rows.weights[:n_checked]
+    ratios, weights = errors / np.exp(left_out.clip(*log_size_range)), weights[:n_checked]
     scores = _weighted_order(ratios[:n_checked], weights / weights.mean())
     return Calibration(domain, predicted_range, coefficients, log_size_range, scores, linear_rmse)
 

@@ -1,34 +1,16 @@
-"""Explain a model of any kind, perhaps on the rows of a user's table."""
+"""The rows of a user's table, as a model's explanation takes them."""
 
 import pandas as pd
 
 from it2cfnn.errors import InputError
+from it2cfnn.estimators.base import AnyEstimator
 from it2cfnn.explain.observed import FitArguments
-from it2cfnn.explain.outputs import Model
-from it2cfnn.explain.report import output_reports
-from it2cfnn.explain.states import state_summary
-from it2cfnn.explain.text import summary
-from it2cfnn.model.fitted import states_of
 from it2cfnn.tables.columns import encode_targets, with_whole_percentages
 from it2cfnn.text import name_key
 from it2cfnn.workflows.predictions import EncodedTable, read_rows
 
 
-def explanation(model: Model, data: FitArguments) -> str:
-    return (state_summary if states_of(model) else summary)(model, data)
-
-
-def explanation_page(model: Model, data: FitArguments, title: str) -> str:
-    # Matplotlib is slow to load.
-    from it2cfnn.explain.page import model_page
-    from it2cfnn.explain.states_page import states_page
-
-    if states_of(model):
-        return states_page(model, data, title)
-    return model_page(model, output_reports(model, data), data, title)
-
-
-def table_data(model: Model, table: pd.DataFrame) -> tuple[FitArguments, list[str]]:
+def table_data(model: AnyEstimator, table: pd.DataFrame) -> tuple[FitArguments, list[str]]:
     """The rows as `fit` would take them, and notices. A regressor's targets may be absent."""
     # Filled values would be scored.
     rows = read_rows(model, table, fill=0)
@@ -56,7 +38,7 @@ def _refuse_empty(*tables: pd.DataFrame) -> None:
             raise InputError(f"The column {name!r} has no usable value. Fill it in.")
 
 
-def _series(model: Model, rows: EncodedTable) -> FitArguments:
+def _series(model: AnyEstimator, rows: EncodedTable) -> FitArguments:
     """The figures take their axis from the index."""
     (y, X), line = rows.series(model), rows.line
     if line is None or line.times is None or line.recordings > 1:

@@ -10,17 +10,19 @@ from typing import Any
 import pandas as pd
 
 from it2cfnn.errors import InputError
+from it2cfnn.estimators.base import AnyEstimator, fit, quietened, with_layout
 from it2cfnn.estimators.narx import NARX
 from it2cfnn.estimators.regressor import IT2CFNNRegressor
 from it2cfnn.estimators.state_space import StateSpace
+from it2cfnn.evaluation.datasets import SeriesData, TableData
 from it2cfnn.series.lag_settings import resolve_lags
 from it2cfnn.series.lags import LagPlan
+from it2cfnn.settings.regressor import check_settings
+from it2cfnn.settings.state_space import MOST_STATES, check_state_settings
 from it2cfnn.tables.columns import find_column
 from it2cfnn.tables.frames import Prepared, prepare
 from it2cfnn.tables.times.resampling import USUAL_FILL
 from it2cfnn.text import counted, name_key
-from it2cfnn.training.settings import check_settings
-from it2cfnn.training.states.settings import MOST_STATES, trainer_settings
 from it2cfnn.workflows import holdout
 from it2cfnn.workflows.dating import dated, dates_reported
 
@@ -53,37 +55,32 @@ class FitOptions:
 class FitJob:
     """An unfitted model and its data."""
 
-    model: Any
+    model: AnyEstimator
     data: Prepared
     options: FitOptions
 
     def score(self) -> holdout.Scores:
-        data, options = self.data, self.options
-        if data.line is None:
-            return holdout.Scores(
-                holdout.score_regression(
-                    self.model, data.X, data.y, options.seed, data.in_time_order
-                )
-            )
-        with dates_reported():
-            y, X = dated(data.line, data.y, data.X)
-            return holdout.score_series(self.model, y, X, data.filled, options.steps)
-
-    def fit(self) -> Any:
-        """The model, fitted on all rows. It remembers how to read such a table."""
         data = self.data
         if data.line is None:
-            regressors = [holdout.fit_table(self.model, data.X, data.y, data.in_time_order)]
-        else:
-            with dates_reported():
-                self.model.fit(*dated(data.line, data.y, data.X))
-            is_narx = isinstance(self.model, NARX)
-            regressors = [self.model.estimator_, self.model.estimator] if is_narx else [self.model]
-        for regressor in regressors:
-            # A model that is loaded and refitted later should not inherit the progress bar.
-            regressor.verbose = False
-        self.model.layout_ = data.layout
-        return self.model
+            return holdout.Scores(holdout.score_regression(self.model, self._table))
+        with dates_reported():
+            y, X = dated(data.line, data.y, data.X)
+            return holdout.score_series(self.model, y, X, data.filled, self.options.steps)
+
+    def fit(self) -> AnyEstimator:
+        """The model, fitted on all rows. It remembers how to read such a table."""
+        data = self.data
+        with dates_reported():
+            rows = SeriesData.of(*dated(data.line, data.y, data.X)) if data.line else self._table
+            fit(self.model, rows)
+        # A model that is loaded and refitted later should not inherit the progress bar.
+        return with_layout(quietened(self.model), data.layout)
+
+    @property
+    def _table(self) -> TableData:
+        return TableData(
+            self.data.X, self.data.y.squeeze(axis=1), is_ordered=self.data.in_time_order
+        )
 
 
 def plan_job(table: pd.DataFrame, options: FitOptions, *, verbose: bool = False) -> FitJob:
@@ -118,7 +115,11 @@ def needed_columns(options: FitOptions) -> list[str]:
 
 
 def _series_job(
-    table: pd.DataFrame, options: FitOptions, regressor: Any, targets: list[str], inputs: list[str]
+    table: pd.DataFrame,
+    options: FitOptions,
+    regressor: IT2CFNNRegressor,
+    targets: list[str],
+    inputs: list[str],
 ) -> FitJob:
     is_auto = name_key(options.lags) == "auto"
     every_input = is_auto and "auto" in map(name_key, options.input_lags)
@@ -159,7 +160,7 @@ def _states_job(table: pd.DataFrame, options: FitOptions, model: StateSpace) -> 
         raise InputError(f"--states is {options.states!r}. Give auto, or 1 to {MOST_STATES}.")
     model.set_params(n_states=order if order == "auto" else int(order), max_lag=options.max_lag)
     model.set_params(horizon=options.horizon or options.steps or "auto")
-    trainer_settings(model)
+    check_state_settings(model)
     targets, inputs = (_split_names(table, texts) for texts in (options.targets, options.inputs))
     data = _as_series(table, options, targets, inputs or None)
     if data.X is None:

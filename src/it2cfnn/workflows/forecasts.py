@@ -1,35 +1,28 @@
 """Run a series model on from the last known output of a user's table."""
 
 import re
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from it2cfnn.errors import InputError
-from it2cfnn.model.fitted import bands_of, forecaster_of
+from it2cfnn.estimators.base import AnyEstimator
+from it2cfnn.model.dynamic import DynamicModel
 from it2cfnn.series.timeline import Timeline, times_after
 from it2cfnn.text import counted, listed
 from it2cfnn.workflows.dating import dates_reported
-from it2cfnn.workflows.predictions import (
-    Answers,
-    EncodedTable,
-    is_series_model,
-    label_answers,
-    read_rows,
-)
+from it2cfnn.workflows.predictions import Answers, EncodedTable, label_answers, read_rows
 
 
 def forecast_rows(
-    model: Any,
+    model: AnyEstimator,
     table: pd.DataFrame,
     steps: int | None = None,
     coverage: float | None = None,
     fill: int | None = None,
 ) -> Answers:
     """The rows after the last known output give the future inputs and, by default, `steps`."""
-    if not is_series_model(model):
-        raise InputError("The model has no lags to forecast with. Use predict, or fit with --lags.")
+    model.fitted_.as_dynamic()  # refuses the model of a table
     rows = read_rows(model, table, fill)
     assert rows.line is not None
     now = first_unknown_row(rows, "the file")
@@ -51,30 +44,34 @@ def first_unknown_row(rows: EncodedTable, source: str) -> int:
 
 
 def forecast_from(
-    model: Any, rows: EncodedTable, now: int, steps: int, coverage: float | None, source: str
+    model: AnyEstimator,
+    rows: EncodedTable,
+    now: int,
+    steps: int,
+    coverage: float | None,
+    source: str,
 ) -> tuple[pd.DataFrame, np.ndarray]:
     """The answers and, given a `coverage`, which steps are out of the training data's reach."""
     y, X = rows.series(model)
-    forecaster, targets = forecaster_of(model), rows.layout.targets
+    dynamic, targets = model.fitted_.as_dynamic(), rows.layout.targets
     drive = (None, None) if X is None else (X.iloc[:now], X.iloc[now:])
     if X is not None:
-        _check_future(model, drive[1], steps, source)
+        _check_future(dynamic, drive[1], steps, source)
     try:
         with dates_reported():
-            levels, visited = model.fitted_.run(forecaster, steps, y.iloc[:now], *drive)
+            levels, visited = dynamic.run(steps, y.iloc[:now], *drive)
     except InputError as error:
         # The user has never heard of these arguments.
         arguments = r"\b(X_past or X_future|[yX]_past|X_future)\b"
         raise InputError(re.sub(arguments, source, str(error))) from error
     if coverage is None:
         return label_answers([levels], targets), np.zeros(steps, dtype=bool)
-    bands = bands_of(model, "gives no intervals")
-    answers = label_answers([levels, *bands.forecast_band(levels, visited, coverage)], targets)
-    return answers, np.logical_or.accumulate(bands.out_of_reach(visited))
+    answers = label_answers([levels, *dynamic.forecast_band(levels, visited, coverage)], targets)
+    return answers, np.logical_or.accumulate(dynamic.out_of_reach(visited))
 
 
-def _check_future(model: Any, future: pd.DataFrame, steps: int, source: str) -> None:
-    x_lags = model.fitted_.plan.x_lags[: future.shape[1]]
+def _check_future(model: DynamicModel, future: pd.DataFrame, steps: int, source: str) -> None:
+    x_lags = model.plan.x_lags[: future.shape[1]]
     delay = min((lag for lags in x_lags for lag in lags), default=steps)
     used = [name for name, lags in zip(future, x_lags, strict=True) if lags]
     if len(future) < steps - delay:

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from it2cfnn.errors import InputError, InputWarning
-from it2cfnn.model.encoding import Encoding
-from it2cfnn.model.fitted import bands_of, forecaster_of, has_rules, states_of
+from it2cfnn.estimators.base import AnyEstimator, layout_of
+from it2cfnn.model.dynamic import DynamicModel
 from it2cfnn.series import timeline
 from it2cfnn.tables import columns, time_columns
 from it2cfnn.tables.frames import fill_gaps
@@ -31,23 +31,24 @@ class EncodedTable:
     line: timeline.Timeline | None = None
     filled: np.ndarray | bool = False  # for each row, whether a target was filled in
 
-    def series(self, model: Any) -> tuple[pd.DataFrame, pd.DataFrame | None]:
+    def series(self, model: AnyEstimator) -> tuple[pd.DataFrame, pd.DataFrame | None]:
         """y and X for a series model. One that has no calendar takes the grid as it stands."""
         assert self.y is not None
-        y, X = self._dated if model.fitted_.calendar else dated(None, self.y, self.X)
-        if model.fitted_.calendar and not isinstance(y.index, pd.DatetimeIndex):
+        if not model.fitted_.as_dynamic().calendar:
+            return dated(None, self.y, self.X)
+        if not isinstance(self._dated[0].index, pd.DatetimeIndex):
             raise InputError(
                 "The model uses the calendar. Give one recording, with a column of dates."
             )
-        return y, X
+        return self._dated
 
     @cached_property
     def _dated(self) -> tuple[pd.DataFrame, pd.DataFrame | None]:
         return dated(self.line, self.y, self.X)
 
-    def usable(self, model: Any) -> tuple[np.ndarray, Any]:
+    def usable(self, model: AnyEstimator) -> tuple[np.ndarray, Any]:
         """Which rows a regressor can answer, and those rows as it takes them."""
-        takes_gaps = _encoding(model) is not None and not self.layout.levels
+        takes_gaps = model.fitted_.encoding is not None and not self.layout.levels
         rows = self.X.notna().all(axis=1).to_numpy() | takes_gaps
         names, X = getattr(model, "feature_names_in_", None), self.X[rows]
         return rows, X.to_numpy() if names is None else X.set_axis(list(names), axis=1)
@@ -59,45 +60,31 @@ class Answers:
     notices: list[str]
 
 
-def is_series_model(model: Any) -> bool:
-    return hasattr(model, "forecast")
-
-
-def _encoding(model: Any) -> Encoding | None:
-    """That of a regressor which takes text and missing cells. Those of format 1 do not."""
-    return getattr(getattr(model, "fitted_", None), "encoding", None)
-
-
-def target_names(model: Any) -> list[str]:
+def target_names(model: AnyEstimator) -> list[str]:
     """What its predictions are called."""
-    if layout := getattr(model, "layout_", None):
+    if layout := layout_of(model):
         return layout.targets
-    if is_series_model(model):
-        return model.output_names_
-    count = np.size(model.n_rules_)
+    count = len(model.fitted_.output_names)
     unnamed = [f"prediction{n + 1}" for n in range(count)] if count > 1 else ["prediction"]
-    return model.target_names_ or unnamed
+    return model.fitted_.output_names if model.fitted_.names_outputs else unnamed
 
 
-def known_levels(model: Any) -> dict[str, list[str]]:
+def known_levels(model: AnyEstimator) -> dict[str, list[str]]:
     """Of each input that holds text, by its name."""
-    layout, fitted = getattr(model, "layout_", None), model.fitted_
-    if is_series_model(model) or not fitted.encoding:
-        return dict(layout.levels) if layout else {}
-    own = {fitted.features[place]: levels for place, levels in fitted.encoding.levels.items()}
-    return own | (layout.levels if layout else {})
+    layout = layout_of(model)
+    return model.fitted_.text_levels | (layout.levels if layout else {})
 
 
-def read_rows(model: Any, table: pd.DataFrame, fill: int | None = None) -> EncodedTable:
+def read_rows(model: AnyEstimator, table: pd.DataFrame, fill: int | None = None) -> EncodedTable:
     """`fill` is the longest gap to fill in a series, by default as in training."""
     table = table.rename(columns=str)
-    layout = getattr(model, "layout_", None) or _layout_from_names(model, table)
+    layout = layout_of(model) or _layout_from_names(model, table)
     layout = layout if fill is None else layout.model_copy(update={"fill": fill})
     if layout.dialect is None:
         table = columns.with_whole_percentages(table)
     notices = list(table.attrs.get("notices", ()))
     X = columns.encode_inputs(table, layout, notices)
-    if not is_series_model(model):
+    if not model.fitted_.is_dynamic:
         return EncodedTable(layout, X, notices)
     y = columns.encode_targets(table, layout)
     line = time_columns.place_rows(table, _with_own_time(layout, table, notices), notices)
@@ -120,24 +107,26 @@ def _with_own_time(layout: TableLayout, table: pd.DataFrame, notices: list[str])
     return layout.model_copy(update={"time": time, "step": None})
 
 
-def _layout_from_names(model: Any, table: pd.DataFrame) -> TableLayout:
+def _layout_from_names(model: AnyEstimator, table: pd.DataFrame) -> TableLayout:
     """For a model that was fitted in Python, not from a file."""
-    if is_series_model(model):
-        targets, inputs = list(model.output_names_), list(model.input_names_)
-        if targets == ["y"] and not inputs and len(table.columns) == 1:
-            targets = list(table.columns)
-        time = time_columns.find_time(table, None, targets + inputs)
-        time_columns.refuse_unread_time(table, time, targets + inputs)
-        step = model.fitted_.clock.step if model.fitted_.clock else None
-        return TableLayout(targets=targets, inputs=inputs, time=time, step=step, dialect=Dialect())
-    names = getattr(model, "feature_names_in_", None)
-    encoding = _encoding(model)
-    places = list(encoding.levels) if encoding else []
-    inputs = (
-        _by_position(table, model.n_features_in_, bool(places)) if names is None else list(names)
-    )
+    fitted = model.fitted_
+    if fitted.is_dynamic:
+        return _series_layout(fitted.as_dynamic(), table)
+    rules = fitted.rule_model("cannot read a table")
+    places = list(fitted.encoding.levels) if fitted.encoding else []
+    inputs = rules.given_inputs or _by_position(table, len(rules.columns), bool(places))
     targets, text = target_names(model), [inputs[place] for place in places]
     return TableLayout(targets=targets, inputs=inputs, text=text, dialect=Dialect())
+
+
+def _series_layout(model: DynamicModel, table: pd.DataFrame) -> TableLayout:
+    targets, inputs = list(model.output_names), list(model.own_inputs.names)
+    if targets == ["y"] and not inputs and len(table.columns) == 1:
+        targets = list(table.columns)
+    time = time_columns.find_time(table, None, targets + inputs)
+    time_columns.refuse_unread_time(table, time, targets + inputs)
+    step = model.clock.step if model.clock else None
+    return TableLayout(targets=targets, inputs=inputs, time=time, step=step, dialect=Dialect())
 
 
 def _by_position(table: pd.DataFrame, count: int, with_text: bool) -> list[str]:
@@ -150,7 +139,9 @@ def _by_position(table: pd.DataFrame, count: int, with_text: bool) -> list[str]:
     return names
 
 
-def predict_rows(model: Any, rows: EncodedTable, coverage: float | None = None) -> pd.DataFrame:
+def predict_rows(
+    model: AnyEstimator, rows: EncodedTable, coverage: float | None = None
+) -> pd.DataFrame:
     """One row of answers for each row of the table, in the table's order."""
     if rows.line is not None:
         with dates_reported():
@@ -163,7 +154,9 @@ def predict_rows(model: Any, rows: EncodedTable, coverage: float | None = None) 
     return label_answers(list(filled), rows.layout.targets)
 
 
-def predict_table(model: Any, table: pd.DataFrame, coverage: float | None = None) -> pd.DataFrame:
+def predict_table(
+    model: AnyEstimator, table: pd.DataFrame, coverage: float | None = None
+) -> pd.DataFrame:
     """One row of predictions for each row of `table`, NaN where a needed value is missing.
 
     There is a column for each target and, with `coverage`, `<target>_low` and `<target>_high`.
@@ -173,9 +166,10 @@ def predict_table(model: Any, table: pd.DataFrame, coverage: float | None = None
     return predict_rows(model, read_rows(model, table), coverage).set_axis(table.index)
 
 
-def stepwise(model: Any, table: pd.DataFrame) -> pd.DataFrame:
+def stepwise(model: AnyEstimator, table: pd.DataFrame) -> pd.DataFrame:
     """Resampled as the model's training file was, with each step's time as its index."""
-    dialect = getattr(getattr(model, "layout_", None), "dialect", None)
+    layout = layout_of(model)
+    dialect = layout.dialect if layout else None
     if not (dialect and dialect.resample) or table.attrs.get("is_resampled"):
         return table
     table = time_columns.with_read_times(table.rename(columns=str), model.layout_.time)
@@ -184,7 +178,7 @@ def stepwise(model: Any, table: pd.DataFrame) -> pd.DataFrame:
 
 
 def predict_and_report(
-    model: Any, table: pd.DataFrame, coverage: float | None = None, fill: int | None = None
+    model: AnyEstimator, table: pd.DataFrame, coverage: float | None = None, fill: int | None = None
 ) -> Answers:
     """Predictions for a person: beside a series' times, with notices on doubtful rows."""
     rows = read_rows(model, table, fill)
@@ -201,10 +195,8 @@ def predict_and_report(
     return Answers(answers, notices)
 
 
-def _reach_notices(model: Any, rows: EncodedTable, answered: np.ndarray) -> list[str]:
-    if not answered.any() or not (
-        states_of(model) or has_rules(getattr(model, "estimator_", model))
-    ):
+def _reach_notices(model: AnyEstimator, rows: EncodedTable, answered: np.ndarray) -> list[str]:
+    if not answered.any() or not model.fitted_.gives_intervals:
         return []
     outside = int(rows_out_of_reach(model, rows)[answered].sum())
     return [
@@ -213,24 +205,24 @@ def _reach_notices(model: Any, rows: EncodedTable, answered: np.ndarray) -> list
     ]
 
 
-def rows_out_of_reach(model: Any, rows: EncodedTable) -> np.ndarray:
+def rows_out_of_reach(model: AnyEstimator, rows: EncodedTable) -> np.ndarray:
     """For each row of the table. One that cannot be predicted is not."""
-    if rows.line is None:
-        usable, inputs = rows.usable(model)
-        judge = model
-    else:
-        with dates_reported():
-            seen = model.fitted_.observed(forecaster_of(model), *rows.series(model))[0]
-        usable = np.isfinite(features := rows.line.gather(seen)).all(axis=1)
-        inputs, judge = features[usable], bands_of(model, "cannot tell its reach")
-    outside = np.zeros(len(usable), dtype=bool)
-    if usable.any():
-        with warnings.catch_warnings(action="ignore", category=InputWarning):
-            outside[usable] = judge.out_of_reach(inputs)
+    fitted = model.fitted_
+    # The prediction itself gives the warnings on these rows.
+    with dates_reported(), warnings.catch_warnings(action="ignore", category=InputWarning):
+        if rows.line is None:
+            usable, X = rows.usable(model)
+            features = fitted.observed(X).features if usable.any() else X
+        else:
+            features = rows.line.gather(fitted.observed(*rows.series(model)).features)
+            features = features[usable := np.all(np.isfinite(features), axis=1)]
+        outside = np.zeros(len(usable), dtype=bool)
+        if usable.any():
+            outside[usable] = fitted.out_of_reach(features)
     return outside
 
 
-def _ask(model: Any, data: tuple[Any, ...], coverage: float | None) -> list[np.ndarray]:
+def _ask(model: AnyEstimator, data: tuple[Any, ...], coverage: float | None) -> list[np.ndarray]:
     """The prediction and, if asked for, both ends of its interval: each (rows, outputs)."""
     # The prediction itself gives the warnings on these rows.
     with warnings.catch_warnings(action="ignore", category=InputWarning):

@@ -1,18 +1,15 @@
 """Answer a served model's request: a row for each row, with forecasts where the target is empty."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
 from it2cfnn.errors import InputError
+from it2cfnn.estimators.base import AnyEstimator, layout_of
 from it2cfnn.tables.cells.requests import read_cells
 from it2cfnn.tables.columns import find_columns
-from it2cfnn.tables.layout import TableLayout
 from it2cfnn.workflows.forecasts import first_unknown_row, forecast_from
 from it2cfnn.workflows.predictions import (
     EncodedTable,
-    is_series_model,
     known_levels,
     predict_rows,
     read_rows,
@@ -23,10 +20,11 @@ from it2cfnn.workflows.predictions import (
 _REQUEST = "the request"
 
 
-def answer_request(model: Any, request: pd.DataFrame, coverage: float | None) -> pd.DataFrame:
+def answer_request(
+    model: AnyEstimator, request: pd.DataFrame, coverage: float | None
+) -> pd.DataFrame:
     """NaN where a row cannot be predicted. `coverage` adds bounds and `out_of_reach`."""
-    layout: TableLayout | None = getattr(model, "layout_", None)
-    request = read_cells(request.rename(columns=str), layout, known_levels(model))
+    request = read_cells(request.rename(columns=str), layout_of(model), known_levels(model))
     table = stepwise(model, request)
     rows = read_rows(model, table)
     _refuse_unusable(model, request, rows)
@@ -42,8 +40,8 @@ def answer_request(model: Any, request: pd.DataFrame, coverage: float | None) ->
                 outside[ahead] = doubtful[rows.line.slots[ahead] - now]
     if answers.isna().all(axis=None):
         need = "text values seen in training"
-        if is_series_model(model):
-            need = f"at least {model.fitted_.plan.history + 1} consecutive rows"
+        if rows.line is not None:
+            need = f"at least {model.fitted_.as_dynamic().plan.history + 1} consecutive rows"
         raise InputError(f"No row can be predicted. Send {need}.")
     if outside is not None:
         answers = _with_reach(answers, outside, rows.layout.targets)
@@ -58,9 +56,9 @@ def _with_reach(answers: pd.DataFrame, outside: np.ndarray, targets: list[str]) 
     return answers.assign(out_of_reach=pd.Series(outside, dtype=object).where(is_answered))
 
 
-def _refuse_unusable(model: Any, request: pd.DataFrame, rows: EncodedTable) -> None:
+def _refuse_unusable(model: AnyEstimator, request: pd.DataFrame, rows: EncodedTable) -> None:
     """A table's model takes missing inputs. A series' model takes gaps to fill, and the future."""
-    layout, is_series = rows.layout, is_series_model(model)
+    layout, is_series = rows.layout, rows.line is not None
     # A table's model of format 1 has no encoding, and no way to stand in for a value.
     needs_all = not layout.fill if is_series else model.fitted_.encoding is None
     times = [name for name in layout.time if name in request]

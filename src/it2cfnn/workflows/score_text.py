@@ -37,9 +37,9 @@ def _held_out(scores: list[holdout.HoldoutScore]) -> str:
         name = printable(score.target) + (f", {score.mode}" if series else "")
         errors = (score.model, score.linear, score.no_change)
         table.append([name, *map(error_text, errors)])
-        if unbeaten := score.unbeaten():
-            verdicts.append(f"{name}: the model does not beat {' or '.join(unbeaten)}.")
-    lost = {score.mode for score in scores if score.unbeaten()}
+        if score.unbeaten:
+            verdicts.append(f"{name}: the model does not beat {' or '.join(score.unbeaten)}.")
+    lost = {score.mode for score in scores if score.unbeaten}
     if lost == {"one step"} and scores[-1].mode == "free run":
         verdicts.append("If you will only predict one step ahead, try --horizon 1.")
     return "\n".join([f"Held-out RMSE on {title}:", *in_columns(table), *verdicts])
@@ -55,7 +55,7 @@ def _backtest(name: str, errors: pd.DataFrame, about: dict) -> str:
     lines += in_columns(table)
     if season := about["season"]:
         lines.append(f"The seasonal naive forecast repeats the last {season:,} rows.")
-        if not overall["model"] < (1 - holdout.MARGIN) * overall["seasonal naive"]:
+        if "seasonal naive" in about["unbeaten"][name]:
             lines.append("The model does not beat it.")
     return "\n".join(lines)
 

@@ -4,17 +4,8 @@ import pytest
 
 from it2cfnn.experiments.sweeps import finals
 from it2cfnn.experiments.sweeps.outputs import figures
-from it2cfnn.experiments.tracking.store import open_store
 from tests.experiments.sweeps.support import PARAMS
 from tests.experiments.workspaces import plant_table
-
-
-@pytest.fixture(scope="session")
-def empty_store(tmp_path_factory):
-    """MLflow takes seconds to create its tables."""
-    path = tmp_path_factory.mktemp("store") / "mlflow.db"
-    open_store(f"sqlite:///{path}").search_experiments()
-    return path
 
 
 @pytest.fixture

@@ -9,15 +9,14 @@ import pandas as pd
 import pytest
 from optuna.trial import TrialState
 
-from it2cfnn import IT2CFNNRegressor
+from it2cfnn import NARX, IT2CFNNRegressor
 from it2cfnn.errors import InputError
-from it2cfnn.estimators.regressor import fit_from
-from it2cfnn.evaluation.folds import time_blocks
 from it2cfnn.experiments.data import downloads, prepare
 from it2cfnn.experiments.params import load_params
 from it2cfnn.experiments.sweeps import workers
 from it2cfnn.experiments.sweeps.folds import FoldScore, cut_folds
 from it2cfnn.experiments.tracking.store import open_store
+from it2cfnn.model.table import TableModel
 from tests.experiments.sweeps.support import (
     STORAGE,
     edit_params,
@@ -80,6 +79,15 @@ def test_a_sweep_fills_the_study_mlflow_and_the_terminal(workspace_with_figures,
     assert len(dashboard_answer(f"/api/studies/{listed['study_id']}")["trials"]) == 6
 
 
+def fitted_on_lags(regressor, train, n_rows, transform=None):
+    """The step of a NARX that has learned the first rows of a case, as a model of a table."""
+    end = train.rows[n_rows]
+    narx = NARX(regressor, [1], [1], transform, horizon=1).fit(train.y[:end], train.X[:end])
+    narx.estimator_.fitted_ = replace(narx.estimator_.fitted_, given_inputs=None)
+    del narx.estimator_.feature_names_in_
+    return narx.estimator_
+
+
 def test_the_objective_is_forward_cross_validation_in_levels(workspace):
     edit_params("lags: [1]", "lags: [1]\n    transform: log-diff")
     sweep(1)
@@ -87,7 +95,7 @@ def test_the_objective_is_forward_cross_validation_in_levels(workspace):
     assert len(train.rows) == 126
     for start in (90, 102, 114):
         model = IT2CFNNRegressor.paper(2, max_iter=18, random_state=0)
-        fit_from(model, None, train.inputs[:start], train.targets[:start], None, time_blocks(start))
+        model = fitted_on_lags(model, train, start, "log-diff")
         block = slice(start, start + 12)
         levels = train.y[train.rows[block] - 1] * np.exp(model.predict(train.inputs[block]))
         errors.append(np.sqrt(np.mean((levels - train.actual[block]) ** 2)))
@@ -100,7 +108,7 @@ def test_an_online_variant_learns_from_each_row_after_predicting_it(workspace):
     train, errors = main_case().train, []
     settings = {"max_iter": 3, "max_rules": 1, "loss": "squared", "forgetting": 0.9}
     model = IT2CFNNRegressor(1, random_state=0, **settings)
-    fit_from(model, None, train.inputs[:91], train.targets[:91], None, time_blocks(91))
+    model = fitted_on_lags(model, train, 91)
     for x, y in zip(train.inputs[91:103, None], train.targets[91:103, None], strict=True):
         errors.append(model.predict(x) - y)
         model.partial_fit(x, y)
@@ -110,8 +118,8 @@ def test_an_online_variant_learns_from_each_row_after_predicting_it(workspace):
 def test_each_row_of_a_table_is_scored_once_by_a_fit_without_it(workspace):
     edit_params("lags: [1]", "time: none")
     train, folds = main_case().train, cut_folds(main_case())
-    assert sorted(np.concatenate([fold.scored.rows for fold in folds])) == list(train.rows)
-    assert not any(set(fold.fitted.rows) & set(fold.scored.rows) for fold in folds)
+    assert sorted(np.concatenate([fold.scored.X.index for fold in folds])) == list(train.rows)
+    assert not any(set(fold.fitted.X.index) & set(fold.scored.X.index) for fold in folds)
 
 
 def test_changing_the_test_rows_changes_no_trial(workspace, monkeypatch):
@@ -169,12 +177,12 @@ def test_hopeless_trials_are_pruned_and_a_resumed_sweep_draws_the_same(workspace
 
 
 def test_diverged_trials_are_recorded_and_the_sweep_goes_on(workspace, monkeypatch, capsys):
-    def predict(model, X, usual=IT2CFNNRegressor.predict):
-        if model.n_rules == 2:
-            return np.full(len(X), 1e308) * 10
+    def predict(model, X, usual=TableModel.predict):
+        if model.size["n_rules"] == 2:
+            return np.full((len(X), 1), 1e308) * 10
         return usual(model, X)
 
-    monkeypatch.setattr(IT2CFNNRegressor, "predict", predict)
+    monkeypatch.setattr(TableModel, "predict", predict)
     sweep(4)
     assert {t.state for t in trials() if t.params["n_rules"] == 2} == {TrialState.FAIL}
     assert {t.state for t in trials() if t.params["n_rules"] != 2} == {TrialState.COMPLETE}

@@ -1,5 +1,6 @@
 """A team that appends a week of rows to its file, and runs the pipeline in this process."""
 
+import shutil
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -9,6 +10,7 @@ from it2cfnn.experiments.registry.addresses import load_logged
 from it2cfnn.experiments.registry.aliases import read_standing
 from it2cfnn.experiments.stages import run_stage
 from it2cfnn.experiments.tracking.store import open_store
+from it2cfnn.fitting.networks import NetworkTrainer
 from tests.experiments.workspaces import run_stages
 from tests.logs import hourly_load
 
@@ -53,9 +55,18 @@ class Team:
 
 
 @pytest.fixture(scope="session")
-def store_uri(tmp_path_factory):
-    """One store for all, since creating its tables takes seconds."""
-    return f"sqlite:///{tmp_path_factory.mktemp('store') / 'mlflow.db'}"
+def store_uri(tmp_path_factory, empty_store):
+    """One store for all."""
+    return f"sqlite:///{shutil.copy(empty_store, tmp_path_factory.mktemp('store'))}"
+
+
+def search_once(trainer, seed, executor, found={}, search=NetworkTrainer.search):  # noqa: B006
+    """The tests fit the same few weeks again and again, so each search is done only once."""
+    rows, settings = trainer.rows, repr(trainer.settings)
+    key = rows.features.tobytes(), rows.targets.tobytes(), trainer.tasks[0].judged_steps, settings
+    if key not in found:
+        found[key] = search(trainer, seed, executor)
+    return found[key]
 
 
 @pytest.fixture
@@ -66,6 +77,7 @@ def team(request, store_uri, tmp_path, monkeypatch, capsys):
     # Forking a test process that has other tests' threads is not safe.
     monkeypatch.setattr("it2cfnn.experiments.parallel.cpu_count", lambda: 1)
     monkeypatch.setattr("it2cfnn.experiments.tracking.backlog.draw_figures", lambda *_: None)
+    monkeypatch.setattr(NetworkTrainer, "search", search_once)
     team = Team(tmp_path.name, capsys)
     team.repro(hourly_load(3))
     return team

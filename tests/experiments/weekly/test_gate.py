@@ -146,10 +146,12 @@ def test_a_table_with_text_goes_through_the_same_gate(team):
 
 def test_variants_compete_at_the_horizon_and_not_one_step_ahead(team):
     team.repro(variants=f"{LINE[:-1]}, poor: {POOR}}}")
+    errors = {}
     for run_ in stored_runs(team.client, team.name, ""):
         score = held_out_score(team.client, run_)
-        # Each row is forecast from several starts, which share its weight.
-        assert len(score.errors) > 2 * score.weights.sum()
+        errors[run_.data.tags["variant"]] = score.rmse / run_.data.metrics["validation_rmse"]
+    # The poor model leans on the lagged load, so its errors grow when it runs on its own outputs.
+    assert errors["poor"] > 1.05
 
 
 def test_lags_that_are_chosen_worse_this_week_leave_the_champions_to_learn_the_rows(

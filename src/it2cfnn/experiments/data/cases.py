@@ -12,12 +12,12 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from it2cfnn.arrays import Array
+from it2cfnn.evaluation.datasets import Dataset, SeriesData, TableData
 from it2cfnn.experiments.data.coding import Coding
 from it2cfnn.experiments.paths import PROCESSED, read_json, write_json
 from it2cfnn.files import write_whole
 from it2cfnn.series.choice import LagChoice, Search
-from it2cfnn.series.lags import Design, LagPlan
-from it2cfnn.series.recordings import Recording
+from it2cfnn.series.lags import LagPlan
 from it2cfnn.tables.layout import TableLayout
 from it2cfnn.trials import Trial
 
@@ -39,10 +39,6 @@ class Part:
     start: int
     # For each row of the record. Empty unless the lags were chosen with their help.
     times: NDArray[np.datetime64] = field(default_factory=lambda: np.empty(0, "datetime64[us]"))
-
-    @property
-    def design(self) -> Design:
-        return Design(self.inputs, self.targets[:, None], self.rows)
 
     @property
     def checksum(self) -> str:
@@ -96,10 +92,18 @@ class Case:
         X = part.X[:, : len(self.own_inputs)]
         return labelled_record(part.y, X, (self.target, *self.own_inputs), dates)
 
-    def recording(self, part: Part, with_calendar: bool) -> Recording:
-        return Recording(
-            part.y[:, None], part.X if with_calendar else part.X[:, : len(self.own_inputs)]
-        )
+    def dataset(self, part: Part) -> Dataset:
+        """What the models are fitted on, or scored on."""
+        if self.choice is None:
+            y = pd.Series(part.actual, name=self.target)
+            return TableData(self.coding.table(part.inputs), y, is_ordered=self.is_log)
+        targets = np.full((len(part.y), 1), np.nan)
+        targets[part.rows, 0] = part.actual
+        return SeriesData.of(*self.record(part), self.choice, targets)
+
+    def levels(self, predicted: Array, part: Part) -> Array:
+        """Predictions of `part.targets`, in the units of `part.actual`."""
+        return predicted if self.plan is None else self.plan.restore(predicted, part.y, part.rows)
 
     @property
     def feature_names(self) -> list[str]:
@@ -124,10 +128,6 @@ class Case:
     def training_key(self) -> str:
         """Equal for two cases exactly if one fitted model serves both."""
         return _digest(repr((self.seed, self.plan, self.horizon, self.train.checksum)).encode())
-
-    def levels(self, predicted: Array, part: Part) -> Array:
-        """Predictions of `part.targets`, in the units of `part.actual`."""
-        return predicted if self.plan is None else self.plan.restore(predicted, part.y, part.rows)
 
 
 def zoned_dates(times: NDArray[np.datetime64], layout: dict[str, Any] | None) -> pd.DatetimeIndex:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from it2cfnn.errors import InputError
 from it2cfnn.experiments.registry.aliases import read_standing
@@ -14,6 +14,8 @@ from it2cfnn.text import listed
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
+
+    from it2cfnn.estimators.base import AnyEstimator
 
 _ADDRESS = re.compile(r"models:/(?P<name>[^/]+?)(?:@(?P<alias>[\w-]+)|/(?P<version>\d+|latest))/?")
 # What `log_model` gives: a model that is not registered.
@@ -74,7 +76,7 @@ def model_file(client: "MlflowClient", uri: str) -> Iterator[Path]:
         yield found[0]
 
 
-def load_logged(client: "MlflowClient", uri: str) -> Any:
+def load_logged(client: "MlflowClient", uri: str) -> "AnyEstimator":
     from it2cfnn.estimators.loading import load
 
     with model_file(client, uri) as path:

@@ -6,7 +6,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, NamedTuple
 
-from it2cfnn.evaluation.judge import Score, simplest_of_the_best
+from it2cfnn.evaluation.judge import Score, on_shared_rows, simplest_of_the_best
 from it2cfnn.experiments.paths import experiment_name, read_json
 from it2cfnn.experiments.registry.aliases import CHALLENGER, CHAMPION, DECISION, Standing
 from it2cfnn.experiments.registry.decisions import AGAINST, HELD, PINNED, PROMOTED, REASON
@@ -121,7 +121,8 @@ def _best_run(
         r for r in runs if THROWAWAY not in r.data.tags and r.data.tags["variant"] in variants
     ]
     whole = [run for run in rivals if is_whole(client, run)]
-    scores = {run.info.run_id: held_out_score(client, run) for run in whole}
+    shared = on_shared_rows([held_out_score(client, run) for run in whole])
+    scores = {run.info.run_id: score for run, score in zip(whole, shared, strict=True)}
 
     def rank(run: "Run") -> tuple[float, bool, str]:
         # The champion wins a tie, so the alias does not wander.
@@ -132,7 +133,9 @@ def _best_run(
     # Of two in the middle, the better one.
     field = [group[(len(group) - 1) // 2] for group in groups]
     field.sort(key=lambda run: (run.data.metrics["n_parameters"], *rank(run)))
-    return field[simplest_of_the_best([scores[r.info.run_id] for r in field])] if field else None
+    return (
+        field[simplest_of_the_best([scores[run.info.run_id] for run in field])] if field else None
+    )
 
 
 def _by_settings(runs: list["Run"], seeds: set[str]) -> list[list["Run"]]:

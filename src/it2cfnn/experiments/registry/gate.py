@@ -7,12 +7,12 @@ the same settings and lags, fitted on the rows before them.
 import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from it2cfnn.errors import InputError
+from it2cfnn.estimators.base import AnyEstimator
 from it2cfnn.evaluation.folds import last_fifth, time_blocks
 from it2cfnn.evaluation.judge import Score, spread_of
 from it2cfnn.experiments.registry.decisions import Comparison, Decision
@@ -39,7 +39,12 @@ class Gate:
 
     @classmethod
     def of(
-        cls, champion: Any, challenger: Any, table: pd.DataFrame, horizon: int | str, is_log: bool
+        cls,
+        champion: AnyEstimator,
+        challenger: AnyEstimator,
+        table: pd.DataFrame,
+        horizon: int | str,
+        is_log: bool,
     ) -> "Gate":
         theirs, ours = read_log(champion, table), read_log(challenger, table)
         if theirs.rows.layout.targets != ours.rows.layout.targets or len(theirs.y) != len(ours.y):
@@ -73,7 +78,7 @@ class Gate:
         return Decision(False, reason, comparison)
 
     def on_new_rows(
-        self, held_before: Iterable[Any], retires: bool, may_renew: bool
+        self, held_before: Iterable[AnyEstimator], retires: bool, may_renew: bool
     ) -> tuple[Decision, bool]:
         """Also whether it is the champion's own lags and settings that are to learn the new rows.
 
@@ -117,7 +122,7 @@ class Gate:
             return Decision(True, sound, comparison), False
         return Decision(False, "The champion is clearly better on the new rows.", comparison), False
 
-    def against_whole_fit(self, shipped: Any) -> Decision | None:
+    def against_whole_fit(self, shipped: AnyEstimator) -> Decision | None:
         """A stand-in cannot show what the newest rows, or bad luck, have done to the fit itself."""
         new = self.champion.unlearned
         judged = self._last_fifth() if new is None else self._in_later_half(new)
@@ -140,7 +145,9 @@ class Gate:
         # At its own horizon, so that `it2cfnn monitor` says the same.
         return watch_rows(self.champion, new, self.champion.steps(), []).alarms
 
-    def _later_rows(self, alarms: list[Alarm], held_before: Iterable[Any]) -> np.ndarray | None:
+    def _later_rows(
+        self, alarms: list[Alarm], held_before: Iterable[AnyEstimator]
+    ) -> np.ndarray | None:
         """Those that have come since the last time that these alarms held a fit back."""
         for model in held_before:
             later = self._as_log(model).unlearned
@@ -162,7 +169,7 @@ class Gate:
         with warnings.catch_warnings(action="ignore"):
             return self._as_log(log.refit(earlier, self.is_log))
 
-    def _as_log(self, model: Any) -> Log:
+    def _as_log(self, model: AnyEstimator) -> Log:
         return read_log(model, self.table)
 
     def _compared(self, judged: np.ndarray, *logs: Log) -> tuple[Comparison, list[Score]]:

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from it2cfnn.errors import InputError
+from it2cfnn.estimators.base import AnyEstimator
 from it2cfnn.experiments.data.cases import Case, read_case
 from it2cfnn.experiments.data.sources import read_own_table
 from it2cfnn.experiments.params import Benchmark
@@ -172,7 +173,7 @@ class Promotion:
         return RENEWED if self._renewed else REFIT if self.benchmark.file else MODEL
 
     @cached_property
-    def _model(self) -> Any:
+    def _model(self) -> AnyEstimator:
         """The one whose lags and settings challenge the champion."""
         run = self.candidate.run
         is_renewed = self._folder == RENEWED and has_model(self.client, run, RENEWED)
@@ -181,7 +182,7 @@ class Promotion:
         )
 
     @cached_property
-    def _shipped(self) -> Any:
+    def _shipped(self) -> AnyEstimator:
         """For a user's file: the run's model, fitted again on all rows."""
         run, name = self.candidate.run, self.candidate.standing.name
         if has_model(self.client, run, self._folder):
@@ -206,7 +207,7 @@ class Promotion:
         y, X = case.record(case.train)
         return pd.concat([y, X], axis=1)
 
-    def _held_before(self) -> Iterator[Any]:
+    def _held_before(self) -> Iterator[AnyEstimator]:
         standing = self.candidate.standing
         for version in standing.versions:
             if int(version.version) > int(standing.holder or 0):

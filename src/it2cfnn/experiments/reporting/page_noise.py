@@ -12,7 +12,8 @@ from it2cfnn.experiments.params import Benchmark
 from it2cfnn.experiments.reporting.page_figures import draw_test_rows, entitle, grid
 from it2cfnn.experiments.reporting.published import PUBLISHED
 from it2cfnn.experiments.results import Result, medians, model_path
-from it2cfnn.explain.figures import plot_rules, style
+from it2cfnn.explain.figures import style
+from it2cfnn.explain.figures.rules import plot_rules
 from it2cfnn.explain.formatting import number
 from it2cfnn.explain.html import Picture, picture
 from it2cfnn.network.forward import predict

@@ -58,7 +58,7 @@ def _evaluate(job: tuple[TrainingJob, Case]) -> Result:
         },
     )
     result.save_predictions(predictions)
-    if not fit.variant.online and (ahead := forecasts_ahead(case, model)):
+    if not fit.variant.online and (ahead := forecasts_ahead(case, model.fitted_)):
         result.save_ahead(ahead)
     return result
 

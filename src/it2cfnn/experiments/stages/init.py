@@ -2,8 +2,8 @@
 
 import json
 import time
-from typing import Any
 
+from it2cfnn.estimators.base import Start
 from it2cfnn.experiments import timings
 from it2cfnn.experiments.data.cases import read_cases
 from it2cfnn.experiments.fitting import TrainingJob, initialise, plan_jobs
@@ -19,7 +19,7 @@ def run(name: str) -> None:
     write_json(INITIAL / name / "states.json", {fit.name: states[fit.start_key] for fit in fits})
 
 
-def _timed_start(fit: TrainingJob) -> dict[str, Any]:
+def _timed_start(fit: TrainingJob) -> Start:
     began = time.perf_counter()
     state = initialise(fit)
     timings.remember(json.dumps(state).encode(), time.perf_counter() - began)

@@ -4,10 +4,10 @@ import json
 import sys
 import time
 import warnings
-from typing import Any
 
 from sklearn.exceptions import ConvergenceWarning
 
+from it2cfnn.estimators.base import Start
 from it2cfnn.experiments import timings
 from it2cfnn.experiments.data.cases import read_cases
 from it2cfnn.experiments.fitting import TrainingJob, plan_jobs, train
@@ -27,7 +27,7 @@ def run(name: str) -> None:
         print(f"  {done}/{len(jobs)} {outcome}", file=sys.stderr)
 
 
-def _train_and_save(job: tuple[TrainingJob, dict[str, Any]]) -> str:
+def _train_and_save(job: tuple[TrainingJob, Start]) -> str:
     fit, state = job
     starting, began = timings.recall(json.dumps(state).encode()), time.perf_counter()
     # The line of progress gives the stop reason, and says which fit it belongs to.
@@ -39,4 +39,4 @@ def _train_and_save(job: tuple[TrainingJob, dict[str, Any]]) -> str:
         timings.remember(path.read_bytes(), starting + training)
     write_json(account_path(fit.case.benchmark, fit.name), account)
     outcome = f"{fit.name}: {len(account['history'])} iterations, {account['stop_reason']}"
-    return "\n    warning: ".join([outcome, *getattr(model.fitted_, "doubts", ())])
+    return "\n    warning: ".join([outcome, *model.fitted_.doubts])

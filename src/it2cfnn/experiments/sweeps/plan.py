@@ -9,13 +9,11 @@ from it2cfnn import __version__
 from it2cfnn.errors import InputError
 from it2cfnn.experiments.checks import WITHOUT_EFFECT
 from it2cfnn.experiments.data.cases import Case
-from it2cfnn.experiments.fitting import trained_horizon
 from it2cfnn.experiments.params import SweepRanges, Variant
 from it2cfnn.experiments.sweeps.folds import FoldJob, FoldRows, cut_folds
 from it2cfnn.experiments.sweeps.space import Axis, TrialSettings, search_space
-from it2cfnn.experiments.variants import forgetting_factors, settings_of
-from it2cfnn.fitting.series import steps_in_use
-from it2cfnn.training.settings import Settings
+from it2cfnn.experiments.variants import forgetting_factors, settings_of, trained_horizon
+from it2cfnn.settings.regressor import Settings
 
 
 @dataclass(frozen=True)
@@ -101,7 +99,7 @@ def plan_sweep(
         factors = forgetting_factors(variant)
         settings["forgetting"] = factors[0] if len(factors) == 1 else factors
         fixed |= {"online": True} | ({} if "forgetting" in searched else {"forgetting": factors})
-    in_use = case.choice and steps_in_use(case.choice, case.horizon)
+    in_use = case.choice and case.choice.steps_in_use(case.horizon)
     identity = {
         "training data": case.train.checksum,
         "search space": ranges.model_dump(mode="json"),

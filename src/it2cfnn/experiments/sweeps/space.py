@@ -9,7 +9,7 @@ from optuna import Trial
 from optuna.distributions import CategoricalDistribution, FloatDistribution, IntDistribution
 
 from it2cfnn.experiments.params import SweepRanges, is_range
-from it2cfnn.training.settings import Settings
+from it2cfnn.settings.regressor import Settings
 
 TrialSettings = dict[str, Any]
 Distribution = FloatDistribution | IntDistribution | CategoricalDistribution

@@ -9,7 +9,7 @@ import numpy as np
 from optuna.trial import FrozenTrial, TrialState
 
 from it2cfnn.experiments.sweeps.space import TrialSettings
-from it2cfnn.training.history import HistoryRow
+from it2cfnn.model.history import HistoryRow
 
 # Optuna's dashboard shows a trial's user attributes. The bulky ones are system attributes.
 SETTINGS, FAILURE, REPORT = "settings", "failure", "it2cfnn:report"

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,16 +10,17 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from it2cfnn.arrays import Array
+from it2cfnn.estimators.base import AnyEstimator
 from it2cfnn.experiments.data.cases import read_case
 from it2cfnn.experiments.results import COVERAGE, Result
 from it2cfnn.explain.figures import plant, style
 from it2cfnn.explain.figures.predictions import draw_band, draw_forecast, plot_backtest
 from it2cfnn.explain.figures.solver import plot_solver
-from it2cfnn.explain.figures.states import rules_figure
-from it2cfnn.model.fitted import states_of
+from it2cfnn.explain.figures.state_rules import rules_figure
+from it2cfnn.model.dynamic import DynamicModel
 
 
-def draw_figures(result: Result, model: Any, folder: Path) -> None:
+def draw_figures(result: Result, model: AnyEstimator, folder: Path) -> None:
     folder.mkdir(parents=True)
     columns, target = result.predictions(), style.label(result.target)
     with _axes(result, folder / "prediction.png") as ax:
@@ -29,11 +29,8 @@ def draw_figures(result: Result, model: Any, folder: Path) -> None:
         _residuals(ax, columns, target, result.series)
     with _axes(result, folder / "training.png") as ax:
         plot_solver(model, ax=ax)
-    if (states := states_of(model)) and states.readings:
-        _save(rules_figure(model.fitted_, 0), folder / "rules.png")
-    if result.series and plant.driving_inputs(model.fitted_):
-        _save(plant.operating_figure(model, 0), folder / "operating_points.png")
-        _save(_residual_correlation(result, model), folder / "residual_correlation.png")
+    if result.series:
+        _draw_plant(result, model.fitted_.as_dynamic(), folder)
     if ahead := result.ahead():
         errors = pd.DataFrame(ahead["errors"]).rename(index=lambda row: row + 1)
         errors.attrs.update(season=ahead["season"], outputs=[result.target])
@@ -41,6 +38,14 @@ def draw_figures(result: Result, model: Any, folder: Path) -> None:
             plot_backtest(errors, ax=ax)
         with _axes(result, folder / "forecast.png") as ax:
             _forecast(ax, np.array(ahead["forecast"]), ahead["measured"], target)
+
+
+def _draw_plant(result: Result, model: DynamicModel, folder: Path) -> None:
+    if model.readings:
+        _save(rules_figure(model, 0), folder / "rules.png")
+    if plant.driving_inputs(model):
+        _save(plant.operating_figure(model, 0), folder / "operating_points.png")
+        _save(_residual_correlation(result, model), folder / "residual_correlation.png")
 
 
 @contextmanager
@@ -56,11 +61,11 @@ def _save(figure: Figure, path: Path) -> None:
     figure.savefig(path, dpi=100, pil_kwargs={"compress_level": 3})
 
 
-def _residual_correlation(result: Result, model: Any) -> Figure:
+def _residual_correlation(result: Result, model: DynamicModel) -> Figure:
     test, columns = read_case(result.benchmark, result.case, result.seed).test, result.predictions()
     errors = np.full(len(test.y), np.nan)
     errors[test.rows] = columns["actual"] - columns["predicted"]
-    return plant.residual_figure(model.fitted_, 0, errors, test.X)
+    return plant.residual_figure(model, 0, errors, test.X)
 
 
 def _series(ax: Axes, columns: dict[str, Array], target: str) -> None:

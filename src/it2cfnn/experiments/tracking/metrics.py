@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from it2cfnn.experiments.tracking.store import BUSY_SECONDS, database_file
-from it2cfnn.training.history import COLUMNS
+from it2cfnn.model.history import COLUMNS
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient

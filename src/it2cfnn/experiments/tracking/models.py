@@ -12,10 +12,9 @@ from pathlib import Path
 from typing import Any
 
 from it2cfnn.errors import InputError
-from it2cfnn.estimators.base import Estimator
+from it2cfnn.estimators.base import AnyEstimator, layout_of
 from it2cfnn.experiments.fingerprints import PACKAGE
-from it2cfnn.model.fitted import states_of
-from it2cfnn.workflows.predictions import is_series_model, target_names
+from it2cfnn.workflows.predictions import target_names
 
 LOADER = "it2cfnn_loader"
 # The package's own code travels with the model, zipped. Its name is left out: no index has it.
@@ -32,7 +31,7 @@ LIBRARIES = (
 )
 
 
-def log_model(model: Any, name: str) -> Any:
+def log_model(model: AnyEstimator, name: str) -> Any:
     """Log a fitted model into the active MLflow run, to be served as the pipeline's models are.
 
     Parameters
@@ -62,7 +61,7 @@ def log_model(model: Any, name: str) -> Any:
     """
     import mlflow.pyfunc
 
-    if not isinstance(model, Estimator):
+    if not hasattr(type(model), "fitted_"):
         raise InputError(f"{type(model).__name__} is not an it2cfnn model. Give a fitted one.")
     with tempfile.TemporaryDirectory() as scratch:
         model.save(file := Path(scratch, "model.json"))
@@ -71,7 +70,7 @@ def log_model(model: Any, name: str) -> Any:
 
 
 def save_mlflow_model(
-    folder: Path, model_file: Path, model: Any, columns: Sequence[str] = ()
+    folder: Path, model_file: Path, model: AnyEstimator, columns: Sequence[str] = ()
 ) -> None:
     import mlflow.pyfunc
 
@@ -79,15 +78,15 @@ def save_mlflow_model(
         mlflow.pyfunc.save_model(str(folder), **flavor)
 
 
-def _input_columns(model: Any) -> list[str]:
+def _input_columns(model: AnyEstimator) -> list[str]:
     """None are named where a request may have any: MLflow would drop a column of times."""
-    if layout := getattr(model, "layout_", None):
-        return layout.request_columns(is_series_model(model))
+    if layout := layout_of(model):
+        return layout.request_columns(model.fitted_.is_dynamic)
     return list(getattr(model, "feature_names_in_", ()))
 
 
 @contextmanager
-def _flavor(model_file: Path, model: Any, columns: list[str]) -> Iterator[dict[str, Any]]:
+def _flavor(model_file: Path, model: AnyEstimator, columns: list[str]) -> Iterator[dict[str, Any]]:
     """The arguments from which MLflow makes a Python model."""
     from mlflow.models import ModelSignature
     from mlflow.types.schema import AnyType, ColSpec, ParamSchema, ParamSpec, Schema
@@ -107,7 +106,7 @@ def _flavor(model_file: Path, model: Any, columns: list[str]) -> Iterator[dict[s
             "data_path": str(model_file),
             "code_paths": [str(loader), str(archive)],
             "signature": ModelSignature(inputs, outputs, params),
-            "pip_requirements": _requirements(*["numba"] * bool(states_of(model))),
+            "pip_requirements": _requirements(*model.fitted_.libraries),
         }
 
 

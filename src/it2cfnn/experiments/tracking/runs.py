@@ -25,7 +25,7 @@ EXPERIMENT, LATER_EXPERIMENTS = "dvc_experiment", "dvc_later_experiments"
 # MLflow limits the length of a tag.
 _MOST_LATER = 40
 # Validation errors of an earlier definition cannot be compared with today's.
-_VALIDATION = "the same folds for all"
+_VALIDATION = "the same folds for all, by row"
 # Among a run's files: its errors on the held-out rows, by which the champion is chosen.
 HELD_OUT = "held_out_errors.json"
 # Its folders with the model that was scored, and with what is registered: that model fitted on all

@@ -8,6 +8,7 @@ from mlflow.exceptions import MlflowException
 from mlflow.types.schema import AnyType
 
 from it2cfnn.errors import InputError
+from it2cfnn.estimators.base import AnyEstimator
 from it2cfnn.estimators.loading import load
 from it2cfnn.uncertainty.intervals import check_coverage
 from it2cfnn.workflows.predictions import known_levels
@@ -15,10 +16,10 @@ from it2cfnn.workflows.requests import answer_request
 
 
 class ServedModel:
-    def __init__(self, model: Any) -> None:
+    def __init__(self, model: AnyEstimator) -> None:
         self.model = model
 
-    def get_raw_model(self) -> Any:
+    def get_raw_model(self) -> AnyEstimator:
         return self.model
 
     def predict(self, table: pd.DataFrame, params: dict[str, Any] | None = None) -> pd.DataFrame:

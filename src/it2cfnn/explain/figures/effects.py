@@ -10,7 +10,8 @@ from it2cfnn.errors import InputError
 from it2cfnn.explain.figures import style
 from it2cfnn.explain.formatting import short_names
 from it2cfnn.explain.observed import observe
-from it2cfnn.explain.outputs import Model, NamedOutput, OutputChoice, named_output
+from it2cfnn.explain.outputs import NamedOutput, OutputChoice, named_output
+from it2cfnn.model.base import HasModel
 from it2cfnn.network.forward import predict
 from it2cfnn.text import position_of
 
@@ -21,7 +22,11 @@ _JITTER = 0.25
 
 
 def plot_effect(
-    model: Model, *data: Any, input: int | str = 0, output: OutputChoice = 0, ax: Axes | None = None
+    model: HasModel,
+    *data: Any,
+    input: int | str = 0,
+    output: OutputChoice = 0,
+    ax: Axes | None = None,
 ) -> Axes:
     """Draw the mean prediction as one input varies, and the rows about it.
 
@@ -56,11 +61,11 @@ def plot_effect(
     >>> ax = plot_effect(IT2CFNNRegressor(max_terms=4).fit(X, y), X, y, input=0)
     """
     named = named_output(model, output)
-    seen, rng = observe(model, named, data), np.random.default_rng(0)
-    column, encoding = position_of(input, named.model.features, "input"), named.model.encoding
+    seen, rng = observe(named, data), np.random.default_rng(0)
+    column, encoding = position_of(input, named.table.columns, "input"), named.table.encoding
     rows = rng.permutation(np.flatnonzero(seen.complete & (np.isfinite(seen.cells[:, column]))))
     if not len(rows := rows[:_MOST_ROWS]):
-        raise InputError(f"No row has a value of {named.model.features[column]!r}. Give more rows.")
+        raise InputError(f"No row has a value of {named.table.columns[column]!r}. Give more rows.")
     cells, levels = seen.cells[rows], encoding.levels.get(column) if encoding else None
     along = cells[:, column]
     grid, counts = np.unique(along, return_counts=True)
@@ -101,7 +106,7 @@ def plot_effect(
         label="rows: the mean plus their error",
     )
     style.legend_above(ax)
-    ax.set(xlabel=style.label(named.model.features[column]), ylabel=style.label(named.target))
+    ax.set(xlabel=style.label(named.table.columns[column]), ylabel=style.label(named.target))
     return ax
 
 
@@ -112,6 +117,6 @@ def _mean_at(named: NamedOutput, cells: Array, column: int, value: float) -> flo
 
 
 def _predicted(named: NamedOutput, cells: Array) -> Array:
-    encoding = named.model.encoding
+    encoding = named.table.encoding
     predicted = predict(named.rules, encoding.encode(cells) if encoding else cells)
-    return predicted.clip(*named.model.target_bounds)
+    return predicted.clip(*named.table.bounds)

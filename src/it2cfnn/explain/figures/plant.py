@@ -8,11 +8,11 @@ from matplotlib.figure import Figure
 
 from it2cfnn.arrays import TINY, Array
 from it2cfnn.control.operating import ON_THE_CIRCLE, Rest, find_rests
+from it2cfnn.dynamics.observer_form import Matrices
 from it2cfnn.explain.figures import style
 from it2cfnn.explain.formatting import number_within
-from it2cfnn.explain.outputs import Model
-from it2cfnn.model.series import FittedSeries
-from it2cfnn.series.observer import Matrices
+from it2cfnn.model.base import Model
+from it2cfnn.model.dynamic import DynamicModel
 
 WIDTH = 10.0  # inches
 _MOST_INPUTS, _CURVE_POINTS = 3, 25
@@ -32,16 +32,19 @@ CAPTIONS = {
 }
 
 
-def driving_inputs(series: FittedSeries | None) -> list[int]:
+def driving_inputs(model: Model) -> list[int]:
     """The first few that the model uses. A model of relative changes has no operating points."""
-    if series is None or series.input_range is None or series.plan.transform == "log-diff":
+    if not model.is_dynamic:
+        return []
+    if (series := model.as_dynamic()).input_range is None or series.plan.transform == "log-diff":
         return []
     own = series.plan.x_lags[: len(series.own_inputs.names)]
     return [number for number, lags in enumerate(own) if lags][:_MOST_INPUTS]
 
 
-def operating_figure(model: Model, output: int) -> Figure:
-    series, inputs = model.fitted_, driving_inputs(model.fitted_)
+def operating_figure(series: DynamicModel, output: int) -> Figure:
+    assert series.input_range is not None
+    inputs = driving_inputs(series)
     known = series.input_range[:, : len(series.own_inputs.names)]
     figure = Figure(figsize=(WIDTH, 3.1 * len(inputs)), layout="constrained")
     name = style.label(series.outputs.names[output])
@@ -51,7 +54,7 @@ def operating_figure(model: Model, output: int) -> Figure:
             style.label(series.inputs.names[number]),
         )
         points[:, number] = along = np.linspace(known[0, number], known[1, number], _CURVE_POINTS)
-        rests = [rest if _is_near(series, rest) else None for rest in find_rests(model, points)]
+        rests = [rest if _is_near(series, rest) else None for rest in find_rests(series, points)]
         curve, steps = map(style.prepared, axes)
         curve.set(xlabel=f"{label}, held", ylabel=f"{name} at rest")
         steps.set(xlabel="rows after the step", ylabel=f"change of {name}")
@@ -70,7 +73,7 @@ def operating_figure(model: Model, output: int) -> Figure:
     return figure
 
 
-def residual_figure(series: FittedSeries, output: int, errors: Array, X: Array) -> Figure:
+def residual_figure(series: DynamicModel, output: int, errors: Array, X: Array) -> Figure:
     """`errors` and X have a row for each step of time, with NaN where they are not known."""
     signals = [("their own past", errors, 1)]
     signals += [(style.label(series.inputs.names[i]), X[:, i], 0) for i in driving_inputs(series)]
@@ -98,7 +101,7 @@ def _correlations(errors: Array, signal: Array, lags: np.ndarray) -> Iterator[fl
         yield float(a[lag:] @ b[: len(b) - lag] / np.sqrt((a @ a) * b_squares + TINY))
 
 
-def _is_near(series: FittedSeries, rest: Rest | None) -> bool:
+def _is_near(series: DynamicModel, rest: Rest | None) -> bool:
     if rest is None:
         return False
     pairs = zip(series.known_ranges(), rest.outputs, strict=False)

@@ -12,17 +12,21 @@ from it2cfnn.arrays import Array
 from it2cfnn.errors import InputError
 from it2cfnn.explain.figures import style
 from it2cfnn.explain.observed import observe, predicted_band
-from it2cfnn.explain.outputs import Model, OutputChoice, any_output, named_output
+from it2cfnn.explain.outputs import OutputChoice, named_output
+from it2cfnn.model.base import HasModel
 from it2cfnn.network.forward import firing
 from it2cfnn.series.frames import dates_of
 from it2cfnn.series.recordings import place
 from it2cfnn.text import position_of
+from it2cfnn.uncertainty.intervals import check_coverage
 
 _LANE = 1.25
 _DASHES = ("-", "--", ":", "-.")
 
 
-def plot_firing(model: Model, *data: Any, output: OutputChoice = 0, ax: Axes | None = None) -> Axes:
+def plot_firing(
+    model: HasModel, *data: Any, output: OutputChoice = 0, ax: Axes | None = None
+) -> Axes:
     """Draw a lane for each rule, in which its lower firing is filled and its upper is a line.
 
     Parameters
@@ -52,7 +56,7 @@ def plot_firing(model: Model, *data: Any, output: OutputChoice = 0, ax: Axes | N
     >>> ax = plot_firing(model, X)
     """
     named = named_output(model, output)
-    seen, count = observe(model, named, data), named.rules.n_rules
+    seen, count = observe(named, data), named.rules.n_rules
     ax = style.prepared(ax, (7.5, 1.2 + 0.5 * max(count, 2)))
     if not count:
         return style.note(ax, "No rules: the model is linear")
@@ -73,7 +77,7 @@ def plot_firing(model: Model, *data: Any, output: OutputChoice = 0, ax: Axes | N
 
 
 def plot_prediction(
-    model: Model,
+    model: HasModel,
     *data: Any,
     coverage: float = 0.9,
     output: OutputChoice = 0,
@@ -109,16 +113,16 @@ def plot_prediction(
     >>> from it2cfnn.explain.figures import plot_prediction
     >>> ax = plot_prediction(model, X, y)
     """
-    named = any_output(model, output)
-    seen, band = observe(model, named, data), predicted_band(model, named, data, coverage)
-    ax, is_series = style.prepared(ax), named.series
+    named = named_output(model, output)
+    seen, band = observe(named, data), predicted_band(named, data, coverage)
+    ax, is_series = style.prepared(ax), named.model.is_dynamic
     order = np.arange(len(seen.inputs)) if is_series else np.argsort(band[0], kind="stable")
     along = _along(seen.index) if is_series else np.arange(1, len(order) + 1)
     draw_band(ax, along, band[:, order], "one step ahead" if is_series else "predicted", coverage)
     if np.isfinite(seen.actual).any():
         ax.plot(along, seen.actual[order], ".", color=style.INK, markersize=2.5, label="measured")
     beyond = np.zeros(len(order), dtype=bool)
-    beyond[seen.complete] = named.out_of_reach(seen.inputs[seen.complete])
+    beyond[seen.complete] = named.model.out_of_reach(seen.inputs[seen.complete])
     if (beyond := beyond[order]).any():
         marks = along[beyond], band[0, order][beyond]
         ax.plot(*marks, "x", color=style.ORANGE, markersize=5, label="out of reach")
@@ -130,7 +134,7 @@ def plot_prediction(
 
 
 def plot_forecast(
-    model: Model,
+    model: HasModel,
     steps: int,
     y_past: Any,
     X_past: Any = None,
@@ -172,17 +176,17 @@ def plot_forecast(
     >>> from it2cfnn.explain.figures import plot_forecast
     >>> ax = plot_forecast(model, 20, y[:80], actual=y[80:])
     """
-    named, given = any_output(model, output), (steps, y_past, X_past, X_future)
-    if not named.series:
-        raise InputError("The model has no lags to forecast with. Use plot_prediction.")
-    parts = (model.forecast(*given), *model.forecast_interval(*given, coverage=coverage))
-    band = np.array([np.reshape(part, (steps, -1))[:, named.position] for part in parts])
-    past = named.series.outputs.read(y_past, "y_past")
-    if placed := place(dates_of(y_past), named.series.clock, "y_past"):
+    check_coverage(coverage)
+    named = named_output(model, output)
+    series = named.model.as_dynamic()
+    levels, visited = series.run(steps, y_past, X_past, X_future)
+    band = np.array([levels, *series.forecast_band(levels, visited, coverage)])[..., named.position]
+    past = series.outputs.read(y_past, "y_past")
+    if placed := place(dates_of(y_past), series.clock, "y_past"):
         past = placed.spread(past)
     measured = past = past[-max(steps, 20) :]
     if actual is not None:
-        measured = np.vstack([past, named.series.outputs.read(actual, "actual")[:steps]])
+        measured = np.vstack([past, series.outputs.read(actual, "actual")[:steps]])
     ax, name = style.prepared(ax), style.label(named.name)
     return draw_forecast(ax, band, coverage, measured[:, named.position], len(past), name)
 

@@ -13,11 +13,12 @@ from it2cfnn.errors import InputError
 from it2cfnn.explain.figures import style
 from it2cfnn.explain.formatting import fold, percent, short_names
 from it2cfnn.explain.observed import Observed, observe
-from it2cfnn.explain.outputs import Model, NamedOutput, OutputChoice, named_output
+from it2cfnn.explain.outputs import NamedOutput, OutputChoice, named_output
 from it2cfnn.explain.phrases import read_rules
 from it2cfnn.explain.report import activity_on
 from it2cfnn.explain.short_rules import rule_texts
 from it2cfnn.model.activity import COVERING_STRENGTH
+from it2cfnn.model.base import HasModel
 from it2cfnn.network.forward import firing
 from it2cfnn.text import counted, position_of
 
@@ -30,7 +31,7 @@ _FEW_RULES = 3
 
 
 def plot_membership(
-    model: Model,
+    model: HasModel,
     rule: int = 1,
     condition: int = 1,
     *,
@@ -90,7 +91,7 @@ def plot_membership(
 
 
 def plot_rules(
-    model: Model,
+    model: HasModel,
     *data: Any,
     inputs: Sequence[int | str] | None = None,
     output: OutputChoice = 0,
@@ -131,7 +132,7 @@ def plot_rules(
     """
     named = named_output(model, output)
     pair = _two_inputs(named, inputs)
-    seen = observe(model, named, data) if data else None
+    seen = observe(named, data) if data else None
     ax, view = style.prepared(ax, (6.4, 5.0)), _view(named, seen, pair)
     if seen is not None:
         _draw_rows(ax, seen, pair, named.target)
@@ -149,7 +150,7 @@ def plot_rules(
 
 
 def plot_importance(
-    model: Model, *data: Any, output: OutputChoice = 0, ax: Axes | None = None
+    model: HasModel, *data: Any, output: OutputChoice = 0, ax: Axes | None = None
 ) -> Axes:
     """Draw the inputs' shares in moving the prediction, on the training rows or on `data`.
 
@@ -180,10 +181,10 @@ def plot_importance(
     >>> ax = plot_importance(model)
     """
     named = named_output(model, output)
-    activity = activity_on(named, observe(model, named, data)) if data else named.fitted.activity
-    shares = named.model.importances(activity)
+    activity = activity_on(named, observe(named, data)) if data else named.fitted.activity
+    shares = named.table.importances(activity)
     order = np.argsort(-shares, kind="stable")
-    names = short_names(named.model.features, style.LONGEST_LABEL)
+    names = short_names(named.table.columns, style.LONGEST_LABEL)
     labels, values = [style.literal(names[i]) for i in order], shares[order]
     if len(order) > _MOST_BARS:
         kept = _MOST_BARS - 1

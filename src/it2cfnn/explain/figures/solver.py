@@ -8,8 +8,9 @@ from matplotlib.ticker import MaxNLocator
 
 from it2cfnn.errors import InputError
 from it2cfnn.explain.figures import style
-from it2cfnn.explain.outputs import Model, OutputChoice, any_output
-from it2cfnn.training.history import HistoryRow
+from it2cfnn.explain.outputs import OutputChoice, named_output
+from it2cfnn.model.base import HasModel
+from it2cfnn.model.history import HistoryRow
 
 _LABELS = {
     "rmse": "RMSE",
@@ -25,7 +26,7 @@ _MARKERS = "os^vDP"
 
 
 def plot_solver(
-    model: Model, quantity: str = "rmse", *, output: OutputChoice = 0, ax: Axes | None = None
+    model: HasModel, quantity: str = "rmse", *, output: OutputChoice = 0, ax: Axes | None = None
 ) -> Axes:
     """Draw one quantity of `history_`, iteration by iteration.
 
@@ -59,9 +60,12 @@ def plot_solver(
     """
     if quantity not in _LABELS:
         raise InputError(f"There is no quantity {quantity!r}. Choose one of {list(_LABELS)}.")
-    named = any_output(model, output)
-    history, ax = named.history, style.prepared(ax)
-    name = f"RMSE of {style.label(named.target)}" if quantity == "rmse" else _LABELS[quantity]
+    named = named_output(model, output)
+    history, ax = named.record.history, style.prepared(ax)
+    # Outputs that are trained together share one history.
+    pairs = zip(named.model.target_names, named.model.records, strict=True)
+    targets = ", ".join(target for target, record in pairs if record.history is history)
+    name = f"RMSE of {style.label(targets)}" if quantity == "rmse" else _LABELS[quantity]
     ax.set(xlabel="iteration", ylabel=name)
     curves = {name: points for name, points in _curves(history, quantity).items() if len(points)}
     if not curves:

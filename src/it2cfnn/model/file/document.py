@@ -14,7 +14,7 @@ from it2cfnn.model.file.migrations import FORMAT_VERSION, upgraded
 from it2cfnn.model.file.regressor import StoredRegressor
 from it2cfnn.model.file.sections import Stored
 from it2cfnn.model.file.series import StoredNarx
-from it2cfnn.model.file.states import StoredStateSpace
+from it2cfnn.model.file.state_space import StoredStateSpace
 from it2cfnn.tables.layout import TableLayout
 
 FORMAT = "it2cfnn"

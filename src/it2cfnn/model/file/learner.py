@@ -6,9 +6,9 @@ from pydantic import NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveIn
 
 from it2cfnn.model.file.rules import StoredRules
 from it2cfnn.model.file.sections import Stored, StoredArray
+from it2cfnn.model.learner import Landmarks, Learner, Window
 from it2cfnn.network.linear import linear_part
 from it2cfnn.network.scaling import Scaling
-from it2cfnn.training.online.state import Landmarks, Learner, Window
 
 
 class StoredDrift(Stored):

@@ -13,10 +13,10 @@ from it2cfnn.model.file.learner import StoredDrift, StoredLearner
 from it2cfnn.model.file.profile import StoredProfile
 from it2cfnn.model.file.rules import StoredRules
 from it2cfnn.model.file.sections import Plain, Stored, StoredArray, as_plain
-from it2cfnn.model.fitted import FittedModel, FittedOutput
+from it2cfnn.model.history import COLUMNS, HistoryRow
+from it2cfnn.model.table import FittedOutput, TableModel
 from it2cfnn.network.scaling import Scaling
-from it2cfnn.training.history import COLUMNS, HistoryRow
-from it2cfnn.training.settings import Settings, as_range, check_settings
+from it2cfnn.settings.regressor import Settings, as_range, check_settings
 from it2cfnn.trials import Trial
 from it2cfnn.uncertainty.domain import Domain
 from it2cfnn.uncertainty.drift import Drift
@@ -142,25 +142,25 @@ class StoredRegressor(Stored):
         return self
 
     @classmethod
-    def of(cls, model: FittedModel, settings: Settings) -> Self:
+    def of(cls, model: TableModel, settings: Settings) -> Self:
         plain = {name: as_plain(value) for name, value in vars(check_settings(settings)).items()}
         return cls(
             settings=plain | {"bounds": settings.bounds and _ends(as_range(settings.bounds))},
             encoding=list(map(stored_column, model.encoding.columns)) if model.encoding else None,
             bounds=_ends(model.bounds),
-            input_names=model.input_names,
-            target_names=model.target_names,
+            input_names=model.given_inputs,
+            target_names=model.given_outputs,
             flat=model.flat,
             profile=StoredProfile.of(model.profile) if model.profile else None,
             outputs=[StoredOutput.of(output) for output in model.outputs],
         )
 
-    def restored(self) -> FittedModel:
+    def restored(self) -> TableModel:
         outputs = [output.restored() for output in self.outputs]
         encoding = Encoding([each.restored() for each in self.encoding]) if self.encoding else None
         names = self.input_names or None, self.target_names
         bounds, profile = as_range(self.bounds), self.profile.restored() if self.profile else None
-        return FittedModel(outputs, *names, self.flat, encoding, bounds, profile=profile)
+        return TableModel(outputs, *names, self.flat, encoding, bounds, profile=profile)
 
 
 def history_columns(history: list[HistoryRow]) -> dict[str, list[Plain]]:

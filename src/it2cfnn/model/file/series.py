@@ -1,6 +1,7 @@
 """A NARX's section of a model file."""
 
-from math import inf, isinf
+from dataclasses import replace
+from math import inf
 from typing import Any, Literal, Self
 from zoneinfo import ZoneInfo
 
@@ -9,10 +10,11 @@ import pandas as pd
 from pydantic import NonNegativeInt, PositiveFloat, PositiveInt, model_validator
 
 from it2cfnn.arrays import Array
+from it2cfnn.model.dynamic import DynamicModel
 from it2cfnn.model.file.profile import StoredProfile
 from it2cfnn.model.file.regressor import StoredRegressor
 from it2cfnn.model.file.sections import Stored, StoredArray
-from it2cfnn.model.series import FittedSeries
+from it2cfnn.model.lags import LagModel
 from it2cfnn.series.calendar import CALENDAR_COLUMNS, wanted_parts
 from it2cfnn.series.choice import Search
 from it2cfnn.series.dates import Clock
@@ -20,7 +22,7 @@ from it2cfnn.series.lag_settings import is_auto
 from it2cfnn.series.lags import LagPlan
 from it2cfnn.series.recordings import Columns, Recording
 from it2cfnn.series.timeline import TimeStep
-from it2cfnn.training.settings import as_range
+from it2cfnn.settings.regressor import Settings, as_range
 from it2cfnn.trials import Trial
 from it2cfnn.uncertainty.bands import COVERAGES, ErrorGrowth
 
@@ -160,45 +162,31 @@ class StoredNarx(Stored):
         return self
 
     @classmethod
-    def of(cls, series: FittedSeries, settings: Any, regressor: StoredRegressor) -> Self:
+    def of(cls, series: LagModel, settings: Any, step_settings: Settings) -> Self:
+        step = series.rule_model("has no model file, though joblib can store it")
+        regressor = StoredRegressor.of(replace(step, bounds=series.plan.bounds), step_settings)
         given = [name for name in ("x_lags", "transform") if _is_given(getattr(settings, name))]
-        has_range = series.input_range is not None and len(series.input_range)
-        return cls.model_validate(
-            {name: getattr(series.plan, name) for name in ("y_lags", "x_lags", "transform")}
-            | {
-                "settings": settings,
-                "refined_horizon": series.horizon,
-                "outputs": StoredColumns.of(series.outputs, series.tail.y),
-                "inputs": StoredColumns.of(series.inputs, series.tail.X),
-                "flat": series.flat,
-                "target_range": series.target_range,
-                "error_growth": series.error_growth,
-                "regressor": regressor,
-                "calendar": series.calendar,
-                "largest_change": None if isinf(largest := series.plan.largest_change) else largest,
-                "search": series.search and series.search._asdict() | {"given": given},
-                "clock": series.clock and StoredClock.of(series.clock),
-                "input_range": series.input_range if has_range else None,
-                "profile": series.profile and StoredProfile.of(series.profile),
-            }
-        )
+        own = {
+            "settings": settings,
+            "refined_horizon": series.horizon,
+            "regressor": regressor,
+            "calendar": series.calendar,
+            "largest_change": series.plan.largest_change if series.plan.has_shifts else None,
+        }
+        lags = {name: getattr(series.plan, name) for name in ("y_lags", "x_lags", "transform")}
+        return cls.model_validate(lags | stored_series(series, given) | own)
 
-    def restored(self) -> FittedSeries:
-        return FittedSeries(
-            self._plan(),
-            Columns(self.outputs.names, self.outputs.named),
-            Columns(self.inputs.names, self.inputs.named),
-            self.flat,
-            Recording(self.outputs.values(), self.inputs.values()),
-            self.target_range,
-            self.refined_horizon,
-            ErrorGrowth(**dict(self.error_growth)) if self.error_growth else None,
-            self.calendar,
-            self.search.restored() if self.search else None,
-            self.clock.restored() if self.clock else None,
-            self.input_range,
-            self.profile.restored() if self.profile else None,
+    def restored(self) -> LagModel:
+        plan, outputs, inputs = self._plan(), self.outputs.names, self.inputs.names
+        step = replace(
+            self.regressor.restored(),
+            given_inputs=plan.feature_names(outputs, inputs),
+            given_outputs=plan.target_names(outputs),
+            bounds=plan.target_bounds,
         )
+        about = {"plan": plan, "horizon": self.refined_horizon, "calendar": self.calendar}
+        fields: dict[str, Any] = restored_series(self) | about
+        return LagModel(step=step, **fields)
 
     def arguments(self) -> dict[str, Any]:
         """Those that the NARX was made with, but for its estimator."""
@@ -221,3 +209,33 @@ class StoredNarx(Stored):
 
 def _is_given(setting: Any) -> bool:
     return setting is not None and not is_auto(setting)
+
+
+def stored_series(model: DynamicModel, given: list[str]) -> dict[str, Any]:
+    """The fields that the files of all dynamic models have. `given` is that of `StoredSearch`."""
+    has_range = model.input_range is not None and len(model.input_range)
+    return {
+        "outputs": StoredColumns.of(model.outputs, model.tail.y),
+        "inputs": StoredColumns.of(model.inputs, model.tail.X),
+        "flat": model.flat,
+        "target_range": model.target_range,
+        "error_growth": model.error_growth,
+        "search": model.search and model.search._asdict() | {"given": given},
+        "clock": model.clock and StoredClock.of(model.clock),
+        "input_range": model.input_range if has_range else None,
+        "profile": model.profile and StoredProfile.of(model.profile),
+    }
+
+
+def restored_series(stored: Any) -> dict[str, Any]:
+    """The way back from `stored_series`."""
+    parts = {name: getattr(stored, name) for name in ("search", "clock", "profile")}
+    return {name: part and part.restored() for name, part in parts.items()} | {
+        "outputs": Columns(stored.outputs.names, stored.outputs.named),
+        "inputs": Columns(stored.inputs.names, stored.inputs.named),
+        "flat": stored.flat,
+        "tail": Recording(stored.outputs.values(), stored.inputs.values()),
+        "target_range": stored.target_range,
+        "input_range": stored.input_range,
+        "error_growth": stored.error_growth and ErrorGrowth(**dict(stored.error_growth)),
+    }

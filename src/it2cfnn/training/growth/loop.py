@@ -7,9 +7,9 @@ from typing import Protocol
 
 import numpy as np
 
+from it2cfnn.settings.regressor import Settings
 from it2cfnn.training.execution import Executor
 from it2cfnn.training.fit import Fit, TrainingData, step_work, tune
-from it2cfnn.training.settings import Settings
 
 # It gives another fit to try, or None if it has none to offer.
 Move = Callable[[Fit, TrainingData, np.random.Generator], Fit | None]
@@ -81,7 +81,10 @@ class Growth:
         while True:
             before, fit = fit, tune(fit, self.data, self.settings, self.moves.steps)
             self._spend(fit, len(fit.history) - len(before.history))
-            if fit.noise.variance > _FALLING_FAST * before.noise.variance or self.budget <= 0:
+            if (
+                fit.likelihood.variance > _FALLING_FAST * before.likelihood.variance
+                or self.budget <= 0
+            ):
                 return fit
 
     def _enlarged(self, fit: Fit) -> Fit | None:

@@ -9,13 +9,14 @@ import numpy as np
 from it2cfnn.arrays import TINY
 from it2cfnn.network.architecture import Architecture
 from it2cfnn.network.rules import Rules
+from it2cfnn.settings.regressor import MOST_PARAMETERS, Settings
 from it2cfnn.solver.problem import NormalEquations
 from it2cfnn.training.fit import Fit, TrainingData, solve_linear
 from it2cfnn.training.growth.dictionary import Dictionary
 from it2cfnn.training.growth.loop import Move
 from it2cfnn.training.growth.pruning import with_fewer_terms
 from it2cfnn.training.growth.selection import DAMPING, with_more_terms
-from it2cfnn.training.growth.site import Site
+from it2cfnn.training.growth.subproblem import Subproblem
 from it2cfnn.training.growth.terms import Size
 from it2cfnn.training.growth.whole_rules import (
     Placement,
@@ -24,7 +25,6 @@ from it2cfnn.training.growth.whole_rules import (
     with_new_rule,
 )
 from it2cfnn.training.prior import loosened
-from it2cfnn.training.settings import MOST_PARAMETERS, Settings
 
 _PLACEMENT = Placement(tries=8, log_narrowness=(-0.75, 1.0), focus=2)
 # A round adds one term, and one more for every so many. Fewer choose better, more slowly.
@@ -54,7 +54,7 @@ class FullRuleMoves:
     def pruned(self, fit: Fit, data: TrainingData) -> Fit | None:
         if self.allows(fit) and (self.settings.n_rules != "auto" or fit.n_rules < 2):
             return None
-        networks = [self._without_rule(site) for site in Site.each_of(fit, data)]
+        networks = [self._without_rule(problem) for problem in Subproblem.each_of(fit, data)]
         smaller = fit.with_networks(networks)
         return solve_linear(smaller, data) if len(smaller.theta) < len(fit.theta) else None
 
@@ -70,9 +70,9 @@ class FullRuleMoves:
     ) -> Fit:
         """An informed rule looks mostly along the inputs that have mattered so far."""
         networks = []
-        for site, prior in zip(Site.each_of(fit, data), fit.priors, strict=True):
-            rules, (columns, gains, _, blame) = site.rules, site.channel
-            pulls, weights, relevance = blame(site.residuals), np.square(gains), np.ones(1)
+        for problem, prior in zip(Subproblem.each_of(fit, data), fit.priors, strict=True):
+            rules, (columns, gains, _, adjoint) = problem.rules, problem.sensitivity
+            pulls, weights, relevance = adjoint(problem.residuals), np.square(gains), np.ones(1)
             if is_informed:
                 relevance = input_relevance(rules, prior.precisions["transforms"], columns, pulls)
             place = (columns, pulls / (weights + TINY), weights, _PLACEMENT)
@@ -80,8 +80,12 @@ class FullRuleMoves:
         larger = replace(fit.with_networks(networks), priors=tuple(map(loosened, fit.priors)))
         return solve_linear(larger, data)
 
-    def _without_rule(self, site: Site) -> Rules:
-        rules, whole, linear = site.rules, site.equations(), site.architecture.groups["outputs"]
+    def _without_rule(self, problem: Subproblem) -> Rules:
+        rules, whole, linear = (
+            problem.rules,
+            problem.equations(),
+            problem.architecture.groups["outputs"],
+        )
         ridge = np.asarray(whole.ridge)[linear]
         equations = NormalEquations(0.0, whole.gradient[linear], whole.gram[linear, linear], ridge)
         if rules.n_rules <= 1:
@@ -89,7 +93,7 @@ class FullRuleMoves:
         weakest, explained = weakest_rule(rules, equations)
         price = replace(Architecture.of(rules), n_rules=1, has_base=False).size
         is_too_many = rules.n_rules > Size.allowed_by(self.settings).rules
-        if is_too_many or explained < price * site.objective.noise.variance:
+        if is_too_many or explained < price * problem.objective.likelihood.variance:
             return rules.select(np.arange(rules.n_rules) != weakest)
         return rules
 
@@ -109,7 +113,9 @@ class ShortRuleMoves:
         return [self._with_terms]
 
     def pruned(self, fit: Fit, data: TrainingData) -> Fit | None:
-        return _changed(fit, [with_fewer_terms(s, self.largest) for s in Site.each_of(fit, data)])
+        return _changed(
+            fit, [with_fewer_terms(s, self.largest) for s in Subproblem.each_of(fit, data)]
+        )
 
     def allows(self, fit: Fit) -> bool:
         return all(map(self.largest.holds, fit.networks))
@@ -120,17 +126,22 @@ class ShortRuleMoves:
     def _with_terms(self, fit: Fit, data: TrainingData, rng: np.random.Generator) -> Fit | None:
         allowed = Size(self.largest.terms + _OVERSHOOT.terms, self.largest.rules + _OVERSHOOT.rules)
         networks = []
-        for site in Site.each_of(fit, data):
-            terms, (most, tried) = site.rules.n_terms, self._tried.get(site.number, (-1, set()))
+        for problem in Subproblem.each_of(fit, data):
+            terms, (most, tried) = (
+                problem.rules.n_terms,
+                self._tried.get(problem.number, (-1, set())),
+            )
             if terms > most:
-                most, tried = self._tried[site.number] = terms, set()
+                most, tried = self._tried[problem.number] = terms, set()
             count = 1 + terms // _TERMS_PER_MOVE
-            networks.append(with_more_terms(site, self._dictionary(site), allowed, count, tried))
+            networks.append(
+                with_more_terms(problem, self._dictionary(problem), allowed, count, tried)
+            )
         return _changed(fit, networks)
 
-    def _dictionary(self, site: Site) -> Dictionary:
+    def _dictionary(self, problem: Subproblem) -> Dictionary:
         """Independent rows keep theirs. The rows that a run visits move with the model."""
-        columns, switches = site.channel.columns, site.rules.switches
+        columns, switches = problem.sensitivity.columns, problem.rules.switches
         assert switches is not None
         if self._latest is None or self._latest[0] is not columns:
             self._latest = columns, Dictionary.of(columns, switches)
@@ -144,4 +155,4 @@ def _changed(fit: Fit, networks: list[Rules | None]) -> Fit | None:
     changed = fit.with_networks(
         [new or old for new, old in zip(networks, fit.networks, strict=True)]
     )
-    return replace(changed, damping=max(DAMPING * fit.noise.variance, fit.damping or 0.0))
+    return replace(changed, damping=max(DAMPING * fit.likelihood.variance, fit.damping or 0.0))

@@ -11,7 +11,7 @@ from it2cfnn.network.architecture import ShortArchitecture
 from it2cfnn.network.rules import Rules
 from it2cfnn.solver.problem import NormalEquations
 from it2cfnn.training.growth.selection import DAMPING
-from it2cfnn.training.growth.site import Site
+from it2cfnn.training.growth.subproblem import Subproblem
 from it2cfnn.training.growth.terms import Addition, Size, price, with_entry
 
 # A term stays while it explains this share of its price. Under 1, so that it does not come and go.
@@ -30,14 +30,18 @@ class _Removal(NamedTuple):
     at: Any
 
 
-def with_fewer_terms(site: Site, largest: Size) -> Rules | None:
+def with_fewer_terms(problem: Subproblem, largest: Size) -> Rules | None:
     """Without the terms that are not worth their price, and as many more as `largest` demands.
 
     A rule loses one term at a time. None if nothing is removed.
     """
-    architecture, theta, variance = site.architecture, site.theta, site.objective.noise.variance
+    architecture, theta, variance = (
+        problem.architecture,
+        problem.theta,
+        problem.objective.likelihood.variance,
+    )
     assert isinstance(architecture, ShortArchitecture)
-    equations, rules = site.equations(), site.rules
+    equations, rules = problem.equations(), problem.rules
     # A rule's size seems to trade against its shape, but no shape makes up for a size of 0.
     held = np.full(len(theta), 1 / np.sqrt(TINY))
     held[architecture.groups["outputs"]] = 0.0

@@ -17,7 +17,7 @@ from it2cfnn.network.jacobian import condition_gradients, jacobian
 from it2cfnn.network.rules import Rules
 from it2cfnn.solver.problem import NormalEquations
 from it2cfnn.training.growth.dictionary import Dictionary
-from it2cfnn.training.growth.site import Site
+from it2cfnn.training.growth.subproblem import Subproblem
 from it2cfnn.training.growth.terms import Addition, Size, after_move, price
 
 # In noise variances. Without it, a gain could count on steps that the solver would not take.
@@ -56,7 +56,7 @@ class _Shortlist(NamedTuple):
 
 
 def with_more_terms(
-    site: Site,
+    problem: Subproblem,
     sets: Dictionary,
     largest: Size,
     count: int,
@@ -67,30 +67,34 @@ def with_more_terms(
 
     None if no move is worth its price.
     """
-    rules, noise, channel = site.rules, site.objective.noise, site.channel
-    layers = forward(rules, channel.columns)
-    present = channel.effect(jacobian(site.architecture, site.theta, channel.columns, layers))
-    misfit = NormalEquations(0.0, present @ site.residuals, present @ present.T)
-    equations = site.penalized(misfit)
-    if (factor := equations.factor(equations.rounding + DAMPING * noise.variance)) is None:
+    rules, variance, sensitivity = (
+        problem.rules,
+        problem.objective.likelihood.variance,
+        problem.sensitivity,
+    )
+    layers = forward(rules, sensitivity.columns)
+    present = sensitivity.forward(
+        jacobian(problem.architecture, problem.theta, sensitivity.columns, layers)
+    )
+    misfit = NormalEquations(0.0, present @ problem.residuals, present @ present.T)
+    equations = problem.penalized(misfit)
+    if (factor := equations.factor(equations.rounding + DAMPING * variance)) is None:
         return None
     # What the present parameters could still explain is no credit to a new one.
-    errors = site.residuals - lapack.dpotrs(factor, equations.gradient)[0] @ present
-    errors /= np.sqrt(noise.variance)
+    errors = problem.residuals - lapack.dpotrs(factor, equations.gradient)[0] @ present
+    errors /= np.sqrt(variance)
     room = Size(largest.terms - rules.n_terms, largest.rules - rules.n_rules)
-    families = _families(rules, layers, channel.columns, sets, may_add_rule=room.rules > 0)
-    gains, blame = _single(channel.gains), _single(channel.blame(errors))
-    parts = [_shortlisted(family, gains, blame, room) for family in families]
+    families = _families(rules, layers, sensitivity.columns, sets, may_add_rule=room.rules > 0)
+    gains, pulls = _single(sensitivity.gains), _single(sensitivity.adjoint(errors))
+    parts = [_shortlisted(family, gains, pulls, room) for family in families]
     listed = _Shortlist(*map(np.concatenate, zip(*parts, strict=True)))
-    new = channel.effect(listed.columns.astype(float))
+    new = sensitivity.forward(listed.columns.astype(float))
     explained = solve_triangular(factor, present @ new.T, trans="T", check_finite=False)
-    gram = new @ new.T - explained.T @ explained + noise.variance * np.eye(len(new))
-    keys = [_key(sets, *each) for each in zip(listed.moves, listed.left, listed.right, strict=True)]
+    gram = new @ new.T - explained.T @ explained + variance * np.eye(len(new))
+    keys = [_key(sets, *each) for each in np.column_stack(listed[:3]).tolist()]
     is_open = np.array([key not in tried for key in keys], dtype=bool)
     grown = rules
-    for at in _best_moves(
-        listed, gram, new @ errors, np.sqrt(noise.variance), is_open, room, count
-    ):
+    for at in _best_moves(listed, gram, new @ errors, np.sqrt(variance), is_open, room, count):
         grown = after_move(grown, rules, *(part[at] for part in listed[:3]), sets, epsilon)  # type: ignore[call-arg]
         tried.add(keys[at])
     return None if grown is rules else grown
@@ -126,7 +130,7 @@ def _families(
         yield _Family(Addition.SLOPED_RULE, memberships, X[inputs], ~is_constant, 2, inputs)
 
 
-def _shortlisted(family: _Family, gains: np.ndarray, blame: np.ndarray, room: Size) -> _Shortlist:
+def _shortlisted(family: _Family, gains: np.ndarray, pulls: np.ndarray, room: Size) -> _Shortlist:
     """The moves whose columns explain most for their price, beyond their left factor alone."""
     left, right = family.left, family.right
     squares = np.square(left * gains)
@@ -134,7 +138,7 @@ def _shortlisted(family: _Family, gains: np.ndarray, blame: np.ndarray, room: Si
     norms -= np.square(squares @ right.T) / (squares.sum(axis=1, keepdims=True) + _NEGLIGIBLE)
     terms = np.broadcast_to(family.terms, norms.shape)
     worth = (
-        np.square((left * blame) @ right.T)
+        np.square((left * pulls) @ right.T)
         / (np.abs(norms) + _NEGLIGIBLE)
         / price(family.move, terms)
     )

@@ -6,9 +6,9 @@ import numpy as np
 
 from it2cfnn.network.architecture import Architecture
 from it2cfnn.network.rules import Rules
+from it2cfnn.settings.regressor import MOST_FEATURES
 from it2cfnn.training.growth.terms import with_entry
 from it2cfnn.training.sample import Sample
-from it2cfnn.training.settings import MOST_FEATURES
 
 # So wide that the one rule of a network without a base covers all rows.
 FIRST_NARROWNESS = 0.3

@@ -8,8 +8,8 @@ import numpy as np
 
 from it2cfnn.network.architecture import Architecture
 from it2cfnn.network.rules import Rules
+from it2cfnn.settings.regressor import Settings
 from it2cfnn.training.growth.dictionary import Dictionary
-from it2cfnn.training.settings import Settings
 
 # A longer model would not be read, and full rules then cost no more.
 MOST_TERMS = 150
@@ -36,7 +36,7 @@ def price(move: Any, terms: Any) -> Any:
 
     One that is picked from more candidates explains more by chance, and costs twice that.
     """
-    is_within_a_rule = (move == Addition.SLOPE) | (move == Addition.MIX)
+    is_within_a_rule = (move == Addition.SLOPE.value) | (move == Addition.MIX.value)
     return _TERM_PRICE * (np.where(is_within_a_rule, 1, 2) + terms)
 
 

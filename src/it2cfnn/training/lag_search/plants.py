@@ -10,9 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from it2cfnn.dynamics.horizons import Horizons
 from it2cfnn.evaluation.judge import Score, log_errors
 from it2cfnn.series.choice import LagChoice
 from it2cfnn.series.lags import LagPlan
+from it2cfnn.settings.regressor import Settings
 from it2cfnn.training.execution import Executor
 from it2cfnn.training.lag_search.linear import rows_of
 from it2cfnn.training.lag_search.problem import FEWEST_SEARCHED, ORDERS, LagProblem
@@ -20,10 +22,8 @@ from it2cfnn.training.lag_search.relevance import OneStepTests
 from it2cfnn.training.lag_search.responses import response_choice
 from it2cfnn.training.lag_search.walk import Walk
 from it2cfnn.training.recipes.lines import recipe_of
-from it2cfnn.training.runs.series import Horizons
 from it2cfnn.training.runs.task import RunTask
 from it2cfnn.training.search import RuleSearch
-from it2cfnn.training.settings import Settings
 from it2cfnn.training.tasks import SEARCH_ROWS
 from it2cfnn.trials import Trial
 

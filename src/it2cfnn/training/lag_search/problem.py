@@ -10,9 +10,9 @@ import numpy as np
 from it2cfnn.series.choice import lag_spans
 from it2cfnn.series.lags import LagPlan
 from it2cfnn.series.recordings import Recording
+from it2cfnn.settings.regressor import Settings
 from it2cfnn.training.execution import Progress
 from it2cfnn.training.lag_search.relevance import NO_LOOPS, Loops, complete_rows
-from it2cfnn.training.settings import Settings
 
 # With fewer rows nothing is left to judge a choice by.
 FEWEST_SEARCHED = 24
@@ -40,7 +40,7 @@ class LagProblem:
     seed: int
     progress: Progress
     input_names: Sequence[str]
-    takes_recipes: bool  # the regressor may be a line that is fitted in a recipe's own way
+    may_be_linear: bool  # the regressor may be a line that is fitted in a recipe's own way
     loops: Loops = NO_LOOPS
 
     @property
@@ -50,7 +50,7 @@ class LagProblem:
     @property
     def may_respond(self) -> bool:
         """Whether the user has left room for the lags of a step response."""
-        return self.takes_recipes and self.x_lags is None and self.transform is None
+        return self.may_be_linear and self.x_lags is None and self.transform is None
 
     @property
     def most_features(self) -> int:

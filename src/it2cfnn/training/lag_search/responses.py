@@ -4,6 +4,7 @@ import numpy as np
 from scipy.ndimage import median_filter
 
 from it2cfnn.arrays import Array, rms
+from it2cfnn.dynamics.horizons import Horizons
 from it2cfnn.evaluation.folds import N_FOLDS, time_blocks
 from it2cfnn.series.choice import RESPONSE, LagChoice, Search
 from it2cfnn.series.lags import LagPlan
@@ -11,7 +12,6 @@ from it2cfnn.training.lag_search.problem import USUAL_REACH, LagProblem
 from it2cfnn.training.lag_search.seasons import repeats
 from it2cfnn.training.recipes.lines import response_plan, unknown_past
 from it2cfnn.training.recipes.response import UNUSED, Response, ResponseFit
-from it2cfnn.training.runs.series import Horizons
 
 # An input moves within a block of time if it covers this share of its range there.
 _MOVE = 0.2

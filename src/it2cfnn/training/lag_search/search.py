@@ -48,7 +48,7 @@ def given_calendar(data: Recordings, parts: list[str]) -> tuple[str, ...]:
 
 def search_lags(data: Recordings, problem: LagProblem, parts: list[str] | None) -> LagChoice:
     """`parts` are those of the calendar that the user wants, or None to leave them to the data."""
-    may_smooth = problem.takes_recipes and not data.inputs.names and problem.max_lag != 1
+    may_smooth = problem.may_be_linear and not data.inputs.names and problem.max_lag != 1
     if problem.n_rows < (fewest := _FEWEST_SMOOTHED if may_smooth else FEWEST_SEARCHED):
         raise InputError(
             f"Lags cannot be chosen from {problem.n_rows} complete rows. Give at least "

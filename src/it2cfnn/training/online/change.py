@@ -5,10 +5,10 @@ from scipy.linalg import lapack
 from scipy.spatial.distance import cdist
 
 from it2cfnn.arrays import Array
+from it2cfnn.model.learner import SHORTEST_GAP, Learner
 from it2cfnn.network.linear import regressors
-from it2cfnn.training.online.linear import LEAST_VARIANCE, restart, ridge
+from it2cfnn.training.online.linear import LEAST_VARIANCE, restart, ridge, standard_rows
 from it2cfnn.training.online.start import is_young
-from it2cfnn.training.online.state import SHORTEST_GAP, Learner
 
 # The variance follows about the last 1/this errors, each counted as at most so many variances.
 _RATE, _LARGEST_JUMP = 0.05, 25.0
@@ -37,7 +37,7 @@ _ONSET = 0.25
 
 def follow_error(learner: Learner, error: float, linear: Array) -> None:
     variance, usual = learner.variance, learner.usual_variance
-    square = error * error * float(learner.noise.weights(np.asarray(error)))
+    square = error * error * float(learner.likelihood.weights(np.asarray(error)))
     rate = max(_RATE, 1 / learner.rows_seen) if is_young(learner) else _RATE
     variance += rate * (min(square, _LARGEST_JUMP * variance) - variance)
     learner.variance = max(variance, LEAST_VARIANCE)
@@ -98,7 +98,7 @@ def _is_familiar(learner: Learner, count: int) -> bool:
 def _rows_since_change(learner: Learner, count: int) -> int:
     """0 unless a learner that began with the suspect rows would have done better. Noise fails."""
     window = learner.window[-count:]
-    sample = learner.standard(window.inputs, window.targets, window.weights)
+    sample = standard_rows(learner, window.inputs, window.targets, window.weights)
     roots = np.sqrt(sample.weights)
     rows = regressors(learner.rules, sample.columns) * roots
     errors = roots * sample.target - learner.trusted @ rows

@@ -6,10 +6,10 @@ import numpy as np
 from scipy.linalg import lapack
 
 from it2cfnn.arrays import Array, row_blocks
+from it2cfnn.model.learner import Learner
 from it2cfnn.network.forward import BLOCK_ROWS
 from it2cfnn.network.linear import linear_part, linear_sizes, regressors, with_linear_part
 from it2cfnn.network.rules import Rules
-from it2cfnn.training.online.state import Learner
 from it2cfnn.training.prior import first_prior
 from it2cfnn.training.sample import Sample
 
@@ -60,7 +60,8 @@ def rehearsal(learner: Learner, window_weights: Array) -> Sample:
     old, window, unit = learner.landmarks, learner.window, learner.weight_unit
     targets = old.targets(learner.predict(old.inputs), unit)
     kept = old.weights > _NEGLIGIBLE_WEIGHT * unit
-    return learner.standard(
+    return standard_rows(
+        learner,
         np.concatenate([old.inputs[kept], window.inputs]),
         np.concatenate([targets[kept], window.targets]),
         np.concatenate([old.weights[kept], window_weights]),
@@ -86,3 +87,8 @@ def reanchor(learner: Learner) -> None:
 def solve(learner: Learner) -> None:
     step = solved(learner.information, ridge(learner.rules, learner.variance), learner.moment)
     learner.rules = with_linear_part(learner.rules, learner.anchor + step)
+
+
+def standard_rows(learner: Learner, X: Array, y: Array, weights: Array) -> Sample:
+    columns = np.ascontiguousarray(learner.scaling.inputs(X).T)
+    return Sample(columns, y / learner.scaling.y_scale, weights / learner.weight_unit)

@@ -9,20 +9,22 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from it2cfnn.arrays import Array
+from it2cfnn.likelihoods import Gaussian
+from it2cfnn.model.learner import SHORTEST_GAP, WINDOW_ROWS, Learner
 from it2cfnn.network.architecture import Architecture, ShortArchitecture
 from it2cfnn.network.forward import predict
 from it2cfnn.network.linear import linear_part, with_linear_part
 from it2cfnn.network.rules import Rules
+from it2cfnn.settings.regressor import MOST_PARAMETERS, Settings
 from it2cfnn.solver.damping import GainRatioDamping
 from it2cfnn.solver.levenberg_marquardt import Descent
 from it2cfnn.solver.problem import NormalEquations
 from it2cfnn.training.growth.dictionary import Dictionary, find_switches
 from it2cfnn.training.growth.pruning import with_fewer_terms
 from it2cfnn.training.growth.selection import DAMPING, with_more_terms
-from it2cfnn.training.growth.site import Site
+from it2cfnn.training.growth.subproblem import Subproblem
 from it2cfnn.training.growth.terms import Size
 from it2cfnn.training.growth.whole_rules import Placement, weakest_rule, with_new_rule
-from it2cfnn.training.noise import Noise
 from it2cfnn.training.objective import Objective
 from it2cfnn.training.online.linear import (
     LEAST_VARIANCE,
@@ -33,7 +35,6 @@ from it2cfnn.training.online.linear import (
     ridge,
     solved,
 )
-from it2cfnn.training.online.state import SHORTEST_GAP, WINDOW_ROWS, Learner
 from it2cfnn.training.prior import (
     STAY,
     Prior,
@@ -43,7 +44,6 @@ from it2cfnn.training.prior import (
     loosened,
 )
 from it2cfnn.training.sample import RowMisfit, Sample
-from it2cfnn.training.settings import MOST_PARAMETERS, Settings
 
 # A review of so many rows earns one row's pause; fruitless ones double it, up to the longest.
 _ROWS_PER_GAP, _LONGEST_GAP = 8, 512
@@ -87,7 +87,7 @@ class _Rehearsal:
         return with_linear_part(rules, linear_part(rules) + step)
 
     def reshaped(self, rules: Rules) -> Rules:
-        site = self._site(rules)
+        site = self._subproblem(rules)
         damping = GainRatioDamping(DAMPING * self.variance, _DAMPING_RATE)
         descent = Descent(site.objective, site.theta, damping)
         list(descent.run(2 * _STEPS, _STEPS))
@@ -112,11 +112,11 @@ class _Rehearsal:
             Dictionary.of(self.sample.columns, switches),
         )
         epsilon = self.epsilon if rules.delta.any() or not rules.free["beta"].any() else 0.0
-        more = with_more_terms(self._site(rules), sets, largest, _MOVES, set(), epsilon)
+        more = with_more_terms(self._subproblem(rules), sets, largest, _MOVES, set(), epsilon)
         return more and self.linear_fit(more)
 
     def without_terms(self, rules: Rules, largest: Size) -> Rules:
-        fewer = with_fewer_terms(self._site(rules), largest)
+        fewer = with_fewer_terms(self._subproblem(rules), largest)
         return rules if fewer is None else self.reshaped(self.linear_fit(fewer))
 
     def without_rule(self, rules: Rules) -> Rules:
@@ -125,12 +125,14 @@ class _Rehearsal:
         fewer = rules.select(np.arange(rules.n_rules) != weakest_rule(rules, equations)[0])
         return self.linear_fit(fewer) if len(linear_part(fewer)) else fewer
 
-    def _site(self, rules: Rules) -> Site:
-        architecture, noise = Architecture.of(rules), Noise(self.variance)
+    def _subproblem(self, rules: Rules) -> Subproblem:
+        architecture, noise = Architecture.of(rules), Gaussian(self.variance)
         theta = architecture.pack(rules)
         precision, mean = self._prior(architecture, theta).expand(architecture, theta)
         misfit = RowMisfit(architecture, sample=self.sample)
-        return Site(Objective(misfit, noise, precision * self.variance, mean), theta, architecture)
+        return Subproblem(
+            Objective(misfit, noise, precision * self.variance, mean), theta, architecture
+        )
 
     def _residuals(self, rules: Rules) -> Array:
         return predict(rules, self.sample.columns.T) - self.sample.target

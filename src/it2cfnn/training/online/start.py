@@ -5,17 +5,17 @@ from dataclasses import replace
 import numpy as np
 
 from it2cfnn.arrays import Array
+from it2cfnn.likelihoods import Likelihood
+from it2cfnn.model.learner import Landmarks, Learner, Window
 from it2cfnn.network.architecture import Architecture
 from it2cfnn.network.forward import predict
 from it2cfnn.network.linear import linear_part
 from it2cfnn.network.rules import Rules
 from it2cfnn.network.scaling import Scaling
+from it2cfnn.settings.regressor import Settings, architecture_for
 from it2cfnn.training.growth.short_start import FIRST_NARROWNESS, as_short
-from it2cfnn.training.noise import ROBUST_DOF, Noise
-from it2cfnn.training.online.linear import LEAST_VARIANCE, normal_equations, restart
-from it2cfnn.training.online.state import Landmarks, Learner, Window
+from it2cfnn.training.online.linear import LEAST_VARIANCE, normal_equations, restart, standard_rows
 from it2cfnn.training.sample import Sample, standardize
-from it2cfnn.training.settings import Settings, architecture_for
 from it2cfnn.training.tasks import SEARCH_ROWS
 
 # A new model needs this many rows before its standard deviations mean anything.
@@ -32,14 +32,19 @@ _LARGEST_RESCALING = 1e6
 
 
 def after_fit(
-    rules: Rules, sample: Sample, scaling: Scaling, errors: Array, is_robust: bool, unit: float
+    rules: Rules,
+    sample: Sample,
+    scaling: Scaling,
+    errors: Array,
+    likelihood: Likelihood,
+    unit: float,
 ) -> Learner:
     """Continue from rules fitted to `sample`, whose out-of-sample `errors` are known.
 
     `unit` is the user's weight of a row that has weight 1 in `sample`.
     """
-    noise = Noise.of(errors, ROBUST_DOF if is_robust else np.inf)
-    if is_robust:
+    noise = likelihood.fitted(errors)
+    if is_robust := likelihood.is_robust:
         trust = noise.weights(predict(rules, sample.columns.T) - sample.target)
         sample = replace(sample, weights=sample.weights * trust)
     learner = _learner(rules, scaling, is_robust, max(noise.variance, LEAST_VARIANCE))
@@ -104,7 +109,7 @@ def needs_new_units(learner: Learner) -> bool:
     if seen % _CHECK_EVERY or len(learner.window) < _CHECK_EVERY:
         return False
     window = learner.window[-_RECENT_ROWS:]
-    recent = learner.standard(window.inputs, window.targets, window.weights)
+    recent = standard_rows(learner, window.inputs, window.targets, window.weights)
     values = np.vstack([recent.columns, recent.target - np.median(recent.target)])
     return bool(np.median(np.abs(values), axis=1).max() > _OUTGROWN)
 

@@ -3,13 +3,13 @@
 import numpy as np
 
 from it2cfnn.arrays import TINY, Array
+from it2cfnn.model.learner import Learner
 from it2cfnn.network.linear import linear_part, regressors, with_linear_part
+from it2cfnn.settings.regressor import Settings
 from it2cfnn.training.online.change import follow_error, starts_afresh
 from it2cfnn.training.online.linear import ridge, solve, solved
 from it2cfnn.training.online.review import review
 from it2cfnn.training.online.start import ROWS_FOR_UNITS, is_young, needs_new_units, renew_units
-from it2cfnn.training.online.state import Learner
-from it2cfnn.training.settings import Settings
 
 # The inputs are at rest once they have stayed this near one point for a while.
 _REST_RADIUS = 0.3
@@ -57,7 +57,7 @@ def learn(
 
 def _trust(learner: Learner, inputs: Array, error: float) -> float:
     nearness = _FURTHEST / max(float(np.abs(inputs).max()), _FURTHEST)
-    return nearness**2 * float(learner.noise.weights(np.asarray(error)))
+    return nearness**2 * float(learner.likelihood.weights(np.asarray(error)))
 
 
 def _absorb(learner: Learner, row: Array, target: float, weight: float, forgetting: float) -> None:

@@ -2,16 +2,16 @@
 
 from dataclasses import replace
 
+from it2cfnn.model.history import HistoryRow, record
+from it2cfnn.settings.regressor import Settings
 from it2cfnn.solver.damping import FixedRateDamping
 from it2cfnn.solver.levenberg_marquardt import Descent
 from it2cfnn.solver.records import StopReason
 from it2cfnn.training.execution import Progress
 from it2cfnn.training.fit import Fit
-from it2cfnn.training.history import HistoryRow, record
 from it2cfnn.training.objective import Objective, PartialObjective
 from it2cfnn.training.paper.units import in_unit_cube
 from it2cfnn.training.sample import Sample
-from it2cfnn.training.settings import Settings
 
 # A group that creeps forward makes way for the others after so many steps.
 _MOST_GROUP_STEPS = 100
@@ -27,15 +27,15 @@ def fit_hierarchically(
     Conditioning and rank are recorded only where there is `progress` to show.
     """
     rows, scaling = in_unit_cube(sample)
-    (architecture,), noise = start.stack.architectures, start.noise
+    (architecture,), likelihood = start.stack.architectures, start.likelihood
     theta = architecture.project(architecture.pack(scaling.to_standard(start.networks[0])))
     misfit, history, reason = rows.misfit(start.stack, theta), list[HistoryRow](), None
     while reason is None:
         if progress:
             progress("Tuning group by group", len(history) / settings.max_iter)
         # Only the robust loss depends on the scale of the noise.
-        noise = noise.refitted(misfit.residuals(theta), rows.weights, 0.0)
-        objective = Objective(misfit, noise)
+        likelihood = likelihood.refitted(misfit.outputs(theta), misfit.targets, rows.weights, 0.0)
+        objective = Objective(misfit, likelihood)
         cost = before = objective.cost(theta)
         for group, free in architecture.groups.items():
             if free.stop == free.start:

@@ -7,12 +7,13 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from it2cfnn.arrays import Array, row_blocks
+from it2cfnn.likelihoods import Likelihood
 from it2cfnn.network.architecture import Architecture
 from it2cfnn.network.rules import Rules
+from it2cfnn.settings.regressor import Settings, architecture_for
 from it2cfnn.training.fit import Fit
 from it2cfnn.training.paper.units import in_unit_cube
 from it2cfnn.training.sample import Sample
-from it2cfnn.training.settings import Settings, architecture_for
 from it2cfnn.training.tasks import SEARCH_ROWS, empty_fit
 
 # Distances from this many rows are held at a time.
@@ -23,7 +24,7 @@ _EIGENVALUE_FLOOR = 1e-6
 
 
 def knn_fit(
-    samples: Sequence[Sample], settings: Settings, dof: float, rng: np.random.Generator
+    samples: Sequence[Sample], settings: Settings, likelihood: Likelihood, rng: np.random.Generator
 ) -> Fit:
     """A network for each of `samples`, which differ in their targets alone."""
     n_rules = min(int(settings.n_rules), len(samples[0]))
@@ -32,7 +33,7 @@ def knn_fit(
         scaling.to_user(knn_start(rows, architecture, settings.epsilon, rng))
         for rows, scaling in map(in_unit_cube, samples)
     ]
-    return empty_fit(samples, settings, dof).with_networks(networks)
+    return empty_fit(samples, settings, likelihood).with_networks(networks)
 
 
 def knn_start(

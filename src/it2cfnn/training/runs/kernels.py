@@ -4,50 +4,13 @@ In NumPy a step costs tens of microseconds however little it computes, which rul
 of thousands of steps that a slow plant needs. Import this module only to train: Numba is heavy.
 """
 
-from collections.abc import Callable
-from functools import wraps
 from math import exp, log
-from pickle import UnpicklingError
-from typing import Any
 
 import numpy as np
-from numba import njit
 
 from it2cfnn.arrays import Array, Indices
+from it2cfnn.dynamics.compiling import FADED, compiled
 from it2cfnn.network.forward import LARGEST_LOG_POWER, SMALLEST_LOG_POWER, SMALLEST_SQUARE
-
-# Sums may be reordered, so that they use vector instructions. NaN keeps its meaning.
-# With no check for a division by 0, a loop needs no counting of references to its arrays.
-_OPTIONS: dict[str, Any] = {"fastmath": {"reassoc", "contract"}, "error_model": "numpy"}
-# A sensitivity under this is 0. Left to decay further it would be subnormal, which is slow.
-FADED = 1e-100
-
-
-def inlined(function: Callable[..., Any]) -> Any:
-    """A part of compiled functions, so small that a call would cost as much as its work."""
-    return njit(function, inline="always", **_OPTIONS)
-
-
-def called(function: Callable[..., Any]) -> Any:
-    """A larger part of compiled functions, which is cached with them."""
-    return njit(function, **_OPTIONS)
-
-
-def compiled(function: Callable[..., Any]) -> Any:
-    try:
-        kernel = njit(function, cache=True, **_OPTIONS)
-    except RuntimeError:  # no folder can be written to, so each process compiles for itself
-        return njit(function, **_OPTIONS)
-
-    @wraps(function)
-    def run(*arguments: Any) -> Any:
-        try:
-            return kernel(*arguments)
-        except (EOFError, UnpicklingError):  # the cache is damaged, as by a full disk
-            kernel.recompile()
-            return kernel(*arguments)
-
-    return run
 
 
 @compiled
@@ -150,17 +113,17 @@ def feed_forward(
 
 @compiled
 def feed_backward(
-    blame: Array, by_state: Array, steps: Indices, lags: Indices, fed: Indices, differenced: bool
+    adjoint: Array, by_state: Array, steps: Indices, lags: Indices, fed: Indices, differenced: bool
 ) -> None:
-    """The transpose of `feed_forward`: pass `blame` (row, result) back to the rows before."""
-    n_rows, n_results = blame.shape
+    """The transpose of `feed_forward`: pass the `adjoint` (row, result) back to the rows before."""
+    n_rows, n_results = adjoint.shape
     for row in range(n_rows - 1 if differenced else 0, 0, -1):
         if steps[row]:
             for result in range(n_results):
-                blame[row - 1, result] += blame[row, result]
+                adjoint[row - 1, result] += adjoint[row, result]
     for row in range(n_rows - 1, 0, -1):
         for result in range(n_results):
             for column in range(len(lags)):
                 if lags[column] <= steps[row]:
                     gain = by_state[row, result, column]
-                    blame[row - lags[column], fed[column]] += gain * blame[row, result]
+                    adjoint[row - lags[column], fed[column]] += gain * adjoint[row, result]

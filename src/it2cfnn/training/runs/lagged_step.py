@@ -6,15 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from it2cfnn.arrays import Array, Indices
+from it2cfnn.dynamics.state_runs import BOUND
 from it2cfnn.network.architecture import Stack
 from it2cfnn.network.forward import forward
 from it2cfnn.network.jacobian import input_gradient, jacobian
 from it2cfnn.network.rules import Rules
 from it2cfnn.series.simulation import Feedback
 from it2cfnn.training.runs.basis import Basis
-
-# In standard deviations of the output. A run held here still has a finite, very large error.
-BOUND = 100.0
 
 
 @dataclass(frozen=True)
@@ -52,7 +50,7 @@ class LaggedStep:
             by_state[:, output] = unit * on_lags[:n_lagged].T
         return by_parameter, by_state
 
-    def site(self, network: int, rows: Array) -> tuple[Array, Array]:
+    def network_inputs(self, network: int, rows: Array) -> tuple[Array, Array]:
         return self._columns(rows), self.units * (np.arange(len(self.units)) == network)
 
     def _columns(self, rows: Array) -> Array:

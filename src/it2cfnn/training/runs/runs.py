@@ -4,19 +4,18 @@ The model is known only as a `Step`: a function from one row to its results, wit
 columns of a row are earlier results, so sensitivities are fed back just as the results are.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from typing import Generic, Protocol, Self, TypeVar
 
 import numpy as np
-from scipy.fft import next_fast_len
 
-from it2cfnn.arrays import TINY, Array, Indices, row_blocks
-from it2cfnn.evaluation.folds import Fold
+from it2cfnn.arrays import Array, Indices, row_blocks
+from it2cfnn.dynamics.horizons import redundancy
+from it2cfnn.likelihoods import SMALLEST_VARIANCE
 from it2cfnn.network.architecture import Stack
 from it2cfnn.series.simulation import Feedback, LaggedRows
-from it2cfnn.training.noise import SMALLEST_VARIANCE
-from it2cfnn.training.objective import Channel, Weighing
+from it2cfnn.training.objective import Sensitivity, Weighing
 
 # Rows whose derivatives are held at once. More leave the cache; fewer add to NumPy's overhead.
 BLOCK_ROWS = 1000
@@ -25,8 +24,6 @@ BLOCK_ROWS = 1000
 _REDUNDANCY_POWER = 0.75
 # The size of an output's errors is this quantile of them.
 _LARGE_ERRORS = 0.9
-# So many runs pass through a row when a model is judged, if that takes no more than so many rows.
-_JUDGED_PASSES, _JUDGED_ROWS = 8, 10_000
 
 
 class Simulator(Protocol):
@@ -45,7 +42,7 @@ class Step(Simulator, Protocol):
     def jacobians(self, theta: Array, rows: Array) -> tuple[Array, Array]:
         """By the parameters and by the fed-back columns, each (row, result, ...)."""
 
-    def site(self, network: int, rows: Array) -> tuple[Array, Array]:
+    def network_inputs(self, network: int, rows: Array) -> tuple[Array, Array]:
         """The columns that one network is given, and how far its output moves each result."""
 
 
@@ -100,14 +97,6 @@ class Runs:
         return sums - (sums - errors)[np.arange(len(self)) - self.steps]
 
 
-def judged_runs(series: LaggedRows, folds: Sequence[Fold], horizon: int) -> list[Runs]:
-    """For each fold. Only the rows that it holds out have a weight."""
-    count = len(series)
-    n_rows = max(count, min(_JUDGED_PASSES * count, _JUDGED_ROWS))
-    weights = (np.bincount(fold.held_out, minlength=count).astype(float) for fold in folds)
-    return [Runs.of(series, horizon, n_rows, each) for each in weights]
-
-
 @dataclass(frozen=True)
 class TrainingRuns:
     """Runs, and how a stack of networks becomes the step that makes them."""
@@ -124,10 +113,12 @@ class TrainingRuns:
 
 @dataclass
 class RunMisfit(Generic[Stepping]):
-    """A residual for each row and output. `gains` make those of all outputs alike in size."""
+    """Its outputs are the runs' errors, for each row and each of the plant's outputs, and so its
+    targets are 0. `gains` make the errors of all outputs alike in size."""
 
     step: Stepping
     runs: Runs
+    targets: Array
     weights: Array
     gains: Array
     # The solver linearizes where it has just asked for the cost: that run is not repeated.
@@ -142,7 +133,8 @@ class RunMisfit(Generic[Stepping]):
         alike = redundancy(counted.clip(-2 * sizes, 2 * sizes), int(runs.steps.max()) + 1)
         weights = runs.weights[:, None] / alike**_REDUNDANCY_POWER
         gains = np.exp(np.log(sizes).mean()) / sizes
-        return cls(step, runs, weights.ravel(), gains, (theta.copy(), errors, visited))
+        latest = theta.copy(), errors, visited
+        return cls(step, runs, np.zeros(weights.size), weights.ravel(), gains, latest)
 
     def project(self, theta: Array) -> Array:
         return self.step.project(theta)
@@ -150,7 +142,7 @@ class RunMisfit(Generic[Stepping]):
     def recentered(self, theta: Array) -> Array | None:
         return None
 
-    def residuals(self, theta: Array) -> Array:
+    def outputs(self, theta: Array) -> Array:
         return (self.gains * self._run(theta)[0]).ravel()
 
     def visited(self, theta: Array) -> Array:
@@ -169,18 +161,18 @@ class LaggedMisfit(RunMisfit[Step]):
     keeps_jacobian = False
 
     def jacobians(self, theta: Array, weighing: Weighing) -> Iterator[tuple[slice, Array, Array]]:
-        residuals, visited, width = self.residuals(theta), self.visited(theta), len(self.gains)
+        outputs, visited, width = self.outputs(theta), self.visited(theta), len(self.gains)
         propagate = self._propagator(len(theta))
         for block in row_blocks(len(visited), BLOCK_ROWS):
             at = slice(width * block.start, width * block.stop)
-            scale = self.gains * weighing(at, residuals[at]).reshape(-1, width)
+            scale = self.gains * weighing(at, outputs[at]).reshape(-1, width)
             yield (
                 at,
-                residuals[at],
+                outputs[at],
                 propagate(*self.step.jacobians(theta, visited[block]), block, scale),
             )
 
-    def channel(self, theta: Array, network: int, scale: Array) -> Channel:
+    def sensitivity(self, theta: Array, network: int, scale: Array) -> Sensitivity:
         from it2cfnn.training.runs.kernels import feed_backward
 
         visited, feedback = self.visited(theta), self.step.feedback
@@ -188,20 +180,20 @@ class LaggedMisfit(RunMisfit[Step]):
             self.step.jacobians(theta, visited)[1],
             self.gains * scale.reshape(-1, len(self.gains)),
         )
-        columns, reach = self.step.site(network, visited)
+        columns, reach = self.step.network_inputs(network, visited)
 
-        def effect(changes: Array) -> Array:
+        def forward(changes: Array) -> Array:
             direct = np.multiply(changes.T[:, None], reach[:, None], order="C")
             return self._propagator(len(changes))(direct, by_state, slice(None), scale)
 
-        def blame(residuals: Array) -> Array:
+        def adjoint(residuals: Array) -> Array:
             each = scale * residuals.reshape(scale.shape)
             wiring = feedback.column_lags, feedback.column_outputs, feedback.differenced
             feed_backward(each, by_state, self.runs.steps, *wiring)
             return each @ reach
 
-        return Channel(
-            columns, np.full(len(visited), np.sqrt(np.square(scale).mean())), effect, blame
+        return Sensitivity(
+            columns, np.full(len(visited), np.sqrt(np.square(scale).mean())), forward, adjoint
         )
 
     def _propagator(self, size: int) -> Callable[[Array, Array, slice, Array], Array]:
@@ -219,11 +211,3 @@ class LaggedMisfit(RunMisfit[Step]):
             return direct.reshape(scale.size, size).T
 
         return propagate
-
-
-def redundancy(values: Array, n_lags: int) -> Array:
-    """For each column, over how many steps it repeats itself, whether it drifts or swings."""
-    size = next_fast_len(len(values) + n_lags, real=True)
-    spectrum = np.square(np.abs(np.fft.rfft(values, size, axis=0)))
-    covariances = np.fft.irfft(spectrum, size, axis=0)[: min(n_lags, len(values))]
-    return np.maximum(2 * np.square(covariances / (covariances[0] + TINY)).sum(axis=0) - 1, 1.0)

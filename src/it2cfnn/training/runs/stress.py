@@ -6,9 +6,9 @@ That needs no poles, so it works at any order.
 
 import numpy as np
 
-from it2cfnn.arrays import Array, rms
+from it2cfnn.arrays import Array, Indices, rms
+from it2cfnn.dynamics.state_runs import BOUND
 from it2cfnn.series.simulation import LaggedRows
-from it2cfnn.training.runs.lagged_step import BOUND
 from it2cfnn.training.runs.runs import Step
 
 # There are so many runs, each of so many pieces.
@@ -21,23 +21,34 @@ _HARDER_DRIVE = 1.1
 _FORGOTTEN = 0.02
 
 
+def shuffled_runs(n_rows: int, n_steps: int, shortest_piece: int) -> tuple[Indices, Indices]:
+    """The rows and the steps of runs, end to end, that are made of random pieces of a record."""
+    n_steps = max(n_steps, _RUNS * shortest_piece)
+    steps, length = np.tile(np.arange(n_steps), _RUNS), -(-n_steps // _RUNS)
+    pieces = np.cumsum(steps % length == 0)
+    firsts = np.random.default_rng(0).integers(n_rows, size=pieces[-1] + 1)
+    return (firsts[pieces] + steps % length) % n_rows, steps
+
+
+def furthest_allowed(of_the_line: float) -> float:
+    """How far a run may leave the recorded range, in widths of it, given how far a line does."""
+    return min(1 + 2 * of_the_line, BOUND / 10)
+
+
 class StressTest:
     """`line` tells what to expect. A plant that is slow to return, or integrates, is excused."""
 
     def __init__(self, series: LaggedRows, n_steps: int, line: tuple[Step, Array]) -> None:
-        fed, rng = series.feedback.column_outputs, np.random.default_rng(0)
-        n_steps = max(n_steps, _RUNS * max(series.feedback.lags, default=1))
-        steps, length = np.tile(np.arange(n_steps), _RUNS), -(-n_steps // _RUNS)
-        pieces = np.cumsum(steps % length == 0)
-        firsts = rng.integers(len(series), size=pieces[-1] + 1)
-        rows = _HARDER_DRIVE * series.features[(firsts[pieces] + steps % length) % len(series)]
+        fed = series.feedback.column_outputs
+        at, steps = shuffled_runs(len(series), n_steps, max(series.feedback.lags, default=1))
+        rows = _HARDER_DRIVE * series.features[at]
         self._ends = ends = np.array([series.targets.min(axis=0), series.targets.max(axis=0)])
         # The pushed runs start from the corners of the range in turn.
-        pushed, sides = rows.copy(), np.repeat(np.arange(_RUNS), n_steps)[:, None] >> fed & 1
+        pushed, sides = rows.copy(), (np.cumsum(steps == 0) - 1)[:, None] >> fed & 1
         pushed[:, : len(fed)] = (ends + _PUSH * (ends - ends[::-1]))[sides, fed]
         self._rows, self._steps = np.concatenate([pushed, rows]), np.tile(steps, 2)
         outside, left = self._distances(*line)
-        self._furthest = min(1 + 2 * outside.max(), BOUND / 10)
+        self._furthest = furthest_allowed(outside.max())
         self._is_late = np.maximum.accumulate(left.max(axis=(0, 2))[::-1])[::-1] < _FORGOTTEN
 
     def is_failed_by(self, step: Step, theta: Array) -> bool:

@@ -3,38 +3,34 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from math import inf
 
 import numpy as np
 
 from it2cfnn.arrays import Array
+from it2cfnn.dynamics.horizons import Horizons
 from it2cfnn.evaluation.baselines import LinearModel
-from it2cfnn.evaluation.folds import N_FOLDS, Fold, block_folds, time_blocks
-from it2cfnn.evaluation.judge import Score, spread_of
+from it2cfnn.evaluation.folds import N_FOLDS, Fold
+from it2cfnn.likelihoods import Gaussian, Likelihood, first_likelihood
 from it2cfnn.network.architecture import Stack
 from it2cfnn.network.rules import Rules
 from it2cfnn.network.scaling import Scaling
+from it2cfnn.series.choice import USUAL_HORIZON
 from it2cfnn.series.simulation import LaggedRows
+from it2cfnn.settings.regressor import Settings
 from it2cfnn.solver.records import StopReason
 from it2cfnn.training.fit import STEPS_PER_ESTIMATE, Fit, tune
 from it2cfnn.training.growth.dictionary import find_switches
 from it2cfnn.training.growth.short_start import as_short
-from it2cfnn.training.noise import ROBUST_DOF, Noise
 from it2cfnn.training.recipes.lines import Recipe
 from it2cfnn.training.runs.basis import Basis
+from it2cfnn.training.runs.free_runs import FreeRunTask
 from it2cfnn.training.runs.lagged_step import LaggedStep
-from it2cfnn.training.runs.runs import Runs, TrainingRuns, judged_runs
-from it2cfnn.training.runs.series import (
-    LENGTHENING,
-    USUAL_HORIZON,
-    Horizons,
-    despiked,
-    standardize_series,
-)
+from it2cfnn.training.runs.runs import TrainingRuns
+from it2cfnn.training.runs.series import despiked, standardize_series
 from it2cfnn.training.runs.stress import StressTest
 from it2cfnn.training.sample import Sample
-from it2cfnn.training.settings import Settings
 from it2cfnn.training.tasks import LINE_STEPS, SEARCH_ROWS, empty_fit
+from it2cfnn.trials import RUNS, Trial
 
 # Halfway to equal variances. All the way, noise and rounding would weigh as much as the signal.
 _WHITENING = 0.5
@@ -43,9 +39,10 @@ _FINAL_PASSES = 3
 
 
 @dataclass(frozen=True)
-class RunTask:
+class RunTask(FreeRunTask):
     series: LaggedRows  # in standard units
     scalings: list[Scaling]
+    y_scales: Array
     offsets: Array
     basis: Basis
     horizons: Horizons
@@ -63,12 +60,9 @@ class RunTask:
         horizons = Horizons.of(series.feedback.accumulated(series.targets), horizon)
         has_line = settings.base is not None and settings.init == "grow"
         basis, units = Basis.of(series.features, _WHITENING * has_line), np.ones(len(offsets))
-        task = cls(series, scalings, offsets, basis, horizons, units, series is not raw)
+        y_scales = np.array([scaling.y_scale for scaling in scalings])
+        task = cls(series, scalings, y_scales, offsets, basis, horizons, units, series is not raw)
         return replace(task, units=task._usual_effects(settings)) if has_line else task
-
-    @cached_property
-    def folds(self) -> list[Fold]:
-        return block_folds(time_blocks(len(self.series)))[: self.most_folds]
 
     @cached_property
     def one_step(self) -> "RunTask | None":
@@ -76,25 +70,18 @@ class RunTask:
             return None
         return replace(self, horizons=self.horizons._replace(trained=1))
 
-    @property
-    def judged_steps(self) -> int:
-        return self.horizons.judged
-
     def step_of(self, stack: Stack) -> LaggedStep:
         return LaggedStep(stack, self.series.feedback, self.offsets, self.units, self.basis)
 
     def data(self, fold: Fold | None, is_search: bool = True) -> TrainingRuns:
-        count, weights = len(self.series), np.ones(len(self.series))
-        if fold:
-            weights[fold.held_out] = 0.0
+        count = len(self.series)
         if is_search:
             # Few long runs would show little of a long record, so it gets more rows.
             n_rows = min(count, self.most_rows * max(count // N_FOLDS, SEARCH_ROWS) // SEARCH_ROWS)
         else:
             passes = _FINAL_PASSES if self.one_step else 1
             n_rows = max(count, min(passes * count, self.most_rows))
-        runs = Runs.of(self.series, self.horizons.trained, n_rows, weights)
-        return TrainingRuns(runs, self.step_of)
+        return TrainingRuns(self._training_runs(fold, self.horizons.trained, n_rows), self.step_of)
 
     def samples(self, fold: Fold | None) -> list[Sample]:
         series = self.series
@@ -103,58 +90,54 @@ class RunTask:
         targets = (series.targets[rows] + self.offsets) / self.units
         return [Sample(columns, target, np.ones(len(rows))) for target in targets.T]
 
-    def line(self, fold: Fold | None, settings: Settings, dof: float) -> Fit:
+    def line(self, fold: Fold | None, settings: Settings, likelihood: Likelihood) -> Fit:
         samples, whole = self.samples(fold), self.data(fold)
-        fit = empty_fit(samples, settings, dof)
+        fit = empty_fit(samples, settings, likelihood)
         if settings.base is None:
             return fit
         networks, priors = [], []
         for sample, rules, prior in zip(samples, fit.networks, fit.priors, strict=True):
-            line = _one_step_line(sample, dof)
+            line = _one_step_line(sample, likelihood)
             intercept = float(line.intercept)
             networks.append(replace(rules, base_intercept=intercept, base_slopes=line.slopes))
             # Runs say little about some directions. In those the one-step line stands.
             priors.append(prior.with_means(base=line.slopes, intercept=intercept))
-        fit, longest = Fit.of(networks, priors, fit.noise), self.horizons.trained
-        for horizon in (longest // LENGTHENING**2, longest // LENGTHENING):
+        fit = Fit.of(networks, priors, fit.likelihood)
+        for horizon in self._shorter_horizons():
             if horizon > 1:
                 data = replace(whole, runs=whole.runs.cut_to(horizon))
-                fit = tune(fit.moved_to(data, dof), data, settings, STEPS_PER_ESTIMATE)
-        return tune(fit.moved_to(whole, dof), whole, settings, LINE_STEPS)
+                fit = tune(fit.moved_to(data, likelihood), data, settings, STEPS_PER_ESTIMATE)
+        return tune(fit.moved_to(whole, likelihood), whole, settings, LINE_STEPS)
 
     def recipe_line(self, fold: Fold | None, settings: Settings) -> Fit:
         assert self.recipe is not None
         line = self.recipe.line_without(self.series.rows[fold.held_out if fold else slice(0)])
-        fit = empty_fit(self.samples(fold), settings, inf)
+        fit = empty_fit(self.samples(fold), settings, Gaussian())
         networks = [
             replace(rules, base_intercept=float(intercept), base_slopes=slopes)
             for rules, intercept, slopes in zip(
                 fit.networks, line.intercept, line.slopes.T, strict=True
             )
         ]
-        fit = fit.with_networks(self.in_own_units(networks)).moved_to(self.data(fold), inf)
+        fit = fit.with_networks(self.in_own_units(networks)).moved_to(self.data(fold), Gaussian())
         return replace(fit, stop_reason=StopReason.CONVERGED)
 
     def as_short(self, line: Fit) -> Fit:
         switches = find_switches(self.series.features.T)
-        pairs = zip(self.step_of(line.stack).on_lags(line.theta), self.samples(None), strict=True)
+        pairs = zip(self.step(line).on_lags(line.theta), self.samples(None), strict=True)
         return line.with_networks([as_short(n, switches, rows) for n, rows in pairs]).anchored()
 
-    def score(self, fits: Sequence[Fit]) -> Score:
-        pairs, parts = zip(self._judged_runs, fits, strict=True), []
-        for runs, fit in pairs:
-            errors, counts = runs.errors(self.step_of(fit.stack), fit.theta)[0], runs.weights > 0
-            parts.append((errors[counts], runs.positions[counts], runs.weights[counts]))
-        errors, positions, weights = map(np.concatenate, zip(*parts, strict=True))
-        scales = np.array([scaling.y_scale for scaling in self.scalings])
-        spread = scales * spread_of(self.series.feedback.accumulated(self.series.targets))
-        return Score.of(scales * errors, time_blocks(len(self.series))[positions], spread, weights)
+    def step(self, fit: Fit) -> LaggedStep:
+        return self.step_of(fit.stack)
+
+    def as_trial(self, trial: Trial, fits: Sequence[Fit]) -> Trial:
+        return trial._replace(trained_on=RUNS) if self.one_step else trial
 
     def runs_away(self, fit: Fit) -> bool:
-        return self._stress_test.is_failed_by(self.step_of(fit.stack), fit.theta)
+        return self._stress_test.is_failed_by(self.step(fit), fit.theta)
 
     def in_user_units(self, fit: Fit) -> list[Rules]:
-        pairs = zip(self._own_scalings, self.step_of(fit.stack).on_lags(fit.theta), strict=True)
+        pairs = zip(self._own_scalings, self.step(fit).on_lags(fit.theta), strict=True)
         return [scaling.to_user(rules) for scaling, rules in pairs]
 
     def in_own_units(self, networks: Sequence[Rules]) -> list[Rules]:
@@ -167,14 +150,10 @@ class RunTask:
         return [replace(scaling, y_scale=scaling.y_scale * unit) for scaling, unit in pairs]
 
     @cached_property
-    def _judged_runs(self) -> list[Runs]:
-        return judged_runs(self.series, self.folds, self.horizons.judged)
-
-    @cached_property
     def _stress_test(self) -> StressTest:
-        line = self.line(None, Settings(), ROBUST_DOF if self.has_spikes else inf)
+        line = self.line(None, Settings(), first_likelihood("auto", self.has_spikes))
         n_steps = max(self.horizons.judged, USUAL_HORIZON)
-        return StressTest(self.series, n_steps, (self.step_of(line.stack), line.theta))
+        return StressTest(self.series, n_steps, (self.step(line), line.theta))
 
     def _usual_effects(self, settings: Settings) -> Array:
         """What the inputs add to a step of the line, or else what would move a run by its spread.
@@ -182,24 +161,24 @@ class RunTask:
         A slow plant adds up what each step gets, so its rules are expected to be small.
         """
         data, features = self.data(self.folds[0]), self.series.features
-        line = self.line(self.folds[0], settings, ROBUST_DOF if self.has_spikes else inf)
+        line = self.line(self.folds[0], settings, first_likelihood("auto", self.has_spikes))
         misfit, gains = data.misfit(line.stack, line.theta), []
         for number in range(len(self.units)):
-            channel = misfit.channel(line.theta, number, np.ones(misfit.weights.shape))
-            effects = channel.effect(features[data.runs.positions].T.copy())
+            sensitivity = misfit.sensitivity(line.theta, number, np.ones(misfit.weights.shape))
+            effects = sensitivity.forward(features[data.runs.positions].T.copy())
             gains.append(np.sqrt(np.square(effects).mean() * len(self.units)))
         inputs = slice(len(self.series.feedback.column_lags), None)
-        slopes = np.array([n.base_slopes for n in self.step_of(line.stack).on_lags(line.theta)])
+        slopes = np.array([n.base_slopes for n in self.step(line).on_lags(line.theta)])
         drives = (features[:, inputs] @ slopes[:, inputs].T).std(axis=0)
         return np.maximum(drives, 1 / np.nan_to_num(gains, nan=1.0, posinf=1.0).clip(1.0))
 
 
-def _one_step_line(sample: Sample, dof: float) -> LinearModel:
+def _one_step_line(sample: Sample, likelihood: Likelihood) -> LinearModel:
     """Least squares. Under the robust loss, targets are then drawn in by their weights."""
     X, target = sample.columns.T, sample.target
     line = LinearModel.fit(X, target)
-    for _ in range(STEPS_PER_ESTIMATE if dof < inf else 0):
+    for _ in range(STEPS_PER_ESTIMATE if likelihood.is_robust else 0):
         errors = target - line.predict(X)
-        trust = Noise.of(errors, dof).weights(errors).clip(max=1.0)
+        trust = likelihood.fitted(errors).weights(errors).clip(max=1.0)
         line = LinearModel.fit(X, target - (1 - trust) * errors)
     return line

@@ -3,13 +3,13 @@
 import numpy as np
 
 from it2cfnn.arrays import Array, rms
+from it2cfnn.dynamics.signals import Delays, smoothed_spikes
 from it2cfnn.errors import InputError
 from it2cfnn.evaluation.baselines import LinearModel
 from it2cfnn.series.lags import LagPlan
 from it2cfnn.training.lag_search.problem import LagProblem
 from it2cfnn.training.lag_search.relevance import OneStepTests, complete_rows
 from it2cfnn.training.recipes.response import UNUSED, ResponseFit
-from it2cfnn.training.states.signals import Delays, smoothed_spikes
 from it2cfnn.training.tasks import SEARCH_ROWS
 
 # Lags of the output under the tests of the inputs.

@@ -8,16 +8,16 @@ import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
 from it2cfnn.arrays import TINY, Array
+from it2cfnn.likelihoods import Likelihood
 from it2cfnn.network.architecture import EVEN_REDUCTION, Architecture
 from it2cfnn.network.forward import contributions
 from it2cfnn.network.rules import Rules
-from it2cfnn.network.states import StateNetwork
+from it2cfnn.network.state_network import StateNetwork
+from it2cfnn.settings.regressor import Settings
 from it2cfnn.training.fit import Fit, TrainingData
 from it2cfnn.training.growth.loop import Move
 from it2cfnn.training.growth.moves import FullRuleMoves
-from it2cfnn.training.noise import Noise
 from it2cfnn.training.prior import STAY, Prior
-from it2cfnn.training.settings import Settings
 from it2cfnn.training.states.runs import StateRuns
 
 # So many conditions are scored, and the best few compete in the solver.
@@ -31,7 +31,7 @@ _OF_RULES = {"transforms": 0.2, "centers": 0.2, "outputs": 1.0, "slopes": 1.0, "
 _OF_UNCERTAINTY, _OF_THE_BASE, _OF_ROUTES = 25.0, 0.01, 1.0
 
 
-def as_fit(network: StateNetwork, noise: Noise, epsilon: float) -> Fit:
+def as_fit(network: StateNetwork, likelihood: Likelihood, epsilon: float) -> Fit:
     of_rules = Prior(
         {**_OF_RULES, "delta": _OF_UNCERTAINTY, "reduction": _OF_UNCERTAINTY},
         {"beta": 1.0, "delta": epsilon, "reduction": EVEN_REDUCTION},
@@ -43,7 +43,7 @@ def as_fit(network: StateNetwork, noise: Noise, epsilon: float) -> Fit:
         {"intercept": STAY, "base": np.where(is_route, 0.0, STAY)},
         is_fixed=True,
     )
-    return Fit.of(network.as_networks(), [of_rules, *[of_lines] * len(network.matrix)], noise)
+    return Fit.of(network.as_networks(), [of_rules, *[of_lines] * len(network.matrix)], likelihood)
 
 
 @dataclass(frozen=True)
@@ -63,9 +63,11 @@ class StateRuleMoves:
         tried = self._conditions(network, visited[self.data.runs.weights > 0])
         objective, terms = fit.objective_of(misfit), contributions(tried, visited)
         gram, pull = np.zeros(1), np.zeros(1)
-        for at, residuals, jacobian in misfit.jacobians(fit.theta, objective.scale, terms):
+        for at, outputs, jacobian in misfit.jacobians(fit.theta, objective.scale, terms):
             gram = gram + jacobian @ jacobian.T
-            pull = pull + jacobian @ (objective.scale(at, residuals) * residuals)
+            pull = pull + jacobian @ (
+                objective.scale(at, outputs) * objective.residuals(at, outputs)
+            )
         if not np.isfinite(gram).all():
             return []
         steps = _best_steps(fit, network, gram, pull, np.asarray(objective.ridge))
@@ -121,7 +123,7 @@ class StateRuleMoves:
         for share in _SHARES:
             moved = fit.stack.unpack(fit.stack.project(fit.theta + share * change))
             network = StateNetwork.of(moved, n_outputs).with_rules(rule, share * routes[:, None])
-            sizes.append(as_fit(network, fit.noise, self.settings.epsilon))
+            sizes.append(as_fit(network, fit.likelihood, self.settings.epsilon))
         objective = sizes[-1].objective(data)
         best = min(sizes, key=lambda each: objective.cost(each.theta))
         return replace(best, history=fit.history)
@@ -134,7 +136,7 @@ def _best_steps(
     each, the change of those parameters, and its routes."""
     first, width = fit.stack.architectures[0].size, 1 + network.matrix.shape[1]
     places = np.arange(first, len(pull)).reshape(len(network.matrix), -1)
-    old, variance = np.r_[:first, places[:, :width].ravel()], fit.noise.variance
+    old, variance = np.r_[:first, places[:, :width].ravel()], fit.likelihood.variance
     present = gram[np.ix_(old, old)]
     damping = ridge + variance + np.finfo(float).eps ** 0.75 * present.diagonal().max()
     factor, found = cho_factor(present + np.diag(damping)), []

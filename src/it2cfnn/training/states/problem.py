@@ -5,24 +5,19 @@ from typing import NamedTuple
 import numpy as np
 
 from it2cfnn.arrays import Array, Indices
+from it2cfnn.dynamics.horizons import Horizons
+from it2cfnn.dynamics.signals import Delays, Units, delayed, without_spikes
+from it2cfnn.dynamics.state_runs import WARM_UP
 from it2cfnn.errors import InputError
 from it2cfnn.series.recordings import Recording
+from it2cfnn.series.simulation import Feedback, LaggedRows
+from it2cfnn.settings.regressor import Settings
+from it2cfnn.settings.state_space import StateSettings, check_state_settings
 from it2cfnn.training.execution import Executor
 from it2cfnn.training.lag_search.feedback import find_loops
 from it2cfnn.training.lag_search.problem import LagProblem
 from it2cfnn.training.lag_search.relevance import Loops, complete_rows
-from it2cfnn.training.runs.series import Horizons
-from it2cfnn.training.settings import Settings
 from it2cfnn.training.states.dead_times import guess_onsets
-from it2cfnn.training.states.runs import WARM_UP
-from it2cfnn.training.states.settings import StateSettings
-from it2cfnn.training.states.signals import (
-    Delays,
-    Units,
-    delayed,
-    known_at,
-    without_spikes,
-)
 from it2cfnn.training.states.step_tests import StepResponse
 from it2cfnn.training.states.task import StateTask
 
@@ -72,14 +67,14 @@ class StateProblem(NamedTuple):
 
         return tuple(None if o is None else int(delay(i, o)) for i, o in enumerate(onsets))
 
-    def tasks(self, settings: StateSettings, rows: Indices | None = None) -> list[StateTask]:
-        """`rows` are those to train and to judge on, if another model is to be compared there."""
+    def tasks(self, settings: StateSettings, wanted: Indices) -> list[StateTask]:
+        """They learn the outputs of the `wanted` rows, as far as the state is known there."""
         (y, X), p = self.recording, self.recording.y.shape[1]
         is_free = settings.n_states == "auto" and settings.n_rules in ("auto", 0)
         response = self.response if is_free else None
         shapes = self._shapes(settings.n_states, response)
         drives = {shape: delayed(X, shape[1]) for shape in shapes}
-        rows = self._settled_rows(np.hstack(list(drives.values()))) if rows is None else rows
+        rows = np.intersect1d(self._settled_rows(np.hstack(list(drives.values()))), wanted)
         if len(rows) < FEWEST_ROWS // 2:
             raise InputError(
                 "The rows have too many gaps to fit states to. Fill some, or use NARX."
@@ -88,11 +83,12 @@ class StateProblem(NamedTuple):
         steps = None if settings.horizon == "auto" else int(settings.horizon)
         trained, judged = Horizons.of(y[rows], steps)
         # Each run has its rows of warm-up, so shorter ones would cost more than they show.
-        about = rows, self.units.scales[:p], Horizons(max(trained, WARM_UP), judged)
+        horizons = Horizons(max(trained, WARM_UP), judged)
+        series = LaggedRows(np.empty((len(rows), 0)), y[rows], rows, Feedback((), p))
+        about = rows, series, self.units.scales[:p], horizons
+        shared = check_state_settings(settings), response
         return [
-            StateTask(
-                y, measured, known_at(drive, rows), *about, n, delays, shapes[n, delays], response
-            )
+            StateTask(y, measured, drive, *about, n, delays, shapes[n, delays], *shared)
             for (n, delays), drive in drives.items()
             if n == next(iter(shapes))[0]
             or (n + p) * (n + drive.shape[1]) * _READINGS_PER_WEIGHT <= len(rows) * p

@@ -1,4 +1,4 @@
-"""Runs that begin from a state which is estimated from the rows before them, and their errors."""
+"""The errors of runs with hidden states, and their derivatives."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -6,16 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from it2cfnn.arrays import Array, Indices
+from it2cfnn.dynamics.state_runs import BOUND, run_edges, runs_from, simulated, warmed_up
 from it2cfnn.network.architecture import Architecture, Stack
-from it2cfnn.network.states import StateNetwork
+from it2cfnn.network.state_network import StateNetwork
 from it2cfnn.series.simulation import Feedback
 from it2cfnn.training.objective import Weighing
-from it2cfnn.training.runs.lagged_step import BOUND
 from it2cfnn.training.runs.runs import BLOCK_ROWS, RunMisfit, Runs
 
-# A state is estimated from at most so many rows. More would average out more noise, and would
-# follow a disturbance less well.
-WARM_UP = 30
 # The variance of the errors that is assumed until runs have shown it, and the least that is.
 _FIRST_NOISE, _LEAST_NOISE = 1e-3, 1e-12
 # Of β² - δ². Below it a set has an infinite slope at its centre, which no filter can work with.
@@ -24,46 +21,14 @@ _LEAST_EXPONENT = 0.5
 
 def after_warm_up(runs: Runs, rows: Indices, drive: Array, measured: Array) -> Runs:
     """`runs` are at `rows` of a recording. Each gets the rows before it, at no weight."""
-    starts, positions = np.flatnonzero(runs.steps == 0), np.arange(len(drive))
-    # A state cannot be carried through a row that lacks an input.
-    breaks = np.maximum.accumulate(np.where(np.isnan(drive).any(axis=1), positions, -1))
-    first = rows[runs.positions[starts]]
-    counts = np.minimum(WARM_UP, first - 1 - breaks[first])
-    lengths = counts + np.diff(starts, append=len(runs))
-    steps = np.arange(lengths.sum()) - np.repeat(np.cumsum(lengths) - lengths, lengths)
-    at, is_warm = np.repeat(first - counts, lengths) + steps, steps < np.repeat(counts, lengths)
-    at[~is_warm] = rows[runs.positions]  # a run that is padded stays on its last row
+    table, steps, is_own = warmed_up(rows[runs.positions], runs.steps, drive, measured)
 
     def padded(values: np.ndarray) -> np.ndarray:
         whole = np.zeros((len(steps), *values.shape[1:]), values.dtype)
-        whole[~is_warm] = values
+        whole[is_own] = values
         return whole
 
-    table = np.hstack([drive[at], np.where(is_warm[:, None], measured[at], np.nan)])
     return Runs(table, padded(runs.targets), steps, padded(runs.weights), padded(runs.positions))
-
-
-def first_states(network: StateNetwork, table: Array, steps: Indices, noise: Array) -> Array:
-    """For each of the runs that lie end to end."""
-    from it2cfnn.training.states import kernels
-
-    table = np.ascontiguousarray(table)
-    return kernels.first_states(network.flat, table, _edges(steps), noise, BOUND)
-
-
-def runs_from(
-    network: StateNetwork, table: Array, steps: Indices, firsts: Array, bound: float = BOUND
-) -> tuple[Array, Array]:
-    """The outputs, and the states and inputs, of each row."""
-    from it2cfnn.training.states import kernels
-
-    return kernels.simulate(network.flat, np.ascontiguousarray(table), _edges(steps), firsts, bound)
-
-
-def simulated(
-    network: StateNetwork, table: Array, steps: Indices, noise: Array
-) -> tuple[Array, Array]:
-    return runs_from(network, table, steps, first_states(network, table, steps, noise))
 
 
 @dataclass(frozen=True)
@@ -152,12 +117,8 @@ class StateMisfit(RunMisfit[StateStep]):
 
         if self._tangent is not None:
             self._latest = (theta.copy(), *super()._errors(theta))
-        residuals, visited, width, slopes = (
-            self.residuals(theta),
-            self.visited(theta),
-            len(self.gains),
-            [],
-        )
+        outputs, visited = self.outputs(theta), self.visited(theta)
+        width, slopes = len(self.gains), []
         network, runs = self.step.network(theta), self.runs
         architecture = self.step.stack.architectures[0]
         routes = np.ascontiguousarray(network.routes[:, _owners(architecture)])
@@ -173,10 +134,10 @@ class StateMisfit(RunMisfit[StateStep]):
                 ~np.isnan(runs.rows[block, -width:]),
                 runs.steps[block],
                 self.step.noise,
-                self.gains * weighing(at, residuals[at]).reshape(-1, width),
+                self.gains * weighing(at, outputs[at]).reshape(-1, width),
             )
             slopes.append(of_firsts)
-            yield at, residuals[at], found.reshape(-1, found.shape[2]).T
+            yield at, outputs[at], found.reshape(-1, found.shape[2]).T
         if more_terms is None:
             firsts = visited[runs.steps == 0, : network.n_states]
             self._tangent = theta.copy(), firsts, np.concatenate(slopes)
@@ -191,13 +152,9 @@ def _owners(architecture: Architecture) -> Indices:
     return owners
 
 
-def _edges(steps: Indices) -> Indices:
-    return np.r_[np.flatnonzero(steps == 0), len(steps)]
-
-
 def _whole_runs(steps: Indices) -> Iterator[slice]:
     first = 0
-    for edge in _edges(steps)[1:]:
+    for edge in run_edges(steps)[1:]:
         if edge - first >= BLOCK_ROWS or edge == len(steps):
             yield slice(first, edge)
             first = edge

@@ -2,59 +2,29 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from itertools import count, zip_longest
+from itertools import count
 
 import numpy as np
 
 from it2cfnn.evaluation.judge import log_errors
-from it2cfnn.training.candidates import FULL_RULES, LINE, Candidate, CandidateSearch
-from it2cfnn.training.execution import Executor
+from it2cfnn.likelihoods import Likelihood
+from it2cfnn.training.candidates import (
+    FULL_RULES,
+    LINE,
+    Candidate,
+    CandidateSearch,
+    in_step,
+)
 from it2cfnn.training.fit import Fit
 from it2cfnn.training.growth.loop import Growth
-from it2cfnn.training.settings import Settings
 from it2cfnn.training.states.moves import StateRuleMoves
 from it2cfnn.training.states.task import StateTask
 from it2cfnn.training.tasks import Task
-from it2cfnn.training.trainer import Trained
-from it2cfnn.trials import RECIPE, Trial
 
 # After each round of one more rule, so many orders go on. Then only the best does.
 _SURVIVORS = (4, 3, 2, 2, 2)
 # The race ends once so many rounds in a row have brought no better candidate.
 _PATIENCE = 2
-
-
-def search_orders(
-    tasks: list[StateTask], settings: Settings, seed: int, executor: Executor
-) -> Trained:
-    """The network that the last descent begins from."""
-    search = OrderSearch(tasks[0], settings, np.random.default_rng(seed), executor, tasks=tasks)
-    if response := (task := tasks[0]).response:
-        best = search.against_recipe(
-            response.recipe, [task.response_line(f, settings) for f in task.folds]
-        )
-    else:
-        best = search.run()
-    trials = tuple(_as_trial(each)._replace(chosen=each is best) for each in search.tried)
-    if best.is_recipe:
-        return Trained(task.response_line(None, settings), best.fits, trials, False, is_final=True)
-    return Trained(search.on_all_rows(best), best.fits, trials, is_one_step=False)
-
-
-def task_of(trained: Trained, tasks: list[StateTask]) -> StateTask:
-    (chosen,) = (trial.candidate for trial in trained.trials if trial.chosen)
-    return next(task for task in tasks if task.name == chosen)
-
-
-def _as_trial(candidate: Candidate) -> Trial:
-    task = candidate.task
-    assert isinstance(task, StateTask)
-    networks = list(map(task.network, candidate.fits))
-    return candidate.as_trial()._replace(
-        candidate=task.name,
-        n_parameters=float(np.mean([network.n_parameters for network in networks])),
-        trained_on=RECIPE if candidate.is_recipe else "runs",
-    )
 
 
 @dataclass
@@ -63,10 +33,10 @@ class OrderSearch(CandidateSearch[StateTask]):
 
     tasks: list[StateTask] = field(default_factory=list)
 
-    def _best_under(self, dof: float) -> Candidate:
+    def _best_under(self, likelihood: Likelihood) -> Candidate:
         paths, latest, leading = {}, {}, 0
         for number, task in enumerate(self.tasks):
-            lines = [task.line(fold, self.settings, dof) for fold in task.folds]
+            lines = [task.line(fold, self.settings, likelihood) for fold in task.folds]
             latest[number] = self._enter(LINE, task, lines)
             paths[number] = self._in_step(task, lines)
         for grown in count():
@@ -102,5 +72,4 @@ class OrderSearch(CandidateSearch[StateTask]):
             paths.append(
                 Growth(data, moves, self.settings, for_growth, self.executor, np.inf).run(line)
             )
-        for grown in zip_longest(*paths):
-            yield (fits := [new or old for new, old in zip(grown, fits, strict=True)])
+        yield from in_step(paths, fits)

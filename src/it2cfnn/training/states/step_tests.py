@@ -5,14 +5,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from it2cfnn.arrays import Indices
-from it2cfnn.network.states import StateNetwork
+from it2cfnn.dynamics.observer_form import observer_form
+from it2cfnn.dynamics.signals import Delays
+from it2cfnn.network.state_network import StateNetwork
 from it2cfnn.series.choice import LagChoice
 from it2cfnn.series.lags import LagPlan
-from it2cfnn.series.observer import observer_form
 from it2cfnn.training.lag_search.problem import LagProblem
 from it2cfnn.training.lag_search.responses import is_step_test, response_choice
 from it2cfnn.training.recipes.lines import Recipe, recipe_of, response_plan, structures_of
-from it2cfnn.training.states.signals import Delays
 
 
 @dataclass(frozen=True)

@@ -3,32 +3,29 @@
 import warnings
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy.special import ndtri
-from sklearn.base import clone
 
 from it2cfnn.arrays import Array, Indices
+from it2cfnn.dynamics.forecaster import latest_readings
 from it2cfnn.errors import InputError, InputWarning
-from it2cfnn.estimators.rows import coded_inputs
-from it2cfnn.estimators.series import refitted
+from it2cfnn.estimators.base import AnyEstimator, refitted
+from it2cfnn.evaluation.datasets import SeriesData, TableData
 from it2cfnn.evaluation.scores import Forecasts
-from it2cfnn.fitting.series import steps_in_use
-from it2cfnn.model.fitted import bands_of, forecaster_of
+from it2cfnn.model.dynamic import DynamicModel
 from it2cfnn.model.profile import Profile
 from it2cfnn.series.calendar import calendar_table
+from it2cfnn.series.choice import USUAL_HORIZON
 from it2cfnn.series.dates import in_zone
-from it2cfnn.series.forecaster import latest_readings
 from it2cfnn.series.recordings import Recording
 from it2cfnn.tables import time_columns
 from it2cfnn.tables.columns import encode_targets
-from it2cfnn.training.runs.series import USUAL_HORIZON
 from it2cfnn.uncertainty.bands import UNIT_COVERAGE
 from it2cfnn.workflows.dating import dated, dates_reported
-from it2cfnn.workflows.holdout import fit_table
-from it2cfnn.workflows.predictions import EncodedTable, is_series_model, read_rows
+from it2cfnn.workflows.predictions import EncodedTable, read_rows
 
 COVERAGE = UNIT_COVERAGE
 # The half-width of that interval, in standard deviations of a normal error.
@@ -49,7 +46,7 @@ class RowErrors(NamedTuple):
 class Log:
     """Rows in time order, if they have one. Masks and positions refer to those of `y`."""
 
-    model: Any
+    model: AnyEstimator
     rows: EncodedTable
     y: Array
     X: Array  # with any text coded
@@ -113,18 +110,13 @@ class Log:
         naive = np.abs(self.y - np.nanmean(self.y, axis=0)) + 0 * half
         return RowErrors(errors, half / _DEVIATIONS, naive, (errors <= half) + 0 * half, "the mean")
 
-    def refit(self, kept: np.ndarray, is_log: bool) -> Any:
+    def refit(self, kept: np.ndarray, is_log: bool) -> AnyEstimator:
         """A model with the same settings, fitted on these rows."""
         usable, X = self.rows.usable(self.model)
         y = pd.DataFrame(self.y, columns=self.rows.layout.targets)
         kept = kept & self.measured
-        model = fit_table(clone(self.model), X[kept[usable]], y[kept & usable], is_log)
-        return self._laid_out(model)
-
-    def _laid_out(self, model: Any) -> Any:
-        if hasattr(self.model, "layout_"):
-            model.layout_ = self.model.layout_
-        return model
+        targets = y[kept & usable].squeeze(axis=1)
+        return refitted(self.model, TableData(X[kept[usable]], targets, is_ordered=is_log))
 
     def _row_number(self, position: int) -> int:
         return int(self.rows.X.index[position]) + 1
@@ -132,6 +124,10 @@ class Log:
 
 class SeriesLog(Log):
     """Its rows are those of the grid of times."""
+
+    @cached_property
+    def dynamic(self) -> DynamicModel:
+        return self.model.fitted_.as_dynamic()
 
     @cached_property
     def dates(self) -> pd.DatetimeIndex | None:
@@ -156,7 +152,7 @@ class SeriesLog(Log):
 
     @property
     def _time_since_training(self) -> pd.TimedeltaIndex | None:
-        clock = self.model.fitted_.clock
+        clock = self.dynamic.clock
         if clock is None or self.dates is None:
             return None
         if self.dates.tz and not clock.last.tz:
@@ -164,19 +160,18 @@ class SeriesLog(Log):
         return in_zone(self.dates, clock.last.tz, "the file") - clock.now
 
     def steps(self, horizon: int | str | None = None) -> int:
-        series = self.model.fitted_
-        steps = steps_in_use(series.choice, horizon or self.model.horizon)
-        return steps or max(series.horizon, USUAL_HORIZON)
+        steps = self.dynamic.choice.steps_in_use(horizon or self.model.get_params()["horizon"])
+        return steps or max(self.dynamic.horizon, USUAL_HORIZON)
 
     def errors(self, wanted: np.ndarray, steps: int) -> RowErrors:
-        bands, recording = bands_of(self.model, "cannot be monitored"), self._recording()
+        recording = self._recording()
         # The rows that the model remembers may stand before ours.
         y, added = recording.y, len(recording.y) - len(self.y)
-        rows = self.model.fitted_.plan.design(*recording).rows
+        rows = self.dynamic.plan.design(*recording).rows
         if not len(rows := rows[np.pad(wanted, (added, 0))[rows]]):
             none = np.full(self.y.shape, np.nan)
             return RowErrors(none, none, none, none, "the last reading")
-        runs = Forecasts.of(forecaster_of(self.model), recording, rows, steps)
+        runs = Forecasts.of(self.dynamic.forecaster, recording, rows, steps)
         actual, scored = y[runs.rows], np.where(self.rows.filled, np.nan, 1.0).reshape(-1, 1)
 
         def by_row(values: Array) -> Array:
@@ -186,7 +181,7 @@ class SeriesLog(Log):
             return np.sqrt(by_row(np.square(values)))
 
         with np.errstate(invalid="ignore"):  # where a run has diverged
-            low, high = bands.forecast_band(runs.levels, runs.visited, COVERAGE)
+            low, high = self.dynamic.forecast_band(runs.levels, runs.visited, COVERAGE)
             widths = np.nan_to_num(high - low)
         rivals = {name: rms_by_row(f - actual) for name, f in self._naive(runs, y).items()}
         name = min(rivals, key=lambda name: np.nansum(np.square(rivals[name])))
@@ -194,36 +189,36 @@ class SeriesLog(Log):
         covered = by_row((low <= actual) & (actual <= high))
         return RowErrors(rms_by_row(runs.levels - actual), expected, rivals[name], covered, name)
 
-    def refit(self, kept: np.ndarray, is_log: bool) -> Any:
+    def refit(self, kept: np.ndarray, is_log: bool) -> AnyEstimator:
         """Up to the last of these rows."""
         assert self.rows.y is not None
         end = np.flatnonzero(kept & self.measured)[-1] + 1
         y, X = dated(self.rows.line, self.rows.y, self.rows.X)
-        y = y.iloc[:, 0] if self.model.fitted_.flat else y
+        y = y.iloc[:, 0] if self.dynamic.flat else y
         with dates_reported():
-            model = refitted(self.model, y.iloc[:end], None if X is None else X.iloc[:end])
-        return self._laid_out(model)
+            data = SeriesData.of(y.iloc[:end], None if X is None else X.iloc[:end])
+            return refitted(self.model, data)
 
     def _recording(self) -> Recording:
         """With the model's own last rows in front, if the file goes on from those."""
-        series, y, X = self.model.fitted_, self.y, self.X
+        series, y, X = self.dynamic, self.y, self.X
         if series.calendar:
             X = np.hstack([X, calendar_table(series.calendar, self._dates_for_calendar())])
         since = self._time_since_training
-        if since is not None and series.clock.step and since[0] > pd.Timedelta(0):
+        if since is not None and series.clock and series.clock.step and since[0] > pd.Timedelta(0):
             following = series.clock.following(1)[0] - series.clock.now
             if since[0] == following:
                 y, X = np.vstack([series.tail.y, y]), np.vstack([series.tail.X, X])
         return Recording(y, X)
 
     def _dates_for_calendar(self) -> pd.DatetimeIndex:
-        dates, clock = self.rows.series(self.model)[0].index, self.model.fitted_.clock
+        dates, clock = self.rows.series(self.model)[0].index, self.dynamic.clock
         return dates.tz_convert(clock.last.tz) if clock and clock.last.tz and dates.tz else dates
 
     def _naive(self, runs: Forecasts, y: Array) -> dict[str, Array]:
         latest, ahead = latest_readings(y), np.arange(len(runs.rows))
         rivals = {"the last reading": latest[(runs.rows[:1] - 1).clip(0)]}
-        for season in self.model.fitted_.seasons:
+        for season in self.dynamic.seasons:
             if season <= runs.rows.min():
                 back = season * (ahead[:, None] // season + 1)
                 rivals[f"the reading {season:,} rows before"] = latest[runs.rows - back]
@@ -235,16 +230,16 @@ class SeriesLog(Log):
         return int(np.abs(slots - position).argmin()) + 1
 
 
-def read_log(model: Any, table: pd.DataFrame) -> Log:
+def read_log(model: AnyEstimator, table: pd.DataFrame) -> Log:
     table = table.rename(columns=str)
     rows = read_rows(model, table)
-    log = _series_log(model, rows) if is_series_model(model) else _table_log(model, rows, table)
+    log = _series_log(model, rows) if rows.line else _table_log(model, rows, table)
     if not log.measured.any():
         raise InputError(f"No row has a value for {rows.layout.targets[0]!r}. Give measured rows.")
     return log
 
 
-def _series_log(model: Any, rows: EncodedTable) -> SeriesLog:
+def _series_log(model: AnyEstimator, rows: EncodedTable) -> SeriesLog:
     assert rows.y is not None and rows.line is not None
     line, times = rows.line, None
     if line.times is not None:
@@ -252,7 +247,7 @@ def _series_log(model: Any, rows: EncodedTable) -> SeriesLog:
     return SeriesLog(model, rows, rows.y.to_numpy(float), rows.X.to_numpy(float), times)
 
 
-def _table_log(model: Any, rows: EncodedTable, table: pd.DataFrame) -> Log:
+def _table_log(model: AnyEstimator, rows: EncodedTable, table: pd.DataFrame) -> Log:
     """Dated rows are put in order."""
     y, times = encode_targets(table, rows.layout), None
     if names := time_columns.find_time(table, None, rows.layout.targets + rows.layout.inputs):
@@ -261,5 +256,5 @@ def _table_log(model: Any, rows: EncodedTable, table: pd.DataFrame) -> Log:
     usable, X = rows.usable(model)
     coded = np.full(rows.X.shape, np.nan)
     if usable.any():
-        coded[usable] = coded_inputs(model, X, model.fitted_)
+        coded[usable] = model.fitted_.observed(X).cells
     return Log(model, rows, y.to_numpy(float), coded, times)

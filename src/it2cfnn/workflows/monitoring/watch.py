@@ -1,13 +1,13 @@
 """Score a model on the rows of a table that it has not learned, block by block."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from it2cfnn.arrays import Indices
 from it2cfnn.errors import InputError
+from it2cfnn.estimators.base import AnyEstimator
 from it2cfnn.model.profile import Profile
 from it2cfnn.workflows.monitoring.alarms import Alarm, column_alarms, error_alarms
 from it2cfnn.workflows.monitoring.logs import Log, RowErrors, read_log
@@ -53,7 +53,7 @@ class Watch:
         return pd.DataFrame.from_dict(table, "index", columns=columns)
 
 
-def watch_table(model: Any, table: pd.DataFrame) -> Watch:
+def watch_table(model: AnyEstimator, table: pd.DataFrame) -> Watch:
     log = read_log(model, table)
     new, notices = log.unlearned, list(log.rows.notices)
     if new is None:

@@ -13,7 +13,7 @@ from it2cfnn.experiments.sweeps.trials import Finished, pareto_front, ranked
 from it2cfnn.experiments.tracking.metrics import log_history, log_metrics, log_params
 from it2cfnn.experiments.tracking.provenance import code_tags
 from it2cfnn.experiments.tracking.store import experiment_id, store_errors, stored_runs
-from it2cfnn.training.history import COLUMNS, HistoryRow
+from it2cfnn.model.history import COLUMNS, HistoryRow
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient

@@ -1,25 +1,17 @@
-"""What the fit of a `StateSpace` produces, and the predictions that gives."""
+"""A state-space model that runs on recordings, in the user's units."""
 
 from dataclasses import dataclass
-from functools import partial
-from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtri
 
 from it2cfnn.arrays import Array, Indices
-from it2cfnn.network.states import StateNetwork
+from it2cfnn.dynamics.signals import Delays, Units, delayed, known_at, without_spikes
+from it2cfnn.dynamics.state_runs import WARM_UP, first_states, runs_from, simulated, warmed_up
+from it2cfnn.network.state_network import StateNetwork
 from it2cfnn.series.forecast import DIVERGED_AT
 from it2cfnn.series.lags import LagPlan
 from it2cfnn.series.recordings import Recording
 from it2cfnn.series.simulation import Predictor, stretches
-from it2cfnn.training.history import HistoryRow
-from it2cfnn.training.runs.runs import Runs
-from it2cfnn.training.states.runs import WARM_UP, after_warm_up, first_states, runs_from, simulated
-from it2cfnn.training.states.signals import Delays, Units, delayed, without_spikes
-from it2cfnn.trials import Trial
-from it2cfnn.uncertainty.bands import UNIT_COVERAGE, ErrorGrowth, units_along
-from it2cfnn.uncertainty.intervals import Calibration, check_coverage
 
 # In standard deviations, of which a range spans about four.
 STATE_BOUND = 4 * DIVERGED_AT
@@ -59,6 +51,10 @@ class StateSystem:
     def features(self, recording: Recording) -> Array:
         return self._filtered(recording)[1]
 
+    def features_at(self, recording: Recording, rows: Indices) -> Array:
+        y, X = self.units.standard(recording)
+        return self.filter_stretches(known_at(delayed(X, self.delays), rows), y)[1][rows]
+
     def one_step(self, recording: Recording, shift: Predictor | None = None) -> Array:
         outputs, features = self._filtered(recording)
         levels = self.units.outputs(outputs)
@@ -75,14 +71,14 @@ class StateSystem:
 
     def run_through(self, drive: Array, y: Array, rows: Indices) -> tuple[Array, Array]:
         """Like `runs`, in standard units and with the inputs delayed."""
-        (n_steps, n_runs), at = rows.shape, rows.T.ravel()
-        steps = np.tile(np.arange(n_steps), n_runs)
-        bare = Runs(np.empty((len(at), 0)), y[at], steps, np.ones(len(at)), at)
-        runs = after_warm_up(bare, np.arange(len(y)), drive, y)
-        firsts = first_states(self.network, runs.rows, runs.steps, self.noise)
+        n_steps, n_runs = rows.shape
+        table, steps, is_own = warmed_up(
+            rows.T.ravel(), np.tile(np.arange(n_steps), n_runs), drive, y
+        )
+        firsts = first_states(self.network, table, steps, self.noise)
         outputs, visited = (
-            part[runs.weights > 0].reshape(n_runs, n_steps, -1).swapaxes(0, 1)
-            for part in runs_from(self.network, runs.rows, runs.steps, firsts, STATE_BOUND)
+            part[is_own].reshape(n_runs, n_steps, -1).swapaxes(0, 1)
+            for part in runs_from(self.network, table, steps, firsts, STATE_BOUND)
         )
         return outputs, visited
 
@@ -95,7 +91,7 @@ class StateSystem:
     def filter_stretches(self, drive: Array, y: Array) -> tuple[Array, Array, Array]:
         """The filter's outputs, features and last covariance. It starts anew after a gap in the
         inputs. All is in standard units, and the inputs are delayed."""
-        from it2cfnn.training.states.kernels import filtered
+        from it2cfnn.dynamics.kalman import filtered
 
         table, network, outputs = np.hstack([drive, y]), self.network, np.full(y.shape, np.nan)
         features, covariance = (
@@ -116,66 +112,3 @@ class StateSystem:
         is_early = np.isnan(self.plan.one_step_features(y, X)).any(axis=1)
         outputs[is_early] = features[is_early] = np.nan
         return outputs, features
-
-
-class RuleReading(NamedTuple):
-    """A rule in terms of the measured signal that its condition follows most closely."""
-
-    column: int  # among the outputs, and then the inputs
-    lag: int  # negative if the condition runs ahead of the signal
-    is_change: bool  # of the signal from the row before
-    correlation: float
-    center: float  # in the signal's units, as are the next two
-    width: float
-    along: list[float]
-    # At each of `along`, the low end, the mean and the high end of what the rule adds to the linear
-    # part. Over all rows its RMS is 1.
-    curve: list[tuple[float, float, float]]
-    effects: list[float]  # on each output, as an RMS with a sign
-    share: float  # of the rows that it covers
-
-
-@dataclass(frozen=True, eq=False)
-class FittedStates:
-    system: StateSystem
-    calibrations: list[Calibration]  # of each output's errors one step ahead
-    error_growth: ErrorGrowth
-    unsure_inputs: tuple[int, ...]  # see `Search`
-    validation_rmse: list[float]
-    stop_reason: str
-    history: list[HistoryRow]
-    trials: tuple[Trial, ...]
-    # (result, feature): the straight line that is nearest to the network on the training rows.
-    linear_part: Array
-    readings: list[RuleReading]
-
-    def half_widths(self, features: Array, coverage: float) -> Array:
-        check_coverage(coverage)
-        return half_widths_of(self.system, self.calibrations, features, coverage)
-
-    def forecast_band(self, levels: Array, visited: Array, coverage: float) -> Array:
-        """See `FittedModel.forecast_band`."""
-        system, visited = self.system, visited.reshape(len(visited), -1, visited.shape[-1])
-        units = units_along(partial(self.half_widths, coverage=UNIT_COVERAGE), visited)
-        half = self.error_growth.factors(len(visited), coverage, False)[:, None] * units
-        # An input of unknown gain may move an output by as many deviations as it moves itself.
-        unsure = visited[..., system.network.n_states :][
-            ..., np.isin(system.used, self.unsure_inputs)
-        ]
-        unknown = np.abs(unsure).max(axis=-1, initial=0.0, keepdims=True) * system.y_scales
-        half = np.hypot(half, ndtri((1 + coverage) / 2) * unknown)
-        half = np.maximum.accumulate(half, axis=0).reshape(levels.shape)
-        return np.array([levels - half, levels + half])
-
-    def out_of_reach(self, features: Array) -> np.ndarray:
-        return self.calibrations[0].domain.excludes(features)
-
-
-def half_widths_of(
-    system: StateSystem, calibrations: list[Calibration], features: Array, coverage: float
-) -> Array:
-    predicted = system.network.results(features)[:, system.network.n_states :]
-    pairs = zip(calibrations, predicted.T, strict=True)
-    return system.y_scales * np.column_stack(
-        [c.half_width(features, p, coverage) for c, p in pairs]
-    )

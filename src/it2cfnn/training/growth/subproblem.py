@@ -8,11 +8,11 @@ from it2cfnn.network.architecture import Architecture
 from it2cfnn.network.rules import Rules
 from it2cfnn.solver.problem import NormalEquations
 from it2cfnn.training.fit import Fit, TrainingData
-from it2cfnn.training.objective import Channel, Channelled, Objective
+from it2cfnn.training.objective import NetworkMisfit, Objective, Sensitivity
 
 
 @dataclass(frozen=True)
-class Site:
+class Subproblem:
     objective: Objective
     whole: Array  # the parameters of all networks
     architecture: Architecture
@@ -20,7 +20,7 @@ class Site:
     number: int = 0
 
     @classmethod
-    def each_of(cls, fit: Fit, data: TrainingData) -> list["Site"]:
+    def each_of(cls, fit: Fit, data: TrainingData) -> list["Subproblem"]:
         objective, parts = fit.objective(data), enumerate(fit.stack.parts)
         return [cls(objective, fit.theta, *part, number) for number, part in parts]
 
@@ -34,14 +34,14 @@ class Site:
 
     @cached_property
     def residuals(self) -> Array:
-        """Scaled as `channel` and the loss scale them."""
-        return self._scale * self.objective.misfit.residuals(self.whole)
+        """Scaled as `sensitivity` and the loss scale them."""
+        return self._scale * self.objective.residuals(slice(None), self._outputs)
 
     @cached_property
-    def channel(self) -> Channel:
+    def sensitivity(self) -> Sensitivity:
         misfit = self.objective.misfit
-        assert isinstance(misfit, Channelled)
-        return misfit.channel(self.whole, self.number, self._scale)
+        assert isinstance(misfit, NetworkMisfit)
+        return misfit.sensitivity(self.whole, self.number, self._scale)
 
     def equations(self) -> NormalEquations:
         return self.penalized(self.objective.of_loss(self.whole, self.at))
@@ -51,4 +51,8 @@ class Site:
 
     @cached_property
     def _scale(self) -> Array:
-        return self.objective.scale(slice(None), self.objective.misfit.residuals(self.whole))
+        return self.objective.scale(slice(None), self._outputs)
+
+    @cached_property
+    def _outputs(self) -> Array:
+        return self.objective.misfit.outputs(self.whole)

@@ -6,16 +6,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from it2cfnn.control.dynamics import HiddenDynamics
 from it2cfnn.control.operating import row_seconds
+from it2cfnn.dynamics.held_inputs import HiddenDynamics
 from it2cfnn.explain.formatting import number, number_within, percent, printable
 from it2cfnn.explain.observed import FitArguments, observe
-from it2cfnn.explain.outputs import Model, state_outputs
+from it2cfnn.explain.outputs import named_outputs
 from it2cfnn.explain.phrases import FuzzySet
 from it2cfnn.explain.report import errors_on
 from it2cfnn.explain.text import COLUMNS, Summary
-from it2cfnn.model.series import FittedSeries
-from it2cfnn.model.states import FittedStates, RuleReading
+from it2cfnn.model.dynamic import DynamicModel
+from it2cfnn.model.readings import RuleReading
+from it2cfnn.model.state_space import StateModel
 from it2cfnn.text import counted
 
 LEGEND = (
@@ -45,34 +46,33 @@ class StateText(NamedTuple):
     rules: list[StateRuleText]
 
 
-def state_text(model: Model, data: FitArguments = ()) -> StateText:
-    series, states = model.fitted_, model.fitted_.states
-    network, names = states.system.network, list(map(printable, series.outputs.names))
+def state_text(model: StateModel, data: FitArguments = ()) -> StateText:
+    network, names = model.system.network, list(map(printable, model.outputs.names))
     parts = [f"a linear part with {counted(network.n_states, 'state')}"]
-    parts += [counted(len(states.readings), "rule")] * bool(states.readings)
+    parts += [counted(len(model.readings), "rule")] * bool(model.readings)
     size = counted(network.n_parameters, "parameter")
-    (chosen,) = (trial for trial in states.trials if trial.chosen)
-    one_step = ", ".join(map(number, states.validation_rmse))
+    (chosen,) = (trial for trial in model.trials if trial.chosen)
+    one_step = ", ".join(map(number, model.validation_rmse))
     remarks = [
         f"The held-out RMSE is {one_step} one step ahead, and {number(chosen.rmse)} in free runs "
         f"of {counted(chosen.steps, 'step')}{' (a geometric mean)' * (len(names) > 1)}.",
-        *map(printable, series.describe_lags()),
+        *map(printable, model.describe_lags()),
     ]
-    for output in state_outputs(model) if data else ():
-        errors = errors_on(model, output, data, observe(model, output, data))
+    for output in named_outputs(model) if data else ():
+        errors = errors_on(output, data, observe(output, data))
         remarks.append(f"{names[output.position]} on your {errors.sentence}.")
     rules = network.rules
     sets = map(FuzzySet, rules.beta[:, 0], rules.delta[:, 0])
     return StateText(
         f"{', '.join(names)} = {' + '.join(parts)} ({size})",
         remarks,
-        list(_gains(series, states)),
-        list(_modes(series, states)),
-        [_rule_text(series, *pair) for pair in zip(states.readings, sets, strict=True)],
+        list(_gains(model)),
+        list(_modes(model)),
+        [_rule_text(model, *pair) for pair in zip(model.readings, sets, strict=True)],
     )
 
 
-def state_summary(model: Model, data: FitArguments = ()) -> Summary:
+def state_summary(model: StateModel, data: FitArguments = ()) -> Summary:
     text = state_text(model, data)
     lines = [
         line for each in (text.headline, *text.remarks) for line in textwrap.wrap(each, COLUMNS)
@@ -85,8 +85,8 @@ def state_summary(model: Model, data: FitArguments = ()) -> Summary:
     return Summary("\n".join(lines + ["", *textwrap.wrap(LEGEND, COLUMNS)] * bool(text.rules)))
 
 
-def signal_name(series: FittedSeries, reading: RuleReading) -> str:
-    name = printable([*series.outputs.names, *series.inputs.names][reading.column])
+def signal_name(model: DynamicModel, reading: RuleReading) -> str:
+    name = printable([*model.outputs.names, *model.inputs.names][reading.column])
     moment = f"t{-reading.lag:+d}" if reading.lag else "t"
     return f"{'the change of ' * reading.is_change}{name}({moment})"
 
@@ -96,21 +96,21 @@ def _labelled(label: str, texts: list[str]) -> list[str]:
     return [f"{'' if i else label:<{_MARGIN}}{line}" for i, line in enumerate(lines)]
 
 
-def _poles(states: FittedStates) -> np.ndarray:
-    n = states.system.network.n_states
-    return np.linalg.eigvals(states.linear_part[:n, :n])
+def _poles(model: StateModel) -> np.ndarray:
+    n = model.system.network.n_states
+    return np.linalg.eigvals(model.linear_part[:n, :n])
 
 
-def _never_settles(series: FittedSeries, pole: complex) -> bool:
+def _never_settles(model: DynamicModel, pole: complex) -> bool:
     """Not within the length of the training rows."""
-    assert series.profile is not None
-    return abs(pole) > np.exp(-1 / len(series.profile.fingerprints))
+    assert model.profile is not None
+    return abs(pole) > np.exp(-1 / len(model.profile.fingerprints))
 
 
-def _gains(series: FittedSeries, states: FittedStates) -> Iterator[str]:
-    A, B, C, D = HiddenDynamics(states.system).in_user_units(states.linear_part)
-    slowest = max(_poles(states), key=abs)
-    if not (is_endless := _never_settles(series, slowest)):
+def _gains(model: StateModel) -> Iterator[str]:
+    A, B, C, D = HiddenDynamics(model.system).in_user_units(model.linear_part)
+    slowest = max(_poles(model), key=abs)
+    if not (is_endless := _never_settles(model, slowest)):
         gains = C @ np.linalg.solve(np.eye(len(A)) - A, B) + D
     elif slowest.imag or slowest.real < 0:
         yield "The linear part does not settle, and so has none."
@@ -119,45 +119,45 @@ def _gains(series: FittedSeries, states: FittedStates) -> Iterator[str]:
         poles, axes = np.linalg.eig(A)
         mode = np.abs(poles - slowest).argmin()
         gains = np.outer(C @ axes[:, mode], np.linalg.pinv(axes)[mode] @ B).real
-    for name, row in zip(series.outputs.names, gains, strict=True):
-        for used in states.system.used:
+    for name, row in zip(model.outputs.names, gains, strict=True):
+        for used in model.system.used:
             how = (
                 f"goes on moving by {number(row[used])} a row"
                 if is_endless
                 else f"settles {number(row[used])} higher"
             )
-            yield f"{printable(name)} {how} for each unit of {printable(series.inputs.names[used])}"
+            yield f"{printable(name)} {how} for each unit of {printable(model.inputs.names[used])}"
 
 
-def _modes(series: FittedSeries, states: FittedStates) -> Iterator[str]:
+def _modes(model: StateModel) -> Iterator[str]:
     """The slowest comes first."""
-    for pole in sorted((each for each in _poles(states) if each.imag >= 0), key=abs, reverse=True):
+    for pole in sorted((each for each in _poles(model) if each.imag >= 0), key=abs, reverse=True):
         decay, angle = -np.log(max(abs(pole), _INSTANT)), abs(np.angle(pole))
         if abs(pole) <= _INSTANT:
             yield "a delay of about one row"
         elif angle:
-            period, ratio = _time(series, 2 * np.pi / angle), decay / np.hypot(decay, angle)
+            period, ratio = _time(model, 2 * np.pi / angle), decay / np.hypot(decay, angle)
             yield f"a resonance with a period of {period} and a damping ratio of {number(ratio, 2)}"
-        elif not _never_settles(series, pole):
-            yield f"a time constant of {_time(series, 1 / decay)}"
-        elif _never_settles(series, 1 / pole):
+        elif not _never_settles(model, pole):
+            yield f"a time constant of {_time(model, 1 / decay)}"
+        elif _never_settles(model, 1 / pole):
             yield "an integrator"
         else:
-            yield f"a growth that doubles in {_time(series, np.log(2) / -decay)}"
+            yield f"a growth that doubles in {_time(model, np.log(2) / -decay)}"
 
 
-def _time(series: FittedSeries, rows: float) -> str:
-    if not (seconds := row_seconds(series)):
+def _time(model: DynamicModel, rows: float) -> str:
+    if not (seconds := row_seconds(model)):
         return f"{number(rows)} rows"
     fitting = [name for name, size in _TIME_UNITS.items() if rows * seconds >= 2 * size]
     unit = fitting[-1] if fitting else "s"
     return f"{number(rows)} rows ({number(rows * seconds / _TIME_UNITS[unit])} {unit})"
 
 
-def _rule_text(series: FittedSeries, reading: RuleReading, fuzzy: FuzzySet) -> StateRuleText:
-    name, means = signal_name(series, reading), np.array(reading.curve)[:, 1]
+def _rule_text(model: DynamicModel, reading: RuleReading, fuzzy: FuzzySet) -> StateRuleText:
+    name, means = signal_name(model, reading), np.array(reading.curve)[:, 1]
     spread, moves, parts = float(np.ptp(reading.along)), [], []
-    for output, effect in zip(map(printable, series.outputs.names), reading.effects, strict=True):
+    for output, effect in zip(map(printable, model.outputs.names), reading.effects, strict=True):
         moves.append(f"{output} by {number(abs(effect), 2)}")
         low, high = (
             f"{number(effect * means[at], 2)} at {number_within(reading.along[at], 10 * spread)}"

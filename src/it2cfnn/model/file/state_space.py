@@ -2,23 +2,29 @@
 
 from collections.abc import Sized
 from dataclasses import fields
-from typing import Any, Literal, Self
+from typing import Literal, Self
 
 from pydantic import NonNegativeFloat, NonNegativeInt, PositiveInt, model_validator
 
+from it2cfnn.dynamics.signals import Units
+from it2cfnn.dynamics.state_system import StateSystem
 from it2cfnn.model.file.profile import StoredProfile
 from it2cfnn.model.file.regressor import StoredCalibration, history_columns, history_rows
 from it2cfnn.model.file.rules import StoredRules
 from it2cfnn.model.file.sections import Plain, Stored, StoredArray, as_plain
-from it2cfnn.model.file.series import StoredClock, StoredColumns, StoredErrorGrowth, StoredSearch
-from it2cfnn.model.series import FittedSeries
-from it2cfnn.model.states import FittedStates, RuleReading, StateSystem
-from it2cfnn.network.states import StateNetwork
-from it2cfnn.series.recordings import Columns, Recording
-from it2cfnn.training.states.settings import StateSettings, trainer_settings
-from it2cfnn.training.states.signals import Units
+from it2cfnn.model.file.series import (
+    StoredClock,
+    StoredColumns,
+    StoredErrorGrowth,
+    StoredSearch,
+    restored_series,
+    stored_series,
+)
+from it2cfnn.model.readings import RuleReading
+from it2cfnn.model.state_space import StateModel
+from it2cfnn.network.state_network import StateNetwork
+from it2cfnn.settings.state_space import StateSettings, check_state_settings
 from it2cfnn.trials import Trial
-from it2cfnn.uncertainty.bands import ErrorGrowth
 
 
 class StoredSystem(Stored):
@@ -104,51 +110,31 @@ class StoredStateSpace(Stored):
         history_rows(self.history)
         if unknown := set(self.settings) - {each.name for each in fields(StateSettings)}:
             raise ValueError(f"{min(unknown)!r} is not a setting")
-        trainer_settings(StateSettings(**self.settings))  # type: ignore[arg-type]
+        check_state_settings(StateSettings(**self.settings))  # type: ignore[arg-type]
         return self
 
     @classmethod
-    def of(cls, series: FittedSeries, settings: StateSettings) -> Self:
-        states, search, profile = series.states, series.search, series.profile
-        assert states and search and profile
-        trainer_settings(settings)
-        parts = vars(series) | vars(states)
-        parts |= {
+    def of(cls, model: StateModel, settings: StateSettings) -> Self:
+        check_state_settings(settings)
+        own = {
             "settings": {
                 f.name: as_plain(getattr(settings, f.name)) for f in fields(StateSettings)
             },
-            "outputs": StoredColumns.of(series.outputs, series.tail.y),
-            "inputs": StoredColumns.of(series.inputs, series.tail.X),
-            "search": search._asdict() | {"given": []},
-            "clock": series.clock and StoredClock.of(series.clock),
-            "profile": StoredProfile.of(profile),
-            "system": StoredSystem.of(states.system),
-            "history": history_columns(states.history),
+            "system": StoredSystem.of(model.system),
+            "history": history_columns(model.history),
+            "readings": model.readings,
         }
-        return cls.model_validate(
-            {name: parts[name] for name in cls.model_fields if name != "kind"}
-        )
+        parts = vars(model) | stored_series(model, []) | own
+        return cls.model_validate({name: parts[name] for name in cls.model_fields if name in parts})
 
-    def restored(self) -> FittedSeries:
-        system, search = self.system.restored(), self.search.restored()
-        parts: dict[str, Any] = dict(self) | {
-            "system": system,
-            "calibrations": [each.restored() for each in self.calibrations],
-            "error_growth": ErrorGrowth(**dict(self.error_growth)),
-            "unsure_inputs": search.unsure_inputs,
-            "history": history_rows(self.history),
-        }
-        return FittedSeries(
-            system.plan,
-            Columns(self.outputs.names, self.outputs.named),
-            Columns(self.inputs.names, self.inputs.named),
-            self.flat,
-            Recording(self.outputs.values(), self.inputs.values()),
-            self.target_range,
-            self.horizon,
-            search=search,
-            clock=self.clock.restored() if self.clock else None,
-            input_range=self.input_range,
-            profile=self.profile.restored(),
-            states=FittedStates(**{each.name: parts[each.name] for each in fields(FittedStates)}),
+    def restored(self) -> StateModel:
+        system = self.system.restored()
+        kept = ("horizon", "validation_rmse", "stop_reason", "trials", "linear_part")
+        return StateModel(
+            plan=system.plan,
+            system=system,
+            calibrations=[each.restored() for each in self.calibrations],
+            history=history_rows(self.history),
+            rule_readings=self.readings,
+            **{name: getattr(self, name) for name in kept} | restored_series(self),
         )

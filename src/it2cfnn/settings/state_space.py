@@ -3,7 +3,8 @@
 from dataclasses import KW_ONLY, dataclass, fields, replace
 from typing import Any, Literal
 
-from it2cfnn.training.settings import COUNT, Settings, check_settings, one_of, whole_numbers
+from it2cfnn.settings.allowed import COUNT, one_of, whole_numbers
+from it2cfnn.settings.regressor import Settings, check_settings
 
 # A state is estimated from a few dozen rows, which cannot tell more.
 MOST_STATES = 20
@@ -34,7 +35,7 @@ class StateSettings:
     random_state: Any = None
 
 
-def trainer_settings(given: StateSettings) -> Settings:
+def check_state_settings(given: StateSettings) -> Settings:
     """Check all of them, and give those that the trainer shares with the regressor."""
     values = {each.name: getattr(given, each.name) for each in fields(StateSettings)}
     for name, allowed in _ALLOWED.items():

@@ -6,9 +6,9 @@ from matplotlib.figure import Figure
 
 from it2cfnn.explain.figures import style
 from it2cfnn.explain.figures.plant import WIDTH
-from it2cfnn.explain.states import signal_name
-from it2cfnn.model.series import FittedSeries
-from it2cfnn.model.states import RuleReading
+from it2cfnn.explain.state_text import signal_name
+from it2cfnn.model.dynamic import DynamicModel
+from it2cfnn.model.readings import RuleReading
 
 _PANELS_ACROSS = 3
 RULES_CAPTION = (
@@ -17,9 +17,8 @@ RULES_CAPTION = (
 )
 
 
-def rules_figure(series: FittedSeries, output: int) -> Figure:
-    assert series.states is not None
-    readings = series.states.readings
+def rules_figure(series: DynamicModel, output: int) -> Figure:
+    readings = series.readings
     across, down = min(len(readings), _PANELS_ACROSS), -(-len(readings) // _PANELS_ACROSS)
     figure = Figure(figsize=(min(WIDTH, 4.5 * across), 2.9 * down), layout="constrained")
     for number, reading in enumerate(readings):

@@ -1,35 +1,63 @@
 """From recordings to a fitted state-space model: train it, tune its filter, and calibrate it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property, partial
 
 import numpy as np
 
 from it2cfnn.arrays import TINY, Array, Indices, fenced, rms
+from it2cfnn.dynamics.state_system import StateSystem
 from it2cfnn.evaluation.baselines import LinearModel
-from it2cfnn.evaluation.folds import time_blocks
-from it2cfnn.evaluation.judge import Score, spread_of
+from it2cfnn.evaluation.datasets import SeriesData
+from it2cfnn.evaluation.folds import Fold
 from it2cfnn.fitting.doubts import with_doubts
 from it2cfnn.fitting.networks import DESCRIBING_ROWS
 from it2cfnn.fitting.readings import read_network
-from it2cfnn.model.series import FittedSeries
-from it2cfnn.model.states import FittedStates, StateSystem, half_widths_of
+from it2cfnn.fitting.trainer import FitResult, Trainer
+from it2cfnn.model.history import in_user_units
+from it2cfnn.model.state_space import StateModel, half_widths_of
 from it2cfnn.series.choice import LagChoice, Search
-from it2cfnn.series.recordings import Recordings
+from it2cfnn.settings.state_space import StateSettings, check_state_settings
+from it2cfnn.training.candidates import Trained
+from it2cfnn.training.execution import Executor
 from it2cfnn.training.fit import Fit
-from it2cfnn.training.history import in_user_units
 from it2cfnn.training.lag_search.findings import with_findings
-from it2cfnn.training.sample import Sample
 from it2cfnn.training.states.problem import StateProblem
+from it2cfnn.training.states.search import OrderSearch
 from it2cfnn.training.states.task import StateTask
-from it2cfnn.training.trainer import Trained
+from it2cfnn.training.trainer import refine
 from it2cfnn.uncertainty.bands import UNIT_COVERAGE, ErrorGrowth, measured_growth
 from it2cfnn.uncertainty.domain import Domain
 from it2cfnn.uncertainty.intervals import Calibration, calibrate
 
 # The filter's drift is the one of these, times the noise, that predicts held-out rows best.
 _DRIFTS = np.logspace(-6, 4, 11)
+
+
+class StateTrainer(Trainer[StateModel]):
+    def __init__(self, data: SeriesData, settings: StateSettings) -> None:
+        self.data, self.settings = data, check_state_settings(settings)
+        self.problem = StateProblem.of(data.recordings.joined(), settings.max_lag)
+        self.tasks = self.problem.tasks(settings, data.rows_with_targets)
+
+    def search(self, seed: int, executor: Executor) -> list[Trained]:
+        rng = np.random.default_rng(seed)
+        return [OrderSearch(self.tasks[0], self.settings, rng, executor, tasks=self.tasks).run()]
+
+    def finish(
+        self, starts: list[Trained], executor: Executor, calibrates: bool
+    ) -> FitResult[StateModel]:
+        (first,) = starts
+        (chosen,) = (trial.candidate for trial in first.trials if trial.chosen)
+        task = next(each for each in self.tasks if each.name == chosen)
+        trained = TrainedStates(
+            self.problem, task, refine(first, task, self.settings, executor, calibrates)
+        )
+        model = trained.model(self.data)
+        return FitResult(
+            model, partial(self.data.held_out_scores, model, task.rows, trained.by_fold())
+        )
 
 
 @dataclass(frozen=True)
@@ -40,29 +68,46 @@ class TrainedStates:
     task: StateTask
     trained: Trained
 
-    def series(self, data: Recordings) -> FittedSeries:
-        """`data` are the recordings of the problem."""
-        problem, plan, recording = self.problem, self.system.plan, data.joined()
-        steps = self.task.judged_steps
+    def model(self, data: SeriesData) -> StateModel:
+        problem, task, system, fit = self.problem, self.task, self.system, self.trained.fit
+        recordings, recording = data.recordings, data.recordings.joined()
         search = Search(
-            steps, is_plant=True, dead_times=self.task.onsets, unsure_inputs=self._unsure_inputs
+            task.judged_steps,
+            is_plant=True,
+            dead_times=task.onsets,
+            unsure_inputs=self._unsure_inputs,
         )
-        search = with_findings(search, recording, problem.loops, problem.reach)
-        states, design = self._described(search.unsure_inputs), data.design(plan)
-        series = FittedSeries.before(data, LagChoice(plan, (), search))
-        series = replace(series, states=states, horizon=self.task.horizons.trained)
-        series = series.after_whole(data, design.targets)
-        return with_doubts(series, recording, design, states.trials, states.validation_rmse)
+        choice = LagChoice(
+            system.plan, (), with_findings(search, recording, problem.loops, problem.reach)
+        )
+        predicted, features = (
+            part[task.rows] for part in system.filter_stretches(task.drive, task.y)[:2]
+        )
+        errors = self._held_out_errors(self._drift)
+        calibrations = self._calibrations(features, predicted, errors)
+        line, readings = read_network(
+            system, problem.recording, task.rows, features, task.judged_steps
+        )
+        model = StateModel.before(
+            recordings,
+            choice,
+            horizon=task.horizons.trained,
+            system=system,
+            calibrations=calibrations,
+            error_growth=self._error_growth(calibrations),
+            validation_rmse=(task.y_scales * list(map(rms, errors.T))).tolist(),
+            stop_reason=fit.stop_reason.value,
+            history=in_user_units(fit.history, float(np.exp(np.log(task.y_scales).mean()))),
+            trials=self.trained.trials,
+            linear_part=line,
+            rule_readings=readings,
+        )
+        design = data.design(choice)
+        return with_doubts(model.after_whole(recordings, design.targets), recording, design)
 
-    def score(self, steps: int) -> Score:
-        """On the held-out rows, so many steps ahead. One step is the filter's."""
-        task = self.task
-        if steps > 1:
-            judged = replace(task, horizons=task.horizons._replace(judged=steps))
-            return judged.score(self.trained.by_fold)
-        errors, spread = self._held_out_errors(self._drift), spread_of(task.y[task.rows])
-        blocks = time_blocks(len(task.rows))[self._held_out]
-        return Score.of(task.y_scales * errors, blocks, task.y_scales * spread)
+    def by_fold(self) -> list[tuple[Fold, StateSystem]]:
+        systems = (self._system(fit, self._drift) for fit in self.trained.by_fold)
+        return list(zip(self.task.folds, systems, strict=True))
 
     @cached_property
     def system(self) -> StateSystem:
@@ -102,26 +147,6 @@ class TrainedStates:
             errors.append((predicted - task.y)[task.rows[fold.held_out]])
         return np.concatenate(errors)
 
-    def _described(self, unsure_inputs: tuple[int, ...]) -> FittedStates:
-        task, system, fit = self.task, self.system, self.trained.fit
-        predicted, features = (
-            part[task.rows] for part in system.filter_stretches(task.drive, task.y)[:2]
-        )
-        errors = self._held_out_errors(self._drift)
-        calibrations = self._calibrations(features, predicted, errors)
-        scale = float(np.exp(np.log(task.y_scales).mean()))
-        return FittedStates(
-            system,
-            calibrations,
-            self._error_growth(calibrations),
-            unsure_inputs,
-            [unit * rms(each) for unit, each in zip(task.y_scales.tolist(), errors.T, strict=True)],
-            fit.stop_reason.value,
-            in_user_units(fit.history, scale),
-            self.trained.trials,
-            *read_network(system, self.problem.recording, task.rows, features, task.judged_steps),
-        )
-
     def _calibrations(self, features: Array, predicted: Array, errors: Array) -> list[Calibration]:
         rng, calibrations = np.random.default_rng(0), []
         few = features[rng.permutation(len(features))[:DESCRIBING_ROWS]]
@@ -131,7 +156,7 @@ class TrainedStates:
         for output, target in enumerate(self.task.y[self.task.rows[at]].T):
             line = LinearModel.fit(features[at], fenced(target))
             linear_rmse = rms(line.predict(features[at]) - target)
-            seen = Sample(features[at].T, target, ones), predicted[at, output], errors[kept, output]
+            seen = features[at], ones, predicted[at, output], errors[kept, output]
             calibrations.append(calibrate(domain, *seen, len(kept), linear_rmse))
         return calibrations
 
@@ -146,6 +171,6 @@ class TrainedStates:
             return scales * (outputs - recording.y[task.rows[at]]), system.run_through(*given)[1]
 
         pairs = zip(task.folds, self.trained.by_fold, strict=True)
-        by_fold = [(fold, partial(errors_of, fit)) for fold, fit in pairs]
+        by_fold = [(fold.held_out, partial(errors_of, fit)) for fold, fit in pairs]
         unit = partial(half_widths_of, system, list(calibrations), coverage=UNIT_COVERAGE)
         return measured_growth(task.rows, by_fold, unit)

@@ -1,16 +1,16 @@
 """The one list of the regressor's settings, with their defaults and what each may be."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field, fields
-from math import inf, isfinite, isnan
+from math import inf, isnan
 from numbers import Integral, Real
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal
 
 import numpy as np
 
 from it2cfnn.errors import InputError
+from it2cfnn.likelihoods import LIKELIHOODS
 from it2cfnn.network.architecture import Architecture
-from it2cfnn.training.noise import ROBUST_DOF
+from it2cfnn.settings.allowed import COUNT, Allowed, numbers, one_of
 
 # A grown rule looks along at most this many directions. More were no more accurate on tables of
 # up to 13 inputs, cost n² parameters a rule, and are harder to read.
@@ -19,46 +19,11 @@ MOST_FEATURES = 3
 MOST_PARAMETERS = 8000
 
 
-class Allowed(NamedTuple):
-    """The values that a setting may take, as a test and in words."""
-
-    test: Callable[[Any], bool]
-    wording: str
-
-    def __or__(self, other: "Allowed") -> "Allowed":
-        wording = f"{self.wording} or {other.wording}"
-        return Allowed(lambda value: self.test(value) or other.test(value), wording)
-
-    def check(self, name: str, value: Any) -> None:
-        if not self.test(value):
-            raise InputError(f"{name} must be {self.wording}, not {value!r}.")
-
-
-def one_of(*options: str | None) -> Allowed:
-    wording = " or ".join(map(repr, options))
-    return Allowed(lambda value: isinstance(value, str | None) and value in options, wording)
-
-
-def _number(test: Callable[[Any], bool], wording: str, kind: type = Real) -> Allowed:
-    def is_allowed(value: Any) -> bool:
-        is_number = isinstance(value, kind) and not isinstance(value, bool)
-        return is_number and (kind is Integral or isfinite(value)) and test(value)
-
-    return Allowed(is_allowed, f"a {'whole ' * (kind is Integral)}number {wording}")
-
-
-def whole_numbers(lowest: int, highest: int) -> Allowed:
-    return _number(
-        lambda value: lowest <= value <= highest, f"from {lowest} to {highest}", Integral
-    )
-
-
-COUNT = _number(lambda value: value >= 1, "of at least 1", Integral)
-_JOBS = one_of(None) | _number(lambda value: value != 0, "but 0", Integral)
+_JOBS = one_of(None) | numbers(lambda value: value != 0, "but 0", Integral)
 _FLAG = Allowed(lambda value: isinstance(value, Integral | np.bool_), "True or False")
 _SEED = (
     one_of(None)
-    | _number(lambda value: value >= 0, "of at least 0", Integral)
+    | numbers(lambda value: value >= 0, "of at least 0", Integral)
     | Allowed(
         lambda value: isinstance(value, np.random.RandomState | np.random.Generator),
         "a NumPy generator",
@@ -97,17 +62,17 @@ class Settings:
     init: str = _setting("grow", one_of("grow", "knn"))
     solver: str = _setting("joint", one_of("joint", "hierarchical"))
     epsilon: float = _setting(
-        0.1, _number(lambda v: 0 <= v < 1, "from 0 to below 1, where sets stop decaying")
+        0.1, numbers(lambda v: 0 <= v < 1, "from 0 to below 1, where sets stop decaying")
     )
-    lambda0: float = _setting(10.0, _number(lambda v: v > 0, "above 0"))
-    eta: float = _setting(3.0, _number(lambda v: v > 1, "above 1"))
-    loss: str = _setting("auto", one_of("auto", "squared", "robust"))
+    lambda0: float = _setting(10.0, numbers(lambda v: v > 0, "above 0"))
+    eta: float = _setting(3.0, numbers(lambda v: v > 1, "above 1"))
+    loss: str = _setting("auto", one_of("auto", *LIKELIHOODS))
     max_rules: int = _setting(10, COUNT)
     max_terms: int | None = _setting(None, one_of(None) | COUNT)
     bounds: Any = _setting(None, one_of(None) | _RANGE)  # noqa: RUF009
     max_iter: int = _setting(200, COUNT)
-    tol: float = _setting(1e-4, _number(lambda v: 0 <= v < 1, "from 0 to below 1"))
-    forgetting: float = _setting(1.0, _number(lambda v: 0 < v <= 1, "above 0 and at most 1"))
+    tol: float = _setting(1e-4, numbers(lambda v: 0 <= v < 1, "from 0 to below 1"))
+    forgetting: float = _setting(1.0, numbers(lambda v: 0 < v <= 1, "above 0 and at most 1"))
     n_jobs: int | None = _setting(None, _JOBS)
     verbose: bool = _setting(False, _FLAG)
     random_state: Any = _setting(None, _SEED)  # noqa: RUF009
@@ -121,11 +86,6 @@ def check_settings(given: Settings) -> Settings:
     if given.max_terms is not None and given.init == "knn":
         raise InputError("init='knn' makes rules that hold every input. Drop it, or max_terms.")
     return Settings(**values)
-
-
-def first_dof(settings: Settings) -> float:
-    """The noise model to begin with. Under the loss "auto" the search may change it."""
-    return ROBUST_DOF if settings.loss == "robust" else inf
 
 
 def architecture_for(settings: Settings, n_rules: int, n_inputs: int) -> Architecture:
@@ -155,11 +115,6 @@ def draw_seed(settings: Settings) -> int:
     return int((state or np.random).randint(2**31 - 1))
 
 
-def may_be_short(settings: Settings) -> bool:
-    """Without `max_terms`, whether the settings leave the length of the rules to the data."""
-    return settings.n_rules == "auto" and settings.init == "grow" and settings.base is not None
-
-
-def takes_recipes(settings: Settings) -> bool:
-    """Whether a line with no rules is a model that these settings allow."""
+def may_be_linear(settings: Settings) -> bool:
+    """Whether the settings leave the rules to the data, which may then choose to have none."""
     return settings.n_rules == "auto" and settings.base is not None and settings.init == "grow"

@@ -56,7 +56,7 @@ def without_spikes(y: Array) -> Array:
 
 
 def known_at(drive: Array, rows: Indices) -> Array:
-    """Another model's rows may come sooner after a gap than our dead time allows."""
+    """With the inputs filled in at `rows`, which may follow a gap by less than a dead time."""
     drive = drive.copy()
     for column in drive.T:
         known = np.flatnonzero(~np.isnan(column))

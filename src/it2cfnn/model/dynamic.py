@@ -1,15 +1,22 @@
-"""What a series model knows beside its one-step predictor, and the predictions that gives."""
+"""What all models of a series or a plant know and can do, whatever makes their steps."""
 
 import warnings
+from abc import abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
+from scipy.special import ndtri
 
 from it2cfnn.arrays import Array
+from it2cfnn.dynamics.forecaster import Forecaster
+from it2cfnn.dynamics.held_inputs import Dynamics
 from it2cfnn.errors import InputError, InputWarning
+from it2cfnn.model.base import Model, Observation
 from it2cfnn.model.profile import Profile
-from it2cfnn.model.states import FittedStates
+from it2cfnn.model.program import Memory, Signal
+from it2cfnn.model.readings import RuleReading
 from it2cfnn.series.calendar import CALENDAR_COLUMNS, calendar_table, season_lengths, whole_seasons
 from it2cfnn.series.choice import LagChoice, Search
 from it2cfnn.series.dates import Clock, Placed
@@ -21,22 +28,25 @@ from it2cfnn.series.forecast import (
     read_past,
     refuse_diverged,
 )
-from it2cfnn.series.forecaster import Forecaster
 from it2cfnn.series.frames import dates_of
 from it2cfnn.series.lags import LagPlan
 from it2cfnn.series.ranges import KnownRange, OutOfRangeWarning, doubts, run_offs, widened
-from it2cfnn.series.recordings import Columns, Recording, Recordings, read_recordings
+from it2cfnn.series.recordings import Columns, Recording, Recordings, is_several, read_recordings
 from it2cfnn.series.wall_clock import WallClock
 from it2cfnn.uncertainty.bands import ErrorGrowth
 
-# From `FittedSeries.run` up to whoever called `forecast`.
+# From `DynamicModel.run` up to whoever called `forecast`.
 _CALLER = 3
 # A future input is too quick if it jumps by so many times its largest change in training.
 _QUICK = 3.0
 
 
-@dataclass(frozen=True, eq=False)
-class FittedSeries:
+@dataclass(frozen=True, eq=False, kw_only=True)
+class DynamicModel(Model):
+    """Its `forecaster` estimates the state from a past, steps, and observes."""
+
+    is_dynamic = True
+
     plan: LagPlan
     outputs: Columns
     inputs: Columns  # those of `plan`: the user's own, then the calendar's
@@ -49,9 +59,35 @@ class FittedSeries:
     search: Search | None = None  # None if the user gave the lags
     clock: Clock | None = None  # when `tail` ends, if the rows had dates
     input_range: Array | None = None  # like `target_range`; None in a file of format 1
-    profile: Profile | None = None  # None after `partial_fit`, and in a file before format 3
-    # Of a `StateSpace`, whose `plan` has the lags of a linear model of the same order.
-    states: FittedStates | None = None
+    profile: Profile | None = None
+
+    @property
+    @abstractmethod
+    def forecaster(self) -> Forecaster: ...
+
+    @abstractmethod
+    def held_inputs(self) -> Dynamics:
+        """The plant while its inputs are held, for steady states and linear models."""
+
+    @property
+    def readings(self) -> Sequence[RuleReading]:
+        """If its rules are on hidden states, each in terms of a measured signal."""
+        return ()
+
+    def as_dynamic(self) -> Self:
+        return self
+
+    @property
+    def output_names(self) -> list[str]:
+        return self.outputs.names
+
+    @property
+    def bounds(self) -> tuple[float, float]:  # type: ignore[override]
+        return self.plan.bounds
+
+    @property
+    def target_names(self) -> list[str]:
+        return self.plan.target_names(self.outputs.names)
 
     @property
     def choice(self) -> LagChoice:
@@ -60,16 +96,27 @@ class FittedSeries:
     @property
     def memory(self) -> int:
         """How many rows before its start a forecast draws on."""
-        return self.states.system.memory if self.states else self.plan.history
+        return self.forecaster.memory
 
     @classmethod
-    def before(cls, data: Recordings, choice: LagChoice) -> "FittedSeries":
+    def before(cls, data: Recordings, choice: LagChoice, **own: Any) -> Self:
         """With the columns of `data`, which include the calendar, and none of its rows."""
         nothing = data.each[0].last(0)
-        bare = cls(choice.plan, data.outputs, data.inputs, data.flat, nothing, nothing.y)
-        return replace(bare, calendar=choice.calendar, search=choice.search, input_range=nothing.X)
+        empty: dict[str, Any] = {
+            "tail": nothing,
+            "target_range": nothing.y,
+            "input_range": nothing.X,
+        }
+        return cls(
+            outputs=data.outputs,
+            inputs=data.inputs,
+            flat=data.flat,
+            **choice._asdict(),
+            **empty,
+            **own,
+        )
 
-    def after(self, data: Recordings, targets: Array, clock: Clock | None) -> "FittedSeries":
+    def after(self, data: Recordings, targets: Array, clock: Clock | None) -> Self:
         inputs = self.input_range
         if inputs is not None:
             inputs = widened(inputs, np.concatenate([recording.X for recording in data.each]))
@@ -82,7 +129,7 @@ class FittedSeries:
             profile=None,
         )
 
-    def after_whole(self, data: Recordings, targets: Array) -> "FittedSeries":
+    def after_whole(self, data: Recordings, targets: Array) -> Self:
         """After a fit, which has all its rows at once."""
         y, X = data.joined()
         profile = Profile.of(y, X[:, : len(self.own_inputs.names)], is_series=True)
@@ -112,23 +159,55 @@ class FittedSeries:
     def doubts(self) -> tuple[str, ...]:
         return self.search.doubts if self.search else ()
 
-    def describe_lags(self) -> list[str]:
-        """The lags, the transform and the calendar in a few plain sentences."""
-        if self.states:
-            return self.choice.about_dead_times(self.own_inputs.names)
-        return self.choice.sentences(self.outputs.names, self.own_inputs.names)
-
     def read(self, y: Any, X: Any) -> Recordings:
         data = read_recordings(y, X, (self.outputs, self.own_inputs), self.clock)
         return data.with_calendar(self.calendar)
 
-    def observed(self, forecaster: Forecaster, y: Any, X: Any) -> tuple[Array, Array, Array]:
-        """For each row of one recording as it was given: features, outputs, and targets."""
-        data = self.read(y, X)
+    def observed(self, first: Any, second: Any = None) -> Observation:
+        if is_several(first):
+            raise InputError("y is a list of recordings. Give one at a time.")
+        data = self.read(first, second)
         levels = data.each[0].y
-        tables = (forecaster.features(data.each[0]), levels, self.plan.transformed(levels))
-        features, outputs, targets = (data.as_given(0, table) for table in tables)
-        return features, outputs, targets
+        tables = (self.forecaster.features(data.each[0]), levels, self.plan.transformed(levels))
+        features, actual, targets = (data.as_given(0, table) for table in tables)
+        return Observation(features, features, actual, targets)
+
+    def observed_band(self, first: Any, second: Any, coverage: float) -> Array:
+        data = self.read(first, second)
+        return np.array([self.one_step(data, side, coverage)[0] for side in (0, -1, 1)])
+
+    def one_step(self, data: Recordings, side: int = 0, coverage: float = 0.9) -> list[Array]:
+        """For each recording, the predictions or, with a `side` of ±1, an end of their interval."""
+        shift = (lambda rows: side * self.half_widths(rows, coverage)) if side else None
+        levels = (self.forecaster.one_step(each, shift) for each in data.each)
+        return [data.as_given(number, each) for number, each in enumerate(levels)]
+
+    def forecast_band(self, levels: Array, visited: Array, coverage: float) -> Array:
+        """The low and the high end round a forecast's `levels`, which are (step, output).
+
+        `visited` are that run's rows of features. Several runs have their own second axis.
+        """
+        plan, visited = self.plan, visited.reshape(len(visited), -1, visited.shape[-1])
+        half = self._half_widths_ahead(visited, coverage)
+        if unsure := self.search and self.search.unsure_inputs:
+            # An input of unknown gain may move an output by as many deviations as it moves itself.
+            moves, y_scales = self._moves(visited, unsure)
+            unknown = np.abs(moves).max(axis=-1, initial=0.0, keepdims=True) * y_scales
+            half = np.hypot(half, ndtri((1 + coverage) / 2) * unknown)
+        half = np.maximum.accumulate(half, axis=0).reshape(levels.shape)
+        middle = plan.to_additive(levels)
+        return plan.from_additive(np.array([middle - half, middle + half])).clip(*plan.bounds)
+
+    @abstractmethod
+    def _half_widths_ahead(self, visited: Array, coverage: float) -> Array:
+        """(step, run, output)."""
+
+    @abstractmethod
+    def _moves(self, visited: Array, inputs: tuple[int, ...]) -> tuple[Array, Array]:
+        """The features that come from these inputs, in standard units, and the outputs' scales."""
+
+    def _memory_of(self, signals: list[Signal], **more: Any) -> Memory:
+        return Memory(self.inputs.names, self.calendar_formulas, signals, tail=self.tail, **more)
 
     def read_on(self, y: Any, X: Any) -> tuple[Recordings, Clock | None]:
         """One recording that goes on from `tail`, with `tail` before it, and when it ends."""
@@ -156,9 +235,7 @@ class FittedSeries:
         data = data._replace(each=[past.followed_by(data.each[0])])
         return data, (placed and placed.clock) or clock
 
-    def run(
-        self, forecaster: Forecaster, steps: int, y_past: Any, X_past: Any, X_future: Any
-    ) -> tuple[Array, Array]:
+    def run(self, steps: int, y_past: Any, X_past: Any, X_future: Any) -> tuple[Array, Array]:
         """The levels (step, output) of a forecast, and the rows of features that it visited."""
         steps, own, past, clock = check_steps(steps), self.own_inputs, self.tail, self.clock
         if y_past is not None:
@@ -192,7 +269,7 @@ class FittedSeries:
         whole = past.gap(self.memory - len(past.y)).followed_by(past)
         whole = whole.followed_by(past.gap(len(future))._replace(X=future))
         rows = self.memory + np.arange(len(future))
-        levels, visited = (each[:, 0] for each in forecaster.runs(whole, rows[:, None]))
+        levels, visited = (each[:, 0] for each in self.forecaster.runs(whole, rows[:, None]))
         refuse_diverged(levels)
         if wall:
             levels, visited = levels[wall.steps], visited[wall.steps]
@@ -251,7 +328,7 @@ class FittedSeries:
 
     def known_ranges(self) -> list[KnownRange]:
         """Of each output, and then of each of the user's inputs."""
-        plan, names = self.plan, self.plan.target_names(self.outputs.names)
+        plan, names = self.plan, self.target_names
         sources = [
             KnownRange(name, plan.y_lags, low, high, is_input=False, is_level=not plan.transform)
             for name, (low, high) in zip(names, self.target_range.T, strict=True)

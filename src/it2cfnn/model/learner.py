@@ -5,11 +5,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from it2cfnn.arrays import Array
+from it2cfnn.likelihoods import Gaussian, Likelihood, StudentT
 from it2cfnn.network.forward import predict
 from it2cfnn.network.rules import Rules
 from it2cfnn.network.scaling import Scaling
-from it2cfnn.training.noise import ROBUST_DOF, Noise
-from it2cfnn.training.sample import Sample
 
 # Rows leave the window a batch at a time, so it holds up to the sum of these. A longer window, or
 # more landmarks, judge rules better but make each review slower and the model file larger.
@@ -129,16 +128,12 @@ class Learner:
         return self.resting_rows >= _ROWS_TO_REST
 
     @property
-    def noise(self) -> Noise:
-        return Noise(self.variance, ROBUST_DOF if self.is_robust else np.inf)
+    def likelihood(self) -> Likelihood:
+        return (StudentT if self.is_robust else Gaussian)(self.variance)
 
     def rng(self) -> np.random.Generator:
         """Seeded by the position in the stream, so there is no generator to store."""
         return np.random.default_rng(self.rows_seen)
-
-    def standard(self, X: Array, y: Array, weights: Array) -> Sample:
-        columns = np.ascontiguousarray(self.scaling.inputs(X).T)
-        return Sample(columns, y / self.scaling.y_scale, weights / self.weight_unit)
 
     def known_inputs(self) -> tuple[Array, Array]:
         """The landmarks and the window, in the user's units, and their weights now."""

@@ -26,6 +26,9 @@ class Forecaster(Protocol):
     def features(self, recording: Recording) -> Array:
         """From the measured rows before each row. NaN where those do not tell."""
 
+    def features_at(self, recording: Recording, rows: Indices) -> Array:
+        """At rows that have all their lags, however little lies before those."""
+
     def one_step(self, recording: Recording, shift: Predictor | None = None) -> Array:
         """Levels (row, output), or NaN. `shift` is added to each prediction, given its features."""
 
@@ -48,6 +51,9 @@ class LaggedForecaster:
 
     def features(self, recording: Recording) -> Array:
         return self.plan.one_step_features(*recording)
+
+    def features_at(self, recording: Recording, rows: Indices) -> Array:
+        return self.features(recording)[rows]
 
     def one_step(self, recording: Recording, shift: Predictor | None = None) -> Array:
         features, levels = self.features(recording), np.full(recording.y.shape, np.nan)

@@ -1,22 +1,19 @@
 """A fitted plant while its inputs are held: where its state goes, and its slopes there."""
 
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 from scipy.linalg import block_diag
 
 from it2cfnn.arrays import Array
-from it2cfnn.errors import InputError
-from it2cfnn.model.fitted import forecaster_of
-from it2cfnn.model.series import FittedSeries
-from it2cfnn.model.states import STATE_BOUND, StateSystem
+from it2cfnn.dynamics.observer_form import Matrices, observer_form
+from it2cfnn.dynamics.state_runs import runs_from
+from it2cfnn.dynamics.state_system import STATE_BOUND, StateSystem
 from it2cfnn.series.forecast import bounds_around
-from it2cfnn.series.forecaster import LaggedForecaster
-from it2cfnn.series.observer import Matrices, observer_form
+from it2cfnn.series.lags import LagPlan
 from it2cfnn.series.recordings import Recording
 from it2cfnn.series.simulation import Predictor, run_free
-from it2cfnn.training.states.runs import runs_from
 
 # A slope of a model on lags is a central difference over this share of each signal's range.
 _NUDGE = 1e-5
@@ -32,17 +29,6 @@ class Dynamics(Protocol):
         """The next state and the outputs, for a single point that has been held so far."""
 
     def matrices(self, state: Array, inputs: Array) -> Matrices: ...
-
-
-def dynamics_of(model: Any) -> Dynamics:
-    series = model.fitted_
-    if series.states:
-        return HiddenDynamics(series.states.system)
-    if series.plan.transform == "log-diff":
-        raise InputError("A model of relative changes has no operating point. Leave out log-diff.")
-    forecaster = forecaster_of(model)
-    assert isinstance(forecaster, LaggedForecaster)
-    return LaggedDynamics(series, forecaster.predict)
 
 
 @dataclass(frozen=True)
@@ -97,23 +83,25 @@ def _delay_chain(delay: int) -> Matrices:
 class LaggedDynamics:
     """Its state is the outputs or, under "diff", their changes. The calendar is held at 0."""
 
-    series: FittedSeries
+    plan: LagPlan
     predict: Predictor
+    target_range: Array
+    input_range: Array | None
 
     def state_after(self, inputs: Array, steps: int) -> Array:
-        series, middle = self.series, self.series.target_range.mean(axis=0)
+        middle = self.target_range.mean(axis=0)
         rows = self._features(np.tile(middle, (len(inputs), 1)), inputs)
-        feedback, bounds = series.plan.feedback(len(middle)), bounds_around(series.target_range)
+        feedback, bounds = self.plan.feedback(len(middle)), bounds_around(self.target_range)
         last = run_free(self._bounded, np.tile(rows, (steps, 1, 1)), feedback, *bounds)[0][-1]
         return (last - middle) / self._widths
 
     def step(self, state: Array, inputs: Array) -> tuple[Array, Array]:
         (outputs,) = self._bounded(self._features(self._outputs(state)[None], inputs[None]))
-        return (outputs - self.series.target_range.mean(axis=0)) / self._widths, outputs
+        return (outputs - self.target_range.mean(axis=0)) / self._widths, outputs
 
     def matrices(self, state: Array, inputs: Array) -> Matrices:
-        plan, m = self.series.plan, len(inputs)
-        known = self.series.input_range
+        plan, m = self.plan, len(inputs)
+        known = self.input_range
         spans = np.abs(inputs) if known is None else np.ptp(known[:, :m], axis=0)
         nudges = _NUDGE * self._features(self._widths[None], np.where(spans, spans, 1.0)[None])[0]
         nudges[nudges == 0] = _NUDGE
@@ -124,20 +112,20 @@ class LaggedDynamics:
 
     @property
     def _widths(self) -> Array:
-        widths = np.ptp(self.series.target_range, axis=0)
+        widths = np.ptp(self.target_range, axis=0)
         return np.where(widths > 0, widths, 1.0)
 
     def _outputs(self, state: Array) -> Array:
-        return self.series.target_range.mean(axis=0) + state * self._widths
+        return self.target_range.mean(axis=0) + state * self._widths
 
     def _bounded(self, features: Array) -> Array:
-        plan = self.series.plan
+        plan = self.plan
         return (
             self.predict(features) if plan.transform else self.predict(features).clip(*plan.bounds)
         )
 
     def _features(self, outputs: Array, inputs: Array) -> Array:
-        plan = self.series.plan
-        drive = np.pad(inputs, ((0, 0), (0, len(self.series.calendar))))
+        plan = self.plan
+        drive = np.pad(inputs, ((0, 0), (0, len(plan.x_lags) - inputs.shape[1])))
         counts = [len(plan.y_lags)] * outputs.shape[1] + [len(lags) for lags in plan.x_lags]
         return np.hstack([outputs, drive]).repeat(counts, axis=1)

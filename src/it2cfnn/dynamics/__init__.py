@@ -1,0 +1,1 @@
+"""Running a model through time: its steps, its free runs and the Kalman filter."""

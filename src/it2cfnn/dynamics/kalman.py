@@ -1,0 +1,208 @@
+"""The simulation and the Kalman filter of a model with hidden states, compiled by Numba.
+
+A `table` has a row for each step, with its inputs and then its measured outputs. NaN marks an
+output that is not to be looked at. `network` is `StateNetwork.flat`, and `noise` has the variance
+of each output's errors. All is in standard units, in which a state that nothing is known of is 0,
+give or take 1.
+"""
+
+from math import exp, isnan, log
+
+import numpy as np
+
+from it2cfnn.arrays import Array, Indices
+from it2cfnn.dynamics.compiling import FADED, called, compiled, inlined
+from it2cfnn.network.forward import LARGEST_LOG_POWER, SMALLEST_LOG_POWER, SMALLEST_SQUARE
+
+Flat = tuple[Array, Array, Array, Array, Array]
+
+
+@inlined
+def _step(network: Flat, v: Array, results: Array, by_state: Array, bound: float) -> None:
+    """Fill `results` and, unless it has no columns, `by_state` (result, state)."""
+    matrix, offsets, conditions, conclusions, shapes = network
+    width, n_derived = len(v), by_state.shape[1]
+    for k in range(len(results)):
+        total = offsets[k]
+        for i in range(width):
+            total += matrix[k, i] * v[i]
+        results[k] = total
+        for i in range(n_derived):
+            by_state[k, i] = matrix[k, i]
+    for rule in range(len(shapes)):
+        z, conclusion = conditions[rule, width], conclusions[rule, width]
+        for i in range(width):
+            z += conditions[rule, i] * v[i]
+            conclusion += conclusions[rule, i] * v[i]
+        square = max(z * z, SMALLEST_SQUARE)
+        log_square, firing, slope = log(square), 0.0, 0.0
+        for side in (1.0, -1.0):  # the lower membership, then the upper
+            exponent = shapes[rule, 0] + shapes[rule, 1] * (side if log_square > 0 else -side)
+            power = exp(max(min(exponent * log_square, LARGEST_LOG_POWER), SMALLEST_LOG_POWER))
+            part = exp(-power / 2) * (1 - shapes[rule, 2] if side > 0 else shapes[rule, 2])
+            firing += part
+            slope -= part * power * exponent * z / square
+        for k in range(len(results)):
+            route = matrix[k, width + rule]
+            results[k] += route * firing * conclusion
+            for i in range(n_derived):
+                change = slope * conditions[rule, i] * conclusion + firing * conclusions[rule, i]
+                by_state[k, i] += route * change
+    for k in range(len(results)):
+        if not -bound <= results[k] <= bound:
+            results[k] = -bound if results[k] < 0 else bound
+
+
+@inlined
+def kalman_gain(covariance: Array, by_state: Array, noise: float, gain: Array) -> None:
+    """Fill `gain` for one measurement, and update `covariance`.
+
+    Its first rows are those of the states. Any further ones are of other quantities with them.
+    """
+    n, spread = len(by_state), 0.0
+    for i in range(len(gain)):
+        gain[i] = 0.0
+        for j in range(n):
+            gain[i] += covariance[i, j] * by_state[j]
+    for i in range(n):
+        spread += by_state[i] * gain[i]
+    variance = noise + max(spread, 0.0)
+    for i in range(len(gain)):
+        for j in range(n):
+            covariance[i, j] -= gain[i] * gain[j] / variance
+    for i in range(len(gain)):
+        gain[i] /= variance
+
+
+@inlined
+def carry_covariance(covariance: Array, by_state: Array, drift: float, scratch: Array) -> None:
+    """Move `covariance` on by one step."""
+    n = covariance.shape[1]
+    for i in range(len(covariance)):
+        for j in range(n):
+            total = 0.0
+            for k in range(n):
+                total += covariance[i, k] * by_state[j, k]
+            scratch[i, j] = total
+    for i in range(n):
+        for j in range(i + 1):
+            total = 0.0
+            for k in range(n):
+                total += by_state[i, k] * scratch[k, j]
+            covariance[i, j] = covariance[j, i] = total
+        covariance[i, i] += drift
+    for i in range(n, len(covariance)):
+        for j in range(n):
+            covariance[i, j] = 0.0 if abs(scratch[i, j]) < FADED else scratch[i, j]
+
+
+@called
+def _filter(
+    network: Flat,
+    table: Array,
+    first: Array,
+    noise: Array,
+    drift: float,
+    is_extended: bool,
+    bound: float,
+    outputs: Array,
+    visited: Array,
+) -> Array:
+    """A Kalman filter, which also improves `first`, the state at the first row.
+
+    The extended one takes its slopes at its latest estimate. The other takes them along a
+    simulation from `first`, and so makes a Gauss-Newton step. It fills each row's `outputs` and v
+    before they are measured, and gives the states' covariance after the last row.
+    """
+    n, n_inputs = len(first), table.shape[1] - len(noise)
+    v, results, gain = np.empty(n + n_inputs), np.empty(n + len(noise)), np.empty(2 * n)
+    by_state, offset = np.empty((len(results), n)), np.empty(n)
+    covariance, scratch = np.zeros((2 * n, n)), np.empty((2 * n, n))
+    for i in range(n):
+        v[i], offset[i], first[i] = first[i], -first[i], 0.0
+        covariance[i, i] = covariance[n + i, i] = 1.0
+    for row in range(len(table)):
+        for i in range(n_inputs):
+            v[n + i] = table[row, i]
+        _step(network, v, results, by_state, bound)
+        for i in range(len(v)):
+            visited[row, i] = v[i]
+        for output in range(len(noise)):
+            outputs[row, output] = results[n + output]
+        for output in range(len(noise)):
+            error = table[row, n_inputs + output] - results[n + output]
+            if not isnan(error):
+                for i in range(n):
+                    error -= by_state[n + output, i] * offset[i]
+                kalman_gain(covariance, by_state[n + output], noise[output], gain)
+                for i in range(n):
+                    offset[i] += gain[i] * error
+                    first[i] += gain[n + i] * error
+        if is_extended:
+            for i in range(n):
+                v[i], offset[i] = v[i] + offset[i], 0.0
+            _step(network, v, results, by_state, bound)
+        for i in range(n):
+            v[i], gain[i] = results[i], 0.0
+            for j in range(n):
+                gain[i] += by_state[i, j] * offset[j]
+        for i in range(n):
+            offset[i] = gain[i]
+        carry_covariance(covariance, by_state, drift, scratch)
+    return covariance[:n].copy()
+
+
+@compiled
+def filtered(
+    network: Flat, table: Array, noise: Array, drift: float, bound: float
+) -> tuple[Array, Array, Array]:
+    """The extended Kalman filter's outputs, v and last covariance. `drift` is the variance that a
+    step adds to each state."""
+    n, n_inputs = len(network[1]) - len(noise), table.shape[1] - len(noise)
+    outputs, visited = np.empty((len(table), len(noise))), np.empty((len(table), n + n_inputs))
+    covariance = _filter(network, table, np.zeros(n), noise, drift, True, bound, outputs, visited)
+    return outputs, visited, covariance
+
+
+@compiled
+def first_states(network: Flat, table: Array, edges: Indices, noise: Array, bound: float) -> Array:
+    """For each run between `edges`, the state from which it follows its measured rows best."""
+    n, n_inputs = len(network[1]) - len(noise), table.shape[1] - len(noise)
+    firsts = np.zeros((len(edges) - 1, n))
+    for run in range(len(firsts)):
+        start = end = edges[run]
+        for row in range(start, edges[run + 1]):
+            for output in range(len(noise)):
+                if not isnan(table[row, n_inputs + output]):
+                    end = row + 1
+        rows = table[start:end]
+        outputs, visited = np.empty((len(rows), len(noise))), np.empty((len(rows), n + n_inputs))
+        # From a guess of 0 the extended filter comes near, and a Gauss-Newton step does the rest.
+        for is_extended in (True, False):
+            _filter(network, rows, firsts[run], noise, 0.0, is_extended, bound, outputs, visited)
+    return firsts
+
+
+@compiled
+def simulate(
+    network: Flat, table: Array, edges: Indices, firsts: Array, bound: float
+) -> tuple[Array, Array]:
+    """The outputs and the v of runs that lie between `edges`."""
+    n, n_outputs = firsts.shape[1], len(network[1]) - firsts.shape[1]
+    n_inputs = table.shape[1] - n_outputs
+    outputs, visited = np.empty((len(table), n_outputs)), np.empty((len(table), n + n_inputs))
+    v, results, none = np.empty(n + n_inputs), np.empty(n + n_outputs), np.empty((0, 0))
+    for run in range(len(firsts)):
+        for i in range(n):
+            v[i] = firsts[run, i]
+        for row in range(edges[run], edges[run + 1]):
+            for i in range(n_inputs):
+                v[n + i] = table[row, i]
+            _step(network, v, results, none, bound)
+            for i in range(len(v)):
+                visited[row, i] = v[i]
+            for i in range(n):
+                v[i] = results[i]
+            for output in range(n_outputs):
+                outputs[row, output] = results[n + output]
+    return outputs, visited

@@ -1,0 +1,61 @@
+"""Runs of a model with hidden states. Each first estimates its state from the rows before it."""
+
+from typing import Any
+
+import numpy as np
+
+from it2cfnn.arrays import Array, Indices
+from it2cfnn.network.state_network import StateNetwork
+
+# A state is estimated from at most so many rows. More would average out more noise, and would
+# follow a disturbance less well.
+WARM_UP = 30
+# In standard deviations of the output. A run held here still has a finite, very large error.
+BOUND = 100.0
+
+
+def warmed_up(at: Indices, steps: Indices, drive: Array, y: Array) -> tuple[Array, Indices, Any]:
+    """Put the rows of warm-up before runs that pass through the rows `at` of a recording.
+
+    `steps` is 0 where a run begins. The results are the table that the filter takes, the steps
+    counted from the warm-up on, and which rows are the runs' own.
+    """
+    starts, positions = np.flatnonzero(steps == 0), np.arange(len(drive))
+    # A state cannot be carried through a row that lacks an input.
+    breaks = np.maximum.accumulate(np.where(np.isnan(drive).any(axis=1), positions, -1))
+    first = at[starts]
+    counts = np.minimum(WARM_UP, first - 1 - breaks[first])
+    lengths = counts + np.diff(starts, append=len(at))
+    steps = np.arange(lengths.sum()) - np.repeat(np.cumsum(lengths) - lengths, lengths)
+    rows, is_own = np.repeat(first - counts, lengths) + steps, steps >= np.repeat(counts, lengths)
+    rows[is_own] = at  # a run that is padded stays on its last row
+    return np.hstack([drive[rows], np.where(is_own[:, None], np.nan, y[rows])]), steps, is_own
+
+
+def first_states(network: StateNetwork, table: Array, steps: Indices, noise: Array) -> Array:
+    """For each of the runs that lie end to end."""
+    from it2cfnn.dynamics import kalman
+
+    table = np.ascontiguousarray(table)
+    return kalman.first_states(network.flat, table, run_edges(steps), noise, BOUND)
+
+
+def runs_from(
+    network: StateNetwork, table: Array, steps: Indices, firsts: Array, bound: float = BOUND
+) -> tuple[Array, Array]:
+    """The outputs, and the states and inputs, of each row."""
+    from it2cfnn.dynamics import kalman
+
+    return kalman.simulate(
+        network.flat, np.ascontiguousarray(table), run_edges(steps), firsts, bound
+    )
+
+
+def simulated(
+    network: StateNetwork, table: Array, steps: Indices, noise: Array
+) -> tuple[Array, Array]:
+    return runs_from(network, table, steps, first_states(network, table, steps, noise))
+
+
+def run_edges(steps: Indices) -> Indices:
+    return np.r_[np.flatnonzero(steps == 0), len(steps)]

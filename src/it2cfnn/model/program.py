@@ -1,0 +1,106 @@
+"""One description of a model's arithmetic, which each exporter prints in its own language.
+
+A step gathers a row of features, from a table's cells or from the model's memory. Blocks of rules
+turn the features into results. The results are the outputs, or they move the memory on.
+"""
+
+from math import inf
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from it2cfnn.arrays import Array, Indices
+from it2cfnn.model.encoding import Encoding
+from it2cfnn.network.rules import Rules
+from it2cfnn.series.recordings import Recording
+
+
+class Guard(NamedTuple):
+    """`FittedOutput.without_glitches`, for the inputs that a network uses.
+
+    Input `inputs[k]` is a glitch if it is outside `fences[:, k]`, and
+    `(x - mean) @ deviation[:, k]`
+    exceeds in size both `tolerance[k]` and half of its own distance from the mean. It is then held
+    within `ends[:, k]`.
+    """
+
+    inputs: Indices
+    fences: Array
+    ends: Array
+    mean: Array
+    deviation: Array
+    tolerance: Array
+
+
+class RuleBlock(NamedTuple):
+    """Results that share their rules: `offsets + slopes @ x + routes @ terms`.
+
+    A rule's term is its firing times its conclusion. The base of `rules` is not read.
+    """
+
+    rules: Rules
+    offsets: Array  # (result,)
+    slopes: Array | None  # (result, feature)
+    routes: Array  # (result, rule)
+    guard: Guard | None = None
+
+
+class Signal(NamedTuple):
+    """A feature that comes from the past: `(signal[column](t - lag) - mean) / scale`."""
+
+    signal: Literal["y", "u"]
+    column: int
+    lag: int
+    mean: float = 0.0
+    scale: float = 1.0
+
+
+class Filter(NamedTuple):
+    """An extended Kalman filter. Its states are the first features, and the first results."""
+
+    noise: Array
+    drift: float
+    y_means: Array  # the other results are the outputs, in standard units
+    y_scales: Array
+    covariance: Array  # of the states, after the last training row
+    features: Array | None  # of that row. None if it lacked an input
+
+
+class Memory(NamedTuple):
+    """What a dynamic model carries from one step to the next."""
+
+    input_names: list[str]
+    calendar: dict[str, str]  # for the last inputs, their formulas on a C `struct tm`
+    signals: list[Signal]
+    history: int  # the rows that those need
+    tail: Recording  # the last training rows
+    transform: str | None = None  # of the outputs, both as signals and as results
+    largest_change: float = inf  # that a signal passes on
+    filter: Filter | None = None
+
+    @property
+    def has_shifts(self) -> bool:
+        return self.largest_change < inf
+
+
+class Program(NamedTuple):
+    columns: list[str]  # what is given for a row: the features, or the cells that they encode
+    result_names: list[str]
+    output_names: list[str]
+    blocks: list[RuleBlock]  # whose results follow one another
+    limits: tuple[float, float]  # of the results
+    bounds: tuple[float, float]  # of the outputs
+    encoding: Encoding | None = None
+    memory: Memory | None = None
+
+    @property
+    def n_features(self) -> int:
+        return self.blocks[0].rules.n_inputs
+
+    @property
+    def is_limited(self) -> bool:
+        return bool(np.isfinite(self.limits).any())
+
+    @property
+    def is_bounded(self) -> bool:
+        return bool(np.isfinite(self.bounds).any())

@@ -1,0 +1,1 @@
+"""The estimators' arguments, with their defaults and what each may be."""

@@ -1,0 +1,74 @@
+"""What the tasks of all models that are trained on free runs share."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from it2cfnn.arrays import Array
+from it2cfnn.dynamics.horizons import Horizons
+from it2cfnn.evaluation.folds import N_FOLDS, Fold, block_folds, time_blocks
+from it2cfnn.evaluation.judge import Score, selection_bias, spread_of
+from it2cfnn.series.simulation import LaggedRows
+from it2cfnn.training.fit import Fit
+from it2cfnn.training.runs.runs import Runs, Simulator
+
+# So many runs pass through a row when a model is judged, if that takes no more than so many rows.
+_JUDGED_PASSES, _JUDGED_ROWS = 8, 10_000
+# A line is fitted to runs that grow by this factor: the error of short ones is smooth even where
+# long ones diverge.
+_LENGTHENING = 4
+
+
+class FreeRunTask(ABC):
+    series: LaggedRows  # in standard units
+    horizons: Horizons
+    y_scales: Array
+    most_folds: int = N_FOLDS
+
+    @abstractmethod
+    def step(self, fit: Fit) -> Simulator: ...
+
+    @cached_property
+    def folds(self) -> list[Fold]:
+        return block_folds(time_blocks(len(self.series)))[: self.most_folds]
+
+    @property
+    def judged_steps(self) -> int:
+        return self.horizons.judged
+
+    def score(self, fits: Sequence[Fit]) -> Score:
+        parts = []
+        for runs, fit in zip(self._judged_runs, fits, strict=True):
+            errors, counts = runs.errors(self.step(fit), fit.theta)[0], runs.weights > 0
+            parts.append((errors[counts], runs.positions[counts], runs.weights[counts]))
+        errors, positions, weights = map(np.concatenate, zip(*parts, strict=True))
+        spread = self.y_scales * spread_of(self.series.feedback.accumulated(self.series.targets))
+        blocks = time_blocks(len(self.series))[positions]
+        return Score.of(self.y_scales * errors, blocks, spread, weights)
+
+    def selection_bias(self, scores: Sequence[Score], chosen: int) -> float:
+        """A choice by free runs does not flatter the errors of single steps."""
+        return 1.0 if self.horizons.trained > 1 else selection_bias(scores, chosen)
+
+    def _runs(self, horizon: int, n_rows: int, weights: Array) -> Runs:
+        return Runs.of(self.series, horizon, n_rows, weights)
+
+    def _training_runs(self, fold: Fold | None, horizon: int, n_rows: int) -> Runs:
+        """They pass through the rows that the fold holds out, which have no weight."""
+        weights = np.ones(len(self.series))
+        if fold:
+            weights[fold.held_out] = 0.0
+        return self._runs(horizon, n_rows, weights)
+
+    def _shorter_horizons(self) -> Iterator[int]:
+        return (self.horizons.trained // _LENGTHENING**power for power in (2, 1))
+
+    @cached_property
+    def _judged_runs(self) -> list[Runs]:
+        """For each fold. Only the rows that it holds out have a weight."""
+        count = len(self.series)
+        n_rows = max(count, min(_JUDGED_PASSES * count, _JUDGED_ROWS))
+        weights = (np.bincount(fold.held_out, minlength=count).astype(float) for fold in self.folds)
+        return [self._runs(self.horizons.judged, n_rows, each) for each in weights]
