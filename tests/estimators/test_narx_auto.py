@@ -43,7 +43,7 @@ def test_a_plants_dead_time_feed_through_and_useless_input_are_found():
     assert (slow[0], idle, direct[0]) == (17, [], 0)
     assert model.plan_.history <= 50
     assert np.std(model.forecast(100, X_future=X[500:]) - y[500:]) < 0.1
-    assert "idle showed no effect, and is left out." in model.fitted_.describe_lags()
+    assert "idle showed no effect, and is left out." in model.fitted_.findings()
 
 
 def test_inputs_that_act_only_through_a_square_or_a_product_are_kept():
@@ -87,7 +87,7 @@ def test_dates_bring_their_calendar_and_the_model_keeps_it(tmp_path):
     model.save(tmp_path / "load.json")
     loaded = load(tmp_path / "load.json")
     assert (loaded.y_lags, loaded.x_lags, loaded.y_lags_) == ("auto", None, model.y_lags_)
-    assert loaded.fitted_.describe_lags() == model.fitted_.describe_lags()
+    assert loaded.fitted_.findings() == model.fitted_.findings()
     np.testing.assert_allclose(loaded.forecast(24), model.forecast(24, y_past=y[:-72]))
     assert choose_lags(auto(calendar=False), y).calendar == ()
     assert choose_lags(NARX(), y).calendar == ()

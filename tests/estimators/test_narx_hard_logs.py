@@ -78,7 +78,7 @@ def closed_loop(setpoint):
 def test_a_closed_loop_gives_its_plant_and_not_its_controller(columns):
     y, X = closed_loop(np.repeat(3 * noise(10, 1), 50))
     model = auto().fit(y, X[columns])
-    assert "op is set by feedback from the output." in model.fitted_.describe_lags()
+    assert "op is set by feedback from the output." in model.fitted_.findings()
     assert 0 not in model.x_lags_[0] and not any(model.x_lags_[1:])
     assert model.validation_rmse_ > 0.04
     with warnings.catch_warnings(action="ignore"):

@@ -38,7 +38,8 @@ def test_refinement_beats_the_one_step_fit_and_the_linear_model(one_step, refine
 
 def test_intervals_fit_the_refined_rules(refined):
     low, high = refined.predict_interval(Y, U)
-    np.testing.assert_allclose((low + high) / 2, refined.predict(Y, U), atol=1e-12)
+    # The noise is symmetric, so the prediction is near the middle.
+    assert np.nanmax(np.abs((low + high) / 2 - refined.predict(Y, U)) / (high - low)) < 0.1
     assert 0.86 < ((low <= Y) & (high >= Y))[600:].mean() < 0.95
 
 

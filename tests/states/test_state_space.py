@@ -13,6 +13,7 @@ from it2cfnn.estimators.base import refitted
 from it2cfnn.evaluation.datasets import SeriesData
 from it2cfnn.explain import figures
 from it2cfnn.export import export
+from it2cfnn.model.file.migrations import FORMAT_VERSION
 from it2cfnn.series.ranges import OutOfRangeWarning
 from it2cfnn.workflows.requests import answer_request
 from tests.export.compiler import in_c, pointer
@@ -146,7 +147,7 @@ def test_a_saved_model_says_the_same(tmp_path):
     model, given = saturating(), (LATER["level"], LATER[["valve"]])
     model.save(path := tmp_path / "plant.json")
     loaded = load(path)
-    assert json.loads(path.read_text())["version"] == 3
+    assert json.loads(path.read_text())["version"] == FORMAT_VERSION
     assert (loaded.get_params(), loaded.summary()) == (model.get_params(), model.summary())
     np.testing.assert_allclose(loaded.predict_interval(*given), model.predict_interval(*given))
     bands = (each.forecast_interval(50, X_future=given[1]) for each in (loaded, model))

@@ -95,6 +95,12 @@ def fit(
     seed: Annotated[
         int, Option(metavar="N", min=0, max=2**32 - 1, help="The same seed gives the same model.")
     ] = 0,
+    groups: Annotated[
+        str | None,
+        Option(
+            metavar="COL", help="The column whose rows belong together, such as a machine's ID."
+        ),
+    ] = None,
 ) -> None:
     """Fit a model to a table, report its held-out error, and save it."""
     source = Path(file).expanduser()
@@ -121,6 +127,7 @@ def fit(
         max_terms=max_terms,
         bounds=bounds,
         states=states,
+        groups=groups,
     )
     job = plan_job(flags.read(file, needed=needed_columns(options)), options, verbose=True)
     reading.tell([*job.data.notices, "Fitting with a fifth of the rows held out ..."])
@@ -129,6 +136,6 @@ def fit(
     model = job.fit()
     model.save(output)
     # The doubts have been given as warnings.
-    if said := [s for s in model.fitted_.describe_lags() if s not in model.fitted_.doubts]:
+    if said := [s for s in model.fitted_.findings() if s not in model.fitted_.doubts]:
         reading.emit("\n" + "".join(f"{printable(sentence)}\n" for sentence in said))
     reading.tell([f"Saved the model to {output}."])

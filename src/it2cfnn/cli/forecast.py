@@ -18,12 +18,14 @@ def forecast(
     ] = None,
     interval: reading.Interval = None,
     fill: reading.Fill = None,
+    quantiles: reading.Quantiles = None,
 ) -> None:
     """Write CSV with the steps after the last known output. Later rows give the future inputs."""
     from it2cfnn.tables.csv_output import as_csv
     from it2cfnn.workflows.forecasts import forecast_rows
 
+    levels = reading.parse_quantiles(quantiles)
     fitted, table = flags.read_for(model, file)
-    answers = forecast_rows(fitted, table, steps, interval, fill)
+    answers = forecast_rows(fitted, table, steps, interval, fill, levels)
     reading.emit(as_csv(answers.table))
     reading.tell(answers.notices)

@@ -10,11 +10,13 @@ def predict(
     file: reading.FileArgument,
     interval: reading.Interval = None,
     fill: reading.Fill = None,
+    quantiles: reading.Quantiles = None,
 ) -> None:
     """Write CSV with one prediction for each row; for a series, one step ahead."""
     from it2cfnn.tables.csv_output import as_csv
     from it2cfnn.workflows.predictions import predict_and_report
 
-    answers = predict_and_report(*flags.read_for(model, file), interval, fill)
+    levels = reading.parse_quantiles(quantiles)
+    answers = predict_and_report(*flags.read_for(model, file), interval, fill, levels)
     reading.emit(as_csv(answers.table))
     reading.tell(answers.notices)

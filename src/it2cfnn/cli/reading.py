@@ -5,6 +5,7 @@ import json
 import re
 import sys
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from dataclasses import asdict, dataclass
 from functools import wraps
 from pathlib import Path
@@ -30,6 +31,16 @@ def _check_coverage(coverage: float | None) -> float | None:
     return coverage
 
 
+def parse_quantiles(text: str | None) -> list[float]:
+    if text is None:
+        return []
+    with suppress(ValueError):
+        levels = [float(part) for part in text.split(",")]
+        if all(0 < level < 1 for level in levels):
+            return levels
+    raise InputError(f"--quantiles is {text!r}. List shares between 0 and 1, such as 0.1,0.5,0.9.")
+
+
 FileArgument = Annotated[
     str,
     typer.Argument(help="CSV, TSV, spaced text, xlsx, Parquet, .mat, .npy or .lvm; zipped too."),
@@ -38,6 +49,11 @@ ModelArgument = Annotated[str, typer.Argument(help="A model file, or models:/NAM
 Interval = Annotated[
     float | None,
     typer.Option(help="Add an interval with this coverage, such as 0.9.", callback=_check_coverage),
+]
+
+Quantiles = Annotated[
+    str | None,
+    typer.Option(metavar="0.1,0.5,0.9", help="Add a column for each of these quantiles."),
 ]
 Fill = Annotated[
     int | None,

@@ -39,7 +39,7 @@ class Estimator(BaseEstimator, ABC, Generic[Held]):
     _page: ClassVar[str] = "it2cfnn.explain.page"
     # Their arguments differ between a table and a series.
     predict: Callable[..., Any]
-    predict_interval: Callable[..., tuple[Any, Any]]
+    predict_quantiles: Callable[..., Any]
 
     @property
     def fitted_(self) -> Held:

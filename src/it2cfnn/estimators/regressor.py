@@ -21,6 +21,7 @@ from it2cfnn.model.file.regressor import StoredRegressor
 from it2cfnn.model.table import FittedOutput, TableModel
 from it2cfnn.network import forward
 from it2cfnn.settings.regressor import Settings, check_settings
+from it2cfnn.uncertainty.intervals import checked_levels, interval_levels
 
 
 def _per_output(read: Callable[[FittedOutput], Any]) -> Any:
@@ -185,7 +186,7 @@ class IT2CFNNRegressor(MultiOutputMixin, RegressorMixin, Estimator[TableModel], 
         }
         return cls(n_rules, **published | overrides)
 
-    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+    def fit(self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None) -> Self:
         """Learn rules from a table. If that fails, an earlier fit is kept.
 
         Parameters
@@ -197,13 +198,16 @@ class IT2CFNNRegressor(MultiOutputMixin, RegressorMixin, Estimator[TableModel], 
         sample_weight : array-like of shape (n_rows,), optional
             How much each row counts. Only the ratios matter, except in a table of few levels whose
             inputs fix the target. There a weight also counts as that many repeats.
+        groups : array-like of shape (n_rows,), optional
+            A label for each row, such as the machine that it was measured on. Whole groups are
+            held out, so the model, its reported error and its intervals are those for new groups.
 
         Returns
         -------
         self
             The fitted regressor.
         """
-        fit(self, TableData(X, y, sample_weight))
+        fit(self, TableData(X, y, sample_weight, groups=groups))
         return self
 
     def partial_fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
@@ -224,9 +228,8 @@ class IT2CFNNRegressor(MultiOutputMixin, RegressorMixin, Estimator[TableModel], 
         settings, is_new = check_settings(self), not self.__sklearn_is_fitted__()
         with all_or_nothing(self):
             is_skipped = not is_new and _is_all_zero(sample_weight, y)
-            rows, _ = checked_rows(
-                self, X, y, None if is_skipped else sample_weight, None if is_new else self.fitted_
-            )
+            data = TableData(X, y, None if is_skipped else sample_weight)
+            rows, _ = checked_rows(self, data, None if is_new else self.fitted_)
             weights = (
                 np.full(len(rows.features), not is_skipped)
                 if rows.weights is None
@@ -254,7 +257,7 @@ class IT2CFNNRegressor(MultiOutputMixin, RegressorMixin, Estimator[TableModel], 
         return self._shaped(self.fitted_.predict(checked_inputs(self, X, self.fitted_)))
 
     def predict_interval(self, X: Any, coverage: float = 0.9) -> tuple[Array, Array]:
-        """Give bounds that a new target falls between.
+        """Give bounds that a new target falls between. It is as likely to be below as above them.
 
         Parameters
         ----------
@@ -268,8 +271,26 @@ class IT2CFNNRegressor(MultiOutputMixin, RegressorMixin, Estimator[TableModel], 
         low, high : ndarray
             Each shaped like the result of `predict`.
         """
-        _, low, high = self.fitted_.band(checked_inputs(self, X, self.fitted_), coverage)
-        return self._shaped(low), self._shaped(high)
+        ends = self.predict_quantiles(X, interval_levels(coverage))
+        return ends[:, 0], ends[:, 1]
+
+    def predict_quantiles(self, X: Any, quantiles: Any = (0.1, 0.5, 0.9)) -> Array:
+        """Give the values that a new target stays below with these probabilities.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_rows, n_inputs)
+            The inputs.
+        quantiles : sequence of float, default (0.1, 0.5, 0.9)
+            The probabilities, each between 0 and 1.
+
+        Returns
+        -------
+        ndarray of shape (n_rows, n_quantiles) or (n_rows, n_quantiles, n_outputs)
+            They never cross, and keep to `bounds`.
+        """
+        levels, model = checked_levels(quantiles), self.fitted_
+        return self._shaped(model.quantiles(checked_inputs(self, X, model), levels).swapaxes(0, 1))
 
     def out_of_reach(self, X: Any) -> np.ndarray:
         """Find the rows that are unlike the training rows, whose predictions are guesses.
@@ -342,7 +363,7 @@ class IT2CFNNRegressor(MultiOutputMixin, RegressorMixin, Estimator[TableModel], 
 
     def _trainer(self, data: TableData) -> TableTrainer:
         settings = check_settings(self)
-        return TableTrainer(*checked_rows(self, data.X, data.y, data.weights), data, settings)
+        return TableTrainer(*checked_rows(self, data), data, settings)
 
     def _stored(self) -> StoredRegressor:
         return StoredRegressor.of(self.fitted_, self)
@@ -353,7 +374,7 @@ class IT2CFNNRegressor(MultiOutputMixin, RegressorMixin, Estimator[TableModel], 
             self.feature_names_in_ = np.array(model.given_inputs, dtype=object)
 
     def _shaped(self, columns: Array) -> Array:
-        return columns[:, 0] if self.fitted_.flat else columns
+        return columns[..., 0] if self.fitted_.flat else columns
 
 
 def _is_all_zero(sample_weight: Any, y: Any) -> bool:

@@ -9,6 +9,8 @@ from sklearn.utils.validation import _check_sample_weight, check_array, validate
 
 from it2cfnn.arrays import Array
 from it2cfnn.errors import InputError
+from it2cfnn.evaluation.datasets import TableData
+from it2cfnn.evaluation.groups import group_numbers
 from it2cfnn.fitting.level_scores import learn_encoding
 from it2cfnn.fitting.networks import TrainingRows
 from it2cfnn.model.encoding import Encoding, coded_table, level_names
@@ -89,13 +91,14 @@ def _holds_text(cells: pd.Series) -> bool:
 
 
 def checked_rows(
-    estimator: BaseEstimator, X: Any, y: Any, sample_weight: Any, fitted: TableModel | None = None
+    estimator: BaseEstimator, data: TableData, fitted: TableModel | None = None
 ) -> tuple[TrainingRows, Array]:
     """More rows for a `fitted` model, or the first rows, from which the encoding is learned.
 
     The second result has the inputs before that encoding.
     """
     encoding: Encoding | None
+    X, y, sample_weight = data.X, data.y, data.weights
     if y is None:
         raise InputError("IT2CFNNRegressor requires y to be passed, but the target y is None.")
     X, y = as_pandas(X), as_pandas(y)
@@ -118,13 +121,14 @@ def checked_rows(
         sample_weight = _check_sample_weight(
             sample_weight, X, dtype=np.float64, ensure_non_negative=True
         )
+    groups = None if data.groups is None else group_numbers(data.groups, len(X))
     if fitted:
         encoding, encoded = fitted.encoding, _encoded(X, fitted)
     else:
-        encoding, encoded = learn_encoding(X, levels, targets, sample_weight)
+        encoding, encoded = learn_encoding(X, levels, targets, sample_weight, groups)
     inputs = list(getattr(estimator, "feature_names_in_", ())) or None
     about = inputs, names, y.ndim == 1, as_range(estimator.bounds)
-    return TrainingRows(encoded, targets, *about, sample_weight, encoding), X
+    return TrainingRows(encoded, targets, *about, sample_weight, encoding, groups), X
 
 
 def _doubles(values: Any) -> Array | None:

@@ -16,7 +16,7 @@ from it2cfnn.evaluation.datasets import SeriesData
 from it2cfnn.model.dynamic import DynamicModel
 from it2cfnn.series.forecast import check_steps
 from it2cfnn.series.recordings import is_several, paired
-from it2cfnn.uncertainty.intervals import check_coverage
+from it2cfnn.uncertainty.intervals import check_coverage, checked_levels, interval_levels
 
 HeldDynamic = TypeVar("HeldDynamic", bound=DynamicModel)
 
@@ -87,10 +87,28 @@ class SeriesEstimator(Estimator[HeldDynamic]):
         low, high : ndarray, or lists of them
             Each shaped like the result of `predict`.
         """
-        check_coverage(coverage)
-        model, data = self.fitted_, self.fitted_.read(y, X)
-        low, high = (self._like_each(y, X, model.one_step(data, s, coverage)) for s in (-1, 1))
+        ends, model, data = interval_levels(coverage), self.fitted_, self.fitted_.read(y, X)
+        low, high = (self._like_each(y, X, model.one_step(data, end)) for end in ends)
         return low, high
+
+    def predict_quantiles(self, y: Any, X: Any = None, quantiles: Any = (0.1, 0.5, 0.9)) -> Any:
+        """Give the values that the next output stays below with these probabilities.
+
+        Parameters
+        ----------
+        y, X
+            As for `fit`.
+        quantiles : sequence of float, default (0.1, 0.5, 0.9)
+            The probabilities, each between 0 and 1.
+
+        Returns
+        -------
+        ndarray of shape (n_rows, n_quantiles) or (n_rows, n_quantiles, n_outputs)
+            They never cross, and keep to the regressor's `bounds`. Several recordings give a list.
+        """
+        levels, model, data = checked_levels(quantiles), self.fitted_, self.fitted_.read(y, X)
+        by_recording = zip(*(model.one_step(data, level) for level in levels), strict=True)
+        return self._like_each(y, X, [np.stack(each, axis=1) for each in by_recording])
 
     def forecast(
         self, steps: int, y_past: Any = None, X_past: Any = None, X_future: Any = None
@@ -145,6 +163,34 @@ class SeriesEstimator(Estimator[HeldDynamic]):
         run = self.fitted_.run(steps, y_past, X_past, X_future)
         low, high = self.fitted_.forecast_band(*run, coverage)
         return self._shaped_like(y_past, low), self._shaped_like(y_past, high)
+
+    def forecast_quantiles(
+        self,
+        steps: int,
+        y_past: Any = None,
+        X_past: Any = None,
+        X_future: Any = None,
+        quantiles: Any = (0.1, 0.5, 0.9),
+    ) -> Array:
+        """Give the values that the output stays below with these probabilities, at each step ahead.
+
+        Parameters
+        ----------
+        steps, y_past, X_past, X_future
+            As for `forecast`.
+        quantiles : sequence of float, default (0.1, 0.5, 0.9)
+            The probabilities, each between 0 and 1.
+
+        Returns
+        -------
+        ndarray of shape (steps, n_quantiles) or (steps, n_quantiles, n_outputs)
+            They never cross, and keep to the regressor's `bounds`.
+        """
+        levels = checked_levels(quantiles)
+        run = self.fitted_.run(steps, y_past, X_past, X_future)
+        return self._shaped_like(
+            y_past, self.fitted_.forecast_quantiles(*run, levels).swapaxes(0, 1)
+        )
 
     def backtest(self, y: Any, X: Any = None, steps: int = 24) -> pd.DataFrame:
         """Measure the error of forecasts on rows that were not learned from, by step ahead.
@@ -225,4 +271,4 @@ class SeriesEstimator(Estimator[HeldDynamic]):
 
     def _shaped_like(self, y: Any, levels: Array) -> Array:
         flat = self.fitted_.flat if y is None else np.ndim(y) < 2
-        return levels[:, 0] if flat and levels.shape[1] == 1 else levels
+        return levels[..., 0] if flat and levels.shape[-1] == 1 else levels

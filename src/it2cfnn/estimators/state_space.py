@@ -23,8 +23,8 @@ from it2cfnn.settings.state_space import StateSettings, check_state_settings
 class StateSpace(StateSettings, SeriesEstimator[StateModel]):
     """Simulate a plant through hidden states, with rules inside a linear state-space model.
 
-    It needs inputs, and takes `y` and `X` as `NARX` does. `fit`, `predict`, `predict_interval`,
-    `forecast`, `forecast_interval`, `backtest`, `steady_state` and `linearize` are those of
+    It needs inputs, and takes `y` and `X` as `NARX` does. `fit`, `backtest`, `steady_state`,
+    `linearize`, and `predict` and `forecast` with their intervals and quantiles, are those of
     `NARX`. A forecast estimates the state from the last 30 rows that it is given, and `predict`
     follows the outputs with an extended Kalman filter.
 

@@ -21,6 +21,7 @@ from it2cfnn.evaluation.folds import (
     table_blocks,
     time_blocks,
 )
+from it2cfnn.evaluation.groups import group_blocks, group_numbers
 from it2cfnn.evaluation.judge import Score, spread_of
 from it2cfnn.evaluation.scores import errors_ahead
 from it2cfnn.model.base import Model
@@ -113,6 +114,10 @@ class TableData(Dataset):
     y: Any
     weights: Any = None
     is_ordered: bool = False
+    groups: Any = None  # a label for each row. Rows that have them are not taken as ordered
+
+    def __post_init__(self) -> None:
+        assert self.groups is None or not self.is_ordered
 
     @property
     def actual(self) -> Array:
@@ -122,6 +127,8 @@ class TableData(Dataset):
     def blocks(self) -> Indices:
         if self.is_ordered:
             return super().blocks
+        if self.groups is not None:
+            return group_blocks(group_numbers(self.groups, len(self)))
         codes = [pd.factorize(cells, sort=True)[0] for _, cells in pd.DataFrame(self.X).items()]
         numbers = observations(np.column_stack([*codes, self.actual[:, 1:]]), self.actual[:, 0])
         return table_blocks(numbers.max() + 1)[numbers]
@@ -131,8 +138,12 @@ class TableData(Dataset):
         return time_blocks(n_rows, _LOG_BLOCKS) if self.is_ordered else None
 
     def take(self, positions: Indices) -> Self:
-        weights = None if self.weights is None else np.asarray(self.weights)[positions]
-        return replace(self, X=self.X.take(positions), y=self.y.take(positions), weights=weights)
+        weights, groups = (
+            None if each is None else np.asarray(each)[positions]
+            for each in (self.weights, self.groups)
+        )
+        X, y = self.X.take(positions), self.y.take(positions)
+        return replace(self, X=X, y=y, weights=weights, groups=groups)
 
     def features(self, model: Model) -> Array:
         return model.observed(self.X).features

@@ -51,10 +51,10 @@ def all_folds(blocks: Indices, count: int = N_FOLDS) -> list[Fold]:
     return [Fold.without(np.flatnonzero(labels == label), len(blocks)) for label in order]
 
 
-def block_folds(blocks: Indices) -> list[Fold]:
-    """The first of `all_folds`, until they have held out enough rows between them."""
-    folds = all_folds(blocks)
-    before = np.cumsum([0, *(len(fold.held_out) for fold in folds)])
+def block_folds(blocks: Indices, groups: Indices | None = None) -> list[Fold]:
+    """The first of `all_folds`, until they have held out enough rows. A group counts as one row."""
+    folds, units = all_folds(blocks), np.arange(len(blocks)) if groups is None else groups
+    before = np.cumsum([0, *(len(np.unique(units[fold.held_out])) for fold in folds)])
     return folds[: np.count_nonzero(before < _ENOUGH_HELD_OUT)]
 
 

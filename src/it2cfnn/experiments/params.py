@@ -183,6 +183,7 @@ class Benchmark(Protocol):
     inputs: list[str] | None = None
     time: str | None = None
     runs: str | None = None
+    groups: str | None = None
     fill: Natural | None = None
     read: ReadOptions = ReadOptions()
     seeds: Annotated[Seeds, Field(min_length=1)] = [0]
@@ -208,7 +209,7 @@ class Benchmark(Protocol):
 
     def source_keys(self) -> dict[str, Any]:
         """The keys that say how a user's file is read."""
-        keys = {"file", "target", "inputs", "time", "runs", "fill", "read"}
+        keys = {"file", "target", "inputs", "time", "runs", "groups", "fill", "read"}
         return self.model_dump(mode="json", include=keys, exclude_defaults=True)
 
     @model_validator(mode="after")
@@ -219,6 +220,8 @@ class Benchmark(Protocol):
             raise ValueError(f"{next(iter(self.source_keys()))} describes a file: add the key file")
         for case in self.cases:
             protocol = self.protocol(case)
+            if self.groups and protocol.lags is not None:
+                raise ValueError("groups needs a table: for the recordings of a series, give runs")
             given = dict(protocol) | {"runs": self.runs, "fill": self.fill}
             for key in ("input_lags", "transform", "test_noise", "calendar", "runs", "fill"):
                 if protocol.lags is None and given[key]:

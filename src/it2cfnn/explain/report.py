@@ -60,7 +60,7 @@ class OutputReport:
     @property
     def remarks(self) -> list[str]:
         remarks = [_TRANSFORMS[self.named.transform]] if self.named.transform else []
-        remarks += map(printable, self.named.model.describe_lags())
+        remarks += map(printable, self.named.model.findings())
         if np.isfinite(self.named.model.bounds).any():
             ends = zip(("at least", "at most"), self.named.model.bounds, strict=True)
             limits = [f"{words} {end:g}" for words, end in ends if np.isfinite(end)]

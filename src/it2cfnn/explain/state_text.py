@@ -56,7 +56,7 @@ def state_text(model: StateModel, data: FitArguments = ()) -> StateText:
     remarks = [
         f"The held-out RMSE is {one_step} one step ahead, and {number(chosen.rmse)} in free runs "
         f"of {counted(chosen.steps, 'step')}{' (a geometric mean)' * (len(names) > 1)}.",
-        *map(printable, model.describe_lags()),
+        *map(printable, model.findings()),
     ]
     for output in named_outputs(model) if data else ():
         errors = errors_on(output, data, observe(output, data))

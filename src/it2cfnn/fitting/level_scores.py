@@ -9,6 +9,7 @@ import pandas as pd
 from it2cfnn.arrays import TINY, Array, Indices, fenced
 from it2cfnn.evaluation.baselines import LinearModel
 from it2cfnn.evaluation.folds import N_FOLDS
+from it2cfnn.evaluation.groups import group_blocks
 from it2cfnn.model.encoding import Encoding, NumberColumn, TextColumn
 
 # A few levels get a mark each, which reads best. So do up to the larger number if their scores
@@ -19,12 +20,17 @@ _SWEEPS = 4
 
 
 def learn_encoding(
-    coded: Array, levels: dict[int, list[str]], targets: Array, weights: Array | None
+    coded: Array,
+    levels: dict[int, list[str]],
+    targets: Array,
+    weights: Array | None,
+    groups: Indices | None = None,
 ) -> tuple[Encoding, Array]:
     """The encoding, and the features to train on.
 
     With many levels, a row's score comes from other rows alone. Its own target would show through,
-    and the rules would trust the score too much.
+    and the rules would trust the score too much. Given `groups`, every score comes from other
+    groups.
     """
     weights = np.ones(len(coded)) if weights is None else weights / weights[weights > 0].mean()
     counted = coded if weights.all() else coded[weights > 0]
@@ -38,13 +44,15 @@ def learn_encoding(
     left = [_partial_residuals(X, codes, fenced(y), weights) for y in targets.T]
     # By content, so that the copies of a row share a fold and the order of the rows is no matter.
     rows = pd.DataFrame(np.column_stack([coded, targets]))
-    folds = pd.util.hash_pandas_object(rows, index=False).to_numpy() % N_FOLDS
+    hashes = pd.util.hash_pandas_object(rows, index=False).to_numpy()
+    folds = (hashes if groups is None else group_blocks(groups)) % N_FOLDS
     columns: dict[int, NumberColumn | TextColumn] = dict(numbers)
     for i, own in codes.items():
         residuals = [each[i] for each in left]
         columns[i] = column = _text_column(levels[i], own, residuals, weights)
         parts[i] = column.encode(coded[:, i])
-        for fold in range(N_FOLDS if len(column.labels) > _MOST_MARKED else 0):
+        shows_through = groups is not None or len(column.labels) > _MOST_MARKED
+        for fold in range(N_FOLDS if column.scores.size and shows_through else 0):
             for part, y in zip(parts[i], residuals, strict=True):
                 effects = _effects(own, y, weights * (folds != fold), len(column.labels))
                 part[folds == fold] = effects[own[folds == fold]]

@@ -9,6 +9,7 @@ import numpy as np
 from it2cfnn.arrays import Array, Indices, fenced
 from it2cfnn.evaluation.baselines import LinearModel
 from it2cfnn.evaluation.datasets import TableData
+from it2cfnn.evaluation.groups import hidden_groups
 from it2cfnn.evaluation.judge import Score
 from it2cfnn.fitting.trainer import FitResult, Made, Trainer
 from it2cfnn.model.activity import Activity
@@ -20,6 +21,7 @@ from it2cfnn.network.forward import predict
 from it2cfnn.network.rules import Rules
 from it2cfnn.settings.regressor import Settings, check_size
 from it2cfnn.solver.records import StopReason
+from it2cfnn.text import listed
 from it2cfnn.training.candidates import Trained
 from it2cfnn.training.execution import Executor
 from it2cfnn.training.online.start import after_fit
@@ -47,6 +49,7 @@ class TrainingRows(NamedTuple):
     bounds: tuple[float, float]
     weights: Array | None = None
     encoding: Encoding | None = None  # which has made the features
+    groups: Indices | None = None
 
     def model_of(self, outputs: list[FittedOutput]) -> TableModel:
         names = self.input_names, self.target_names
@@ -70,7 +73,7 @@ class NetworkTrainer(Trainer[Made]):
         check_size(settings, rows.features.shape[1])
         self.rows, self.settings = rows, settings
         self.by_output = [
-            RowTask.of(rows.features, y, rows.weights, blocks) for y in rows.targets.T
+            RowTask.of(rows.features, y, rows.weights, blocks, rows.groups) for y in rows.targets.T
         ]
         # Outputs that run free together are a single task.
         self.tasks: Sequence[NetworkTask] = self.by_output
@@ -99,6 +102,7 @@ class TableTrainer(NetworkTrainer[TableModel]):
         """`cells` are the inputs before they were encoded."""
         super().__init__(rows, data.training_blocks(len(cells)), settings)
         self.cells = cells
+        self.is_taken_as_independent = not data.is_ordered and rows.groups is None
 
     def finish(
         self, starts: list[Trained], executor: Executor, calibrates: bool
@@ -111,7 +115,21 @@ class TableTrainer(NetworkTrainer[TableModel]):
             pairs = zip(self.by_output, networks.trained, strict=True)
             return [task.score(trained.by_fold) for task, trained in pairs]
 
-        return FitResult(replace(networks.model, profile=profile), held_out, networks.is_unfinished)
+        model = replace(networks.model, profile=profile, doubts=self._doubts(networks.model))
+        return FitResult(model, held_out, networks.is_unfinished)
+
+    def _doubts(self, model: TableModel) -> tuple[str, ...]:
+        if not self.is_taken_as_independent:
+            return ()
+        each = (hidden_groups(task.sample.columns, task.sample.target) for task in self.by_output)
+        if (found := next(filter(None, each), None)) is None:
+            return ()
+        return (
+            f"The inputs {listed([model.features[i].name for i in found.columns])} repeat together "
+            f"in {found.n_groups:,} groups of rows, and the errors within a group are alike. The "
+            "held-out error and the intervals are then too small for a new group. If you will "
+            "predict for new groups, name them with groups= in fit, --groups, or the key groups.",
+        )
 
 
 def _described(
@@ -126,7 +144,7 @@ def _described(
     return FittedOutput(
         rules=rules,
         scaling=scaling,
-        calibration=_calibrated(standard, sample, held_out, errors, domain, _linear_rmse(few)),
+        calibration=_calibrated(standard, task, held_out, errors, domain, _linear_rmse(few)),
         activity=Activity.of(rules, few_inputs, scaling.x_scale, few.weights),
         validation_rmse=scaling.y_scale * sample.take(held_out).rms(errors),
         stop_reason=fit.stop_reason.value,
@@ -148,22 +166,25 @@ def _is_unfinished(output: FittedOutput) -> bool:
 
 def _calibrated(
     rules: Rules,
-    sample: Sample,
+    task: RowTask,
     held_out: Indices,
     unseen: Array,
     domain: Domain,
     linear_rmse: float,
 ) -> Calibration:
-    rng = np.random.default_rng(0)
+    sample, rng = task.sample, np.random.default_rng(0)
     kept = rng.permutation(len(held_out))[:DESCRIBING_ROWS]
     others = rng.permutation(np.delete(np.arange(len(sample)), held_out))[:DESCRIBING_ROWS]
-    rows, count = sample.take(np.concatenate([held_out[kept], others])), len(kept)
+    chosen, count = np.concatenate([held_out[kept], others]), len(kept)
+    rows, blocks = sample.take(chosen), None if task.groups is None else task.blocks[chosen]
     predicted = predict(rules, rows.columns.T)
-    errors, unseen = np.abs(predicted - rows.target), np.abs(unseen[kept])
+    errors, unseen = rows.target - predicted, -unseen[kept]
     # Training errors are raised to the level of the out-of-sample ones.
-    errors *= np.median(unseen) / (np.median(errors[:count]) or 1.0)
+    errors *= np.median(np.abs(unseen)) / (np.median(np.abs(errors[:count])) or 1.0)
     errors[:count] = unseen
-    return calibrate(domain, rows.columns.T, rows.weights, predicted, errors, count, linear_rmse)
+    return calibrate(
+        domain, rows.columns.T, rows.weights, predicted, errors, count, linear_rmse, blocks
+    )
 
 
 def _linear_rmse(sample: Sample) -> float:

@@ -156,7 +156,7 @@ class TrainedStates:
         for output, target in enumerate(self.task.y[self.task.rows[at]].T):
             line = LinearModel.fit(features[at], fenced(target))
             linear_rmse = rms(line.predict(features[at]) - target)
-            seen = features[at], ones, predicted[at, output], errors[kept, output]
+            seen = features[at], ones, predicted[at, output], -errors[kept, output]
             calibrations.append(calibrate(domain, *seen, len(kept), linear_rmse))
         return calibrations
 

@@ -123,7 +123,8 @@ def _watched(
         drift = drift.after(score)
     if learner.scaling is output.scaling:
         domain = widened(calibration.domain, inputs, float(distance[0]))
-        return replace(calibration, domain=domain, scores=drift.scores), drift
+        # A stream keeps only the sizes of its errors.
+        return replace(calibration, domain=domain, scores=drift.scores, signed_scores=None), drift
     level = (2 / np.pi * learner.variance) ** 0.5  # the mean size of a Gaussian error
     drift = Drift(level, level, drift.ratios)
     return uniform_calibration(learner.scaling.inputs(learner.known_inputs()[0]), drift), drift

@@ -20,6 +20,7 @@ from it2cfnn.model.profile import Profile
 from it2cfnn.model.program import Program
 from it2cfnn.series.simulation import Predictor
 from it2cfnn.trials import Trial
+from it2cfnn.uncertainty.intervals import interval_levels
 
 if TYPE_CHECKING:
     from it2cfnn.model.dynamic import DynamicModel
@@ -96,9 +97,9 @@ class Model(ABC):
         """What the training rows could not tell, in words."""
         return ()
 
-    def describe_lags(self) -> list[str]:
-        """The lags or dead times that the data has chosen, and the doubts, in plain sentences."""
-        return []
+    def findings(self) -> list[str]:
+        """Any lags or dead times that the data has chosen, and the doubts, in plain sentences."""
+        return list(self.doubts)
 
     @property
     def text_levels(self) -> dict[str, list[str]]:
@@ -118,12 +119,21 @@ class Model(ABC):
         return self.predict
 
     @abstractmethod
-    def half_widths(self, features: Array, coverage: float) -> Array: ...
+    def half_widths(self, features: Array, coverage: float) -> Array:
+        """Of an interval that is symmetric about the prediction: a measure of the error's size."""
+
+    @abstractmethod
+    def offsets(self, features: Array, levels: Array) -> Array:
+        """(level, row, output): what each quantile adds to the prediction."""
+
+    def quantiles(self, features: Array, levels: Array) -> Array:
+        """(level, row, output), in the units of `predict`."""
+        return self.predict(features) + self.offsets(features, levels)
 
     def band(self, features: Array, coverage: float) -> Array:
         """The prediction, and the low and the high end of its interval."""
-        middle, half = self.predict(features), self.half_widths(features, coverage)
-        return np.array([middle, middle - half, middle + half])
+        ends = self.quantiles(features, interval_levels(coverage))
+        return np.array([self.predict(features), *ends])
 
     @abstractmethod
     def out_of_reach(self, features: Array) -> np.ndarray:

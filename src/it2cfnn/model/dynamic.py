@@ -4,6 +4,7 @@ import warnings
 from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -34,6 +35,7 @@ from it2cfnn.series.ranges import KnownRange, OutOfRangeWarning, doubts, run_off
 from it2cfnn.series.recordings import Columns, Recording, Recordings, is_several, read_recordings
 from it2cfnn.series.wall_clock import WallClock
 from it2cfnn.uncertainty.bands import ErrorGrowth
+from it2cfnn.uncertainty.intervals import interval_levels, two_sided
 
 # From `DynamicModel.run` up to whoever called `forecast`.
 _CALLER = 3
@@ -174,29 +176,44 @@ class DynamicModel(Model):
 
     def observed_band(self, first: Any, second: Any, coverage: float) -> Array:
         data = self.read(first, second)
-        return np.array([self.one_step(data, side, coverage)[0] for side in (0, -1, 1)])
+        return np.array(
+            [self.one_step(data, level)[0] for level in (None, *interval_levels(coverage))]
+        )
 
-    def one_step(self, data: Recordings, side: int = 0, coverage: float = 0.9) -> list[Array]:
-        """For each recording, the predictions or, with a `side` of ±1, an end of their interval."""
-        shift = (lambda rows: side * self.half_widths(rows, coverage)) if side else None
+    def one_step(self, data: Recordings, quantile: float | None = None) -> list[Array]:
+        """For each recording, the predictions or else that quantile."""
+        shift = (lambda rows: self.offsets(rows, np.array([quantile]))[0]) if quantile else None
         levels = (self.forecaster.one_step(each, shift) for each in data.each)
         return [data.as_given(number, each) for number, each in enumerate(levels)]
 
     def forecast_band(self, levels: Array, visited: Array, coverage: float) -> Array:
-        """The low and the high end round a forecast's `levels`, which are (step, output).
+        """The low and the high end: two of `forecast_quantiles`."""
+        return self.forecast_quantiles(levels, visited, interval_levels(coverage))
 
-        `visited` are that run's rows of features. Several runs have their own second axis.
+    def forecast_quantiles(self, levels: Array, visited: Array, quantiles: Array) -> Array:
+        """(quantile, step, output) round a forecast's `levels`, which are (step, output).
+
+        `visited` are that run's rows of features. Several runs have their own axis after the steps.
         """
         plan, visited = self.plan, visited.reshape(len(visited), -1, visited.shape[-1])
+        symmetric = two_sided(partial(self._symmetric_band, visited), quantiles)
+        # As errors add up, their spread grows but the shift that their skew gives a quantile stays
+        # the same (Cornish and Fisher, 1938). So the first step's shift serves every step.
+        first = two_sided(partial(self.half_widths, visited[0]), quantiles)
+        offsets = symmetric + (self.offsets(visited[0], quantiles) - first)[:, None]
+        offsets = np.sort(offsets, axis=0)[np.argsort(np.argsort(quantiles))]
+        additive = plan.to_additive(levels) + offsets.reshape(len(quantiles), *levels.shape)
+        return plan.from_additive(additive).clip(*plan.bounds)
+
+    def _symmetric_band(self, visited: Array, coverage: float) -> Array:
+        """Its half-widths, (step, run, output), which never narrow."""
         half = self._half_widths_ahead(visited, coverage)
         if unsure := self.search and self.search.unsure_inputs:
             # An input of unknown gain may move an output by as many deviations as it moves itself.
             moves, y_scales = self._moves(visited, unsure)
             unknown = np.abs(moves).max(axis=-1, initial=0.0, keepdims=True) * y_scales
             half = np.hypot(half, ndtri((1 + coverage) / 2) * unknown)
-        half = np.maximum.accumulate(half, axis=0).reshape(levels.shape)
-        middle = plan.to_additive(levels)
-        return plan.from_additive(np.array([middle - half, middle + half])).clip(*plan.bounds)
+        return np.maximum.accumulate(half, axis=0)
 
     @abstractmethod
     def _half_widths_ahead(self, visited: Array, coverage: float) -> Array:

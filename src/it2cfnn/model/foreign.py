@@ -31,6 +31,9 @@ class ForeignModel(Model):
     def half_widths(self, features: Array, coverage: float) -> NoReturn:
         self.rule_model("gives no intervals")
 
+    def offsets(self, features: Array, levels: Array) -> NoReturn:
+        self.rule_model("gives no intervals")
+
     def out_of_reach(self, features: Array) -> NoReturn:
         self.rule_model("cannot tell its reach")
 

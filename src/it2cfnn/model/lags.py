@@ -57,7 +57,7 @@ class LagModel(DynamicModel):
     def feature_names(self) -> list[str]:
         return self.plan.feature_names(self.outputs.names, self.inputs.names)
 
-    def describe_lags(self) -> list[str]:
+    def findings(self) -> list[str]:
         return (
             self.choice.sentences(self.outputs.names, self.own_inputs.names) if self.search else []
         )
@@ -67,6 +67,12 @@ class LagModel(DynamicModel):
 
     def half_widths(self, features: Array, coverage: float) -> Array:
         return self.step.half_widths(features, coverage)
+
+    def offsets(self, features: Array, levels: Array) -> Array:
+        return self.step.offsets(features, levels)
+
+    def quantiles(self, features: Array, levels: Array) -> Array:
+        return self.step.quantiles(features, levels)
 
     def out_of_reach(self, features: Array) -> np.ndarray:
         return self.step.out_of_reach(features)

@@ -63,7 +63,7 @@ class StateModel(DynamicModel):
         order, delays = self.system.network.n_states, list(self.system.delays)
         return {"horizon": self.horizon, "chosen_states": order, "chosen_dead_times": delays}
 
-    def describe_lags(self) -> list[str]:
+    def findings(self) -> list[str]:
         return self.choice.about_dead_times(self.own_inputs.names)
 
     def predict(self, features: Array) -> Array:
@@ -73,6 +73,13 @@ class StateModel(DynamicModel):
     def half_widths(self, features: Array, coverage: float) -> Array:
         check_coverage(coverage)
         return half_widths_of(self.system, self.calibrations, features, coverage)
+
+    def offsets(self, features: Array, levels: Array) -> Array:
+        network = self.system.network
+        pairs = zip(
+            self.calibrations, network.results(features)[:, network.n_states :].T, strict=True
+        )
+        return self.system.y_scales * np.dstack([c.offsets(features, p, levels) for c, p in pairs])
 
     def out_of_reach(self, features: Array) -> np.ndarray:
         return self.calibrations[0].domain.excludes(features)

@@ -44,6 +44,10 @@ class FittedOutput(FitRecord):
         inputs, scale = self.scaling.inputs(X), self.scaling.y_scale
         return scale * self.calibration.half_width(inputs, predict(self.rules, X) / scale, coverage)
 
+    def offsets(self, X: Array, levels: Array) -> Array:
+        inputs, scale = self.scaling.inputs(X), self.scaling.y_scale
+        return scale * self.calibration.offsets(inputs, predict(self.rules, X) / scale, levels)
+
     @property
     def input_range(self) -> Array:
         """The lowest and highest value of each input in training, (2, n)."""
@@ -100,6 +104,7 @@ class TableModel(Model):
     encoding: Encoding | None = None
     bounds: tuple[float, float] = (-inf, inf)
     profile: Profile | None = None
+    doubts: tuple[str, ...] = ()
 
     @property
     def columns(self) -> list[str]:
@@ -172,8 +177,11 @@ class TableModel(Model):
         check_coverage(coverage)
         return np.column_stack([output.half_width(features, coverage) for output in self.outputs])
 
-    def band(self, features: Array, coverage: float) -> Array:
-        return super().band(features, coverage).clip(*self.bounds)
+    def offsets(self, features: Array, levels: Array) -> Array:
+        return np.dstack([output.offsets(features, levels) for output in self.outputs])
+
+    def quantiles(self, features: Array, levels: Array) -> Array:
+        return super().quantiles(features, levels).clip(*self.bounds)
 
     def out_of_reach(self, features: Array) -> np.ndarray:
         return np.any([output.out_of_reach(features) for output in self.outputs], axis=0)

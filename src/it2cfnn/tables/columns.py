@@ -8,7 +8,7 @@ from pandas.api.types import is_bool_dtype, is_numeric_dtype
 
 from it2cfnn.errors import InputError
 from it2cfnn.tables.layout import TableLayout
-from it2cfnn.text import listed, matching_level, name_key, suggestion
+from it2cfnn.text import counted, listed, matching_level, name_key, suggestion
 
 MAX_LEVELS = 12
 
@@ -149,3 +149,14 @@ def suspect_code(values: np.ndarray) -> float | None:
         if apart and (nines or round_negative):
             return float(code)
     return None
+
+
+def group_labels(table: pd.DataFrame, name: str, rows: np.ndarray) -> np.ndarray:
+    """Those of these `rows`."""
+    labels = table[find_column(table.columns, name)].iloc[rows]
+    if labels.isna().any():
+        raise InputError(
+            f"Column {name!r} tells the groups apart, but is empty in "
+            f"{counted(int(labels.isna().sum()), 'row')}. Fill it in, or delete those rows."
+        )
+    return labels.to_numpy()

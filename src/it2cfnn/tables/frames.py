@@ -30,6 +30,7 @@ class Prepared:
     # For each row, whether a target was filled in. Such a row must not be scored.
     filled: np.ndarray
     line: Timeline | None = None
+    groups: np.ndarray | None = None  # a label for each row of a table
 
 
 def prepare(
@@ -42,6 +43,7 @@ def prepare(
     runs: str | None = None,
     fill: int = 0,
     as_numbers: bool = True,
+    groups: str | None = None,
 ) -> Prepared:
     """Pick and encode the columns of `table`, and say what was used and what was not.
 
@@ -49,18 +51,23 @@ def prepare(
     orders the rows, and `runs` the one that tells a series' recordings apart: by default they are
     detected, and "none" uses none. A series' gaps of up to `fill` rows hold the reading before.
     With `as_numbers=False`, a table that is no series keeps its text and its missing inputs.
+    `groups` names a table's column of groups, which is an input only if `inputs` has it.
     """
     table = table.rename(columns=str)
     notices = list(table.attrs.get("notices", ()))
     as_numbers = as_numbers or series
-    layout = _choose_columns(table, targets, inputs, series, time, runs, as_numbers, notices)
+    groups = groups and columns.find_column(table.columns, groups)
+    layout = _choose_columns(
+        table, targets, inputs, series, time, runs, groups, as_numbers, notices
+    )
     X = columns.encode_inputs(table, layout, notices)
     y = columns.encode_targets(table, layout)
     complete = _complete_rows(X, y, layout, series, fill, as_numbers, notices)
     if not series:
-        rows, is_log = _table_rows(table, X, y, complete, time, notices)
+        rows, is_log = _table_rows(table, X, y, complete, "none" if groups else time, notices)
+        labels = columns.group_labels(table, groups, rows) if groups else None
         X, y = (part.iloc[rows].reset_index(drop=True) for part in (X, y))
-        return Prepared(X, y, layout, notices, is_log, np.zeros(len(y), dtype=bool))
+        return Prepared(X, y, layout, notices, is_log, np.zeros(len(y), dtype=bool), groups=labels)
     layout = layout.model_copy(update={"fill": fill})
     line = time_columns.place_rows(table, layout, notices)
     zone = getattr(getattr(line.times, "dtype", None), "tz", None)
@@ -121,6 +128,7 @@ def _choose_columns(
     series: bool,
     time: str | None,
     runs: str | None,
+    groups: str | None,
     one_hot: bool,
     notices: list[str],
 ) -> TableLayout:
@@ -132,6 +140,8 @@ def _choose_columns(
             f"{listed(held)} is read less often than the rows, which repeat its readings. "
             "Make it the first target, or pass --resample with its step."
         )
+    if groups in targets:
+        raise InputError(f"{groups!r} is the target, so it cannot also tell the groups apart.")
     named = columns.find_columns(table, inputs or [])
     if both := [name for name in named if name in targets]:
         raise InputError(f"{listed(both)} is a target and an input. Its past enters by its lags.")
@@ -144,7 +154,7 @@ def _choose_columns(
     others = [
         name
         for name in table.columns
-        if name not in [*targets, *order, label, *table.attrs.get("flags", ())]
+        if name not in [*targets, *order, label, groups, *table.attrs.get("flags", ())]
     ]
     candidates = others if inputs is None else named
     used, levels = _usable_inputs(table, candidates, inputs is not None, one_hot, notices)
@@ -153,7 +163,7 @@ def _choose_columns(
             "No column can serve as an input. Name some with --inputs, "
             "or give --lags to predict the target from its own past."
         )
-    roles = {"Target": targets, "Inputs": used, "Time": order}
+    roles = {"Target": targets, "Inputs": used, "Time": order, "Groups": [groups] if groups else []}
     notices.append(" ".join(f"{role}: {listed(n, 40)}." for role, n in roles.items() if n))
     if series and not order:
         notices.append("No time column is used: the rows are taken as oldest first, evenly spaced.")
@@ -166,6 +176,7 @@ def _choose_columns(
         missing=list(table.attrs.get("missing", ())),
         dialect=Dialect(**table.attrs.get("dialect", {})),
         runs=label,
+        groups=groups,
     )
 
 

@@ -49,6 +49,8 @@ class TableLayout(BaseModel):
     runs: str | None = None
     # Gaps of up to this many rows hold the reading before them.
     fill: int = Field(default=0, ge=0)
+    # The column whose rows are held out together. It is not needed to predict.
+    groups: str | None = None
 
     @model_validator(mode="after")
     def _check_levels(self) -> Self:

@@ -5,8 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from it2cfnn.arrays import Array, row_blocks
-from it2cfnn.evaluation.copies import distinct_rows
+from it2cfnn.arrays import Array, Indices, row_blocks
 from it2cfnn.network.architecture import Architecture, Stack
 from it2cfnn.network.forward import BLOCK_ROWS, Layers, forward, predict
 from it2cfnn.network.jacobian import jacobian
@@ -102,14 +101,8 @@ class RowMisfit:
         return iter(self._latest[1])
 
 
-def standardize(
-    X: Array, y: Array, weights: Array | None, is_ordered: bool = False
-) -> tuple[Sample, Scaling]:
-    """The rows that count, in standard units. Rows in time order all count, and keep that order."""
-    if is_ordered:
-        rows, weights = np.arange(len(y)), np.ones(len(y))
-    else:
-        rows, weights = distinct_rows(X, y, weights)
+def standardize(X: Array, y: Array, rows: Indices, weights: Array) -> tuple[Sample, Scaling]:
+    """These `rows` in standard units. Their `weights` have the mean 1."""
     columns, target = np.empty((X.shape[1], len(rows))), y[rows]
     for column, values in zip(columns, X.T, strict=True):
         column[:] = values[rows]

@@ -8,7 +8,9 @@ from typing import Protocol
 import numpy as np
 
 from it2cfnn.arrays import Array, Indices, fenced
+from it2cfnn.evaluation.copies import distinct_rows
 from it2cfnn.evaluation.folds import Fold, block_folds, table_blocks
+from it2cfnn.evaluation.groups import group_blocks
 from it2cfnn.evaluation.judge import Score, selection_bias, spread_of
 from it2cfnn.likelihoods import Likelihood
 from it2cfnn.network.forward import predict
@@ -87,19 +89,33 @@ class RowTask:
     sample: Sample
     scaling: Scaling
     blocks: Indices
+    groups: Indices | None = None
     one_step = recipe = None
     has_spikes = False
     judged_steps = 1
 
     @classmethod
-    def of(cls, X: Array, y: Array, weights: Array | None, blocks: Indices | None) -> "RowTask":
-        """Rows in time order come with their `blocks`."""
-        sample, scaling = standardize(X, y, weights, is_ordered=blocks is not None)
-        return cls(sample, scaling, table_blocks(len(sample)) if blocks is None else blocks)
+    def of(
+        cls,
+        X: Array,
+        y: Array,
+        weights: Array | None,
+        blocks: Indices | None,
+        groups: Indices | None = None,
+    ) -> "RowTask":
+        """Rows in time order come with their `blocks`. They all count, and keep that order."""
+        if blocks is not None:
+            return cls(*standardize(X, y, np.arange(len(y)), np.ones(len(y))), blocks)
+        if groups is None:
+            rows, weights = distinct_rows(X, y, weights)
+            return cls(*standardize(X, y, rows, weights), table_blocks(len(rows)))
+        # Equal rows of two groups are no copies of each other.
+        rows, weights = distinct_rows(np.column_stack([X, groups]), y, weights)
+        return cls(*standardize(X, y, rows, weights), group_blocks(groups[rows]), groups[rows])
 
     @cached_property
     def folds(self) -> list[Fold]:
-        return block_folds(self.blocks)
+        return block_folds(self.blocks, self.groups)
 
     def data(self, fold: Fold | None, is_search: bool = True) -> Sample:
         rows = self.sample if fold is None else self.sample.take(fold.train)

@@ -49,6 +49,7 @@ class FitOptions:
     max_terms: int | None = None
     bounds: str | None = None
     states: str | None = None
+    groups: str | None = None
 
 
 @dataclass(frozen=True)
@@ -78,9 +79,8 @@ class FitJob:
 
     @property
     def _table(self) -> TableData:
-        return TableData(
-            self.data.X, self.data.y.squeeze(axis=1), is_ordered=self.data.in_time_order
-        )
+        data = self.data
+        return TableData(data.X, data.y.squeeze(axis=1), None, data.in_time_order, data.groups)
 
 
 def plan_job(table: pd.DataFrame, options: FitOptions, *, verbose: bool = False) -> FitJob:
@@ -101,7 +101,13 @@ def plan_job(table: pd.DataFrame, options: FitOptions, *, verbose: bool = False)
                 f"--{flag} applies to a series. Give --lags too: auto, or such as 1,2."
             )
     data = prepare(
-        table, targets, inputs or None, series=False, time=options.time, as_numbers=False
+        table,
+        targets,
+        inputs or None,
+        series=False,
+        time=options.time,
+        as_numbers=False,
+        groups=options.groups,
     )
     return FitJob(regressor, data, options)
 
@@ -109,7 +115,9 @@ def plan_job(table: pd.DataFrame, options: FitOptions, *, verbose: bool = False)
 def needed_columns(options: FitOptions) -> list[str]:
     """The names that the options hold, the targets first, before a table can tell them apart."""
     by_column = [text.rpartition("=")[0] for text in options.input_lags]
-    texts = [text for text in (*options.targets, *options.inputs, *by_column) if text]
+    texts = [
+        text for text in (*options.targets, *options.inputs, *by_column, options.groups) if text
+    ]
     # A comma may lie between two names or inside one.
     return [name for text in texts for name in dict.fromkeys([text, *text.split(",")])]
 
@@ -171,6 +179,10 @@ def _states_job(table: pd.DataFrame, options: FitOptions, model: StateSpace) -> 
 def _as_series(
     table: pd.DataFrame, options: FitOptions, targets: list[str], inputs: list[str] | None
 ) -> Prepared:
+    if options.groups is not None:
+        raise InputError(
+            "--groups applies to a table. For the recordings of a series, give --runs."
+        )
     fill = USUAL_FILL * table.attrs.get("is_resampled", 0) if options.fill is None else options.fill
     return prepare(
         table, targets, inputs, series=True, time=options.time, runs=options.runs, fill=fill

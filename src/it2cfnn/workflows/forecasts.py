@@ -1,6 +1,7 @@
 """Run a series model on from the last known output of a user's table."""
 
 import re
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -10,8 +11,9 @@ from it2cfnn.estimators.base import AnyEstimator
 from it2cfnn.model.dynamic import DynamicModel
 from it2cfnn.series.timeline import Timeline, times_after
 from it2cfnn.text import counted, listed
+from it2cfnn.workflows.asked import Asked
 from it2cfnn.workflows.dating import dates_reported
-from it2cfnn.workflows.predictions import Answers, EncodedTable, label_answers, read_rows
+from it2cfnn.workflows.predictions import Answers, EncodedTable, read_rows
 
 
 def forecast_rows(
@@ -20,6 +22,7 @@ def forecast_rows(
     steps: int | None = None,
     coverage: float | None = None,
     fill: int | None = None,
+    quantiles: Sequence[float] = (),
 ) -> Answers:
     """The rows after the last known output give the future inputs and, by default, `steps`."""
     model.fitted_.as_dynamic()  # refuses the model of a table
@@ -28,7 +31,7 @@ def forecast_rows(
     now = first_unknown_row(rows, "the file")
     if steps is None and not (steps := len(rows.X) - now):
         raise InputError("The file has no rows after its last known output. Pass --steps.")
-    answers = forecast_from(model, rows, now, steps, coverage, "the file")[0]
+    answers = forecast_from(model, rows, now, steps, Asked(coverage, quantiles), "the file")[0]
     times = _future_times(rows.line, now, steps)
     answers.insert(0, times.name, times, allow_duplicates=True)
     return Answers(answers, rows.notices)
@@ -48,10 +51,10 @@ def forecast_from(
     rows: EncodedTable,
     now: int,
     steps: int,
-    coverage: float | None,
+    asked: Asked,
     source: str,
 ) -> tuple[pd.DataFrame, np.ndarray]:
-    """The answers and, given a `coverage`, which steps are out of the training data's reach."""
+    """The answers and, if any quantile is asked for, which steps are out of reach."""
     y, X = rows.series(model)
     dynamic, targets = model.fitted_.as_dynamic(), rows.layout.targets
     drive = (None, None) if X is None else (X.iloc[:now], X.iloc[now:])
@@ -64,9 +67,10 @@ def forecast_from(
         # The user has never heard of these arguments.
         arguments = r"\b(X_past or X_future|[yX]_past|X_future)\b"
         raise InputError(re.sub(arguments, source, str(error))) from error
-    if coverage is None:
-        return label_answers([levels], targets), np.zeros(steps, dtype=bool)
-    answers = label_answers([levels, *dynamic.forecast_band(levels, visited, coverage)], targets)
+    if not asked.levels:
+        return asked.labelled([levels], targets), np.zeros(steps, dtype=bool)
+    quantiles = dynamic.forecast_quantiles(levels, visited, np.array([*asked.levels.values()]))
+    answers = asked.labelled([levels, *quantiles], targets)
     return answers, np.logical_or.accumulate(dynamic.out_of_reach(visited))
 
 

@@ -27,7 +27,7 @@ FEWEST_ROWS = 15
 MOST_FREE_STEPS = 20_000
 # The length of a backtest where no season suggests one.
 USUAL_STEPS = 24
-AT_RANDOM, LAST_ROWS = "at random", "last rows"
+AT_RANDOM, LAST_ROWS, IN_GROUPS = "at random", "last rows", "in groups"
 _RIVALS = ("the linear model", "no change")
 
 
@@ -53,11 +53,14 @@ class Scores:
 
 
 def score_regression(model: AnyEstimator, data: TableData) -> list[HoldoutScore]:
-    """Hold out the last rows of a log, and others at random. No change is the training mean."""
-    if len(data) < FEWEST_ROWS:
+    """Hold out the end of a log, whole groups, or rows at random. No change is the mean."""
+    # One block is held out here, and the fit needs two.
+    if len(data) < FEWEST_ROWS or len(np.unique(data.blocks)) < 3:
         return []
     train, test = data.holdout()
-    early = fit(clone(model), train).model
+    # The fit on all rows tells its own doubts.
+    with warnings.catch_warnings(action="ignore", category=DoubtWarning):
+        early = fit(clone(model), train).model
     # That the held-out rows have a new level or a gap is no fault of the user's file.
     with warnings.catch_warnings(action="ignore", category=InputWarning):
         features = test.features(early)
@@ -66,7 +69,7 @@ def score_regression(model: AnyEstimator, data: TableData) -> list[HoldoutScore]
             LinearModel.fit(train.features(early), train.actual).predict(features),
             np.tile(train.actual.mean(axis=0), (len(test), 1)),
         ]
-    mode = LAST_ROWS if data.is_ordered else AT_RANDOM
+    mode = LAST_ROWS if data.is_ordered else AT_RANDOM if data.groups is None else IN_GROUPS
     return _scores(early.output_names, mode, test.actual, predictions)
 
 

@@ -1,6 +1,7 @@
 """Apply a fitted model to a user's table, row for row."""
 
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -17,6 +18,7 @@ from it2cfnn.tables.frames import fill_gaps
 from it2cfnn.tables.layout import Dialect, TableLayout
 from it2cfnn.tables.reshaping import reshaped
 from it2cfnn.text import counted, name_key
+from it2cfnn.workflows.asked import Asked
 from it2cfnn.workflows.dating import dated, dates_reported
 
 
@@ -139,19 +141,17 @@ def _by_position(table: pd.DataFrame, count: int, with_text: bool) -> list[str]:
     return names
 
 
-def predict_rows(
-    model: AnyEstimator, rows: EncodedTable, coverage: float | None = None
-) -> pd.DataFrame:
+def predict_rows(model: AnyEstimator, rows: EncodedTable, asked: Asked) -> pd.DataFrame:
     """One row of answers for each row of the table, in the table's order."""
     if rows.line is not None:
         with dates_reported():
-            parts = [rows.line.gather(part) for part in _ask(model, rows.series(model), coverage)]
-        return label_answers(parts, rows.layout.targets)
+            parts = [rows.line.gather(part) for part in _ask(model, rows.series(model), asked)]
+        return asked.labelled(parts, rows.layout.targets)
     usable, X = rows.usable(model)
-    filled = np.full((1 if coverage is None else 3, len(rows.X), len(rows.layout.targets)), np.nan)
+    filled = np.full((1 + len(asked.levels), len(rows.X), len(rows.layout.targets)), np.nan)
     if usable.any():
-        filled[:, usable] = _ask(model, (X,), coverage)
-    return label_answers(list(filled), rows.layout.targets)
+        filled[:, usable] = _ask(model, (X,), asked)
+    return asked.labelled(list(filled), rows.layout.targets)
 
 
 def predict_table(
@@ -163,7 +163,7 @@ def predict_table(
     A model of resampled readings answers for each step of them, and the index gives its time.
     """
     table = stepwise(model, table)
-    return predict_rows(model, read_rows(model, table), coverage).set_axis(table.index)
+    return predict_rows(model, read_rows(model, table), Asked(coverage)).set_axis(table.index)
 
 
 def stepwise(model: AnyEstimator, table: pd.DataFrame) -> pd.DataFrame:
@@ -178,11 +178,15 @@ def stepwise(model: AnyEstimator, table: pd.DataFrame) -> pd.DataFrame:
 
 
 def predict_and_report(
-    model: AnyEstimator, table: pd.DataFrame, coverage: float | None = None, fill: int | None = None
+    model: AnyEstimator,
+    table: pd.DataFrame,
+    coverage: float | None = None,
+    fill: int | None = None,
+    quantiles: Sequence[float] = (),
 ) -> Answers:
     """Predictions for a person: beside a series' times, with notices on doubtful rows."""
     rows = read_rows(model, table, fill)
-    answers, notices = predict_rows(model, rows, coverage), list(rows.notices)
+    answers, notices = predict_rows(model, rows, Asked(coverage, quantiles)), list(rows.notices)
     if blank := int(answers.isna().any(axis=1).sum()):
         cause = "the history that the lags need" if rows.line else "a usable value for an input"
         notices.append(
@@ -222,15 +226,11 @@ def rows_out_of_reach(model: AnyEstimator, rows: EncodedTable) -> np.ndarray:
     return outside
 
 
-def _ask(model: AnyEstimator, data: tuple[Any, ...], coverage: float | None) -> list[np.ndarray]:
-    """The prediction and, if asked for, both ends of its interval: each (rows, outputs)."""
-    # The prediction itself gives the warnings on these rows.
-    with warnings.catch_warnings(action="ignore", category=InputWarning):
-        ends = () if coverage is None else model.predict_interval(*data, coverage=coverage)
-    return [np.reshape(part, (len(data[0]), -1)) for part in (model.predict(*data), *ends)]
-
-
-def label_answers(parts: list[np.ndarray], targets: list[str]) -> pd.DataFrame:
-    suffixes = ("", "_low", "_high")[: len(parts)]
-    names = [f"{target}{suffix}" for target in targets for suffix in suffixes]
-    return pd.DataFrame(np.stack(parts, axis=2).reshape(-1, len(names)), columns=names)
+def _ask(model: AnyEstimator, data: tuple[Any, ...], asked: Asked) -> list[np.ndarray]:
+    """The prediction, and then each quantile: all (row, output)."""
+    parts = [model.predict(*data)]
+    if levels := list(asked.levels.values()):
+        # The prediction has given the warnings on these rows.
+        with warnings.catch_warnings(action="ignore", category=InputWarning):
+            parts += list(model.predict_quantiles(*data, quantiles=levels).swapaxes(0, 1))
+    return [np.reshape(part, (len(data[0]), -1)) for part in parts]

@@ -1,5 +1,7 @@
 """Answer a served model's request: a row for each row, with forecasts where the target is empty."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
@@ -7,6 +9,7 @@ from it2cfnn.errors import InputError
 from it2cfnn.estimators.base import AnyEstimator, layout_of
 from it2cfnn.tables.cells.requests import read_cells
 from it2cfnn.tables.columns import find_columns
+from it2cfnn.workflows.asked import Asked
 from it2cfnn.workflows.forecasts import first_unknown_row, forecast_from
 from it2cfnn.workflows.predictions import (
     EncodedTable,
@@ -21,20 +24,24 @@ _REQUEST = "the request"
 
 
 def answer_request(
-    model: AnyEstimator, request: pd.DataFrame, coverage: float | None
+    model: AnyEstimator,
+    request: pd.DataFrame,
+    coverage: float | None,
+    quantiles: Sequence[float] = (),
 ) -> pd.DataFrame:
-    """NaN where a row cannot be predicted. `coverage` adds bounds and `out_of_reach`."""
+    """NaN where a row cannot be predicted. `coverage` and `quantiles` also add `out_of_reach`."""
+    asked = Asked(coverage, quantiles)
     request = read_cells(request.rename(columns=str), layout_of(model), known_levels(model))
     table = stepwise(model, request)
     rows = read_rows(model, table)
     _refuse_unusable(model, request, rows)
-    answers = predict_rows(model, rows, coverage)
-    outside = None if coverage is None else rows_out_of_reach(model, rows)
+    answers = predict_rows(model, rows, asked)
+    outside = rows_out_of_reach(model, rows) if asked.levels else None
     if rows.line is not None:
         now = first_unknown_row(rows, _REQUEST)
         if (ahead := rows.line.slots >= now).any():
             steps = len(rows.X) - now
-            forecast, doubtful = forecast_from(model, rows, now, steps, coverage, _REQUEST)
+            forecast, doubtful = forecast_from(model, rows, now, steps, asked, _REQUEST)
             answers[ahead] = forecast.to_numpy()[rows.line.slots[ahead] - now]
             if outside is not None:
                 outside[ahead] = doubtful[rows.line.slots[ahead] - now]
@@ -44,14 +51,16 @@ def answer_request(
             need = f"at least {model.fitted_.as_dynamic().plan.history + 1} consecutive rows"
         raise InputError(f"No row can be predicted. Send {need}.")
     if outside is not None:
-        answers = _with_reach(answers, outside, rows.layout.targets)
+        answers = _with_reach(answers, outside, rows.layout.targets, asked)
     return answers.set_axis(table.index)
 
 
-def _with_reach(answers: pd.DataFrame, outside: np.ndarray, targets: list[str]) -> pd.DataFrame:
-    """The bounds of a single target are called low and high, unless it is called so itself."""
-    if len(targets) == 1 and targets[0] not in ("low", "high"):
-        answers = answers.set_axis([targets[0], "low", "high"], axis=1)
+def _with_reach(
+    answers: pd.DataFrame, outside: np.ndarray, targets: list[str], asked: Asked
+) -> pd.DataFrame:
+    """A single target's columns are just low, high or q0.5, unless it is called so itself."""
+    if len(targets) == 1 and targets[0] not in asked.levels:
+        answers = answers.set_axis([targets[0], *asked.levels], axis=1)
     is_answered = answers.notna().all(axis=1)
     return answers.assign(out_of_reach=pd.Series(outside, dtype=object).where(is_answered))
 

@@ -8,6 +8,12 @@ from it2cfnn.workflows import holdout
 
 # Of a backtest's steps, this many are shown.
 _SHOWN_STEPS = 4
+# The held-out rows of a table.
+_TITLES = {
+    holdout.AT_RANDOM: "{} drawn at random",
+    holdout.LAST_ROWS: "the last {}",
+    holdout.IN_GROUPS: "{} of whole groups",
+}
 
 
 def describe_scores(scores: holdout.Scores, steps: int | None = None) -> str:
@@ -27,9 +33,9 @@ def _held_out(scores: list[holdout.HoldoutScore]) -> str:
     """A small table of held-out errors, and where the model is not worth its rules."""
     if not scores:
         return "With so few rows none can be held out: the error is unknown."
-    series = scores[0].mode not in (holdout.AT_RANDOM, holdout.LAST_ROWS)
+    series = scores[0].mode not in _TITLES
     rows = counted(scores[0].rows, "row")
-    title = f"{rows} drawn at random" if scores[0].mode == holdout.AT_RANDOM else f"the last {rows}"
+    title = _TITLES.get(scores[0].mode, _TITLES[holdout.LAST_ROWS]).format(rows)
     title += "" if series else " (no change is the mean)"
     table = [["", "this model", "linear", "no change"]]
     verdicts = []

@@ -39,10 +39,12 @@ class Part:
     start: int
     # For each row of the record. Empty unless the lags were chosen with their help.
     times: NDArray[np.datetime64] = field(default_factory=lambda: np.empty(0, "datetime64[us]"))
+    # The number of each row's group. Empty unless a table has groups.
+    groups: NDArray[np.intp] = field(default_factory=lambda: np.empty(0, np.intp))
 
     @property
     def checksum(self) -> str:
-        arrays = (self.inputs, self.targets, self.actual, self.y, self.X, self.rows)
+        arrays = (self.inputs, self.targets, self.actual, self.y, self.X, self.rows, self.groups)
         return _digest(*(np.ascontiguousarray(array).tobytes() for array in arrays))
 
 
@@ -96,7 +98,8 @@ class Case:
         """What the models are fitted on, or scored on."""
         if self.choice is None:
             y = pd.Series(part.actual, name=self.target)
-            return TableData(self.coding.table(part.inputs), y, is_ordered=self.is_log)
+            groups = part.groups if len(part.groups) else None
+            return TableData(self.coding.table(part.inputs), y, None, self.is_log, groups)
         targets = np.full((len(part.y), 1), np.nan)
         targets[part.rows, 0] = part.actual
         return SeriesData.of(*self.record(part), self.choice, targets)

@@ -136,12 +136,28 @@ def _split(protocol: Protocol, source: Source) -> tuple[Indices, Indices]:
         if (last := max(*split.train, *split.test)) >= length:
             raise InputError(f"split reaches row {last}, but the last is {length - 1}. Lower it.")
         train, test = (rows[first : last + 1] for first, last in (split.train, split.test))
+        if source.groups is not None and np.isin(source.groups[test], source.groups[train]).any():
+            raise InputError(
+                "split puts rows of one group on both sides. Give it a share, such as 0.8."
+            )
         return train, test
     count = split if isinstance(split, int) else round(split * length)
+    if source.groups is not None:
+        return _split_groups(source.groups, count)
     # Tables are often saved sorted. One shuffle for all seeds keeps test rows out of every fit.
     is_ordered = protocol.lags or source.is_log
     order = rows if is_ordered else np.random.default_rng(0).permutation(length)
     return np.sort(order[:count]), np.sort(order[count:])
+
+
+def _split_groups(groups: Indices, n_rows: int) -> tuple[Indices, Indices]:
+    """Whole groups train, with as nearly `n_rows` rows as can be. At least one is left to test."""
+    order = np.random.default_rng(0).permutation(groups.max() + 1)
+    totals = np.cumsum(np.bincount(groups)[order])[:-1]
+    if len(totals) < 2:
+        raise InputError("groups needs three groups or more: two to train, and one to test.")
+    trains = np.isin(groups, order[: max(np.abs(totals - n_rows).argmin() + 1, 2)])
+    return np.flatnonzero(trains), np.flatnonzero(~trains)
 
 
 def _cut(
@@ -150,7 +166,8 @@ def _cut(
     """The rows whose targets lie at `positions`. Lags read `observed`; targets are `actual`."""
     if plan is None or not len(positions):
         y, X = actual[positions], source.X[positions]
-        return Part(X, y, y, y, X, np.arange(len(y)), start=0)
+        part = Part(X, y, y, y, X, np.arange(len(y)), start=0)
+        return part if source.groups is None else replace(part, groups=source.groups[positions])
     start = max(int(positions[0]) - plan.history, 0)
     window = slice(start, positions[-1] + 1)
     y, X, actual = observed[window], source.X[window], actual[window]

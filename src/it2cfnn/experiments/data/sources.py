@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 
 from it2cfnn.arrays import Array, Indices
 from it2cfnn.errors import InputError
+from it2cfnn.evaluation.groups import group_numbers
 from it2cfnn.experiments.data import generated, pins
 from it2cfnn.experiments.data.cases import zoned_dates
 from it2cfnn.experiments.data.coding import coded
@@ -51,6 +52,8 @@ class Source:
     is_log: bool = False
     # The levels of a table's text inputs.
     text: dict[str, list[str]] = field(default_factory=dict)
+    # The number of each row's group, if a table has groups.
+    groups: Indices | None = None
 
     def dates(self, window: slice) -> pd.DatetimeIndex | None:
         return None if self.times is None else zoned_dates(self.times[window], self.layout)
@@ -112,6 +115,7 @@ def _own_file(name: str, benchmark: Benchmark) -> Source:
             runs=benchmark.runs,
             fill=fill,
             as_numbers=False,
+            groups=benchmark.groups,
         )
     except InputError as error:
         raise InputError(f"{name}: {_with_keys(str(error), name)}") from error
@@ -132,6 +136,7 @@ def _own_file(name: str, benchmark: Benchmark) -> Source:
         counted=np.unique(line.slots[line.slots >= 0]) if line and line.recordings > 1 else None,
         is_log=prepared.in_time_order and not series,
         text=text,
+        groups=None if prepared.groups is None else group_numbers(prepared.groups, len(X)),
     )
 
 

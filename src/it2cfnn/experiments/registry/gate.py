@@ -13,7 +13,7 @@ import pandas as pd
 
 from it2cfnn.errors import InputError
 from it2cfnn.estimators.base import AnyEstimator
-from it2cfnn.evaluation.folds import last_fifth, time_blocks
+from it2cfnn.evaluation.folds import time_blocks
 from it2cfnn.evaluation.judge import Score, spread_of
 from it2cfnn.experiments.registry.decisions import Comparison, Decision
 from it2cfnn.text import counted
@@ -63,7 +63,7 @@ class Gate:
 
     def on_the_same_rows(self, champion_is_outdated: bool) -> Decision:
         """With no new rows, each side has a stand-in. The challenger must win."""
-        edited, judged = self.champion.unknown, self._last_fifth()
+        edited, judged = self.champion.unknown, self.champion.last_fifth()
         is_edited = edited is not None and bool(edited.any())
         theirs, ours = (self._stand_in(log, judged) for log in (self.champion, self.challenger))
         comparison, (theirs_score, ours_score) = self._compared(judged, theirs, ours)
@@ -86,7 +86,7 @@ class Gate:
         """
         new = self.champion.unlearned
         # An earlier release made its champions from the first four fifths.
-        new = self._last_fifth() if new is None else new
+        new = self.champion.last_fifth() if new is None else new
         alarms = self._alarms(new)
         is_faulty = any(alarm.is_fault for alarm in alarms)
         later = self._later_rows(alarms, held_before) if alarms and not is_faulty else None
@@ -125,7 +125,7 @@ class Gate:
     def against_whole_fit(self, shipped: AnyEstimator) -> Decision | None:
         """A stand-in cannot show what the newest rows, or bad luck, have done to the fit itself."""
         new = self.champion.unlearned
-        judged = self._last_fifth() if new is None else self._in_later_half(new)
+        judged = self.champion.last_fifth() if new is None else self._in_later_half(new)
         comparison, (theirs, ours) = self._compared(judged, self.champion, self._as_log(shipped))
         reason = "The fit on all rows is worse than the champion, on rows that it has learned."
         return Decision(False, reason, comparison) if _leads_clearly(theirs, ours) else None
@@ -154,10 +154,6 @@ class Gate:
             if later is not None and later.sum() >= _FEWEST_LATER_ROWS:
                 return later if later.argmax() > min(alarm.first for alarm in alarms) else None
         return None
-
-    def _last_fifth(self) -> np.ndarray:
-        held_out = last_fifth(np.flatnonzero(self.champion.measured)).held_out
-        return np.isin(np.arange(len(self.champion.y)), held_out)
 
     def _in_later_half(self, rows: np.ndarray) -> np.ndarray:
         """A stand-in needs rows to learn from, even if all of the table is new."""

@@ -94,7 +94,9 @@ def _flavor(model_file: Path, model: AnyEstimator, columns: list[str]) -> Iterat
     # A column of type double would refuse integers, so the model checks the values itself.
     inputs = Schema([ColSpec(AnyType(), name) for name in columns]) if columns else None
     outputs = Schema([ColSpec("double", name) for name in target_names(model)])
-    params = ParamSchema([ParamSpec("coverage", "double", 0.0)])
+    params = ParamSchema(
+        [ParamSpec("coverage", "double", 0.0), ParamSpec("quantiles", "double", [], (-1,))]
+    )
     with tempfile.TemporaryDirectory() as scratch, warnings.catch_warnings():
         # An example would be checked by loading the model, which doubles the time of every run.
         warnings.filterwarnings("ignore", ".*input example was not provided")

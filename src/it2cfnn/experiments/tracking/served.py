@@ -3,6 +3,7 @@
 import sys
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from mlflow.exceptions import MlflowException
 from mlflow.types.schema import AnyType
@@ -10,7 +11,6 @@ from mlflow.types.schema import AnyType
 from it2cfnn.errors import InputError
 from it2cfnn.estimators.base import AnyEstimator
 from it2cfnn.estimators.loading import load
-from it2cfnn.uncertainty.intervals import check_coverage
 from it2cfnn.workflows.predictions import known_levels
 from it2cfnn.workflows.requests import answer_request
 
@@ -25,10 +25,9 @@ class ServedModel:
     def predict(self, table: pd.DataFrame, params: dict[str, Any] | None = None) -> pd.DataFrame:
         # A parameter of a signature must have a default, and 0 stands for none.
         coverage = (params or {}).get("coverage") or None
+        quantiles = np.atleast_1d((params or {}).get("quantiles", ())).tolist()
         try:
-            if coverage is not None:
-                check_coverage(coverage)
-            return _with_nulls(answer_request(self.model, pd.DataFrame(table), coverage))
+            return _with_nulls(answer_request(self.model, pd.DataFrame(table), coverage, quantiles))
         except InputError as error:
             # The server passes on the message of this exception only.
             raise MlflowException.invalid_parameter_value(str(error)) from error

@@ -32,13 +32,17 @@ def _to_version_3(body: Document) -> None:
         model["search"] |= {"trials": [], "dead_times": []}
 
 
+def _to_version_4(body: Document) -> None:
+    """All that it adds is optional. A calibration without signed scores stays symmetric."""
+
+
 def _rename(section: Document, **new_names: str) -> None:
     for old, new in new_names.items():
         section[new] = section.pop(old)
 
 
 # The step from version 1 comes first. Each edits a file's body in place.
-_STEPS: list[Callable[[Document], None]] = [_to_version_2, _to_version_3]
+_STEPS: list[Callable[[Document], None]] = [_to_version_2, _to_version_3, _to_version_4]
 FORMAT_VERSION = len(_STEPS) + 1
 
 

@@ -48,10 +48,11 @@ class StoredCalibration(Stored):
     log_size_range: StoredArray
     scores: StoredArray
     linear_rmse: NonNegativeFloat
+    signed_scores: StoredArray | None = None
 
     def check(self, n: int) -> None:
         self.expect(predicted_range=(2,), coefficients=(2 * n + 3,), log_size_range=(2,))
-        self.expect(scores=(max(self.scores.size, 1),))
+        self.expect(scores=(max(self.scores.size, 1),), signed_scores=self.scores.shape)
         n_anchors = max(self.domain.anchors.size // n, 1)
         self.domain.expect(low=(n,), high=(n,), whitening=(n, n), anchors=(n_anchors, n))
 
@@ -121,6 +122,7 @@ class StoredRegressor(Stored):
     encoding: list[StoredNumberColumn | StoredTextColumn] | None = None
     bounds: Ends = (None, None)
     profile: StoredProfile | None = None
+    doubts: tuple[str, ...] = ()
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -151,6 +153,7 @@ class StoredRegressor(Stored):
             input_names=model.given_inputs,
             target_names=model.given_outputs,
             flat=model.flat,
+            doubts=model.doubts,
             profile=StoredProfile.of(model.profile) if model.profile else None,
             outputs=[StoredOutput.of(output) for output in model.outputs],
         )
@@ -160,7 +163,7 @@ class StoredRegressor(Stored):
         encoding = Encoding([each.restored() for each in self.encoding]) if self.encoding else None
         names = self.input_names or None, self.target_names
         bounds, profile = as_range(self.bounds), self.profile.restored() if self.profile else None
-        return TableModel(outputs, *names, self.flat, encoding, bounds, profile=profile)
+        return TableModel(outputs, *names, self.flat, encoding, bounds, profile, self.doubts)
 
 
 def history_columns(history: list[HistoryRow]) -> dict[str, list[Plain]]:

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from it2cfnn.arrays import Array
+from it2cfnn.evaluation.copies import distinct_rows
 from it2cfnn.likelihoods import Likelihood
 from it2cfnn.model.learner import Landmarks, Learner, Window
 from it2cfnn.network.architecture import Architecture
@@ -58,7 +59,7 @@ def after_fit(
 
 def from_nothing(x: Array, target: float, settings: Settings) -> Learner:
     """A learner that is about to see its first row."""
-    sample, scaling = standardize(x[None], np.array([target]), None)
+    sample, scaling = standardize(x[None], np.array([target]), np.arange(1), np.ones(1))
     like = architecture_for(settings, 0, len(x)).blank_rules(settings.epsilon)
     if settings.max_terms is not None:
         like = replace(like, switches=np.zeros(len(x), dtype=bool))
@@ -119,7 +120,7 @@ def renew_units(learner: Learner, epsilon: float) -> None:
     old, inputs = learner.scaling, learner.known_inputs()[0]
     rules = old.to_user(learner.rules)
     targets = np.concatenate([learner.landmarks.fitted, learner.window.targets])
-    sample, learner.scaling = standardize(inputs, targets, None)
+    sample, learner.scaling = standardize(inputs, targets, *distinct_rows(inputs, targets, None))
     learner.rules = learner.scaling.to_standard(rules)
     ratio = min(old.y_scale / learner.scaling.y_scale, _LARGEST_RESCALING) ** 2
     learner.variance = min(max(ratio * learner.variance, LEAST_VARIANCE), 1.0)

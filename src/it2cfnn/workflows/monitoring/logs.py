@@ -14,6 +14,7 @@ from it2cfnn.dynamics.forecaster import latest_readings
 from it2cfnn.errors import InputError, InputWarning
 from it2cfnn.estimators.base import AnyEstimator, refitted
 from it2cfnn.evaluation.datasets import SeriesData, TableData
+from it2cfnn.evaluation.folds import last_fifth
 from it2cfnn.evaluation.scores import Forecasts
 from it2cfnn.model.dynamic import DynamicModel
 from it2cfnn.model.profile import Profile
@@ -23,6 +24,7 @@ from it2cfnn.series.dates import in_zone
 from it2cfnn.series.recordings import Recording
 from it2cfnn.tables import time_columns
 from it2cfnn.tables.columns import encode_targets
+from it2cfnn.text import name_key
 from it2cfnn.uncertainty.bands import UNIT_COVERAGE
 from it2cfnn.workflows.dating import dated, dates_reported
 from it2cfnn.workflows.predictions import EncodedTable, read_rows
@@ -51,6 +53,7 @@ class Log:
     y: Array
     X: Array  # with any text coded
     times: pd.Series | None
+    groups: np.ndarray | None = None
 
     @property
     def names(self) -> list[str]:
@@ -103,12 +106,15 @@ class Log:
         with warnings.catch_warnings(action="ignore", category=InputWarning):
             encoded = fitted.encoding.encode(self.X) if fitted.encoding else self.X
             scored &= ~np.isnan(encoded).any(axis=1)
-            errors, half = np.full((2, *self.y.shape), np.nan)
+            band, half = np.full((3, *self.y.shape), np.nan), np.full(self.y.shape, np.nan)
             if scored.any():
-                errors[scored] = np.abs(fitted.predict(encoded[scored]) - self.y[scored])
+                band[:, scored] = fitted.band(encoded[scored], COVERAGE)
                 half[scored] = fitted.half_widths(encoded[scored], COVERAGE)
+        predicted, low, high = band
+        covered = (low <= self.y) & (self.y <= high)
         naive = np.abs(self.y - np.nanmean(self.y, axis=0)) + 0 * half
-        return RowErrors(errors, half / _DEVIATIONS, naive, (errors <= half) + 0 * half, "the mean")
+        errors = np.abs(predicted - self.y)
+        return RowErrors(errors, half / _DEVIATIONS, naive, covered + 0 * half, "the mean")
 
     def refit(self, kept: np.ndarray, is_log: bool) -> AnyEstimator:
         """A model with the same settings, fitted on these rows."""
@@ -116,7 +122,14 @@ class Log:
         y = pd.DataFrame(self.y, columns=self.rows.layout.targets)
         kept = kept & self.measured
         targets = y[kept & usable].squeeze(axis=1)
-        return refitted(self.model, TableData(X[kept[usable]], targets, is_ordered=is_log))
+        groups = None if self.groups is None else self.groups[kept & usable]
+        is_ordered = is_log and groups is None
+        return refitted(self.model, TableData(X[kept[usable]], targets, None, is_ordered, groups))
+
+    def last_fifth(self) -> np.ndarray:
+        """Of the measured rows or, if there are groups, of those."""
+        units = np.arange(len(self.y)) if self.groups is None else pd.factorize(self.groups)[0]
+        return self.measured & np.isin(units, last_fifth(np.unique(units[self.measured])).held_out)
 
     def _row_number(self, position: int) -> int:
         return int(self.rows.X.index[position]) + 1
@@ -257,4 +270,7 @@ def _table_log(model: AnyEstimator, rows: EncodedTable, table: pd.DataFrame) -> 
     coded = np.full(rows.X.shape, np.nan)
     if usable.any():
         coded[usable] = model.fitted_.observed(X).cells
-    return Log(model, rows, y.to_numpy(float), coded, times)
+    # A file that is only to be monitored may lack the groups.
+    named = [name for name in table if name_key(name) == name_key(rows.layout.groups or "")]
+    groups = table.loc[y.index, named[0]].to_numpy() if rows.layout.groups and named else None
+    return Log(model, rows, y.to_numpy(float), coded, times, groups)
