@@ -5,6 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
+from sklearn.base import BaseEstimator
 
 from it2cfnn.arrays import Array
 from it2cfnn.errors import InputError
@@ -228,7 +229,7 @@ class NARX(SeriesEstimator[LagModel]):
         return as_step(self.estimator_).trainer(begun, data, design, self.horizon)
 
     def _begun(
-        self, data: Recordings, choice: LagChoice, regressor: Any
+        self, data: Recordings, choice: LagChoice, regressor: BaseEstimator
     ) -> tuple[Recordings, LagModel]:
         """`data` with its calendar, and a model that has seen none of its rows."""
         plan = replace(choice.plan, bounds=as_range(self._settings().bounds))

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from sklearn.base import clone
+from sklearn.base import BaseEstimator, clone
 from sklearn.multioutput import MultiOutputRegressor
 from sklearn.utils import get_tags
 
@@ -25,7 +25,7 @@ from it2cfnn.settings.regressor import Settings, check_settings, may_be_linear
 class PlainStep:
     """Any scikit-learn regressor."""
 
-    estimator: Any
+    estimator: BaseEstimator
     takes_recipes = False
 
     @property
@@ -80,7 +80,7 @@ class RuleStep(PlainStep):
         self.hold(after_rows(step, design.inputs, design.targets, weights, settings))
 
 
-def as_step(estimator: Any) -> PlainStep:
+def as_step(estimator: BaseEstimator | None) -> PlainStep:
     """None stands for the default regressor."""
     estimator = IT2CFNNRegressor() if estimator is None else estimator
     return (RuleStep if hasattr(estimator, "_trains_on_runs") else PlainStep)(estimator)
