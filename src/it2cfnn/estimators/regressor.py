@@ -257,7 +257,7 @@ class IT2CFNNRegressor(MultiOutputMixin, RegressorMixin, Estimator[TableModel], 
         return self._shaped(self.fitted_.predict(checked_inputs(self, X, self.fitted_)))
 
     def predict_interval(self, X: Any, coverage: float = 0.9) -> tuple[Array, Array]:
-        """Give bounds that a new target falls between. It is as likely to be below as above them.
+        """Give bounds that a new target falls between. A miss is as likely on either side.
 
         Parameters
         ----------

@@ -7,8 +7,8 @@ from it2cfnn.arrays import Array, Indices
 from it2cfnn.dynamics.forecaster import LaggedForecaster, latest_readings
 from it2cfnn.errors import InputError
 from it2cfnn.evaluation.baselines import LinearModel
-from it2cfnn.evaluation.folds import last_fifth, time_blocks
-from it2cfnn.evaluation.judge import Score, spread_of
+from it2cfnn.evaluation.folds import last_fifth
+from it2cfnn.evaluation.judge import unbeaten_rivals
 from it2cfnn.model.dynamic import DynamicModel
 from it2cfnn.series.recordings import Recording
 
@@ -65,16 +65,11 @@ def errors_by_step(
 
 def _unbeaten(errors: dict[str, Array], rows: Indices, actual: Array) -> list[str]:
     """The rivals that the model does not beat. All arrays are (step, run)."""
-    blocks, spread = (
-        time_blocks(rows.shape[1])[rows[0].argsort().argsort()],
-        spread_of(actual.ravel()),
-    )
-    scores = {
-        name: Score.of(np.sqrt(np.square(each).mean(axis=0)), blocks, spread)
-        for name, each in errors.items()
+    in_order = rows[0].argsort()
+    by_run = {
+        name: np.sqrt(np.square(each).mean(axis=0))[in_order] for name, each in errors.items()
     }
-    model = scores.pop("model")
-    return [name for name, score in scores.items() if not model.beats(score)]
+    return unbeaten_rivals(by_run.pop("model"), by_run, actual.ravel())
 
 
 def _runs(rows: Indices, first: int, steps: int) -> Indices:

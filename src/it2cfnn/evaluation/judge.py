@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from it2cfnn.arrays import TINY, Array, Indices, interquartile_range
+from it2cfnn.evaluation.folds import time_blocks
 
 # A lead counts if its t statistic is above this, which luck exceeds one time in four. A gain
 # confined to one block gives a t statistic of at most 1, so the threshold is below 1.
@@ -95,6 +96,13 @@ def simplest_of_the_best(scores: Sequence[Score]) -> int:
     """Of scores in order of size, the first whose error is not significantly above the lowest."""
     best = scores[int(log_errors(scores).argmin())]
     return next(at for at, score in enumerate(scores) if not best.beats(score))
+
+
+def unbeaten_rivals(errors: Array, rivals: dict[str, Array], actual: Array) -> list[str]:
+    """The rivals that a model with these `errors` does not beat. The errors are in time order."""
+    blocks, spread = time_blocks(len(errors)), spread_of(actual)
+    ours = Score.of(errors, blocks, spread)
+    return [name for name, each in rivals.items() if not ours.beats(Score.of(each, blocks, spread))]
 
 
 def selection_bias(scores: Sequence[Score], chosen: int) -> float:

@@ -120,7 +120,7 @@ class Model(ABC):
 
     @abstractmethod
     def half_widths(self, features: Array, coverage: float) -> Array:
-        """Of an interval that is symmetric about the prediction: a measure of the error's size."""
+        """Half the width of a symmetric interval, as a measure of the error's size."""
 
     @abstractmethod
     def offsets(self, features: Array, levels: Array) -> Array:
@@ -168,9 +168,14 @@ class HasModel(Protocol):
 
 def model_of(estimator: HasModel, lack: str) -> Model:
     """Users may hand us any estimator. `lack` says what one that is not ours lacks."""
-    if not hasattr(type(estimator), "fitted_"):
+    if not is_ours(estimator):
         raise not_ours(estimator, lack)
     return estimator.fitted_
+
+
+def is_ours(estimator: object) -> bool:
+    """Whether it can hold a `Model`, even if it has not been fitted yet."""
+    return hasattr(type(estimator), "fitted_")
 
 
 def not_ours(estimator: object, lack: str) -> InputError:

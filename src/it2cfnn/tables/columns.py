@@ -152,7 +152,7 @@ def suspect_code(values: np.ndarray) -> float | None:
 
 
 def group_labels(table: pd.DataFrame, name: str, rows: np.ndarray) -> np.ndarray:
-    """Those of these `rows`."""
+    """The group of each of these `rows`. An empty cell is refused."""
     labels = table[find_column(table.columns, name)].iloc[rows]
     if labels.isna().any():
         raise InputError(

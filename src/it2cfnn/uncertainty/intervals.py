@@ -50,12 +50,12 @@ def checked_levels(quantiles: Any) -> Array:
 
 
 def two_sided(half_width: Callable[[float], Any], levels: Array) -> Array:
-    """For each level, that quantile of symmetric errors, whose intervals have this `half_width`."""
+    """The quantiles of symmetric errors, given their intervals' `half_width` at any coverage."""
     return np.array([np.sign(level - 0.5) * half_width(_coverage_of(level)) for level in levels])
 
 
 def _coverage_of(level: float) -> float:
-    """Of the central interval that ends at this quantile. It is never exactly 0 or 1."""
+    """The coverage of the central interval that ends at this quantile, never exactly 0 or 1."""
     return float(np.clip(abs(2 * level - 1), 1e-12, 1 - 1e-15))
 
 
@@ -73,7 +73,7 @@ class Calibration:
     signed_scores: Array | None = None
 
     def half_width(self, inputs: Array, predicted: Array, coverage: float) -> Array:
-        """Of the symmetric interval. The errors of free runs are measured in this unit."""
+        """Half the width of a symmetric interval, the unit for the errors of free runs."""
         size, unknown = self._scales(inputs, predicted)
         return np.hypot(self.score_quantile(coverage) * size, ndtri((1 + coverage) / 2) * unknown)
 
@@ -129,8 +129,8 @@ def calibrate(
 ) -> Calibration:
     """The first `n_checked` residuals are out of sample, and alone set the quantiles.
 
-    A residual is the target less the prediction. The others only help to show where errors are
-    large. Rows of groups come with `blocks`, which keep each group whole.
+    The others only help to show where errors are large. A residual is the target less the
+    prediction. If the rows have groups, `blocks` must keep each group whole.
     """
     predicted_range = np.quantile(predicted, [0.005, 0.995])
     thinness = _thinness(domain, domain.distance(inputs))
@@ -182,12 +182,12 @@ def _ridge(terms: Array, target: Array, blocks: Indices | None) -> tuple[Array, 
         residuals = target - target.mean() - left @ (kept * projected)
         if blocks is None:
             return target - residuals / (1 - (np.square(left) @ kept + 1 / count).clip(max=0.999))
-        # The hat matrix is root @ root.T. Woodbury's identity inverts one block of I less that.
+        # The hat matrix H is root @ root.T. Leaving a block out multiplies its residuals by the
+        # inverse of its part of I - H. The 1.001 keeps that finite, as the 0.999 does above.
         root = np.column_stack([left * np.sqrt(kept), np.full(count, count**-0.5)])
         for block in np.unique(blocks):
-            own = root[at := blocks == block]
-            inner = 1.001 * np.eye(root.shape[1]) - own.T @ own
-            residuals[at] += own @ np.linalg.solve(inner, own.T @ residuals[at])
+            axes, roots, _ = np.linalg.svd(root[at := blocks == block], full_matrices=False)
+            residuals[at] += axes @ (roots**2 / (1.001 - roots**2) * (axes.T @ residuals[at]))
         return target - residuals
 
     penalty = min(_PENALTIES, key=lambda value: np.square(left_out(value) - target).sum())

@@ -16,7 +16,7 @@ class Asked(NamedTuple):
 
     @property
     def levels(self) -> dict[str, float]:
-        """Each quantile to compute, by the end of its column's name."""
+        """The quantiles to compute, keyed by the suffix of each one's column."""
         ends = [] if self.coverage is None else interval_levels(self.coverage).tolist()
         quantiles = checked_levels(self.quantiles).tolist() if len(self.quantiles) else []
         return dict(zip(("low", "high"), ends, strict=False)) | {f"q{q}": q for q in quantiles}

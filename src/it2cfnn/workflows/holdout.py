@@ -15,8 +15,7 @@ from it2cfnn.estimators.base import AnyEstimator, fit, given_lags
 from it2cfnn.evaluation.backtest import errors_by_step
 from it2cfnn.evaluation.baselines import LinearModel
 from it2cfnn.evaluation.datasets import SeriesData, TableData
-from it2cfnn.evaluation.folds import time_blocks
-from it2cfnn.evaluation.judge import Score, spread_of
+from it2cfnn.evaluation.judge import unbeaten_rivals
 from it2cfnn.evaluation.scores import free_run
 from it2cfnn.model.dynamic import DynamicModel
 from it2cfnn.series.recordings import Recording
@@ -54,7 +53,7 @@ class Scores:
 
 def score_regression(model: AnyEstimator, data: TableData) -> list[HoldoutScore]:
     """Hold out the end of a log, whole groups, or rows at random. No change is the mean."""
-    # One block is held out here, and the fit needs two.
+    # With groups, one is held out here, and the fit needs two more for its own folds.
     if len(data) < FEWEST_ROWS or len(np.unique(data.blocks)) < 3:
         return []
     train, test = data.holdout()
@@ -91,8 +90,8 @@ def score_series(
             raise
         # These rows are too few to choose lags from. Any other fault stops the next fit too.
         return Scores([])
-    # A filled row is a gap to the backtest, which scores every step of a run.
     recording = data.recording_for(early)
+    # A filled row is a gap to the backtest, which scores every step of a run.
     measured = recording._replace(y=data.all_targets)
     is_filled = np.any(np.isnan(data.all_targets), axis=1)
     scores = _series_scores(early, recording, start, is_filled)
@@ -149,13 +148,11 @@ def _scores(
     targets: list[str], mode: str, truth: Array, predictions: list[Array]
 ) -> list[HoldoutScore]:
     """`predictions` are those of the model, the linear model and no change."""
-    blocks, scores = time_blocks(len(truth)), []
+    scores = []
     for output, target in enumerate(targets):
         errors = [(predicted - truth)[:, output] for predicted in predictions]
-        ours, *others = (Score.of(each, blocks, spread_of(truth[:, output])) for each in errors)
-        unbeaten = [
-            name for name, rival in zip(_RIVALS, others, strict=True) if not ours.beats(rival)
-        ]
+        rivals = dict(zip(_RIVALS, errors[1:], strict=True))
+        unbeaten = unbeaten_rivals(errors[0], rivals, truth[:, output])
         model, linear, no_change = map(rms, errors)
         scores.append(HoldoutScore(target, mode, len(truth), model, linear, no_change, unbeaten))
     return scores

@@ -58,7 +58,7 @@ def answer_request(
 def _with_reach(
     answers: pd.DataFrame, outside: np.ndarray, targets: list[str], asked: Asked
 ) -> pd.DataFrame:
-    """A single target's columns are just low, high or q0.5, unless it is called so itself."""
+    """A single target's name is dropped from its further columns, unless two would clash."""
     if len(targets) == 1 and targets[0] not in asked.levels:
         answers = answers.set_axis([targets[0], *asked.levels], axis=1)
     is_answered = answers.notna().all(axis=1)

@@ -133,9 +133,7 @@ def _best_run(
     # Of two in the middle, the better one.
     field = [group[(len(group) - 1) // 2] for group in groups]
     field.sort(key=lambda run: (run.data.metrics["n_parameters"], *rank(run)))
-    return (
-        field[simplest_of_the_best([scores[run.info.run_id] for run in field])] if field else None
-    )
+    return field[simplest_of_the_best([scores[r.info.run_id] for r in field])] if field else None
 
 
 def _by_settings(runs: list["Run"], seeds: set[str]) -> list[list["Run"]]:

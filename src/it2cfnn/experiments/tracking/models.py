@@ -14,6 +14,7 @@ from typing import Any
 from it2cfnn.errors import InputError
 from it2cfnn.estimators.base import AnyEstimator, layout_of
 from it2cfnn.experiments.fingerprints import PACKAGE
+from it2cfnn.model.base import is_ours
 from it2cfnn.workflows.predictions import target_names
 
 LOADER = "it2cfnn_loader"
@@ -61,7 +62,7 @@ def log_model(model: AnyEstimator, name: str) -> Any:
     """
     import mlflow.pyfunc
 
-    if not hasattr(type(model), "fitted_"):
+    if not is_ours(model):
         raise InputError(f"{type(model).__name__} is not an it2cfnn model. Give a fitted one.")
     with tempfile.TemporaryDirectory() as scratch:
         model.save(file := Path(scratch, "model.json"))

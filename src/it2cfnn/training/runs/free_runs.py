@@ -14,7 +14,8 @@ from it2cfnn.series.simulation import LaggedRows
 from it2cfnn.training.fit import Fit
 from it2cfnn.training.runs.runs import Runs, Simulator
 
-# So many runs pass through a row when a model is judged, if that takes no more than so many rows.
+# A model is judged on overlapping runs. This many pass through each row, but a long record gets
+# fewer, so that they add up to about this many rows.
 _JUDGED_PASSES, _JUDGED_ROWS = 8, 10_000
 # A line is fitted to runs that grow by this factor: the error of short ones is smooth even where
 # long ones diverge.

@@ -127,7 +127,7 @@ class Log:
         return refitted(self.model, TableData(X[kept[usable]], targets, None, is_ordered, groups))
 
     def last_fifth(self) -> np.ndarray:
-        """Of the measured rows or, if there are groups, of those."""
+        """Marks the last fifth of the measured rows, or all rows of the last fifth of groups."""
         units = np.arange(len(self.y)) if self.groups is None else pd.factorize(self.groups)[0]
         return self.measured & np.isin(units, last_fifth(np.unique(units[self.measured])).held_out)
 
