@@ -18,8 +18,10 @@ from matplotlib.ticker import LogLocator
 from threadpoolctl import threadpool_limits
 
 from benchmarks.publish import DOCS, FILES, machine, markdown_table, publish
+from benchmarks.tables import as_numbers
 from it2cfnn import IT2CFNNRegressor
 from it2cfnn.arrays import rms
+from it2cfnn.experiments.parallel import on_all_cores
 from it2cfnn.explain.figures import style
 
 CAPS = (3, 6, 12, 24, 48)
@@ -33,6 +35,8 @@ class Result(NamedTuple):
     seconds: float
     terms: int | None
     coverage: float | None
+    offsetting: float | None
+    bias: float  # of the mean prediction on the training rows, in standard deviations
 
 
 def split(path):
@@ -45,30 +49,34 @@ def split(path):
     return [(part.iloc[:, :-1], part.iloc[:, -1]) for part in parts]
 
 
-def as_numbers(X, like):
-    """Text as a 0/1 column for each level, and gaps as the median beside a 0/1 column."""
-    columns = []
-    for name, known in like.items():
-        if known.dtype.kind in "biuf":
-            columns += [X[name].fillna(known.median()), *[X[name].isna()] * int(known.isna().any())]
-        else:
-            levels = sorted(set(known.fillna("")))
-            columns += [X[name].fillna("") == level for level in levels[len(levels) == 2 :]]
-    return np.array(columns, dtype=float).T
-
-
 def measure(model, train, test):
     began = time.process_time()
     model.fit(*train)
-    seconds, (X, y), coverage = time.process_time() - began, test, None
+    seconds, (X, y), coverage, offsetting = time.process_time() - began, test, None, None
     if hasattr(model, "predict_interval"):
         low, high = model.predict_interval(X)
-        coverage = np.mean((low <= y) & (y <= high))
-    return Result(rms(model.predict(X) - y), seconds, getattr(model, "n_terms_", None), coverage)
+        coverage, offsetting = np.mean((low <= y) & (y <= high)), offsetting_of(model, train[0])
+    bias = (model.predict(train[0]).mean() - train[1].mean()) / train[1].std()
+    terms = getattr(model, "n_terms_", None)
+    return Result(rms(model.predict(X) - y), seconds, terms, coverage, offsetting, bias)
+
+
+def offsetting_of(model, X):
+    """The base's variance and each rule's mean square, over the variance of the prediction."""
+    parts = model.explain(X)
+    if (rules := parts.filter(like="rule")).empty:
+        return 1.0
+    return (parts["base"].var(ddof=0) + (rules**2).mean().sum()) / parts.sum(axis=1).var(ddof=0)
+
+
+def boosted(train, test):
+    from catboost import CatBoostRegressor
+
+    model = CatBoostRegressor(thread_count=1, verbose=0, allow_writing_files=False)
+    return measure(model, *((as_numbers(X, train[0]), y) for X, y in (train, test)))
 
 
 def on_table(path):
-    from catboost import CatBoostRegressor
     from interpret.glassbox import ExplainableBoostingRegressor
 
     print(f"Measuring {path.stem}", file=sys.stderr)
@@ -77,9 +85,7 @@ def on_table(path):
     models[DEFAULT] = IT2CFNNRegressor(random_state=0)
     models[EBM] = ExplainableBoostingRegressor(outer_bags=2, n_jobs=1)
     found = {name: measure(model, train, test) for name, model in models.items()}
-    boosting = CatBoostRegressor(thread_count=1, verbose=0, allow_writing_files=False)
-    numeric = [(as_numbers(X, train[0]), y) for X, y in (train, test)]
-    return found | {SHORT: found[24], CATBOOST: measure(boosting, *numeric)}
+    return found | {SHORT: found[24], CATBOOST: boosted(train, test)}
 
 
 def ratios(results, name, other=EBM):
@@ -112,7 +118,8 @@ def draw(results):
 
 
 def main(folder):
-    results = {path.stem: on_table(path) for path in sorted(folder.glob("*.csv"))}
+    paths = sorted(folder.glob("*.csv"))
+    results = dict(zip((path.stem for path in paths), on_all_cores(on_table, paths), strict=True))
     if not results:
         raise SystemExit(f"{folder} has no CSV files. Give a folder that has.")
     names = [DEFAULT, SHORT, EBM, CATBOOST]
@@ -122,17 +129,20 @@ def main(folder):
             *(f"{found[name].error:.4g}" for name in names),
             found[DEFAULT].terms,
             f"{found[DEFAULT].coverage:.0%}",
+            f"{found[SHORT].offsetting:.2f}",
+            f"{abs(found[DEFAULT].bias):.1%}",
         ]
         for table, found in results.items()
     ]
+    more = ["Terms by default", "90% intervals hold", "Offsetting in 24 terms", "Bias by default"]
     for label, cell in {
         "Mean ÷ EBM's": lambda name: f"{geometric_mean(ratios(results, name)):.2f}",
         "Mean ÷ CatBoost's": lambda name: f"{geometric_mean(ratios(results, name, CATBOOST)):.2f}",
         "Worst ÷ EBM's": lambda name: f"{max(ratios(results, name)):.2f}",
         "Total fit time, s": lambda name: f"{sum(r[name].seconds for r in results.values()):.0f}",
     }.items():
-        rows.append([f"**{label}**", *map(cell, names), "", ""])
-    table = markdown_table(["Test RMSE", *names, "Terms by default", "90% intervals hold"], rows)
+        rows.append([f"**{label}**", *map(cell, names), *[""] * len(more)])
+    table = markdown_table(["Test RMSE", *names, *more], rows)
     publish("short-rules", f"{table}\n\nMeasured on one thread of: {machine()}.")
     draw(results)
 

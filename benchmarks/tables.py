@@ -1,5 +1,6 @@
 """The regression problems on which models are compared, split alike for all of them."""
 
+import numpy as np
 from sklearn import datasets
 from sklearn.model_selection import train_test_split
 
@@ -41,3 +42,15 @@ def benchmark_split(name, case, seed):
 
 def rmse(predicted, target):
     return rms(predicted - target)
+
+
+def as_numbers(X, like):
+    """Text as a 0/1 column for each level, and gaps as the median beside a 0/1 column."""
+    columns = []
+    for name, known in like.items():
+        if known.dtype.kind in "biuf":
+            columns += [X[name].fillna(known.median()), *[X[name].isna()] * int(known.isna().any())]
+        else:
+            levels = sorted(set(known.fillna("")))
+            columns += [X[name].fillna("") == level for level in levels[len(levels) == 2 :]]
+    return np.array(columns, dtype=float).T

@@ -12,6 +12,7 @@ import pandas as pd
 from sklearn.linear_model import LinearRegression, RidgeCV
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
+from sklearn.utils.validation import has_fit_parameter
 
 from benchmarks.suite.plants import WARM_UP, PlantProblem, Record, draw_plant
 from benchmarks.suite.series import SeriesProblem, draw_series
@@ -39,7 +40,9 @@ def timed_fit(model, *data) -> dict:
 
 def on_table(seed: int, **settings) -> dict:
     table, model = draw_table(seed), IT2CFNNRegressor(random_state=seed, **settings)
-    fit, y = timed_fit(model, table.X, table.y, table.weights), table.new_y
+    # A release without groups is measured without them.
+    groups = [table.groups] * has_fit_parameter(model, "groups")
+    fit, y = timed_fit(model, table.X, table.y, table.weights, *groups), table.new_y
     predicted, spoiled = model.predict(table.new_X), y + table.new_outliers
     marked = pd.get_dummies(pd.concat([table.X, table.new_X])).to_numpy(float)
     line = make_pipeline(StandardScaler(), RidgeCV(np.logspace(-3, 3, 13)))

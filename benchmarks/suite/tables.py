@@ -1,4 +1,4 @@
-"""Tables: smooth or stepped, with categories, useless inputs, repeats, weights and outliers."""
+"""Tables: smooth or stepped, with categories, useless inputs, repeats, groups, skew and outliers."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -20,6 +20,7 @@ class Table(NamedTuple):
     truth: np.ndarray  # of the new rows, without noise
     new_y: np.ndarray
     new_outliers: np.ndarray  # added to `new_y`, they make it as spoiled as `y`
+    groups: np.ndarray | None
 
 
 def draw_table(seed: int) -> Table:
@@ -29,10 +30,20 @@ def draw_table(seed: int) -> Table:
     chances |= {"weights": 0.2, "outliers": 0.2, "uneven noise": 0.25}
     traits = [name for name, chance in chances.items() if rng.random() < chance]
     total, is_coarse = n_rows + NEW_ROWS, "coarse" in traits
+    # These traits have random numbers of their own, so that they change nothing else in a table.
+    own = np.random.default_rng([seed, 2])
+    chances = {"skewed target": 0.2, "weak effects": 0.15, "groups": 0.15}
+    traits += [name for name, chance in chances.items() if own.random() < chance and not is_coarse]
 
     inputs = _inputs(rng, total, rng.integers(1, 4 if is_coarse else 9), traits)
+    groups = np.arange(total) // own.integers(3, 10) if "groups" in traits else None
+    if groups is not None:
+        inputs[:, ::2] = inputs[groups, ::2]  # these describe the group, and not the row
     truth = _surface(rng, inputs, shape)
     X = pd.DataFrame(inputs * log_uniform(rng, 0.01, 100, inputs.shape[1])).add_prefix("x")
+    if "weak effects" in traits:
+        more = own.normal(size=(total, own.integers(8, 20)))
+        X, truth = X.join(pd.DataFrame(more).add_prefix("w")), _with_weak_effects(own, truth, more)
     if "useless" in traits and not is_coarse:
         X = X.join(pd.DataFrame(rng.normal(size=(total, rng.integers(1, 12)))).add_prefix("z"))
     for number in range(rng.integers(1, 3) if "categories" in traits else 0):
@@ -42,7 +53,12 @@ def draw_table(seed: int) -> Table:
     size = log_uniform(rng, 0.03, 1.5)
     if "uneven noise" in traits:
         size = size * np.exp(0.5 * np.tanh(truth))
-    y = truth + size * rng.normal(size=total)
+    noise = rng.normal(size=total)
+    if groups is not None:
+        noise = (noise + own.normal(size=total)[groups]) / np.sqrt(2)
+    y = truth + size * noise
+    if "skewed target" in traits:
+        truth, y = _skewed(own, truth, noise)
     if is_coarse:
         y = y.round()
     outliers = spikes(rng, total) * y.std() * ("outliers" in traits)
@@ -52,7 +68,15 @@ def draw_table(seed: int) -> Table:
     weights = _weights(rng, len(rows)) if "weights" in traits else None
     new = slice(n_rows, None)
     training = X.iloc[rows], (y + outliers)[rows], weights
-    return Table([shape, *traits], *training, X[new], truth[new], y[new], outliers[new])
+    return Table(
+        [shape, *traits],
+        *training,
+        X[new],
+        truth[new],
+        y[new],
+        outliers[new],
+        groups if groups is None else groups[rows],
+    )
 
 
 def _inputs(rng, n_rows: int, count: int, traits: list[str]) -> np.ndarray:
@@ -110,6 +134,19 @@ def _with_category(rng, truth: np.ndarray, most_levels: int) -> tuple[np.ndarray
     gains = 1 + 0.5 * rng.normal(size=count) * rng.integers(2)
     shifts = rng.normal(size=count) * rng.uniform(0, 1) * truth.std()
     return np.char.add("level ", levels.astype(str)), truth * gains[levels] + shifts[levels]
+
+
+def _with_weak_effects(rng, truth: np.ndarray, inputs: np.ndarray) -> np.ndarray:
+    """Each input adds a little curve. Together they are as large as the rest."""
+    curves = [_SMOOTH[rng.integers(len(_SMOOTH))](x + rng.normal() / 2) for x in inputs.T]
+    total = sum(rng.choice([-1, 1]) * curve / curve.std() for curve in curves)
+    return truth + total * (truth.std() or 1.0) / total.std()
+
+
+def _skewed(rng, truth: np.ndarray, noise: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The mean and the values of a cost: positive, with a log-normal factor as its noise."""
+    mean, width = np.exp(rng.uniform(0.3, 0.8) * truth.clip(-3, 3)), rng.uniform(0.4, 1.1)
+    return mean, mean * np.exp(width * noise - width**2 / 2)
 
 
 def _with_copies(rng, rows: np.ndarray) -> np.ndarray:

@@ -12,6 +12,13 @@ BLOCKS = np.arange(400) // 20
 NOISE = np.random.default_rng(0).normal(size=400)
 
 
+def test_a_simpler_model_wins_an_insignificant_difference_only_up_to_its_price():
+    noisy = [score(np.roll(NOISE, 77) * 1.02), score(NOISE)]
+    assert not noisy[1].beats(noisy[0])
+    assert simplest_of_the_best(noisy, np.array([0, 0.03])) == 0
+    assert simplest_of_the_best(noisy, np.array([0, 0.01])) == 1
+
+
 def score(errors):
     return Score.of(errors, BLOCKS, spread=np.array([10.0]))
 

@@ -101,6 +101,10 @@ def fit(
             metavar="COL", help="The column whose rows belong together, such as a machine's ID."
         ),
     ] = None,
+    loss: Annotated[
+        str,
+        Option(metavar="NAME", help="squared or robust. Default: robust only for bad readings."),
+    ] = "auto",
 ) -> None:
     """Fit a model to a table, report its held-out error, and save it."""
     source = Path(file).expanduser()
@@ -128,6 +132,7 @@ def fit(
         bounds=bounds,
         states=states,
         groups=groups,
+        loss=loss,
     )
     job = plan_job(flags.read(file, needed=needed_columns(options)), options, verbose=True)
     reading.tell([*job.data.notices, "Fitting with a fifth of the rows held out ..."])

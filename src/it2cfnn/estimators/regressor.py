@@ -58,7 +58,8 @@ class IT2CFNNRegressor(MultiOutputMixin, RegressorMixin, Estimator[TableModel], 
     eta : float, default 3.0
         The factor by which a step changes the damping.
     loss : {"auto", "squared", "robust"}, default "auto"
-        "robust" resists outliers in the target. "auto" takes it where it predicts better.
+        "robust" resists outliers in the target. "auto" takes it for bad readings, but not for
+        a skewed target, whose mean it would miss.
     max_rules : int, default 10
         The most rules that "auto" or `partial_fit` will make.
     max_terms : int or None, default None

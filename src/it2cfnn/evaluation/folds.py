@@ -12,7 +12,8 @@ from it2cfnn.arrays import Indices
 # A fifth of the rows is held out: more would starve the fit, and fewer would judge it by luck.
 N_FOLDS = 5
 # Folds are used until they have held out this many rows. Each further one costs a whole search.
-_ENOUGH_HELD_OUT = 400
+# Steps of a series and groups of rows cost far more than single rows, so fewer must do.
+ENOUGH_UNITS, ENOUGH_ROWS = 400, 1000
 # Fewer, longer blocks of time show more of a slow drift, and hide more of a season from the fit.
 _TIME_BLOCKS = 20
 # Rows with no order are independent, so small blocks cost nothing and measure a lead's noise well.
@@ -51,11 +52,13 @@ def all_folds(blocks: Indices, count: int = N_FOLDS) -> list[Fold]:
     return [Fold.without(np.flatnonzero(labels == label), len(blocks)) for label in order]
 
 
-def block_folds(blocks: Indices, groups: Indices | None = None) -> list[Fold]:
-    """The first of `all_folds`, until they have held out enough rows. A group counts as one row."""
+def block_folds(
+    blocks: Indices, groups: Indices | None = None, enough: int = ENOUGH_UNITS
+) -> list[Fold]:
+    """The first of `all_folds`, until they have held out `enough` rows. A group counts as one row."""
     folds, units = all_folds(blocks), np.arange(len(blocks)) if groups is None else groups
     before = np.cumsum([0, *(len(np.unique(units[fold.held_out])) for fold in folds)])
-    return folds[: np.count_nonzero(before < _ENOUGH_HELD_OUT)]
+    return folds[: np.count_nonzero(before < enough)]
 
 
 def forward_folds(n_rows: int, count: int) -> list[Fold]:

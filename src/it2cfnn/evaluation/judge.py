@@ -19,6 +19,9 @@ _WILD_ERRORS = 8.0
 _EXACT = 1e-7
 # A model that diverged has errors of this size, whose squares can still be added up.
 _DIVERGED = 1e60
+# Luck changes a block's squared error by at most this factor. A rival that does worse has broken
+# down there, which says nothing of the chosen model.
+_MOST_LUCK = 4.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,10 +95,15 @@ def log_errors(scores: Sequence[Score]) -> Array:
     return np.log(_squares_by_block(scores).sum(axis=1) + TINY).mean(axis=1) / 2
 
 
-def simplest_of_the_best(scores: Sequence[Score]) -> int:
-    """Of scores in order of size, the first whose error is not significantly above the lowest."""
-    best = scores[int(log_errors(scores).argmin())]
-    return next(at for at, score in enumerate(scores) if not best.beats(score))
+def simplest_of_the_best(scores: Sequence[Score], prices: Array | None = None) -> int:
+    """Of scores in order of size, the first whose error is not significantly above the lowest.
+
+    Given `prices`, as shares of the error, nor may it be above it by more than the price it saves.
+    """
+    errors = log_errors(scores)
+    best, costs = int(errors.argmin()), np.zeros(len(errors)) if prices is None else errors + prices
+    near = np.flatnonzero(costs <= costs[best]).tolist()
+    return next(at for at in near if not scores[best].beats(scores[at]))
 
 
 def unbeaten_rivals(errors: Array, rivals: dict[str, Array], actual: Array) -> list[str]:
@@ -110,12 +118,14 @@ def selection_bias(scores: Sequence[Score], chosen: int) -> float:
 
     Each block is scored by the model that the other blocks would have chosen.
     """
-    squares = _squares_by_block(scores)
+    squares, score = _squares_by_block(scores), scores[chosen]
     elsewhere = (squares.sum(axis=1, keepdims=True) - squares).clip(TINY)
-    winners = np.log(elsewhere).mean(axis=2).argmin(axis=0)
-    unflattered = squares[winners, np.arange(len(winners))].sum(axis=0)
-    ratios = (unflattered + TINY) / (squares[chosen].sum(axis=0) + TINY)
-    return max(float(np.exp(np.log(ratios).mean() / 2)), 1.0)
+    winners, own = np.log(elsewhere).mean(axis=2).argmin(axis=0), squares[chosen]
+    most = _MOST_LUCK * np.maximum(own, own.mean(axis=0))
+    added = (np.minimum(squares[winners, np.arange(len(winners))], most) - own).sum(axis=0)
+    # With the wild rows, which the reported error counts too.
+    ratios = 1 + added / np.maximum(score.weights @ np.square(score.errors), own.sum(axis=0) + TINY)
+    return max(float(np.exp(np.log(ratios + TINY).mean() / 2)), 1.0)
 
 
 def _squares_by_block(scores: Sequence[Score]) -> Array:

@@ -30,6 +30,13 @@ def number_within(value: float, spread: float) -> str:
     return number(value, min(digits, 15)) if digits > 0 else "0"
 
 
+def as_sum(constant: str, terms: str) -> str:
+    """`terms` are such as " - 2·a + b". A constant of 0 is left out."""
+    if constant != "0" or not terms:
+        return constant + terms
+    return terms[3:] if terms[1] == "+" else f"-{terms[3:]}"
+
+
 def percent(share: float) -> str:
     """Never rounded to all or nothing."""
     if 1e-9 < share < 0.005:

@@ -9,7 +9,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from it2cfnn.arrays import Array
-from it2cfnn.explain.formatting import listing, longest_that_fits, number, number_within, percent
+from it2cfnn.explain.formatting import (
+    as_sum,
+    listing,
+    longest_that_fits,
+    number,
+    number_within,
+    percent,
+)
 from it2cfnn.model.table import FittedOutput
 from it2cfnn.network.forward import membership_powers
 
@@ -144,7 +151,7 @@ class Rule:
         leading, level = self.slopes.leading(_MINOR / 2), number_within(self.level, self.y_scale)
 
         def phrase(count: int) -> str:
-            return level + self.slopes.written(leading[:count], self.center)
+            return as_sum(level, self.slopes.written(leading[:count], self.center))
 
         return longest_that_fits(phrase, len(leading), room)
 
@@ -175,7 +182,8 @@ def base_phrase(fitted: FittedOutput, names: list[str], room: int) -> str:
 
     def phrase(count: int) -> str:
         constant = float(at_mean) - slopes.written_value(leading[:count], mean)
-        return number_within(constant, fitted.scaling.y_scale) + slopes.written(leading[:count])
+        level = number_within(constant, fitted.scaling.y_scale)
+        return as_sum(level, slopes.written(leading[:count]))
 
     return longest_that_fits(phrase, len(leading), room)
 

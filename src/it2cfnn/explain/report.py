@@ -14,6 +14,8 @@ from it2cfnn.model.base import HasModel
 from it2cfnn.text import counted
 
 COVERAGE = 0.9
+# Beyond this, a part that is read alone overstates what it does.
+_OFFSETTING = 2.0
 _TRANSFORMS = {
     "diff": "Base, rules and held-out RMSE concern the change since the step before.",
     "log-diff": "Base, rules and held-out RMSE concern the step-to-step change of the logarithm.",
@@ -65,6 +67,12 @@ class OutputReport:
             ends = zip(("at least", "at most"), self.named.model.bounds, strict=True)
             limits = [f"{words} {end:g}" for words, end in ends if np.isfinite(end)]
             remarks.append(f"Predictions are {' and '.join(limits)}.")
+        if self.activity.offsetting > _OFFSETTING and self.named.rules.base_slopes is not None:
+            remarks.append(
+                "The rules offset each other or the base: the squares of these parts add up to "
+                f"{number(self.activity.offsetting, 2)} times the prediction's variance. Read them "
+                "together, and not one by one."
+            )
         if not self.named.rules.n_rules:
             remarks.append("There are no rules: none improved on the straight line.")
         return remarks

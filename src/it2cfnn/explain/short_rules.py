@@ -6,13 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from it2cfnn.arrays import Array
-from it2cfnn.explain.formatting import number, number_within, printable
+from it2cfnn.explain.formatting import as_sum, number, number_within, printable
 from it2cfnn.explain.outputs import NamedOutput
+from it2cfnn.explain.phrases import FuzzySet
 
 # Enough that large terms which cancel still add up to the prediction.
 _DIGITS = 4
-# Rows are taken to reach this many standard deviations along a mix of inputs.
-_REACH = 2.5
 
 
 class ConditionText(NamedTuple):
@@ -85,7 +84,7 @@ def _linear(named: NamedOutput, level: float, slopes: Array, origin: Array) -> s
         if offset and not is_switch:
             name = f"({name} {'+' if offset < 0 else '-'} {abs(offset):.15g})"
         text += _term(slope, name)
-    return number_within(level, scaling.y_scale / 10) + text
+    return as_sum(number_within(level, scaling.y_scale / 10), text)
 
 
 def _is_switch(named: NamedOutput, j: int) -> bool:
@@ -123,30 +122,28 @@ def _condition(named: NamedOutput, rule: int, feature: int) -> ConditionText:
 
 
 def _in_words(middle: float, width: float, beta: float, low: float, high: float) -> str:
-    """A set that has no edge among the rows on one side is a threshold."""
-    half = width * (2 * log(2)) ** (1 / (2 * beta**2))  # where the membership is 1/2
-    is_open_below, is_open_above = middle - half <= low, middle + half >= high
+    """By its edges, where the membership is 1/2. Only those between `low` and `high` are told."""
+    half = width * (2 * log(2)) ** (1 / (2 * beta**2))
 
     def rounded(value: float) -> str:
-        return number_within(value, 10 * min(width, high - low))
+        texts = (number_within(value, min(width, high - low) * step) for step in (10, 1, 0.01))
+        return next((text for text in texts if low <= float(text) <= high), number(value, 12))
 
-    if middle >= high or (is_open_above and not is_open_below):
+    has_lower, has_upper = (low < edge < high for edge in (middle - half, middle + half))
+    if has_lower and has_upper:
+        return f"about {rounded(middle)} ± {number(half, 2)}"
+    if has_lower:
         return f"above about {rounded(middle - half)}"
-    if middle <= low or (is_open_below and not is_open_above):
+    if has_upper:
         return f"below about {rounded(middle + half)}"
-    return f"about {rounded(middle)} ± {number(half, 2)}"
+    degrees = FuzzySet(beta, 0.0).memberships((np.array([low, high]) - middle) / width)[0]
+    where = "high" if middle >= high else "low" if middle <= low else f"near {rounded(middle)}"
+    return f"{where} ({degrees[0]:.2f} at {rounded(low)}, {degrees[1]:.2f} at {rounded(high)})"
 
 
 def _span(named: NamedOutput, weights: Array) -> tuple[float, float]:
-    """How far the training rows reach along `weights`."""
+    """How far the training rows reach along `weights`. For a mix, the remembered ones tell."""
     fitted = named.fitted
-    ends = np.sort(fitted.input_range * weights, axis=0).sum(axis=1)
-    if np.count_nonzero(weights) == 1:
-        return ends[0], ends[1]
-    # Its rows are the principal axes of the standardised training inputs, at their lengths.
-    axes = np.linalg.pinv(fitted.calibration.domain.whitening)
-    mean, reach = (
-        weights @ fitted.scaling.x_mean,
-        _REACH * np.linalg.norm(axes @ (weights * fitted.scaling.x_scale)),
-    )
-    return max(ends[0], mean - reach), min(ends[1], mean + reach)
+    is_mix = np.count_nonzero(weights) > 1
+    along = (fitted.learner.known_inputs()[0] if is_mix else fitted.input_range) @ weights
+    return along.min(), along.max()

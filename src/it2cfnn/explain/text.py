@@ -29,7 +29,8 @@ _LEGEND = (
 )
 _SHORT_LEGEND = (
     "The prediction is the base plus each THEN times its rule's firing, which is the product of "
-    "its conditions' memberships. A membership is 1/2 at the edge that the words give. Exactly, "
+    "its conditions' memberships. A membership is 1/2 at the edge that the words give. If no edge "
+    "lies within the data, its values at both ends of the data are given. Exactly, "
     "for [c ± w, β, δ] and z = (x - c) / w, it lies between the two values of "
     "exp(-(z²)^(β² ± δ²) / 2), and the upper firing has the weight α."
 )

@@ -11,6 +11,7 @@ from it2cfnn.evaluation.baselines import LinearModel
 from it2cfnn.evaluation.datasets import TableData
 from it2cfnn.evaluation.groups import hidden_groups
 from it2cfnn.evaluation.judge import Score
+from it2cfnn.evaluation.outliers import outlier_limit
 from it2cfnn.fitting.trainer import FitResult, Made, Trainer
 from it2cfnn.model.activity import Activity
 from it2cfnn.model.encoding import Encoding
@@ -90,9 +91,19 @@ class NetworkTrainer(Trainer[Made]):
             networks = (task.in_user_units(fit) for fit in (trained.fit, *trained.by_fold))
             for rules, *others in zip(*networks, strict=True):
                 own_task = self.by_output[len(outputs)]
-                outputs.append(_described(rules, others, own_task, trained, total_weight))
+                output = _described(rules, others, own_task, trained, total_weight)
+                if trained.fit.likelihood.is_robust:
+                    output = replace(output, n_discounted=self._n_outliers(rules, len(outputs)))
+                outputs.append(output)
                 by_fold.append(others)
         return Networks(self.rows.model_of(outputs), by_fold, all_trained)
+
+    def _n_outliers(self, rules: Rules, output: int) -> int:
+        rows = self.rows
+        learned = slice(None) if rows.weights is None else rows.weights > 0
+        targets = rows.targets[learned, output]
+        errors = predict(rules, rows.features[learned]) - targets
+        return int(np.count_nonzero(np.abs(errors) > outlier_limit(errors, targets)))
 
 
 class TableTrainer(NetworkTrainer[TableModel]):

@@ -11,16 +11,18 @@ from it2cfnn.network.rules import Rules
 # A rule covers the rows on which it fires at least this strongly.
 COVERING_STRENGTH = 0.1
 _MOST_ROWS = 2000
+# An output whose variance is this share of its square is a constant.
+_ROUNDING = 1e-24
 
 
 @dataclass(frozen=True, eq=False)
 class Activity:
-    """Each field is a mean over rows, so those of two batches combine by a weighted mean."""
-
     shares: Array  # (R,) of the rows that each rule covers
     effects: Array  # (R,) size of each rule's contribution, in the target's units
     # (n,) how far the output travels as one input crosses a standard deviation about its value
     sensitivities: Array
+    # See `offsetting`. A file before format 4 does not tell it.
+    offsetting: float = 1.0
 
     @classmethod
     def of(cls, rules: Rules, X: Array, x_scale: Array, weights: Array | None = None) -> "Activity":
@@ -31,7 +33,7 @@ class Activity:
             kept = np.random.default_rng(0).choice(len(X), _MOST_ROWS, replace=False)
             X, weights = X[kept], weights[kept]
         weights = weights / weights.sum()
-        middle = predict(rules, X)
+        middle, terms = predict(rules, X), contributions(rules, X)
         travels = [
             np.abs(predict(rules, X + step) - middle) + np.abs(predict(rules, X - step) - middle)
             for step in np.diag(x_scale / 2)
@@ -43,8 +45,9 @@ class Activity:
             travels[j] = np.abs(predict(rules, flipped) - middle) * x_scale[j] / (high - low or 1.0)
         return cls(
             shares=(weights @ (strengths(rules, X) >= COVERING_STRENGTH)).clip(0, 1),
-            effects=weights @ np.abs(contributions(rules, X)),
+            effects=weights @ np.abs(terms),
             sensitivities=np.array(travels) @ weights,
+            offsetting=offsetting(middle, terms, weights),
         )
 
     @property
@@ -57,3 +60,14 @@ def strengths(rules: Rules, X: Array) -> Array:
     """Firing strengths after type reduction, (rows, R)."""
     lower, upper = firing(rules, X)
     return lower + rules.alpha * (upper - lower)
+
+
+def offsetting(output: Array, terms: Array, weights: Array) -> float:
+    """The base's variance plus each rule's mean square, over the variance of the `output`.
+
+    It is about 1 if each part says what it does, and large if they cancel. `weights` add up to 1.
+    """
+    base, size = output - terms.sum(axis=1), np.abs(output).max() or 1.0
+    of_base, of_output = (weights @ np.square((x - weights @ x) / size) for x in (base, output))
+    of_rules = (weights @ np.square(terms / size)).sum()
+    return float((of_base + of_rules) / of_output) if of_output > _ROUNDING else 1.0

@@ -98,7 +98,7 @@ class Model(ABC):
         return ()
 
     def findings(self) -> list[str]:
-        """Any lags or dead times that the data has chosen, and the doubts, in plain sentences."""
+        """Any lags, dead times or loss that the data has chosen, and the doubts, in sentences."""
         return list(self.doubts)
 
     @property

@@ -58,9 +58,8 @@ class LagModel(DynamicModel):
         return self.plan.feature_names(self.outputs.names, self.inputs.names)
 
     def findings(self) -> list[str]:
-        return (
-            self.choice.sentences(self.outputs.names, self.own_inputs.names) if self.search else []
-        )
+        names = self.outputs.names, self.own_inputs.names
+        return [*(self.choice.sentences(*names) if self.search else []), *self.step.findings()]
 
     def predict(self, features: Array) -> Array:
         return self.step.predict(features)

@@ -35,6 +35,7 @@ class FittedOutput(FitRecord):
     activity: Activity  # of these rules: replace the two together
     learner: Learner  # where `partial_fit` goes on from; it has these rules in standard units
     drift: Drift | None = None  # set by `partial_fit`
+    n_discounted: int = 0  # training rows that the robust loss has taken for outliers
 
     @property
     def loss(self) -> str:
@@ -134,6 +135,15 @@ class TableModel(Model):
     def size(self) -> dict[str, int]:
         counts = ("n_rules", "n_parameters", "n_terms", "n_parameters_eq21")
         return {name: sum(getattr(each.rules, name) for each in self.outputs) for name in counts}
+
+    def findings(self) -> list[str]:
+        discounted = [
+            f"The loss is robust: it discounts {counted(each.n_discounted, 'row')} whose {name} is far "
+            "off, as bad readings. If they are real, the loss 'squared' gives the mean with them."
+            for name, each in zip(self.output_names, self.outputs, strict=True)
+            if each.n_discounted
+        ]
+        return [*discounted, *self.doubts]
 
     @property
     def text_levels(self) -> dict[str, list[str]]:

@@ -9,7 +9,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from it2cfnn.arrays import Array
+from it2cfnn.arrays import Array, Indices
 from it2cfnn.network.rules import Rules
 
 # β² - δ² stays above this, so that every set decays.
@@ -53,6 +53,7 @@ class Architecture:
 
     # The margin leaves δ room: at exactly 0 it would never move again.
     smallest_beta: ClassVar[float] = 1.01 * SMALLEST_EXPONENT**0.5
+    is_short: ClassVar[bool] = False
 
     @staticmethod
     def of(rules: Rules) -> "Architecture":
@@ -104,6 +105,25 @@ class Architecture:
 
     def place_of(self, part: str) -> slice:
         return self._parts[part][0]
+
+    @cached_property
+    def is_same_rule(self) -> np.ndarray:
+        """For each two parameters, whether one rule has both. The base is no rule."""
+        owners = np.full(self.size, -1)
+        for name, part in self.split(owners).items():
+            if part.size and name not in ("intercept", "base"):
+                part.T[:] = self._owners(name)
+        return (owners == owners[:, None]) & (owners >= 0)
+
+    @cached_property
+    def is_conclusion(self) -> np.ndarray:
+        marks = np.zeros(self.size, dtype=bool)
+        marks[self.place_of("outputs")] = marks[self.place_of("slopes")] = True
+        return marks
+
+    def _owners(self, part: str) -> Indices:
+        """The rule of each entry along the first axis of `part`."""
+        return np.arange(self.n_rules)
 
     def by_input(self, part: str, values: Array | float) -> Array | float:
         """`values`, which is one number or one for each input, in a form that fills `part`."""
@@ -162,6 +182,7 @@ class ShortArchitecture(Architecture):
 
     # A sharper peak would fit single rows, and would not read as "about".
     smallest_beta: ClassVar[float] = 0.6
+    is_short: ClassVar[bool] = True
 
     def __eq__(self, other: object) -> bool:
         return self is other
@@ -184,6 +205,9 @@ class ShortArchitecture(Architecture):
             part: (int(np.count_nonzero(mask)),) for part, mask in self.free.items()
         }
         return shapes | {"reduction": (self.n_rules * self.is_type_2, 2)}
+
+    def _owners(self, part: str) -> Indices:
+        return self.free[part].nonzero()[0] if part in self.free else super()._owners(part)
 
     def by_input(self, part: str, values: Array | float) -> Array | float:
         return (

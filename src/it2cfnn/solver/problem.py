@@ -26,6 +26,7 @@ class NormalEquations:
     ridge: Array | float = 0.0
     # Jᵀ times the residuals at another point, less that at this one. None if J was not kept.
     pull_change: Callable[[Array], Array] | None = None
+    unpenalized: "NormalEquations | None" = None  # if a penalty has been added
 
     @classmethod
     def of(cls, residuals: Array, jacobian: Array) -> "NormalEquations":

@@ -22,6 +22,10 @@ from it2cfnn.training.tasks import Task
 from it2cfnn.trials import RECIPE, SINGLE_STEPS, Trial
 
 LINE, SHORT_RULES, FULL_RULES = "line", "short rules", "full rules"
+# A smaller model wins an insignificant difference only up to these shares of the error: for each
+# term that it saves, and for having no rules. Few or heavy-tailed held-out rows make
+# even a large gain insignificant, and it is more often real than not.
+_PRICE_OF_A_TERM, _PRICE_OF_ANY_RULE = 0.001, 0.005
 Searched = TypeVar("Searched", bound=Task)
 
 
@@ -127,7 +131,9 @@ class CandidateSearch(ABC, Generic[Searched]):
         allowed = list(filter(self._is_allowed, self.tried)) or self.tried[-1:]
         field = [each for each in allowed if not each.runs_away] or allowed
         field.sort(key=lambda each: (each.mean("n_terms"), each.mean("n_parameters")))
-        return field[simplest_of_the_best([each.score for each in field])]
+        terms = np.array([each.mean("n_terms") for each in field])
+        prices = _PRICE_OF_A_TERM * terms + _PRICE_OF_ANY_RULE * (terms > 0)
+        return field[simplest_of_the_best([each.score for each in field], prices)]
 
     def _is_allowed(self, candidate: Candidate) -> bool:
         """Whether it has as many rules as the settings demand."""
@@ -136,25 +142,26 @@ class CandidateSearch(ABC, Generic[Searched]):
         return is_enough or candidate.kind == SHORT_RULES
 
     def _made_robust(self, best: Candidate) -> Candidate | None:
-        """None unless Student's t explains its errors better than a Gaussian does."""
-        fit = best.fits[0]
+        """None unless Student's t explains its errors better than a Gaussian, and not for skew."""
+        fit, task = best.fits[0], best.task
         if fit.is_exact or fit.likelihood.is_robust:
             return None
-        misfit = best.task.data(best.task.folds[0]).misfit(fit.stack, fit.theta)
+        misfit = task.data(task.folds[0]).misfit(fit.stack, fit.theta)
         seen = misfit.outputs(fit.theta), misfit.targets, misfit.weights
         gaussian, student = (
             each().fitted(*seen).log_likelihood(*seen) for each in (Gaussian, StudentT)
         )
-        return self._retuned(best, best.task, StudentT()) if student > gaussian else None
+        if student <= gaussian:
+            return None
+        fits = self._retuned(best, task, StudentT())
+        return self._enter(best.kind, task, fits) if task.may_discount_outliers(fits[0]) else None
 
-    def _retuned(self, candidate: Candidate, task: Task, likelihood: Likelihood) -> Candidate:
-        fits = []
-        for fold, fit in zip(task.folds, candidate.fits, strict=True):
-            data = task.data(fold)
-            fits.append(
-                tune(fit.moved_to(data, likelihood), data, self.settings, FullRuleMoves.steps)
-            )
-        return self._enter(candidate.kind, task, fits)
+    def _retuned(self, candidate: Candidate, task: Task, likelihood: Likelihood) -> list[Fit]:
+        pairs = zip(map(task.data, task.folds), candidate.fits, strict=True)
+        return [
+            tune(fit.moved_to(data, likelihood), data, self.settings, FullRuleMoves.steps)
+            for data, fit in pairs
+        ]
 
     def _enter(self, kind: str, task: Task, fits: list[Fit]) -> Candidate:
         runs_away, judge = any(map(self._judge_of(task).runs_away, fits)), self._judge_of(task)

@@ -19,6 +19,7 @@ from it2cfnn.solver.levenberg_marquardt import Descent
 from it2cfnn.solver.problem import NormalEquations
 from it2cfnn.solver.records import StopReason
 from it2cfnn.training.objective import Misfit, Objective, PartialObjective
+from it2cfnn.training.offsetting import Charge
 from it2cfnn.training.prior import Prior, hyperpriors_for, laplace
 
 # Accepted steps between estimates of prior and noise. Fewer follow them better, at a factorisation
@@ -103,7 +104,9 @@ class Fit:
         pairs = zip(self.priors, self.stack.parts, strict=True)
         expanded = [prior.expand(part, self.theta[at]) for prior, (part, at) in pairs]
         precision, mean = np.concatenate(expanded, axis=1)
-        return Objective(misfit, self.likelihood, precision * self.likelihood.variance, mean)
+        variance = self.likelihood.variance
+        charge = Charge.of(misfit.rule_rows, variance)
+        return Objective(misfit, self.likelihood, precision * variance, mean, charge)
 
     def with_networks(self, networks: Sequence[Rules]) -> "Fit":
         return replace(Fit.of(networks, self.priors, self.likelihood), history=self.history)
@@ -201,8 +204,8 @@ def _carry_on(descent: Descent, old: Objective, fit: Fit, settings: Settings) ->
     new, equations = fit.objective_of(old.misfit), None
     if fit.theta is not descent.theta:
         descent.theta = fit.theta
-    elif fit.likelihood.is_least_squares:  # then JᵀJ does not depend on the noise, and is reused
-        equations = new.penalized(fit.theta, old.unpenalized(fit.theta, descent.equations))
+    elif fit.likelihood.is_least_squares and (of_loss := descent.equations.unpenalized):
+        equations = new.penalized(fit.theta, of_loss)  # JᵀJ does not depend on the noise
     if descent.stuck:
         descent.restart(replace(fit, damping=None).first_damping(settings))
     descent.switch_to(new, equations)

@@ -1,7 +1,7 @@
 """A model's errors under a loss and a prior, as a problem for the solver."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
@@ -10,6 +10,7 @@ from scipy.linalg import blas
 from it2cfnn.arrays import Array
 from it2cfnn.likelihoods import Gaussian, Likelihood
 from it2cfnn.solver.problem import NormalEquations
+from it2cfnn.training.offsetting import Charge, RuleRows
 
 # From the positions of some outputs and their values, to the factor that each row is scaled by.
 Weighing = Callable[[slice, Array], Array]
@@ -43,6 +44,10 @@ class Misfit(Protocol):
     def jacobians(self, theta: Array, weighing: Weighing) -> Iterator[tuple[slice, Array, Array]]:
         """Block by block: positions, outputs, and their scaled (parameter, output) Jacobian."""
 
+    @property
+    def rule_rows(self) -> Sequence[RuleRows]:
+        """For each network. Empty if its rules are not to be charged for their size."""
+
     def project(self, theta: Array) -> Array: ...
 
     def recentered(self, theta: Array) -> Array | None:
@@ -58,7 +63,7 @@ class NetworkMisfit(Protocol):
 
 @dataclass(frozen=True)
 class Objective:
-    """The weighted loss plus `Σ ridge * (theta - anchor)² / 2`.
+    """The weighted loss plus `Σ ridge * (theta - anchor)² / 2`, plus any `charge`.
 
     Unless the misfit keeps it, the Jacobian exists only a block of rows at a time, so memory does
     not grow with the rows.
@@ -68,9 +73,11 @@ class Objective:
     likelihood: Likelihood = field(default_factory=Gaussian)
     ridge: Array | float = 0.0
     anchor: Array | float = 0.0
+    charge: Charge | None = None
 
     def penalty(self, theta: Array) -> float:
-        return float((self.ridge * (theta - self.anchor)) @ (theta - self.anchor)) / 2
+        of_prior = float((self.ridge * (theta - self.anchor)) @ (theta - self.anchor)) / 2
+        return of_prior + (self.charge.cost(theta) if self.charge else 0.0)
 
     def cost(self, theta: Array) -> float:
         loss = self.likelihood.loss(self.misfit.outputs(theta), self.misfit.targets)
@@ -125,14 +132,12 @@ class Objective:
     ) -> NormalEquations:
         ridge = np.full(len(theta), self.ridge)
         gradient = of_loss.gradient + (ridge * (theta - self.anchor))[free]
-        cost = of_loss.cost + self.penalty(theta)
-        return NormalEquations(cost, gradient, of_loss.gram, ridge[free], of_loss.pull_change)
-
-    def unpenalized(self, theta: Array, equations: NormalEquations) -> NormalEquations:
-        gradient = equations.gradient - self.ridge * (theta - self.anchor)
-        return replace(
-            equations, cost=equations.cost - self.penalty(theta), gradient=gradient, ridge=0.0
-        )
+        cost, gram = of_loss.cost + self.penalty(theta), of_loss.gram
+        if self.charge:
+            is_known = self.likelihood.is_least_squares and self.charge.networks[0] is self.misfit
+            charged = self.charge.equations(theta, free, gram if is_known else None)
+            gradient, gram = gradient + charged.gradient, gram + charged.gram
+        return NormalEquations(cost, gradient, gram, ridge[free], of_loss.pull_change, of_loss)
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """Independent rows in standard units, and a network's errors on them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -10,7 +10,7 @@ from it2cfnn.network.architecture import Architecture, Stack
 from it2cfnn.network.forward import BLOCK_ROWS, Layers, forward, predict
 from it2cfnn.network.jacobian import jacobian
 from it2cfnn.network.scaling import Scaling
-from it2cfnn.training.objective import Sensitivity, Weighing
+from it2cfnn.training.objective import Objective, Sensitivity, Weighing
 
 # A forward pass is kept for the Jacobian if it has no more blocks than this.
 _KEPT_BLOCKS = 8
@@ -63,6 +63,20 @@ class RowMisfit:
     @property
     def targets(self) -> Array:
         return self.sample.target
+
+    @property
+    def rule_rows(self) -> Sequence["RowMisfit"]:
+        return [self]
+
+    def contribution_squares(self, theta: Array) -> float:
+        passes = zip(self._blocks, self._passes(theta), strict=True)
+        return sum(
+            float(np.square(layers.strength * layers.consequents).sum(axis=0) @ self.weights[at])
+            for at, layers in passes
+        )
+
+    def gram(self, theta: Array) -> Array:
+        return Objective(self).of_loss(theta).gram
 
     def recentered(self, theta: Array) -> None:
         return None

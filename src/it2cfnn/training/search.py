@@ -50,7 +50,8 @@ class RuleSearch(CandidateSearch[NetworkTask]):
         elif settings.base is None or settings.init == "knn":
             # Such rules get no start from a line, and would not find their way in a long run.
             self._grow(task.one_step, likelihood)
-            self._retuned(self._leader(), task, likelihood)
+            draft = self._leader()
+            self._enter(draft.kind, task, self._retuned(draft, task, likelihood))
         else:
             lines = [task.one_step.line(fold, settings, likelihood) for fold in task.folds]
             self._enter(LINE, task.one_step, lines)

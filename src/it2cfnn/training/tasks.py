@@ -9,9 +9,10 @@ import numpy as np
 
 from it2cfnn.arrays import Array, Indices, fenced
 from it2cfnn.evaluation.copies import distinct_rows
-from it2cfnn.evaluation.folds import Fold, block_folds, table_blocks
+from it2cfnn.evaluation.folds import ENOUGH_ROWS, ENOUGH_UNITS, Fold, block_folds, table_blocks
 from it2cfnn.evaluation.groups import group_blocks
 from it2cfnn.evaluation.judge import Score, selection_bias, spread_of
+from it2cfnn.evaluation.outliers import has_bad_readings
 from it2cfnn.likelihoods import Likelihood
 from it2cfnn.network.forward import predict
 from it2cfnn.network.rules import Rules
@@ -45,6 +46,9 @@ class Task(Protocol):
     @property
     def has_spikes(self) -> bool:
         """Whether outliers are known of before anything has been fitted."""
+
+    def may_discount_outliers(self, fit: Fit) -> bool:
+        """Whether the rows that this robust fit misses are bad readings, and not a long tail."""
 
     def data(self, fold: Fold | None, is_search: bool = True) -> TrainingData:
         """What a fold trains on, or all that there is. A search may get only part of it."""
@@ -90,6 +94,7 @@ class RowTask:
     scaling: Scaling
     blocks: Indices
     groups: Indices | None = None
+    n_held_out: int = ENOUGH_UNITS  # by all folds together, if there are so many
     one_step = recipe = None
     has_spikes = False
     judged_steps = 1
@@ -108,14 +113,16 @@ class RowTask:
             return cls(*standardize(X, y, np.arange(len(y)), np.ones(len(y))), blocks)
         if groups is None:
             rows, weights = distinct_rows(X, y, weights)
-            return cls(*standardize(X, y, rows, weights), table_blocks(len(rows)))
+            return cls(
+                *standardize(X, y, rows, weights), table_blocks(len(rows)), None, ENOUGH_ROWS
+            )
         # Equal rows of two groups are no copies of each other.
         rows, weights = distinct_rows(np.column_stack([X, groups]), y, weights)
         return cls(*standardize(X, y, rows, weights), group_blocks(groups[rows]), groups[rows])
 
     @cached_property
     def folds(self) -> list[Fold]:
-        return block_folds(self.blocks, self.groups)
+        return block_folds(self.blocks, self.groups, self.n_held_out)
 
     def data(self, fold: Fold | None, is_search: bool = True) -> Sample:
         rows = self.sample if fold is None else self.sample.take(fold.train)
@@ -123,6 +130,11 @@ class RowTask:
 
     def samples(self, fold: Fold | None) -> list[Sample]:
         return [self.data(fold)]
+
+    def may_discount_outliers(self, fit: Fit) -> bool:
+        rows = self.data(None)
+        errors = predict(fit.networks[0], rows.columns.T) - rows.target
+        return has_bad_readings(errors, rows.target, rows.weights)
 
     def line(self, fold: Fold | None, settings: Settings, likelihood: Likelihood) -> Fit:
         rows = self.data(fold)

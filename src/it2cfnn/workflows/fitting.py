@@ -50,6 +50,7 @@ class FitOptions:
     bounds: str | None = None
     states: str | None = None
     groups: str | None = None
+    loss: str = "auto"
 
 
 @dataclass(frozen=True)
@@ -86,9 +87,13 @@ class FitJob:
 def plan_job(table: pd.DataFrame, options: FitOptions, *, verbose: bool = False) -> FitJob:
     rules: Any = "auto" if options.rules is None else options.rules
     if options.states is not None:
-        model = StateSpace(n_rules=rules, random_state=options.seed, verbose=verbose)
+        model = StateSpace(
+            n_rules=rules, loss=options.loss, random_state=options.seed, verbose=verbose
+        )
         return _states_job(table, options, model)
-    regressor = IT2CFNNRegressor(n_rules=rules, random_state=options.seed, verbose=verbose)
+    regressor = IT2CFNNRegressor(
+        rules, loss=options.loss, random_state=options.seed, verbose=verbose
+    )
     regressor.set_params(max_terms=options.max_terms, bounds=_parse_bounds(options.bounds))
     check_settings(regressor)
     targets, inputs = (_split_names(table, texts) for texts in (options.targets, options.inputs))

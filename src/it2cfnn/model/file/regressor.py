@@ -4,7 +4,7 @@ from dataclasses import fields
 from math import isfinite
 from typing import Any, Literal, Self
 
-from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
+from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, model_validator
 
 from it2cfnn.model.activity import Activity
 from it2cfnn.model.encoding import Encoding
@@ -65,6 +65,7 @@ class StoredActivity(Stored):
     shares: StoredArray
     effects: StoredArray
     sensitivities: StoredArray
+    offsetting: NonNegativeFloat = 1.0
 
 
 class StoredOutput(Stored):
@@ -78,6 +79,7 @@ class StoredOutput(Stored):
     learner: StoredLearner
     drift: StoredDrift | None
     trials: tuple[Trial, ...]
+    n_discounted: NonNegativeInt = 0
 
     @model_validator(mode="after")
     def _check(self) -> Self:

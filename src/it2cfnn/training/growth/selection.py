@@ -91,6 +91,9 @@ def with_more_terms(
     new = sensitivity.forward(listed.columns.astype(float))
     explained = solve_triangular(factor, present @ new.T, trans="T", check_finite=False)
     gram = new @ new.T - explained.T @ explained + variance * np.eye(len(new))
+    if charge := problem.objective.charge:
+        sizes = np.square(listed.columns).sum(axis=1) * (listed.moves != Addition.BASE)
+        gram += charge.rate * np.diag(sizes * (listed.moves != Addition.NARROW))
     keys = [_key(sets, *each) for each in np.column_stack(listed[:3]).tolist()]
     is_open = np.array([key not in tried for key in keys], dtype=bool)
     grown = rules

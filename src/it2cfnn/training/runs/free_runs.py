@@ -53,6 +53,10 @@ class FreeRunTask(ABC):
         """A choice by free runs does not flatter the errors of single steps."""
         return 1.0 if self.horizons.trained > 1 else selection_bias(scores, chosen)
 
+    def may_discount_outliers(self, fit: Fit) -> bool:
+        """In a run, large errors come from spikes and from upsets that no input explains."""
+        return True
+
     def _runs(self, horizon: int, n_rows: int, weights: Array) -> Runs:
         return Runs.of(self.series, horizon, n_rows, weights)
 

@@ -54,7 +54,7 @@ class LaggedStep:
         return self._columns(rows), self.units * (np.arange(len(self.units)) == network)
 
     def _columns(self, rows: Array) -> Array:
-        is_short = hasattr(self.stack.architectures[0], "held")
+        is_short = self.stack.architectures[0].is_short
         return np.ascontiguousarray(rows.T) if is_short else self.basis.matrix @ rows.T
 
 

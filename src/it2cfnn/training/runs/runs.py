@@ -4,8 +4,9 @@ The model is known only as a `Step`: a function from one row to its results, wit
 columns of a row are earlier results, so sensitivities are fed back just as the results are.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Generic, Protocol, Self, TypeVar
 
 import numpy as np
@@ -16,6 +17,8 @@ from it2cfnn.likelihoods import SMALLEST_VARIANCE
 from it2cfnn.network.architecture import Stack
 from it2cfnn.series.simulation import Feedback, LaggedRows
 from it2cfnn.training.objective import Sensitivity, Weighing
+from it2cfnn.training.offsetting import RuleRows
+from it2cfnn.training.sample import RowMisfit, Sample
 
 # Rows whose derivatives are held at once. More leave the cache; fewer add to NumPy's overhead.
 BLOCK_ROWS = 1000
@@ -24,6 +27,8 @@ BLOCK_ROWS = 1000
 _REDUNDANCY_POWER = 0.75
 # The size of an output's errors is this quantile of them.
 _LARGE_ERRORS = 0.9
+# So many rows measure the size of a rule's contribution. More would slow every step.
+_CHARGED_ROWS = 500
 
 
 class Simulator(Protocol):
@@ -38,6 +43,9 @@ class Simulator(Protocol):
 
 class Step(Simulator, Protocol):
     """One whose state is among the columns of its rows."""
+
+    @property
+    def stack(self) -> Stack: ...
 
     def jacobians(self, theta: Array, rows: Array) -> tuple[Array, Array]:
         """By the parameters and by the fed-back columns, each (row, result, ...)."""
@@ -139,6 +147,10 @@ class RunMisfit(Generic[Stepping]):
     def project(self, theta: Array) -> Array:
         return self.step.project(theta)
 
+    @cached_property
+    def rule_rows(self) -> Sequence[RuleRows]:
+        return ()
+
     def recentered(self, theta: Array) -> Array | None:
         return None
 
@@ -159,6 +171,18 @@ class RunMisfit(Generic[Stepping]):
 
 class LaggedMisfit(RunMisfit[Step]):
     keeps_jacobian = False
+
+    @cached_property
+    def rule_rows(self) -> Sequence[RuleRows]:
+        """Short rules are charged on a few of the measured rows."""
+        architectures, counted = self.step.stack.architectures, np.flatnonzero(self.runs.weights)
+        if not architectures[0].is_short:
+            return ()
+        few = np.random.default_rng(0).permutation(counted)[:_CHARGED_ROWS]
+        columns = self.step.network_inputs(0, self.runs.rows[few])[0]
+        weights = np.full(len(few), self.weights.sum() / len(architectures) / len(few))
+        sample = Sample(columns, np.zeros(len(few)), weights)
+        return [RowMisfit(architecture, sample=sample) for architecture in architectures]
 
     def jacobians(self, theta: Array, weighing: Weighing) -> Iterator[tuple[slice, Array, Array]]:
         outputs, visited, width = self.outputs(theta), self.visited(theta), len(self.gains)
