@@ -62,6 +62,7 @@ def column(results):
     covers, bias = np.concatenate([result["covers"] for result in results]), np.abs(each("bias"))
     return {
         "Test RMSE ÷ CatBoost's (worst)": mean_and_worst("ratio"),
+        "… as a median": f"{np.median(each('ratio')):.2f}",
         "Terms, as a median": f"{np.median(each('terms')):.0f}",
         "Offsetting (worst)": mean_and_worst("offsetting"),
         "Rules that cover over 99% of rows": f"{np.sum(covers > 0.99)} of {len(covers)}",

@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 PACKAGE = Path(__file__).parents[1] / "src" / "it2cfnn"
-HELPERS = {"", "errors", "arrays", "text", "files", "trials", "likelihoods"}
+HELPERS = {"", "errors", "arrays", "text", "files", "trials", "links", "likelihoods"}
 # A room may import those before it, and the libraries of its own and of those rooms.
 ROOMS = {
     "network": {"numpy"},

@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from it2cfnn.estimators.classifier import IT2CFNNClassifier
     from it2cfnn.estimators.loading import load
     from it2cfnn.estimators.narx import NARX
     from it2cfnn.estimators.regressor import IT2CFNNRegressor
@@ -11,11 +12,20 @@ if TYPE_CHECKING:
     from it2cfnn.experiments.tracking.models import log_model
     from it2cfnn.tables.read import read_table
 
-__all__ = ["NARX", "IT2CFNNRegressor", "StateSpace", "load", "log_model", "read_table"]
+__all__ = [
+    "NARX",
+    "IT2CFNNClassifier",
+    "IT2CFNNRegressor",
+    "StateSpace",
+    "load",
+    "log_model",
+    "read_table",
+]
 __version__ = "0.4.0"
 
 # Loaded on first use: scikit-learn alone takes over a second to import.
 _HOMES = {
+    "IT2CFNNClassifier": "estimators.classifier",
     "IT2CFNNRegressor": "estimators.regressor",
     "NARX": "estimators.narx",
     "StateSpace": "estimators.state_space",

@@ -2,17 +2,23 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
-from math import lgamma, log, pi
+from math import exp, lgamma, log, pi
 from typing import ClassVar, Self
 
 import numpy as np
+from scipy.special import expit, kl_div, logit
 
-from it2cfnn.arrays import Array
+from it2cfnn.arrays import Array, fenced
+from it2cfnn.links import IDENTITY, LOG, LOGIT, SOFTMAX, Link
 
 # In standard units. Below this an exact fit would chase rounding errors.
 SMALLEST_VARIANCE = 1e-18
 # However many parameters there are, this share of the rows is left to estimate the noise from.
 _LEAST_FREE_SHARE = 0.1
+# A row that is predicted with certainty keeps this weight, so that its residual stays finite.
+_LEAST_WEIGHT = 1e-9
+# A trial step may be wild. No mean is taken further from 1 than e to this power.
+_LARGEST_EXPONENT = 300.0
 # A caller that has only the errors passes them as the outputs, and leaves the targets at 0.
 Targets = Array | float
 
@@ -26,6 +32,22 @@ class Likelihood(ABC):
     name: ClassVar[str]  # as the setting `loss` has it
     is_least_squares: ClassVar[bool] = False  # then the weights are all 1
     is_robust: ClassVar[bool] = False
+    link: ClassVar[Link] = IDENTITY
+    # What a network's output of 1 stands for. None is the standard deviation of the target.
+    unit: ClassVar[float | None] = None
+
+    @property
+    def charge_scale(self) -> float:
+        """A row's mean weight, times the share of the target's variance that is unexplained."""
+        return min(self.variance, 1.0)
+
+    def level(self, targets: Array, weights: Array) -> float:
+        """The output of a network that predicts these targets' mean. The weights have mean 1."""
+        return float(weights @ fenced(targets)) / len(targets)
+
+    def begun(self, targets: Array, weights: Array) -> Self:
+        """Ready for a fit from that level. `targets` is (row, network)."""
+        return self
 
     def mean(self, outputs: Array) -> Array:
         """The inverse of the link: the predictions that these outputs stand for."""
@@ -43,8 +65,8 @@ class Likelihood(ABC):
         """The working residuals. Times the `weights`, they are the slope of the loss."""
         return outputs - targets
 
-    def judged_errors(self, outputs: Array, targets: Targets = 0.0) -> Array:
-        """The judge compares models by the sum of the squares of these, on held-out rows."""
+    def errors(self, outputs: Array, targets: Targets = 0.0) -> Array:
+        """Those of the predictions, whose RMS the solver's history records."""
         return self.mean(outputs) - targets
 
     def log_likelihood(self, outputs: Array, targets: Targets, weights: Array) -> float:
@@ -77,7 +99,7 @@ class AdditiveNoise(Likelihood):
 
     def refitted(self, outputs: Array, targets: Targets, weights: Array, n_fitted: float) -> Self:
         count, errors, noise = float(weights.sum()), outputs - targets, self
-        free = max(count - n_fitted, _LEAST_FREE_SHARE * count)
+        free = _free(weights, n_fitted)
         for _ in range(self._scale_passes):
             trusted = weights * noise.weights(errors)
             variance = float(trusted @ np.square(errors) / trusted.sum()) * count / free
@@ -118,7 +140,132 @@ class StudentT(AdditiveNoise):
         return lgamma((self.dof + 1) / 2) - lgamma(self.dof / 2) - log(self.dof * pi) / 2
 
 
-LIKELIHOODS: dict[str, type[Likelihood]] = {kind.name: kind for kind in (Gaussian, StudentT)}
+@dataclass(frozen=True)
+class Poisson(Likelihood):
+    """The noise's variance is `variance` times the mean, so the targets need not be counts."""
+
+    least_variance: float = SMALLEST_VARIANCE
+    null_variance: float = 1.0  # `variance`, if only the mean of all rows is predicted
+    mean_target: float = 1.0
+
+    name = "poisson"
+    link = LOG
+    unit = 1.0
+
+    @property
+    def charge_scale(self) -> float:
+        return self.mean_target * min(self.variance / self.null_variance, 1.0)
+
+    def level(self, targets: Array, weights: Array) -> float:
+        # A fold may have nothing but zeros.
+        return log(max(float(weights @ targets), SMALLEST_VARIANCE) / len(targets))
+
+    def begun(self, targets: Array, weights: Array) -> Self:
+        # The deviance of small counts understates their noise, which is at least Poisson's.
+        y = targets[:, 0]
+        level, least = self.level(y, weights), SMALLEST_VARIANCE if (y % 1).any() else 1.0
+        null = replace(self, least_variance=least).refitted(np.full(len(y), level), y, weights, 1)
+        return replace(null, null_variance=null.variance, mean_target=exp(level))
+
+    def mean(self, outputs: Array) -> Array:
+        return np.exp(outputs.clip(-_LARGEST_EXPONENT, _LARGEST_EXPONENT))
+
+    def loss(self, outputs: Array, targets: Targets = 0.0) -> Array:
+        return kl_div(targets, self.mean(outputs))
+
+    def weights(self, outputs: Array, targets: Targets = 0.0) -> Array:
+        return self.mean(outputs) + _LEAST_WEIGHT * self.mean_target
+
+    def residuals(self, outputs: Array, targets: Targets = 0.0) -> Array:
+        return self.errors(outputs, targets) / self.weights(outputs)
+
+    def refitted(self, outputs: Array, targets: Targets, weights: Array, n_fitted: float) -> Self:
+        variance = 2 * float(weights @ self.loss(outputs, targets)) / _free(weights, n_fitted)
+        return replace(self, variance=max(variance, self.least_variance))
+
+
+@dataclass(frozen=True)
+class ClassLikelihood(Likelihood):
+    """The targets are 1 for a row's class, and otherwise 0."""
+
+    # The mean of p (1 - p): of the classes' shares, and of the predictions as they are now.
+    null_doubt: float = 0.25
+    doubt: float = 0.25
+
+    # In log-odds. It gives a rule about the effect that the prior expects of one in a regression.
+    unit: ClassVar[float] = 2.5
+
+    @property
+    def charge_scale(self) -> float:
+        return self.unit**2 * self.doubt * min(self.doubt / self.null_doubt, 1.0)
+
+    def begun(self, targets: Array, weights: Array) -> Self:
+        shares = _share(targets, weights)
+        doubt = float(np.mean(shares * (1 - shares)))
+        return replace(self, null_doubt=doubt, doubt=doubt)
+
+    def residuals(self, outputs: Array, targets: Targets = 0.0) -> Array:
+        return self.unit * self.errors(outputs, targets) / self.weights(outputs)
+
+    def refitted(self, outputs: Array, targets: Targets, weights: Array, n_fitted: float) -> Self:
+        chances = self.mean(outputs)
+        return replace(self, doubt=float(np.average(chances * (1 - chances), weights=weights)))
+
+
+class Bernoulli(ClassLikelihood):
+    name = "bernoulli"
+    link = LOGIT
+
+    def level(self, targets: Array, weights: Array) -> float:
+        return float(logit(_share(targets, weights))) / self.unit
+
+    def mean(self, outputs: Array) -> Array:
+        return expit(self.unit * outputs)
+
+    def loss(self, outputs: Array, targets: Targets = 0.0) -> Array:
+        return np.logaddexp(0.0, self.unit * outputs * (1 - 2 * targets))
+
+    def weights(self, outputs: Array, targets: Targets = 0.0) -> Array:
+        chances = self.mean(outputs)
+        return self.unit**2 * (chances * (1 - chances) + _LEAST_WEIGHT)
+
+
+class Softmax(ClassLikelihood):
+    """Its outputs are logarithms of probabilities, for each row and class; see `SoftmaxMisfit`.
+
+    On those, the multinomial likelihood is Poisson's, and has one weight for each output.
+    """
+
+    name = "softmax"
+    link = SOFTMAX
+
+    def level(self, targets: Array, weights: Array) -> float:
+        return log(_share(targets, weights)) / self.unit
+
+    def mean(self, outputs: Array) -> Array:
+        return np.exp(self.unit * outputs)
+
+    def loss(self, outputs: Array, targets: Targets = 0.0) -> Array:
+        return self.mean(outputs) - targets * (1 + self.unit * outputs)
+
+    def weights(self, outputs: Array, targets: Targets = 0.0) -> Array:
+        return self.unit**2 * (self.mean(outputs) + _LEAST_WEIGHT)
+
+
+def _share(targets: Array, weights: Array) -> Array:
+    """Of each class, with half a row added for and against it, since a fold may lack a rare one."""
+    return (weights @ targets + 0.5) / (weights.sum() + 1)
+
+
+def _free(weights: Array, n_fitted: float) -> float:
+    """The degrees of freedom that are left to estimate the noise from."""
+    count = float(weights.sum())
+    return max(count - n_fitted, _LEAST_FREE_SHARE * count)
+
+
+LIKELIHOODS: dict[str, type[Likelihood]] = {
+    kind.name: kind for kind in (Gaussian, StudentT, Poisson, Bernoulli, Softmax)
+}
 
 
 def first_likelihood(loss: str, has_spikes: bool = False) -> Likelihood:

@@ -17,7 +17,7 @@ import typer
 from scipy.signal import lfilter
 
 import it2cfnn
-from it2cfnn import NARX, IT2CFNNRegressor, StateSpace
+from it2cfnn import NARX, IT2CFNNClassifier, IT2CFNNRegressor, StateSpace
 from it2cfnn.cli.app import app
 from it2cfnn.experiments import params
 from it2cfnn.explain import figures
@@ -60,6 +60,11 @@ def examples():
         "online": quick().fit(X[:30], y[:30]).partial_fit(X[30:], y[30:]),
         "series": NARX(quick(), [1], [0], "log-diff", horizon=1).fit(level, table[["flow"]]),
         "short": IT2CFNNRegressor(max_terms=3, bounds=(0, None), random_state=0).fit(*_mixed()),
+        "classes": IT2CFNNClassifier(max_terms=2, max_iter=4).fit(X, np.digitize(y, [0, 1]) % 3),
+        "yes_or_no": IT2CFNNClassifier(1, monotonic_cst=[0, 1], max_iter=2, random_state=0).fit(
+            X, y > 0
+        ),
+        "counts": IT2CFNNRegressor(max_terms=2, loss="poisson").fit(X, np.exp(y).round()),
         "states": StateSpace(1, 1, random_state=0).fit(*_plant()),
         "automatic": NARX(
             IT2CFNNRegressor(max_terms=2, max_iter=4, bounds=(0, 99), random_state=0),
@@ -91,6 +96,8 @@ def answers(model):
     X = np.array([[-1.5, 1.0], [0.25, 0.0], [1.0, 1.0], [6.0, 0.0]])
     if getattr(model, "calendar_", None):
         found = {"forecast": model.forecast(4), "band": model.forecast_interval(4)}
+    elif isinstance(model, IT2CFNNClassifier):
+        found = {"predict": model.predict(X), "probabilities": model.predict_proba(X)}
     elif isinstance(model, NARX | StateSpace):
         y, u = np.array([1.0, 1.1, 1.3, 1.2]), X[:, :1]
         found = {
@@ -123,7 +130,7 @@ def public_names():
         for name in members:
             names |= _with_arguments(f"{module}.{name}", getattr(import_module(module), name))
     models = examples()
-    for model in (models["from_file"], models["series"], models["states"]):
+    for model in (models["from_file"], models["series"], models["states"], models["classes"]):
         kind = type(model)
         inherited = {n for base in kind.__mro__ if not _is_ours(base) for n in dir(base)}
         for name in set(dir(model)) - inherited:

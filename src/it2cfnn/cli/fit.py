@@ -103,8 +103,23 @@ def fit(
     ] = None,
     loss: Annotated[
         str,
-        Option(metavar="NAME", help="squared or robust. Default: robust only for bad readings."),
+        Option(
+            metavar="NAME",
+            help="squared, robust, or poisson for counts. By default robust only for bad readings.",
+        ),
     ] = "auto",
+    classify: Annotated[
+        bool,
+        Option("--classify", help="Take a target of numbers as classes, as text and booleans are."),
+    ] = False,
+    increasing: Annotated[
+        list[str] | None,
+        Option(metavar="A,B", help="Inputs with which the prediction must never fall."),
+    ] = None,
+    decreasing: Annotated[
+        list[str] | None,
+        Option(metavar="A,B", help="Inputs with which the prediction must never rise."),
+    ] = None,
 ) -> None:
     """Fit a model to a table, report its held-out error, and save it."""
     source = Path(file).expanduser()
@@ -133,6 +148,9 @@ def fit(
         states=states,
         groups=groups,
         loss=loss,
+        classify=classify,
+        increasing=increasing or (),
+        decreasing=decreasing or (),
     )
     job = plan_job(flags.read(file, needed=needed_columns(options)), options, verbose=True)
     reading.tell([*job.data.notices, "Fitting with a fifth of the rows held out ..."])

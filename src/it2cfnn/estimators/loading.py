@@ -7,9 +7,11 @@ from typing import Any
 from sklearn.base import clone
 
 from it2cfnn.estimators.base import AnyEstimator, with_layout
+from it2cfnn.estimators.classifier import IT2CFNNClassifier
 from it2cfnn.estimators.narx import NARX
 from it2cfnn.estimators.regressor import IT2CFNNRegressor
 from it2cfnn.estimators.state_space import StateSpace
+from it2cfnn.model.file.classifier import StoredClassifier
 from it2cfnn.model.file.document import read_model
 from it2cfnn.model.file.regressor import StoredRegressor
 from it2cfnn.model.file.series import StoredNarx
@@ -26,7 +28,7 @@ def load(path: str | os.PathLike[str]) -> Any:
 
     Returns
     -------
-    IT2CFNNRegressor, NARX or StateSpace
+    IT2CFNNRegressor, IT2CFNNClassifier, NARX or StateSpace
         The model that was saved, with the same predictions and intervals.
 
     Raises
@@ -52,6 +54,12 @@ def _regressor(stored: StoredRegressor) -> IT2CFNNRegressor:
     return regressor
 
 
+def _classifier(stored: StoredClassifier) -> IT2CFNNClassifier:
+    classifier = IT2CFNNClassifier(**stored.arguments())
+    classifier.fitted_ = stored.restored()
+    return classifier
+
+
 def _narx(stored: StoredNarx) -> NARX:
     regressor = IT2CFNNRegressor().set_params(**stored.regressor.settings)
     narx = NARX(clone(regressor), **stored.arguments())
@@ -67,6 +75,7 @@ def _state_space(stored: StoredStateSpace) -> StateSpace:
 
 _MAKERS: dict[str, Callable[[Any], AnyEstimator]] = {
     "regressor": _regressor,
+    "classifier": _classifier,
     "narx": _narx,
     "state space": _state_space,
 }

@@ -14,11 +14,11 @@ from it2cfnn.evaluation.datasets import SeriesData
 from it2cfnn.fitting.lags import ForeignTrainer, LagTrainer, as_arrays, lagged_rows
 from it2cfnn.fitting.streaming import after_rows, first_model
 from it2cfnn.fitting.trainer import Trainer
-from it2cfnn.model.base import Model
+from it2cfnn.model.base import Model, is_ours
 from it2cfnn.model.foreign import ForeignModel
 from it2cfnn.model.lags import LagModel
 from it2cfnn.series.lags import Design
-from it2cfnn.settings.regressor import Settings, check_settings, may_be_linear
+from it2cfnn.settings.regressor import Settings, check_settings, may_be_linear, refuse_beyond_tables
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,7 @@ class RuleStep(PlainStep):
 
     @property
     def settings(self) -> Settings:
-        return check_settings(self.estimator)
+        return refuse_beyond_tables(check_settings(self.estimator), "lags")
 
     @property
     def takes_recipes(self) -> bool:  # type: ignore[override]
@@ -95,6 +95,10 @@ def unfitted_copy(estimator: Any, n_outputs: int) -> Any:
         )
     if hasattr(estimator, "forecast"):
         raise InputError(f"{type(estimator).__name__} is a model of its own. Fit it directly.")
+    if hasattr(estimator, "predict_proba") and is_ours(estimator):
+        raise InputError(
+            "A NARX cannot predict classes. Give the classifier lagged columns instead."
+        )
     fresh = clone(estimator)
     if n_outputs > 1 and not get_tags(fresh).target_tags.multi_output:
         return MultiOutputRegressor(fresh)

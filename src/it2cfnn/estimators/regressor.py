@@ -1,42 +1,30 @@
 """The scikit-learn regressor."""
 
-from collections.abc import Callable
 from typing import Any, Self
 
 import numpy as np
-import pandas as pd
 from sklearn.base import MultiOutputMixin, RegressorMixin
-from sklearn.utils import Tags
 
 from it2cfnn.arrays import Array
 from it2cfnn.errors import InputError
-from it2cfnn.estimators.base import Estimator, all_or_nothing, fit
+from it2cfnn.estimators.base import all_or_nothing, fit
 from it2cfnn.estimators.rows import checked_inputs, checked_rows
+from it2cfnn.estimators.table import TableEstimator, per_output
 from it2cfnn.evaluation.datasets import TableData
-from it2cfnn.explain.contributions import contributions
-from it2cfnn.explain.outputs import named_output
-from it2cfnn.fitting.networks import TableTrainer, TrainingRows
+from it2cfnn.fitting.networks import TrainingRows
 from it2cfnn.fitting.streaming import after_rows, first_model
+from it2cfnn.fitting.tables import TableTrainer
 from it2cfnn.model.file.regressor import StoredRegressor
-from it2cfnn.model.table import FittedOutput, TableModel
-from it2cfnn.network import forward
-from it2cfnn.settings.regressor import Settings, check_settings
+from it2cfnn.model.table import TableModel
+from it2cfnn.settings.regressor import Settings, check_settings, refuse_beyond_tables
 from it2cfnn.uncertainty.intervals import checked_levels, interval_levels
 
 
-def _per_output(read: Callable[[FittedOutput], Any]) -> Any:
-    def values(self: "IT2CFNNRegressor") -> Any:
-        found = [read(output) for output in self.fitted_.outputs]
-        return found[0] if len(found) == 1 else found
-
-    return property(values)
-
-
-class IT2CFNNRegressor(MultiOutputMixin, RegressorMixin, Estimator[TableModel], Settings):
+class IT2CFNNRegressor(MultiOutputMixin, RegressorMixin, TableEstimator[TableModel], Settings):
     """An interval type-2 correlation-aware fuzzy neural network.
 
     Data is standardised inside `fit`; everything reported is in your units. Several outputs get
-    a network each, and the attributes from `rules_` to `validation_rmse_` are then lists.
+    a network each, and the attributes from `rules_` to `validation_deviance_` are then lists.
 
     Parameters
     ----------
@@ -57,9 +45,10 @@ class IT2CFNNRegressor(MultiOutputMixin, RegressorMixin, Estimator[TableModel], 
         The starting damping of Levenberg-Marquardt.
     eta : float, default 3.0
         The factor by which a step changes the damping.
-    loss : {"auto", "squared", "robust"}, default "auto"
+    loss : {"auto", "squared", "robust", "poisson"}, default "auto"
         "robust" resists outliers in the target. "auto" takes it for bad readings, but not for
-        a skewed target, whose mean it would miss.
+        a skewed target, whose mean it would miss. "poisson" is for counts and other targets that
+        cannot be negative. The base and the rules then add up to the prediction's logarithm.
     max_rules : int, default 10
         The most rules that "auto" or `partial_fit` will make.
     max_terms : int or None, default None
@@ -69,6 +58,9 @@ class IT2CFNNRegressor(MultiOutputMixin, RegressorMixin, Estimator[TableModel], 
     bounds : (low, high) or None, default None
         The physical range of the targets, which predictions and intervals keep to. Either end
         may be None.
+    monotonic_cst : dict, list or None, default None
+        1 for an input with which the prediction never falls, -1 if it never rises, and 0 if it may
+        do either: by name, or for each input. It is checked over the training range, not proved.
     max_iter : int, default 200
         The most steps in any one descent.
     tol : float, default 1e-4
@@ -100,10 +92,12 @@ class IT2CFNNRegressor(MultiOutputMixin, RegressorMixin, Estimator[TableModel], 
         The length of `history_`.
     stop_reason_ : str
         Why the last descent ended.
-    loss_ : {"squared", "robust"}
+    loss_ : {"squared", "robust", "poisson"}
         The loss that was used.
     validation_rmse_ : float
         The error on training rows that were held out, corrected for having chosen the model.
+    validation_deviance_ : float or None
+        Under the Poisson loss, the mean deviance on those rows.
     feature_importances_ : ndarray of shape (n_inputs,)
         Each input's share in moving the prediction, as a mean over the outputs.
     n_features_in_ : int
@@ -135,24 +129,18 @@ class IT2CFNNRegressor(MultiOutputMixin, RegressorMixin, Estimator[TableModel], 
     array([5.])
     """
 
-    n_features_in_: int
     # As the step of a NARX it is trained by our own trainer, which can use free runs.
     _trains_on_runs = True
 
-    rules_ = _per_output(lambda output: output.rules)
-    n_rules_ = _per_output(lambda output: output.rules.n_rules)
-    n_parameters_ = _per_output(lambda output: output.rules.n_parameters)
-    n_terms_ = _per_output(lambda output: output.rules.n_terms)
-    history_ = _per_output(lambda output: output.history)
-    n_iter_ = _per_output(lambda output: len(output.history))
-    stop_reason_ = _per_output(lambda output: output.stop_reason)
-    loss_ = _per_output(lambda output: output.loss)
-    validation_rmse_ = _per_output(lambda output: output.validation_rmse)
-
-    @property
-    def feature_importances_(self) -> Array:
-        fitted = self.fitted_
-        return np.mean([fitted.importances(output.activity) for output in fitted.outputs], axis=0)
+    n_rules_ = per_output(lambda output: output.rules.n_rules)
+    n_parameters_ = per_output(lambda output: output.rules.n_parameters)
+    n_terms_ = per_output(lambda output: output.rules.n_terms)
+    history_ = per_output(lambda output: output.history)
+    n_iter_ = per_output(lambda output: len(output.history))
+    stop_reason_ = per_output(lambda output: output.stop_reason)
+    loss_ = per_output(lambda output: output.loss)
+    validation_rmse_ = per_output(lambda output: output.validation_rmse)
+    validation_deviance_ = per_output(lambda output: output.validation_loss)
 
     @property
     def target_names_(self) -> list[str] | None:
@@ -226,7 +214,8 @@ class IT2CFNNRegressor(MultiOutputMixin, RegressorMixin, Estimator[TableModel], 
         self
             The updated regressor.
         """
-        settings, is_new = check_settings(self), not self.__sklearn_is_fitted__()
+        settings = refuse_beyond_tables(check_settings(self), "partial_fit")
+        is_new = not self.__sklearn_is_fitted__()
         with all_or_nothing(self):
             is_skipped = not is_new and _is_all_zero(sample_weight, y)
             data = TableData(X, y, None if is_skipped else sample_weight)
@@ -293,86 +282,17 @@ class IT2CFNNRegressor(MultiOutputMixin, RegressorMixin, Estimator[TableModel], 
         levels, model = checked_levels(quantiles), self.fitted_
         return self._shaped(model.quantiles(checked_inputs(self, X, model), levels).swapaxes(0, 1))
 
-    def out_of_reach(self, X: Any) -> np.ndarray:
-        """Find the rows that are unlike the training rows, whose predictions are guesses.
-
-        Parameters
-        ----------
-        X : array-like of shape (n_rows, n_inputs)
-            The inputs.
-
-        Returns
-        -------
-        ndarray of bool, of shape (n_rows,)
-            True for each such row.
-        """
-        return self.fitted_.out_of_reach(checked_inputs(self, X, self.fitted_))
-
-    def firing(self, X: Any, output: int | str = 0) -> tuple[Array, Array]:
-        """Compute how strongly each rule fires on each row.
-
-        Parameters
-        ----------
-        X : array-like of shape (n_rows, n_inputs)
-            The inputs.
-        output : int or str, default 0
-            The output whose rules are meant, by position or by name.
-
-        Returns
-        -------
-        lower, upper : ndarray of shape (n_rows, n_rules)
-            The ends of the firing interval, from 0 to 1.
-        """
-        rules = named_output(self, output).rules
-        return forward.firing(rules, checked_inputs(self, X, self.fitted_))
-
-    def summary(self) -> str:
-        """Write the rules as IF-THEN text, in your column names and units.
-
-        Returns
-        -------
-        str
-            Text that shows as itself at a prompt and in a notebook.
-        """
-        return self._summary(())
-
-    def explain(self, X: Any, output: int | str | None = None) -> pd.DataFrame:
-        """Split each prediction into what the base and each rule contribute.
-
-        Parameters
-        ----------
-        X : array-like of shape (n_rows, n_inputs)
-            The inputs.
-        output : int or str, optional
-            One output, by position or by name. By default all are given.
-
-        Returns
-        -------
-        DataFrame
-            A row sums to its prediction. With several outputs the columns have two levels.
-        """
-        self.predict(X)  # refuses what `predict` refuses
-        return contributions(self, (X,), output)
-
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.allow_nan = True
-        return tags
-
     def _settings(self) -> Settings:
         return check_settings(self)
 
     def _trainer(self, data: TableData) -> TableTrainer:
         settings = check_settings(self)
-        return TableTrainer(*checked_rows(self, data), data, settings)
+        scored_as = _roots if settings.loss == "poisson" else np.asarray
+        rows, cells = checked_rows(self, data, scored_as=scored_as)
+        return TableTrainer(rows, cells, data, settings)
 
     def _stored(self) -> StoredRegressor:
         return StoredRegressor.of(self.fitted_, self)
-
-    def _hold(self, model: TableModel) -> None:
-        self._fitted, self.n_features_in_ = model, len(model.columns)
-        if model.given_inputs:
-            self.feature_names_in_ = np.array(model.given_inputs, dtype=object)
 
     def _shaped(self, columns: Array) -> Array:
         return columns[..., 0] if self.fitted_.flat else columns
@@ -394,3 +314,16 @@ def _check_targets(fitted: TableModel, rows: TrainingRows) -> None:
         )
     if count > 1 and names and rows.target_names and rows.target_names != names:
         raise InputError(f"y has the columns {rows.target_names}. Give {names}, in that order.")
+
+
+def _roots(targets: Array) -> Array:
+    """Of the targets of the Poisson loss. They keep a few large counts from deciding a mean."""
+    if (targets < 0).any():
+        row = np.argwhere(targets < 0)[0, 0]
+        raise InputError(
+            f"loss='poisson' needs targets that are not negative, but row {row} (counting from 0) "
+            f"has {targets[row].min():g}. Use another loss."
+        )
+    if not targets.any(axis=0).all():
+        raise InputError("loss='poisson' needs a target above 0, but all are 0. Use another loss.")
+    return np.sqrt(targets)

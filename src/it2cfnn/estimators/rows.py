@@ -1,5 +1,6 @@
 """Turn the user's X, y and weights into checked arrays."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -91,16 +92,20 @@ def _holds_text(cells: pd.Series) -> bool:
 
 
 def checked_rows(
-    estimator: BaseEstimator, data: TableData, fitted: TableModel | None = None
+    estimator: BaseEstimator,
+    data: TableData,
+    fitted: TableModel | None = None,
+    scored_as: Callable[[Array], Array] = np.asarray,
 ) -> tuple[TrainingRows, Array]:
     """More rows for a `fitted` model, or the first rows, from which the encoding is learned.
 
-    The second result has the inputs before that encoding.
+    The second result has the inputs before that encoding. `scored_as` turns the targets into the
+    columns on which a level's effect is measured.
     """
     encoding: Encoding | None
     X, y, sample_weight = data.X, data.y, data.weights
     if y is None:
-        raise InputError("IT2CFNNRegressor requires y to be passed, but the target y is None.")
+        raise no_target(estimator)
     X, y = as_pandas(X), as_pandas(y)
     if fitted:
         X = coded_inputs(estimator, X, fitted)
@@ -125,10 +130,15 @@ def checked_rows(
     if fitted:
         encoding, encoded = fitted.encoding, _encoded(X, fitted)
     else:
-        encoding, encoded = learn_encoding(X, levels, targets, sample_weight, groups)
+        encoding, encoded = learn_encoding(X, levels, scored_as(targets), sample_weight, groups)
     inputs = list(getattr(estimator, "feature_names_in_", ())) or None
-    about = inputs, names, y.ndim == 1, as_range(estimator.bounds)
+    about = inputs, names, y.ndim == 1, as_range(getattr(estimator, "bounds", None))
     return TrainingRows(encoded, targets, *about, sample_weight, encoding, groups), X
+
+
+def no_target(estimator: BaseEstimator) -> InputError:
+    name = type(estimator).__name__
+    return InputError(f"{name} requires y to be passed, but the target y is None.")
 
 
 def _doubles(values: Any) -> Array | None:
@@ -145,9 +155,16 @@ def _doubles(values: Any) -> Array | None:
 
 
 def _refuse_text(targets: Any) -> None:
-    for name, cells in targets.items() if isinstance(targets, pd.DataFrame) else ():
-        if cells.dtype.kind in "mM" or not _holds_numbers(cells):
-            raise InputError(f"Target column {name!r} is not numeric. Encode it or leave it out.")
+    table = targets if isinstance(targets, pd.DataFrame) else None
+    if isinstance(targets, pd.Series | list) or getattr(targets, "ndim", 0) == 1:
+        table = pd.DataFrame({getattr(targets, "name", None) or "y": targets})
+    for name, cells in () if table is None else table.items():
+        if cells.dtype.kind in "mM" or (
+            cells.dtype.kind == "O" and not _holds_numbers(cells) and _holds_text(cells)
+        ):
+            raise InputError(
+                f"Target column {name!r} is not numeric. To predict classes, use IT2CFNNClassifier."
+            )
 
 
 def _refuse_gaps(values: Array, role: str, names: Any, may_be_missing: bool = False) -> None:

@@ -24,6 +24,7 @@ from it2cfnn.evaluation.folds import (
 from it2cfnn.evaluation.groups import group_blocks, group_numbers
 from it2cfnn.evaluation.judge import Score, spread_of
 from it2cfnn.evaluation.scores import errors_ahead
+from it2cfnn.links import RMSE, Measure
 from it2cfnn.model.base import Model
 from it2cfnn.model.dynamic import DynamicModel
 from it2cfnn.series.choice import FEWEST_RUN_ROWS, LagChoice
@@ -90,9 +91,14 @@ class Dataset(ABC):
         rows = np.arange(len(self))
         return self._split(last_fifth(rows) if self.is_ordered else all_folds(self.blocks)[0])
 
-    def errors(self, model: Model, steps: int = 1) -> Array:
-        """(row, output)."""
-        return self.levels(model, model.predict(self.features(model))) - self.actual
+    def errors(self, model: Model, steps: int = 1, measure: Measure = RMSE) -> Array:
+        """(row, output). Only a table has another `measure`."""
+        predicted = self.levels(model, model.predict(self.features(model)))
+        return measure.errors(predicted, self.actual_for(model))
+
+    def actual_for(self, model: Model) -> Array:
+        """`actual`, as the model's measure takes it: labels have a column for each class."""
+        return self.actual
 
     def _split(self, fold: Fold) -> "Split[Self]":
         return Split(self.take(fold.train), self.take(fold.held_out))
@@ -115,13 +121,24 @@ class TableData(Dataset):
     weights: Any = None
     is_ordered: bool = False
     groups: Any = None  # a label for each row. Rows that have them are not taken as ordered
+    has_labels: bool = False  # then `actual` is the position of each among those in `y`
 
     def __post_init__(self) -> None:
         assert self.groups is None or not self.is_ordered
 
     @property
     def actual(self) -> Array:
+        if self.has_labels:
+            return pd.factorize(self.y, sort=True)[0][:, None].astype(float)
         return self.y.to_numpy(dtype=float).reshape(len(self.y), -1)
+
+    def actual_for(self, model: Model) -> Array:
+        """A class that the model has never seen counts as one that it has ruled out."""
+        if not self.has_labels:
+            return self.actual
+        classifier = model.as_classifier()
+        codes = classifier.codes(self.y)
+        return (codes[:, None] == np.arange(len(classifier.classes))).astype(float)
 
     @property
     def blocks(self) -> Indices:
@@ -131,7 +148,9 @@ class TableData(Dataset):
             return group_blocks(group_numbers(self.groups, len(self)))
         codes = [pd.factorize(cells, sort=True)[0] for _, cells in pd.DataFrame(self.X).items()]
         numbers = observations(np.column_stack([*codes, self.actual[:, 1:]]), self.actual[:, 0])
-        return table_blocks(numbers.max() + 1)[numbers]
+        classes = np.zeros(numbers.max() + 1)
+        classes[numbers] = self.actual[:, 0]
+        return table_blocks(len(classes), classes if self.has_labels else None)[numbers]
 
     def training_blocks(self, n_rows: int) -> Indices | None:
         """None leaves it to the trainer, which first merges the copies of a row."""
@@ -222,7 +241,7 @@ class SeriesData(Dataset):
             return 1
         return Horizons.of(self.actual, self.steps_in_use(horizon)).judged
 
-    def errors(self, model: Model, steps: int = 1) -> Array:
+    def errors(self, model: Model, steps: int = 1, measure: Measure = RMSE) -> Array:
         if steps == 1:
             return super().errors(model)
         dynamic = model.as_dynamic()

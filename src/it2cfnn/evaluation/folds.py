@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from it2cfnn.arrays import Indices
+from it2cfnn.arrays import Array, Indices
 
 # A fifth of the rows is held out: more would starve the fit, and fewer would judge it by luck.
 N_FOLDS = 5
@@ -39,9 +39,23 @@ def time_blocks(n_rows: int, count: int = _TIME_BLOCKS) -> Indices:
     return np.arange(n_rows)[::-1] * min(count, n_rows) // n_rows
 
 
-def table_blocks(n_rows: int) -> Indices:
-    """For rows with no order, which `distinct_rows` has sorted and rid of copies."""
-    return np.random.default_rng(0).permutation(n_rows) % _TABLE_BLOCKS
+def table_blocks(n_rows: int, classes: Array | None = None) -> Indices:
+    """For rows with no order, which `distinct_rows` has sorted and rid of copies.
+
+    Given each row's class, every fold gets its share of each.
+    """
+    places = np.random.default_rng(0).permutation(n_rows)
+    return (places if classes is None else np.lexsort((places, classes)).argsort()) % _TABLE_BLOCKS
+
+
+def stratified_order(classes: Array) -> Indices:
+    """The rows at random, but so that any first part of them has its share of each class."""
+    order = np.random.default_rng(0).permutation(len(classes))
+    shares = np.empty(len(order))
+    for each in np.unique(classes):
+        is_own = classes[order] == each
+        shares[is_own] = (np.arange(is_own.sum()) + 0.5) / is_own.sum()
+    return order[np.argsort(shares, kind="stable")]
 
 
 def all_folds(blocks: Indices, count: int = N_FOLDS) -> list[Fold]:

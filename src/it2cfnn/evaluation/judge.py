@@ -90,6 +90,14 @@ def spread_of(targets: Array) -> Array:
     return np.maximum(spread, 2 * np.nan_to_num(finest, posinf=0.0))
 
 
+def spread_under_link(errors: Array) -> Array:
+    """In place of `spread_of`, from typical errors by deviance or log loss. No error is then wild.
+
+    The rows that all such models miss are the rare class or the long tail, and matter most.
+    """
+    return 100 * np.sqrt(np.square(errors).mean(axis=0))
+
+
 def log_errors(scores: Sequence[Score]) -> Array:
     """What the scores are ranked by. Only the differences between them have a meaning."""
     return np.log(_squares_by_block(scores).sum(axis=1) + TINY).mean(axis=1) / 2

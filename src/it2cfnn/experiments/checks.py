@@ -9,8 +9,13 @@ from it2cfnn.estimators.state_space import StateSpace
 from it2cfnn.experiments.data import pins
 from it2cfnn.experiments.data.origins import locate_own_file
 from it2cfnn.experiments.params import Benchmark, Params, SweepRanges, Variant
-from it2cfnn.experiments.variants import build_estimator, forgetting_factors
-from it2cfnn.settings.regressor import Settings
+from it2cfnn.experiments.variants import (
+    build_estimator,
+    forgetting_factors,
+    needs_classes,
+    variants_for,
+)
+from it2cfnn.settings.regressor import Settings, for_tables_only, refuse_beyond_tables
 from it2cfnn.text import suggestion
 
 # They change how a fit is run, and never what it finds.
@@ -23,8 +28,18 @@ def check_params(params: Params) -> None:
         key = f"params.yaml: benchmarks.{name}"
         _check_source(key, name, benchmark)
         _check_ranges(f"{key}.sweep", benchmark.sweep)
+        # Whether a target is text shows only once its file has been read.
+        has_classes = benchmark.classify or any(map(needs_classes, benchmark.variants.values()))
         for variant_name, variant in benchmark.variants.items():
+            _check_keys(f"{key}.variants.{variant_name}", variant)
+        try:
+            variants = variants_for(benchmark.variants, has_classes)
+        except InputError as error:
+            raise InputError(f"{key}: {error}") from error
+        for variant_name, variant in variants.items():
             _check_variant(f"{key}.variants.{variant_name}", variant)
+            if benchmark.protocol(benchmark.main_case).lags is not None:
+                _check_series(f"{key}.variants.{variant_name}", variant)
             if variant.states:
                 _check_plant(f"{key}.variants.{variant_name}", benchmark)
 
@@ -42,24 +57,34 @@ def _check_source(key: str, name: str, benchmark: Benchmark) -> None:
     locate_own_file(name, benchmark.file)
 
 
-def _check_variant(key: str, variant: Variant) -> None:
+def _check_keys(key: str, variant: Variant) -> None:
     if "random_state" in variant.settings:
         raise InputError(f"{key}.random_state is not a key. List the benchmark's seeds instead.")
     of_states = [name for name in StateSpace().get_params() if name not in ("n_states", "horizon")]
     known = [
-        *(of_states if variant.states else IT2CFNNRegressor().get_params()),
+        *(of_states if variant.states else [*IT2CFNNRegressor().get_params(), "class_weight"]),
         *Variant.model_fields,
     ]
     for name in variant.settings:
         if name not in known:
             raise InputError(f"{key}.{name} is an unknown key. {suggestion(name, known)}")
+
+
+def _check_series(key: str, variant: Variant) -> None:
+    if name := for_tables_only(checked_settings(build_estimator(variant, seed=0))):
+        raise InputError(f"{key}: {name} is for a table, and does not go with lags. Remove it.")
+
+
+def _check_variant(key: str, variant: Variant) -> None:
     if variant.states and (variant.preset or variant.online):
         raise InputError(f"{key}: states goes with neither preset nor online. Remove one.")
     try:
         estimator = build_estimator(variant, seed=0)
         checked_settings(estimator)
         for factor in forgetting_factors(variant) if variant.online else ():
-            checked_settings(estimator.set_params(forgetting=factor))
+            refuse_beyond_tables(
+                checked_settings(estimator.set_params(forgetting=factor)), "online"
+            )
     except InputError as error:
         raise InputError(f"{key}: {error}") from error
 

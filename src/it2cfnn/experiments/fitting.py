@@ -13,6 +13,7 @@ from it2cfnn.experiments.variants import (
     build_estimator,
     settings_of,
     trained_horizon,
+    variants_for,
 )
 from it2cfnn.tables.layout import TableLayout
 
@@ -54,6 +55,7 @@ class TrainingJob:
 def plan_jobs(cases: list[Case], variants: dict[str, Variant]) -> list[TrainingJob]:
     """The first of the cases is the main one."""
     fits: dict[tuple[str, str], TrainingJob] = {}
+    variants = variants_for(variants, bool(cases[0].classes)) if cases else {}
     for case in cases:
         key = case.training_key
         for name, variant in variants.items():
@@ -80,8 +82,9 @@ def train(job: TrainingJob, start: Start) -> tuple[AnyEstimator, dict[str, Any]]
     estimator = build_estimator(variant, case.seed, case.horizon, case.choice)
     # The train stage prints them, with the name of their fit.
     with warnings.catch_warnings(action="ignore", category=DoubtWarning):
-        model, held_out, _ = fit(estimator, data, start)
-    (record,), (score,) = model.records, held_out(data.judged_steps(case.horizon))
+        result = fit(estimator, data, start)
+    model, (score,) = result.model, result.held_out(data.judged_steps(case.horizon))
+    record = model.records[0]
     account = {
         "settings": settings_of(variant, case.seed) | model.choices,
         "stop_reason": record.stop_reason,
@@ -89,4 +92,6 @@ def train(job: TrainingJob, start: Start) -> tuple[AnyEstimator, dict[str, Any]]
         "held_out": score.as_plain(),
         "history": record.history,
     }
+    for deviances in result.held_out_deviance:
+        account["held_out_deviance"] = deviances.as_plain()
     return with_layout(estimator, TableLayout(**case.layout) if case.layout else None), account

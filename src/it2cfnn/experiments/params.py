@@ -131,11 +131,11 @@ class Protocol(Block):
 
 class Variant(Block):
     """A way to train. Any key that is not named here is a setting of `IT2CFNNRegressor` or,
-    with `states`, of `StateSpace`."""
+    with `states`, of `StateSpace`. For classes it is one of `IT2CFNNClassifier`."""
 
     model_config = ConfigDict(extra="allow")
 
-    preset: Literal["paper"] | None = None
+    preset: Literal["paper", "classifier"] | None = None
     online: StrictBool = False
     main_only: StrictBool = False
     states: Literal["auto"] | Positive | None = None
@@ -157,6 +157,7 @@ def _paper_implied(variants: dict[str, Variant]) -> dict[str, Variant]:
 
 
 Variants = Annotated[dict[Name, Variant], *Named, AfterValidator(_paper_implied)]
+USUAL_VARIANTS = {"paper": Variant(preset="paper"), "default": Variant()}
 
 
 class SweepRanges(Block):
@@ -184,12 +185,13 @@ class Benchmark(Protocol):
     time: str | None = None
     runs: str | None = None
     groups: str | None = None
+    classify: StrictBool = False
     fill: Natural | None = None
     read: ReadOptions = ReadOptions()
     seeds: Annotated[Seeds, Field(min_length=1)] = [0]
     more_seeds: Seeds = []
     cases: Annotated[dict[Name, Protocol], *Named] = {"main": Protocol()}
-    variants: Variants = {"paper": Variant(preset="paper"), "default": Variant()}
+    variants: Variants = USUAL_VARIANTS
     sweep: SweepRanges = SweepRanges()
 
     @property
@@ -209,7 +211,7 @@ class Benchmark(Protocol):
 
     def source_keys(self) -> dict[str, Any]:
         """The keys that say how a user's file is read."""
-        keys = {"file", "target", "inputs", "time", "runs", "groups", "fill", "read"}
+        keys = {"file", "target", "inputs", "time", "runs", "groups", "classify", "fill", "read"}
         return self.model_dump(mode="json", include=keys, exclude_defaults=True)
 
     @model_validator(mode="after")
@@ -222,6 +224,8 @@ class Benchmark(Protocol):
             protocol = self.protocol(case)
             if self.groups and protocol.lags is not None:
                 raise ValueError("groups needs a table: for the recordings of a series, give runs")
+            if self.classify and protocol.lags is not None:
+                raise ValueError("classes can only be predicted from a table: remove the key lags")
             given = dict(protocol) | {"runs": self.runs, "fill": self.fill}
             for key in ("input_lags", "transform", "test_noise", "calendar", "runs", "fill"):
                 if protocol.lags is None and given[key]:

@@ -13,6 +13,7 @@ import numpy as np
 from it2cfnn.arrays import Array
 from it2cfnn.experiments.paths import EVALUATION, MODELS, read_json, write_json
 from it2cfnn.files import write_whole
+from it2cfnn.links import LOG_LOSS, RMSE, Measure
 
 Metrics = dict[str, float | None]
 
@@ -48,7 +49,10 @@ class Result:
         return read_json(account_path(self.benchmark, self.fit))
 
     def predictions(self) -> dict[str, Array]:
-        """For each test row, in the data's own units: row, actual, predicted, low and high."""
+        """For each test row, in the data's own units: row, actual, predicted, low and high.
+
+        Classes are given by their positions, and have no low and high.
+        """
         with np.load(self._predictions_path) as stored:
             return dict(stored)
 
@@ -103,6 +107,15 @@ def medians(results: Iterable[Result]) -> dict[str, dict[str, Metrics]]:
 
 def median_metrics(runs: list[Metrics]) -> Metrics:
     return {name: _median([run.get(name) for run in runs]) for name in runs[0]}
+
+
+def main_measure(metrics: Metrics) -> Measure:
+    """The one that all variants of a benchmark have."""
+    return LOG_LOSS if "test_log_loss" in metrics else RMSE
+
+
+def main_error(metrics: Metrics) -> float | None:
+    return metrics[main_measure(metrics).key("test_rmse")]
 
 
 def _median(values: list[float | None]) -> float | None:

@@ -17,10 +17,13 @@ from it2cfnn.experiments.data.cases import Case, Part
 from it2cfnn.experiments.fitting import TrainingJob
 from it2cfnn.experiments.results import COVERAGE, Metrics
 from it2cfnn.experiments.variants import forgetting_factors
+from it2cfnn.links import DEVIANCE, LOG_LOSS
 from it2cfnn.model.base import Model
+from it2cfnn.model.class_scores import ClassScores
 from it2cfnn.series.choice import USUAL_HORIZON
 from it2cfnn.series.recordings import Recording
 from it2cfnn.series.simulation import stretches
+from it2cfnn.workflows.class_holdout import LOGISTIC, SHARES, simple_probabilities
 from it2cfnn.workflows.holdout import USUAL_STEPS
 
 
@@ -29,6 +32,8 @@ def score(
 ) -> tuple[Metrics, dict[str, Any]]:
     """The metrics of one run, and its predictions of the test rows."""
     model, test, rows = estimator.fitted_, case.test, case.dataset(case.test)
+    if case.classes:
+        return _score_classes(case, model)
     forgetting = account["settings"].get("forgetting")
     if job.variant.online:
         band = predict_then_update(estimator, rows, forgetting, COVERAGE)
@@ -43,6 +48,8 @@ def score(
         "interval_coverage": float(np.mean((low <= test.actual) & (test.actual <= high))),
         "interval_width": float(np.mean(high - low)) / case.error_unit,
     }
+    if model.link.measure is DEVIANCE:
+        metrics |= _losses(case, model)
     if job.variant.online:
         metrics |= {"forgetting": forgetting} | _recursive_baseline(job, case)
     elif case.plan:
@@ -52,6 +59,41 @@ def score(
         )
     columns = {"actual": test.actual, "predicted": predicted, "low": low, "high": high}
     return metrics, {"row": test.start + test.rows, **columns}
+
+
+def scores_on_test_rows(case: Case, model: Model) -> ClassScores:
+    rows = case.dataset(case.test)
+    return ClassScores.of(model.predict(rows.features(model)), rows.actual_for(model))
+
+
+def _score_classes(case: Case, model: Model) -> tuple[Metrics, dict[str, Any]]:
+    scores, test, classifier = scores_on_test_rows(case, model), case.test, model.as_classifier()
+    metrics = _losses(case, model) | {"test_accuracy": scores.accuracy} | model.size
+    metrics |= {} if scores.auc is None else {"test_auc": scores.auc}
+    chances = classifier.probabilities(case.dataset(test).features(model))
+    places = np.array([case.classes.index(label) for label in model.classes])
+    columns = {"actual": test.actual, "predicted": places[chances.argmax(axis=1)]}
+    return metrics, {"row": test.start + test.rows, **columns}
+
+
+def _losses(case: Case, model: Model) -> Metrics:
+    """The log loss or the deviance."""
+    measure, parts = model.link.measure, {"test": case.test, "train": case.train}
+    found: Metrics = {
+        f"{name}_{measure.name}": measure.from_rms(
+            rms(case.dataset(part).errors(model, 1, measure))
+        )
+        for name, part in parts.items()
+    }
+    return found | {f"validation_{measure.name}": model.records[0].validation_loss}
+
+
+def _class_baselines(train: Part, test: Part) -> Metrics:
+    known = np.unique(train.actual)
+    marks, actual = (1.0 * (part.actual[:, None] == known) for part in (train, test))
+    chances = simple_probabilities(train.inputs, marks, test.inputs)
+    names = {"linear_log_loss": LOGISTIC, "no_change_log_loss": SHARES}
+    return {key: LOG_LOSS.of(chances[name], actual) for key, name in names.items()}
 
 
 def forecasts_ahead(case: Case, model: Model) -> dict[str, Any] | None:
@@ -87,6 +129,8 @@ def forecasts_ahead(case: Case, model: Model) -> dict[str, Any] | None:
 def baselines(case: Case) -> Metrics:
     """Test errors that depend on the case alone: least squares, no change and the floor."""
     train, test = _as_numbers(case)
+    if case.classes:
+        return _class_baselines(train, test)
     linear = LinearModel.fit(train.inputs, train.targets[:, None])
     metrics: Metrics = {
         "linear_rmse": _rmse(case, case.levels(linear.predict(test.inputs)[:, 0], test))

@@ -4,10 +4,11 @@ from typing import Any
 
 from it2cfnn.errors import InputError
 from it2cfnn.estimators.base import AnyEstimator
+from it2cfnn.estimators.classifier import IT2CFNNClassifier
 from it2cfnn.estimators.narx import NARX
 from it2cfnn.estimators.regressor import IT2CFNNRegressor
 from it2cfnn.estimators.state_space import StateSpace
-from it2cfnn.experiments.params import Variant
+from it2cfnn.experiments.params import USUAL_VARIANTS, Variant
 from it2cfnn.series.calendar import CALENDAR_COLUMNS
 from it2cfnn.series.choice import LagChoice
 
@@ -26,6 +27,10 @@ def build_estimator(
         return StateSpace(variant.states, **settings, horizon=horizon)  # type: ignore[arg-type]
     if variant.online and isinstance(settings.get("forgetting"), list):
         del settings["forgetting"]
+    if variant.preset == "classifier":
+        if lags:
+            raise InputError("Classes can only be predicted from a table. Remove the key lags.")
+        return IT2CFNNClassifier(**settings)
     make = IT2CFNNRegressor.paper if variant.preset == "paper" else IT2CFNNRegressor
     if lags is None:
         return make(**settings)
@@ -33,6 +38,35 @@ def build_estimator(
     x_lags = [list(each) for each in plan.x_lags[: len(plan.x_lags) - len(lags.calendar)]]
     given = list(plan.y_lags), x_lags or None, plan.transform, trained_horizon(variant, horizon)
     return NARX(make(**settings), *given, calendar=calendar or "auto")
+
+
+def variants_for(variants: dict[str, Variant], has_classes: bool) -> dict[str, Variant]:
+    """Those that are trained. The paper's algorithm has no part among the usual ones for classes."""
+    if not has_classes:
+        if named := [name for name, each in variants.items() if needs_classes(each)]:
+            raise InputError(f"The variant {named[0]} is for classes. Give the key classify: true.")
+        return variants
+    own = {"default": Variant()} if variants == USUAL_VARIANTS else variants
+    return {name: as_classifier(name, variant) for name, variant in own.items()}
+
+
+def as_classifier(name: str, variant: Variant) -> Variant:
+    kinds = {
+        "preset": variant.preset == "paper",
+        "online": variant.online,
+        "states": variant.states,
+    }
+    keys = [key for key, is_set in kinds.items() if is_set]
+    if keys := keys + [k for k in variant.settings if k not in IT2CFNNClassifier().get_params()]:
+        raise InputError(
+            f"The target holds classes, to which {keys[0]} of the variant {name} does not apply. "
+            "Remove that key, or the variant."
+        )
+    return variant.model_copy(update={"preset": "classifier"})
+
+
+def needs_classes(variant: Variant) -> bool:
+    return variant.preset == "classifier" or "class_weight" in variant.settings
 
 
 def settings_of(variant: Variant, seed: int) -> dict[str, Any]:

@@ -4,9 +4,10 @@ import numpy as np
 import pandas as pd
 from scipy.special import exprel
 
-from it2cfnn.arrays import Array
+from it2cfnn.arrays import TINY, Array
 from it2cfnn.explain.observed import FitArguments, observe
 from it2cfnn.explain.outputs import NamedOutput, OutputChoice, named_output, named_outputs
+from it2cfnn.links import LOG
 from it2cfnn.model.base import HasModel
 from it2cfnn.network import forward
 from it2cfnn.network.rules import Rules
@@ -33,7 +34,10 @@ def _table(named: NamedOutput, data: FitArguments) -> pd.DataFrame:
         parts = {"previous": previous} | parts
     if np.isfinite(named.model.bounds).any():
         total = sum(parts.values())
-        parts["bounds"] = np.clip(total, *named.model.bounds) - total
+        bounds = np.array(named.model.bounds)
+        if named.model.link is LOG:
+            bounds = np.log(bounds.clip(TINY))
+        parts["bounds"] = np.clip(total, *bounds) - total
     values = np.full((len(known), len(parts)), np.nan)
     values[known] = np.column_stack(list(parts.values()))
     return pd.DataFrame(values, index=seen.index, columns=list(parts))

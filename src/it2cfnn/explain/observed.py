@@ -9,7 +9,10 @@ import pandas as pd
 from it2cfnn.arrays import Array
 from it2cfnn.errors import InputError
 from it2cfnn.explain.outputs import NamedOutput
+from it2cfnn.model.base import Model
+from it2cfnn.model.class_scores import ClassScores
 from it2cfnn.series.frames import as_pandas
+from it2cfnn.text import listed
 
 FitArguments = tuple[Any, ...]
 
@@ -40,6 +43,17 @@ def observe(named: NamedOutput, data: FitArguments) -> Observed:
 def predicted_band(named: NamedOutput, data: FitArguments, coverage: float) -> Array:
     """The prediction, and the low and high ends of its interval: (3, rows)."""
     return named.model.observed_band(*_arguments(data), coverage)[..., named.position]
+
+
+def class_scores(model: Model, data: FitArguments) -> ClassScores:
+    """On the rows of `data` that have a known label. Without data, on the held-out rows."""
+    classifier = model.as_classifier()
+    if not data:
+        return classifier.held_out
+    seen = classifier.observed(*_arguments(data))
+    if not (known := np.isfinite(seen.actual).all(axis=1)).any():
+        raise InputError(f"No row has one of the labels {listed(classifier.classes)}. Give y.")
+    return ClassScores.of(classifier.predict(seen.features[known]), seen.actual[known])
 
 
 def _arguments(data: FitArguments) -> tuple[Any, Any]:

@@ -16,14 +16,17 @@ from it2cfnn.explain.observed import FitArguments
 from it2cfnn.explain.outputs import NamedOutput
 from it2cfnn.explain.phrases import Condition, Rule, base_phrase, read_rules
 from it2cfnn.explain.pictures import (
+    class_pictures,
     drawn,
     ending_of,
+    few_rows,
     plant_pictures,
     prediction_picture,
     solver_picture,
 )
-from it2cfnn.explain.report import COVERAGE, OutputReport, output_reports
+from it2cfnn.explain.report import COVERAGE, OutputReport, about_classes, output_reports
 from it2cfnn.explain.short_rules import base_text, rule_texts, score_texts
+from it2cfnn.explain.wording import wording_of
 from it2cfnn.model.activity import COVERING_STRENGTH
 from it2cfnn.model.base import Model
 
@@ -36,11 +39,18 @@ _MOST_EFFECTS = 12
 def model_page(model: Model, data: FitArguments, title: str) -> str:
     """`data` is empty, or holds pandas objects."""
     with page_style():
-        sections = [_section(output, data) for output in output_reports(model, data)]
+        reports = output_reports(model, data)
+        sections = [_section(output, data) for output in reports]
+        is_labelled = reports[0].errors and reports[0].errors.of_classes
+        classes = class_pictures(model, data if is_labelled else ())
     return render(
         _TEMPLATE,
         title=printable(title),
         sections=sections,
+        classes=classes,
+        about_classes=about_classes(model),
+        has_data=bool(data),
+        wording=wording_of(reports[0].named),
         covering_strength=COVERING_STRENGTH,
         coverage=percent(COVERAGE),
     )
@@ -48,9 +58,11 @@ def model_page(model: Model, data: FitArguments, title: str) -> str:
 
 def _section(output: OutputReport, data: FitArguments) -> dict[str, Any]:
     named = output.named
+    # All classes are trained together.
+    is_last = not named.model.classes or named.position == len(named.table.outputs) - 1
     return {
         "name": printable(named.name),
-        "target": printable(named.target),
+        "target": wording_of(named).subject,
         "headline": output.headline,
         "remarks": output.remarks,
         "errors": output.errors,
@@ -59,7 +71,7 @@ def _section(output: OutputReport, data: FitArguments) -> dict[str, Any]:
         "effects": _effects(output, data) if data else None,
         "overview": [_importance(named, data), *_contours(named, data)],
         "on_data": _on_data(named, data) if data else [],
-        "solver": solver_picture(named) if named.fitted.history else None,
+        "solver": solver_picture(named) if named.fitted.history and is_last else None,
         "ending": ending_of(named.fitted.stop_reason, named.record.history),
         "plant": plant_pictures(named, data),
     }
@@ -104,7 +116,7 @@ def _card(output: OutputReport, rule: Rule) -> dict[str, Any]:
         "center": rule.center_phrase(_ROOM * 3 // 4),
         "conditions": [_condition(condition) for condition in narrow],
         "n_wide": output.named.rules.n_features - len(narrow),
-        "consequent": rule.consequent_phrase(_ROOM),
+        "consequent": rule.consequent_phrase(wording_of(output.named), _ROOM),
         "sets": _sets(output.named, rule.number, shown) if narrow else None,
     }
 
@@ -166,13 +178,13 @@ def _effects(output: OutputReport, data: FitArguments) -> Picture | None:
             ax.set_ylabel("")
     for ax in axes[len(inputs) :]:
         ax.remove()
-    caption = "The mean prediction as each input varies. Dots are rows: the curve plus their error."
-    return picture(figure, caption)
+    dots = "" if output.named.model.classes else " Dots are rows: the curve plus their error."
+    return picture(figure, f"The mean prediction as each input varies.{dots}")
 
 
 def _on_data(named: NamedOutput, data: FitArguments) -> list[Picture]:
-    predictions, shown = prediction_picture(named, data)
-    pictures = [predictions]
+    shown = few_rows(named, data)[0]
+    pictures = [] if named.model.classes else [prediction_picture(named, data)]
     if count := named.rules.n_rules:
         figure = drawn(figures.plot_firing, named, shown, (WIDTH, 1.0 + 0.42 * count))
         if not named.model.is_dynamic:

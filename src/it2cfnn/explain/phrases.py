@@ -17,6 +17,7 @@ from it2cfnn.explain.formatting import (
     number_within,
     percent,
 )
+from it2cfnn.explain.wording import Sum, Wording
 from it2cfnn.model.table import FittedOutput
 from it2cfnn.network.forward import membership_powers
 
@@ -147,11 +148,12 @@ class Rule:
         weights = sum((c.direction.sizes / c.width for c in self.conditions), np.zeros(len(names)))
         return listing([items[i] for i in np.argsort(-weights, kind="stable")], room)
 
-    def consequent_phrase(self, room: int) -> str:
+    def consequent_phrase(self, wording: Wording, room: int) -> str:
         leading, level = self.slopes.leading(_MINOR / 2), number_within(self.level, self.y_scale)
 
         def phrase(count: int) -> str:
-            return as_sum(level, self.slopes.written(leading[:count], self.center))
+            terms = self.slopes.written(leading[:count], self.center)
+            return wording.conclusion(Sum(self.level, level, terms))
 
         return longest_that_fits(phrase, len(leading), room)
 

@@ -14,6 +14,7 @@ from it2cfnn.explain.html import Picture, picture
 from it2cfnn.explain.observed import FitArguments, observe
 from it2cfnn.explain.outputs import NamedOutput
 from it2cfnn.explain.report import COVERAGE
+from it2cfnn.model.base import Model
 from it2cfnn.model.history import HistoryRow
 
 _MOST_ROWS = 400
@@ -36,12 +37,29 @@ def drawn(
     return figure
 
 
-def prediction_picture(named: NamedOutput, data: FitArguments) -> tuple[Picture, FitArguments]:
-    """With the rows that it shows."""
-    rows, scope = _rows_to_draw(named, data)
-    shown = tuple(None if part is None else part.take(rows, axis=0) for part in data)
+def prediction_picture(named: NamedOutput, data: FitArguments) -> Picture:
+    shown, scope = few_rows(named, data)
     figure = drawn(figures.plot_prediction, named, shown, (WIDTH, 3.4))
-    return picture(figure, f"Predictions with their {percent(COVERAGE)} interval{scope}."), shown
+    return picture(figure, f"Predictions with their {percent(COVERAGE)} interval{scope}.")
+
+
+def class_pictures(model: Model, data: FitArguments) -> list[Picture]:
+    """On the held-out rows, if `data` is empty. None for a model of numbers."""
+    rows, pictures = "your rows" if data else "the training rows that were held out", []
+    captions = {
+        figures.plot_calibration: f"Calibration on {rows}. A larger dot stands for more rows.",
+        figures.plot_confusion: f"The confusion matrix of {rows}.",
+    }
+    for plot, caption in captions.items() if model.classes else ():
+        figure = Figure(figsize=(4.8, 4.2), layout="constrained")
+        plot(model, *data, ax=figure.subplots())
+        pictures.append(picture(figure, caption))
+    return pictures
+
+
+def few_rows(named: NamedOutput, data: FitArguments) -> tuple[FitArguments, str]:
+    rows, scope = _rows_to_draw(named, data)
+    return tuple(None if part is None else part.take(rows, axis=0) for part in data), scope
 
 
 def plant_pictures(named: NamedOutput, data: FitArguments) -> list[Picture]:

@@ -7,10 +7,11 @@ import numpy as np
 from it2cfnn.arrays import Array, rms
 from it2cfnn.errors import InputError
 from it2cfnn.explain.formatting import number, percent, printable
-from it2cfnn.explain.observed import FitArguments, Observed, observe, predicted_band
+from it2cfnn.explain.observed import FitArguments, Observed, class_scores, observe, predicted_band
 from it2cfnn.explain.outputs import NamedOutput, named_outputs
 from it2cfnn.model.activity import Activity
-from it2cfnn.model.base import HasModel
+from it2cfnn.model.base import HasModel, Model
+from it2cfnn.model.class_scores import ClassScores
 from it2cfnn.text import counted
 
 COVERAGE = 0.9
@@ -30,6 +31,7 @@ class DataErrors:
     n_out_of_reach: int
     rmse: float | None = None
     coverage: float | None = None
+    of_classes: ClassScores | None = None
 
     @property
     def sentence(self) -> str:
@@ -37,6 +39,8 @@ class DataErrors:
         if self.rmse is not None and self.coverage is not None:
             held = f"{COVERAGE:.0%} intervals hold {percent(self.coverage)}"
             facts = [f"RMSE {number(self.rmse)}", held, *facts]
+        if self.of_classes:
+            facts = [self.of_classes.phrase, *facts]
         return f"{counted(self.n_rows, 'row')}: {', '.join(facts)}"
 
 
@@ -48,7 +52,7 @@ class OutputReport:
 
     @property
     def headline(self) -> str:
-        rules, error = self.named.rules, number(self.named.fitted.validation_rmse)
+        rules = self.named.rules
         parts = [counted(rules.n_rules, "rule")] * bool(rules.n_rules)
         parts = ["a linear base"] * (rules.base_slopes is not None) + parts
         counts = {
@@ -57,12 +61,22 @@ class OutputReport:
             "parameter": rules.n_parameters,
         }
         size = ", ".join(counted(count, noun) for noun, count in counts.items() if count)
-        return f"{' + '.join(parts)} ({size}); held-out RMSE {error}"
+        return f"{' + '.join(parts)} ({size}){self._held_out}"
+
+    @property
+    def _held_out(self) -> str:
+        model, fitted = self.named.model, self.named.fitted
+        if model.classes:
+            return f"; held-out {model.as_classifier().held_out.phrase}" * (len(model.classes) == 2)
+        loss = fitted.validation_loss
+        more = "" if loss is None else f", {model.link.measure.label} {number(loss)}"
+        return f"; held-out RMSE {number(fitted.validation_rmse)}{more}"
 
     @property
     def remarks(self) -> list[str]:
         remarks = [_TRANSFORMS[self.named.transform]] if self.named.transform else []
-        remarks += map(printable, self.named.model.findings())
+        if not self.named.position:
+            remarks += map(printable, self.named.model.findings())
         if np.isfinite(self.named.model.bounds).any():
             ends = zip(("at least", "at most"), self.named.model.bounds, strict=True)
             limits = [f"{words} {end:g}" for words, end in ends if np.isfinite(end)]
@@ -70,10 +84,10 @@ class OutputReport:
         if self.activity.offsetting > _OFFSETTING and self.named.rules.base_slopes is not None:
             remarks.append(
                 "The rules offset each other or the base: the squares of these parts add up to "
-                f"{number(self.activity.offsetting, 2)} times the prediction's variance. Read them "
+                f"{number(self.activity.offsetting, 2)} times the variance of their sum. Read them "
                 "together, and not one by one."
             )
-        if not self.named.rules.n_rules:
+        if not self.named.rules.n_rules and len(self.named.model.classes) <= 2:
             remarks.append("There are no rules: none improved on the straight line.")
         return remarks
 
@@ -93,6 +107,8 @@ def errors_on(named: NamedOutput, data: FitArguments, seen: Observed) -> DataErr
     counts = len(inputs), int(named.model.out_of_reach(inputs).sum())
     if not scored.any():
         return DataErrors(*counts)
+    if named.model.classes:
+        return DataErrors(*counts, of_classes=class_scores(named.model, data))
     actual = seen.actual[scored]
     predicted, low, high = predicted_band(named, data, COVERAGE)[:, scored]
     held = np.mean((low <= actual) & (actual <= high))
@@ -101,10 +117,21 @@ def errors_on(named: NamedOutput, data: FitArguments, seen: Observed) -> DataErr
 
 def _on_rows(named: NamedOutput, data: FitArguments) -> OutputReport:
     seen = observe(named, data)
-    return OutputReport(named, activity_on(named, seen), errors_on(named, data, seen))
+    # All classes share their errors, so the first tells them.
+    errors = None if named.model.classes and named.position else errors_on(named, data, seen)
+    return OutputReport(named, activity_on(named, seen), errors)
 
 
 def _complete_inputs(seen: Observed) -> Array:
     if not seen.complete.any():
         raise InputError("No row has every value that the model needs. Give more rows.")
     return seen.inputs[seen.complete]
+
+
+def about_classes(model: Model) -> str:
+    """What stands above the rules of three or more classes. It is empty for any other model."""
+    if len(model.classes) <= 2:
+        return ""
+    classifier = model.as_classifier()
+    column = printable((classifier.given_outputs or ["The target"])[0])
+    return f"{column} has {len(model.classes)} classes; held-out {classifier.held_out.phrase}"

@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from it2cfnn.arrays import Array
-from it2cfnn.explain.formatting import as_sum, number, number_within, printable
+from it2cfnn.explain.formatting import number, number_within, printable
 from it2cfnn.explain.outputs import NamedOutput
 from it2cfnn.explain.phrases import FuzzySet
+from it2cfnn.explain.wording import Sum, wording_of
 
 # Enough that large terms which cancel still add up to the prediction.
 _DIGITS = 4
@@ -30,7 +31,7 @@ def base_text(named: NamedOutput) -> str:
     rules = named.rules
     if rules.base_slopes is None:
         return ""
-    return _linear(named, rules.base_intercept, rules.base_slopes, np.zeros(rules.n_inputs))
+    return str(_linear(named, rules.base_intercept, rules.base_slopes, np.zeros(rules.n_inputs)))
 
 
 def rule_texts(named: NamedOutput) -> list[RuleText]:
@@ -45,7 +46,8 @@ def rule_texts(named: NamedOutput) -> list[RuleText]:
         origin = center.clip(*named.fitted.input_range)
         level = rules.outputs[i] + slopes[i] @ (origin - center)
         alpha = f"α {rules.alpha[i]:.2f}" if rules.delta[i].any() else ""
-        texts.append(RuleText(conditions, _linear(named, level, slopes[i], origin), alpha))
+        consequent = wording_of(named).conclusion(_linear(named, level, slopes[i], origin))
+        texts.append(RuleText(conditions, consequent, alpha))
     return texts
 
 
@@ -65,7 +67,7 @@ def score_texts(named: NamedOutput) -> list[tuple[str, str]]:
     ]
 
 
-def _linear(named: NamedOutput, level: float, slopes: Array, origin: Array) -> str:
+def _linear(named: NamedOutput, level: float, slopes: Array, origin: Array) -> Sum:
     """`level + slopes @ (x - origin)`. The constant takes up what rounding the rest would lose."""
     scaling, text = named.fitted.scaling, ""
     for j in np.argsort(-np.abs(slopes) * scaling.x_scale, kind="stable")[
@@ -84,7 +86,7 @@ def _linear(named: NamedOutput, level: float, slopes: Array, origin: Array) -> s
         if offset and not is_switch:
             name = f"({name} {'+' if offset < 0 else '-'} {abs(offset):.15g})"
         text += _term(slope, name)
-    return as_sum(number_within(level, scaling.y_scale / 10), text)
+    return Sum(level, number_within(level, scaling.y_scale / 10), text)
 
 
 def _is_switch(named: NamedOutput, j: int) -> bool:
@@ -117,7 +119,11 @@ def _condition(named: NamedOutput, rule: int, feature: int) -> ConditionText:
     beta, delta = rules.beta[rule, feature], abs(rules.delta[rule, feature])
     exact = f"{number_within(middle, width / 10)} ± {number(width, _DIGITS)}, β {beta:.3f}"
     exact += f", δ {delta:.2f}" * bool(delta)
-    words = _in_words(middle, width, beta, *_span(named, weights))
+    low, high = np.sort(named.fitted.input_range * weights, axis=0).sum(axis=1)
+    if len(order) > 1 and (reach := named.fitted.activity.reach) is not None:
+        # The rows do not fill the corners of their inputs' ranges.
+        low, high = np.sort(middle + reach[:, rule, feature] / pivot)
+    words = _in_words(middle, width, beta, low, high)
     return ConditionText(f"{quantity} is {words}", exact, feature)
 
 
@@ -139,11 +145,3 @@ def _in_words(middle: float, width: float, beta: float, low: float, high: float)
     degrees = FuzzySet(beta, 0.0).memberships((np.array([low, high]) - middle) / width)[0]
     where = "high" if middle >= high else "low" if middle <= low else f"near {rounded(middle)}"
     return f"{where} ({degrees[0]:.2f} at {rounded(low)}, {degrees[1]:.2f} at {rounded(high)})"
-
-
-def _span(named: NamedOutput, weights: Array) -> tuple[float, float]:
-    """How far the training rows reach along `weights`. For a mix, the remembered ones tell."""
-    fitted = named.fitted
-    is_mix = np.count_nonzero(weights) > 1
-    along = (fitted.learner.known_inputs()[0] if is_mix else fitted.input_range) @ weights
-    return along.min(), along.max()

@@ -39,4 +39,4 @@ def _pictures(model: StateModel, output: NamedOutput, data: FitArguments) -> lis
     if model.readings:
         pictures.append(picture(rules_figure(model, output.position), RULES_CAPTION))
     pictures += plant_pictures(output, data)
-    return [*pictures, prediction_picture(output, data)[0]] if data else pictures
+    return [*pictures, prediction_picture(output, data)] if data else pictures

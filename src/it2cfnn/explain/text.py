@@ -13,8 +13,9 @@ from it2cfnn.explain.formatting import fold, folded, number, percent, printable,
 from it2cfnn.explain.observed import FitArguments
 from it2cfnn.explain.outputs import NamedOutput
 from it2cfnn.explain.phrases import Condition, Rule, base_phrase, importance_phrase, read_rules
-from it2cfnn.explain.report import OutputReport, output_reports
+from it2cfnn.explain.report import OutputReport, about_classes, output_reports
 from it2cfnn.explain.short_rules import base_text, rule_texts, score_texts
+from it2cfnn.explain.wording import wording_of
 from it2cfnn.model.activity import COVERING_STRENGTH
 from it2cfnn.model.base import HasModel
 
@@ -28,7 +29,7 @@ _LEGEND = (
     "upper and lower membership, not an error bar. Very wide sets and small terms (…) are left out."
 )
 _SHORT_LEGEND = (
-    "The prediction is the base plus each THEN times its rule's firing, which is the product of "
+    "The {} is the base plus each THEN times its rule's firing, which is the product of "
     "its conditions' memberships. A membership is 1/2 at the edge that the words give. If no edge "
     "lies within the data, its values at both ends of the data are given. Exactly, "
     "for [c ± w, β, δ] and z = (x - c) / w, it lies between the two values of "
@@ -70,9 +71,12 @@ def summary(model: HasModel, data: FitArguments = ()) -> Summary:
 def summary_of(outputs: list[OutputReport]) -> Summary:
     """No rule is ever left out, nor any part of a short one, so many run past one screen."""
     kinds = {output.named.rules.is_short for output in outputs if output.named.rules.n_rules}
-    legend = [line for kind in sorted(kinds) for line in textwrap.wrap(_LEGENDS[kind], COLUMNS)]
+    wording = wording_of(outputs[0].named)
+    legends = [wording.legend, *(_LEGENDS[kind].format(wording.moved) for kind in sorted(kinds))]
+    legend = [line for text in legends for line in textwrap.wrap(text, COLUMNS)]
+    title = textwrap.wrap(about_classes(outputs[0].named.model), COLUMNS)
     for detail in _DETAILS:
-        blocks = [*(_output_lines(output, detail) for output in outputs), legend]
+        blocks = [title, *(_output_lines(output, detail) for output in outputs), legend]
         text = "\n\n".join("\n".join(block) for block in blocks if block)
         if text.count("\n") < LINES:
             break
@@ -82,11 +86,13 @@ def summary_of(outputs: list[OutputReport]) -> Summary:
 def _output_lines(output: OutputReport, detail: _Detail) -> list[str]:
     named, activity = output.named, output.activity
     names = short_names(named.inputs, _LONGEST_NAME)
-    (target,) = short_names([named.target], _LONGEST_NAME)
+    wording = wording_of(named)
+    (wording.name,) = short_names([wording.name], _LONGEST_NAME)
+    target = wording.subject
     lines = textwrap.wrap(f"{target} = {output.headline}", COLUMNS - cell_len(target) + len(target))
     lines += [line for remark in output.remarks for line in textwrap.wrap(remark, COLUMNS)]
     if output.errors:
-        lines.append(_line("Data", output.errors.sentence))
+        lines += _whole("Data", output.errors.sentence)
     shares, columns = named.table.importances(activity), named.table.columns
     if named.rules.is_short:
         return lines + _short_lines(output, shares) + _score_lines(named)
@@ -95,26 +101,26 @@ def _output_lines(output: OutputReport, detail: _Detail) -> list[str]:
     if named.rules.base_slopes is not None:
         base = partial(base_phrase, named.fitted, names)
         lines += [""] * detail.roomy + _paragraph("Base", base, detail.head_lines)
-    for i, rule in enumerate(read_rules(named.fitted, names)):
-        lines += _heading(rule, activity.shares[i], activity.effects[i], detail)
+    for rule in read_rules(named.fitted, names):
+        lines += _heading(rule, output, detail)
         lines += _condition_lines(rule, detail)
-        lines += _paragraph("  THEN   add", rule.consequent_phrase, detail.rule_lines)
+        lines += _paragraph("  THEN", partial(rule.consequent_phrase, wording), detail.rule_lines)
     return lines + _score_lines(named)
 
 
 def _short_lines(output: OutputReport, shares: Array) -> list[str]:
-    named, activity = output.named, output.activity
+    named = output.named
     used, columns = np.flatnonzero(shares), named.table.columns
     names = [printable(columns[i]) for i in used]
     lines = _whole("Importance:", importance_phrase(shares[used], names, room=10**9))
     if base := base_text(named):
         lines += ["", *_whole("Base", base)]
     for i, rule in enumerate(rule_texts(named)):
-        about = _activity(activity.shares[i], activity.effects[i])
+        about = _activity(output, i)
         lines += ["", *_beside(f"Rule {i + 1}", about, rule.alpha)]
         for k, condition in enumerate(rule.conditions):
             lines += _beside("  AND" if k else "  IF", condition.words, condition.exact)
-        lines += _whole("  THEN", f"add {rule.consequent}")
+        lines += _whole("  THEN", rule.consequent)
     return lines
 
 
@@ -144,18 +150,20 @@ def _whole(label: str, text: str) -> list[str]:
     return _indented(label, fold(text, COLUMNS - len(_line(label, ""))))
 
 
-def _activity(share: float, effect: float) -> str:
-    size = f"moves the prediction by {number(effect, 2)} on average"
+def _activity(output: OutputReport, rule: int) -> str:
+    share, effect = output.activity.shares[rule], output.activity.effects[rule]
+    size = f"moves the {wording_of(output.named).moved} by {number(effect, 2)} on average"
     return f"covers {percent(share)} of rows and {size}"
 
 
-def _heading(rule: Rule, share: float, effect: float, detail: _Detail) -> list[str]:
-    label, covers = f"Rule {rule.number}", f"covers {percent(share)} of rows"
+def _heading(rule: Rule, output: OutputReport, detail: _Detail) -> list[str]:
+    label = f"Rule {rule.number}"
+    covers = f"covers {percent(output.activity.shares[rule.number - 1])} of rows"
     if not detail.roomy:
         start = f"{covers}; centre "
         return [_line(label, start + rule.center_phrase(_ROOM - len(start)))]
     center = _paragraph("  centre", rule.center_phrase, detail.rule_lines)
-    return ["", _line(label, _activity(share, effect)), *center]
+    return ["", _line(label, _activity(output, rule.number - 1)), *center]
 
 
 def _condition_lines(rule: Rule, detail: _Detail) -> list[str]:

@@ -85,7 +85,10 @@ def _table(name: str, columns: list[str]) -> Any:
 def _results(graph: _Graph, program: Program, x: str) -> str:
     x = _encoded(graph, program.encoding, x) if program.encoding else x
     columns = [_block(graph, block, _guarded(graph, block.guard, x)) for block in program.blocks]
-    return graph("Concat", *columns, axis=1)
+    sums = graph("Concat", *columns, axis=1)
+    if program.link == "softmax":
+        return graph("Softmax", sums, axis=1)
+    return graph("Exp", sums) if program.link == "log" else sums
 
 
 def _clipped(graph: _Graph, values: str, low: ArrayLike, high: ArrayLike) -> str:

@@ -72,6 +72,10 @@ def _first_output(x: Array, y: float, settings: Settings) -> FittedOutput:
 def _updated(
     output: FittedOutput, x: Array, y: float, weight: float, settings: Settings
 ) -> FittedOutput:
+    if output.learner is None or output.falls:
+        raise InputError(
+            "A model with the Poisson loss or monotonic_cst cannot go on learning. Call fit."
+        )
     learner, scaling = copy(output.learner), output.scaling
     with np.errstate(over="ignore", invalid="ignore"):
         inputs = scaling.inputs(x)

@@ -1,7 +1,7 @@
 """The one fit: from a trainer and an optional start, to a model and its held-out score."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, Generic, NamedTuple, TypeVar
 
 from it2cfnn.evaluation.judge import Score
@@ -19,8 +19,10 @@ Start = list[dict[str, Any]]
 class FitResult(NamedTuple, Generic[Made]):
     model: Made
     # For each output, its errors on the rows that the folds held out, so many steps ahead.
+    # Those of classes are the roots of the log losses.
     held_out: Callable[[int], list[Score]]
     is_unfinished: bool = False  # the last descent ran out of steps while its error still fell
+    held_out_deviance: Sequence[Score] = ()  # likewise, under the Poisson loss
 
 
 class Trainer(ABC, Generic[Made]):

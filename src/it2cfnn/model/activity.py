@@ -23,6 +23,8 @@ class Activity:
     sensitivities: Array
     # See `offsetting`. A file before format 4 does not tell it.
     offsetting: float = 1.0
+    # (2, R, f) the lowest and highest value of each feature z. Such a file lacks this too.
+    reach: Array | None = None
 
     @classmethod
     def of(cls, rules: Rules, X: Array, x_scale: Array, weights: Array | None = None) -> "Activity":
@@ -34,6 +36,7 @@ class Activity:
             X, weights = X[kept], weights[kept]
         weights = weights / weights.sum()
         middle, terms = predict(rules, X), contributions(rules, X)
+        features = rules.transforms @ (X.T - rules.centers[:, :, None])
         travels = [
             np.abs(predict(rules, X + step) - middle) + np.abs(predict(rules, X - step) - middle)
             for step in np.diag(x_scale / 2)
@@ -48,6 +51,7 @@ class Activity:
             effects=weights @ np.abs(terms),
             sensitivities=np.array(travels) @ weights,
             offsetting=offsetting(middle, terms, weights),
+            reach=np.array([features.min(axis=2), features.max(axis=2)]),
         )
 
     @property

@@ -14,6 +14,7 @@ import numpy as np
 
 from it2cfnn.arrays import Array
 from it2cfnn.errors import InputError
+from it2cfnn.links import IDENTITY, Link
 from it2cfnn.model.encoding import Encoding
 from it2cfnn.model.history import HistoryRow
 from it2cfnn.model.profile import Profile
@@ -23,6 +24,7 @@ from it2cfnn.trials import Trial
 from it2cfnn.uncertainty.intervals import interval_levels
 
 if TYPE_CHECKING:
+    from it2cfnn.model.classes import ClassModel
     from it2cfnn.model.dynamic import DynamicModel
     from it2cfnn.model.table import TableModel
 
@@ -35,6 +37,7 @@ class FitRecord:
     stop_reason: str
     history: list[HistoryRow]
     trials: tuple[Trial, ...] = ()  # the candidates that were tried
+    validation_loss: float | None = None  # under a link: the deviance or log loss on those rows
 
 
 class Observation(NamedTuple):
@@ -55,6 +58,7 @@ class Model(ABC):
     profile: Profile | None = None  # None after `partial_fit`, and in a file before format 3
     encoding: Encoding | None = None  # None if its inputs must all be numbers
     bounds: tuple[float, float] = (-inf, inf)  # of the outputs
+    classes: tuple[Any, ...] = ()  # the labels, if it predicts classes
     is_dynamic: ClassVar[bool] = False  # its rows are steps in time, and it can forecast
     libraries: ClassVar[tuple[str, ...]] = ()  # that it needs to predict, beyond the usual ones
 
@@ -66,6 +70,10 @@ class Model(ABC):
     @property
     @abstractmethod
     def output_names(self) -> list[str]: ...
+
+    @property
+    def link(self) -> Link:
+        return IDENTITY
 
     @property
     def target_names(self) -> list[str]:
@@ -124,7 +132,7 @@ class Model(ABC):
 
     @abstractmethod
     def offsets(self, features: Array, levels: Array) -> Array:
-        """(level, row, output): what each quantile adds to the prediction."""
+        """(level, row, output): what each quantile adds to the prediction, or to its square root."""
 
     def quantiles(self, features: Array, levels: Array) -> Array:
         """(level, row, output), in the units of `predict`."""
@@ -154,6 +162,9 @@ class Model(ABC):
     @abstractmethod
     def rule_model(self, lack: str) -> "TableModel":
         """Its rules on measured values. If it has none, the error says that it `lack`s this."""
+
+    def as_classifier(self) -> "ClassModel":
+        raise InputError("The model predicts numbers, and not classes. Fit an IT2CFNNClassifier.")
 
     def as_dynamic(self) -> "DynamicModel":
         raise InputError("The model has no lags to forecast with. Use predict, or fit with --lags.")

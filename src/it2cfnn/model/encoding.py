@@ -132,7 +132,7 @@ def coded_table(table: Any, levels: dict[int, list[str]], names: list[str]) -> A
     coded = np.empty(table.shape)
     for i, (_, cells) in enumerate(table.items()):
         if i in levels:
-            coded[:, i] = _level_codes(cells, levels[i], names[i])
+            coded[:, i] = _input_codes(cells, levels[i], names[i])
             continue
         try:
             if cells.dtype.kind in "cmM":
@@ -145,7 +145,8 @@ def coded_table(table: Any, levels: dict[int, list[str]], names: list[str]) -> A
     return coded
 
 
-def _level_codes(cells: pd.Series, levels: list[str], column: str) -> Array:
+def level_codes(cells: pd.Series, levels: list[str]) -> tuple[Array, list[str]]:
+    """Each cell's code, and the names that are not among the `levels`."""
     codes, found = level_names(cells)
     exact = {level: code for code, level in enumerate(levels)}
     loose = {name_key(level): code for level, code in exact.items()}
@@ -156,9 +157,15 @@ def _level_codes(cells: pd.Series, levels: list[str], column: str) -> Array:
         return UNSEEN if code is None else code
 
     known = list(map(code_of, found))
-    if unseen := [name for name, code in zip(found, known, strict=True) if name and code == UNSEEN]:
+    unseen = [name for name, code in zip(found, known, strict=True) if name and code == UNSEEN]
+    return np.array([*known, np.nan])[codes], unseen
+
+
+def _input_codes(cells: pd.Series, levels: list[str], column: str) -> Array:
+    codes, unseen = level_codes(cells, levels)
+    if unseen:
         warn(
             f"Column {column!r} holds {listed(unseen, 3)}, which the model never saw; it knows "
             f"{listed(levels)}. Those rows are predicted as for a typical level."
         )
-    return np.array([*known, np.nan])[codes]
+    return codes

@@ -92,6 +92,9 @@ class Program(NamedTuple):
     bounds: tuple[float, float]  # of the outputs
     encoding: Encoding | None = None
     memory: Memory | None = None
+    # With "log" the results are the exponentials of the blocks' sums, and with "softmax" the share
+    # that each of those has in their total.
+    link: str = "identity"
 
     @property
     def n_features(self) -> int:

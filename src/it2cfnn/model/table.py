@@ -1,14 +1,16 @@
 """The model of a table: a network for each output."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from math import inf
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
 from it2cfnn.arrays import Array
 from it2cfnn.errors import InputError
+from it2cfnn.links import DEVIANCE, IDENTITY, LOG, LOG_LOSS, Link
 from it2cfnn.model.activity import Activity
 from it2cfnn.model.base import FitRecord, Model, Observation
 from it2cfnn.model.encoding import Encoding, Feature, coded_table, warn
@@ -22,7 +24,17 @@ from it2cfnn.series.recordings import Columns
 from it2cfnn.series.simulation import Predictor
 from it2cfnn.text import counted, listed, numbered
 from it2cfnn.uncertainty.drift import Drift
-from it2cfnn.uncertainty.intervals import Calibration, check_coverage
+from it2cfnn.uncertainty.intervals import Calibration, check_coverage, interval_levels
+
+_LOSSES = {DEVIANCE: "poisson", LOG_LOSS: "log_loss"}
+
+
+class Fall(NamedTuple):
+    """The furthest that a search has seen the prediction move against an input's direction."""
+
+    feature: int
+    direction: int  # 1 if the prediction should never fall as the input rises, and -1 if never rise
+    size: float
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -33,19 +45,24 @@ class FittedOutput(FitRecord):
     scaling: Scaling
     calibration: Calibration
     activity: Activity  # of these rules: replace the two together
-    learner: Learner  # where `partial_fit` goes on from; it has these rules in standard units
+    # Where `partial_fit` goes on from. It has these rules in standard units. None under a link.
+    learner: Learner | None
     drift: Drift | None = None  # set by `partial_fit`
     n_discounted: int = 0  # training rows that the robust loss has taken for outliers
+    link: Link = IDENTITY
+    is_count: bool = False  # the loss is Poisson's, and all targets were whole numbers
+    falls: tuple[Fall, ...] = ()
 
     @property
     def loss(self) -> str:
-        return self.learner.likelihood.name
+        return self.learner.likelihood.name if self.learner else _LOSSES[self.link.measure]
 
     def half_width(self, X: Array, coverage: float) -> Array:
         inputs, scale = self.scaling.inputs(X), self.scaling.y_scale
         return scale * self.calibration.half_width(inputs, predict(self.rules, X) / scale, coverage)
 
     def offsets(self, X: Array, levels: Array) -> Array:
+        """Under the Poisson loss, they are added to the square root of the prediction."""
         inputs, scale = self.scaling.inputs(X), self.scaling.y_scale
         return scale * self.calibration.offsets(inputs, predict(self.rules, X) / scale, levels)
 
@@ -124,6 +141,10 @@ class TableModel(Model):
         return self.given_outputs or numbered("y", len(self.outputs))
 
     @property
+    def link(self) -> Link:
+        return self.outputs[0].link
+
+    @property
     def names_outputs(self) -> bool:
         return self.given_outputs is not None
 
@@ -143,7 +164,7 @@ class TableModel(Model):
             for name, each in zip(self.output_names, self.outputs, strict=True)
             if each.n_discounted
         ]
-        return [*discounted, *self.doubts]
+        return [*discounted, *self._about_directions(), *self.doubts]
 
     @property
     def text_levels(self) -> dict[str, list[str]]:
@@ -159,11 +180,13 @@ class TableModel(Model):
         )
 
     def predict(self, features: Array) -> Array:
-        columns = [
-            output.learner.likelihood.mean(predict(output.rules, self.guarded(output, features)))
-            for output in self.outputs
-        ]
-        return np.column_stack(columns).clip(*self.bounds)
+        return self.link.inverse(self.sums(features)).clip(*self.bounds)
+
+    def sums(self, features: Array) -> Array:
+        """(row, output): the base plus the rules, before any link."""
+        return np.column_stack(
+            [predict(each.rules, self.guarded(each, features)) for each in self.outputs]
+        )
 
     def guarded(self, output: FittedOutput, features: Array) -> Array:
         """The rows as `output`'s network gets them, with a warning if they are not as given."""
@@ -185,13 +208,23 @@ class TableModel(Model):
 
     def half_widths(self, features: Array, coverage: float) -> Array:
         check_coverage(coverage)
+        if self.link is LOG:
+            return np.ptp(self.quantiles(features, interval_levels(coverage)), axis=0) / 2
         return np.column_stack([output.half_width(features, coverage) for output in self.outputs])
 
     def offsets(self, features: Array, levels: Array) -> Array:
         return np.dstack([output.offsets(features, levels) for output in self.outputs])
 
     def quantiles(self, features: Array, levels: Array) -> Array:
-        return super().quantiles(features, levels).clip(*self.bounds)
+        if self.link is not LOG:
+            return super().quantiles(features, levels).clip(*self.bounds)
+        roots = np.sqrt(self.predict(features)) + self.offsets(features, levels)
+        quantiles = np.square(roots.clip(0))
+        # For counts, a lower end of 0.1 would shut out all the zeros.
+        is_floored = (levels < 0.5)[:, None, None] & np.array(
+            [each.is_count for each in self.outputs]
+        )
+        return np.where(is_floored, np.floor(quantiles), quantiles).clip(*self.bounds)
 
     def out_of_reach(self, features: Array) -> np.ndarray:
         return np.any([output.out_of_reach(features) for output in self.outputs], axis=0)
@@ -207,10 +240,20 @@ class TableModel(Model):
     def program(self) -> Program:
         blocks = [output.block(self.encoding is not None) for output in self.outputs]
         names = self.columns, self.output_names, self.output_names
-        return Program(*names, blocks, self.bounds, self.bounds, self.encoding)
+        return Program(*names, blocks, self.bounds, self.bounds, self.encoding, link=self.link.name)
 
     def rule_model(self, lack: str) -> Self:
         return self
+
+    def _about_directions(self) -> Iterator[str]:
+        for name, output in zip(self.target_names, self.outputs, strict=True):
+            for feature, direction, size in output.falls:
+                wrong, input_name = "fall" if direction > 0 else "rise", self.features[feature].name
+                found = f"none larger than {size:.2g}" if size else "none"
+                yield (
+                    f"The prediction of {name} should never {wrong} as {input_name} rises. A search "
+                    f"for such a {wrong} over the training range found {found}; that is no proof."
+                )
 
     def _coded(self, X: Any) -> Array:
         names = self.columns

@@ -8,7 +8,6 @@ from typing import Any, Literal
 import numpy as np
 
 from it2cfnn.errors import InputError
-from it2cfnn.likelihoods import LIKELIHOODS
 from it2cfnn.network.architecture import Architecture
 from it2cfnn.settings.allowed import COUNT, Allowed, numbers, one_of
 
@@ -48,6 +47,16 @@ def as_range(bounds: Any) -> tuple[float, float]:
 _RANGE = Allowed(_is_range, "(low, high) with low under high, either of which may be None")
 
 
+def _are_directions(value: Any) -> bool:
+    if isinstance(value, dict):
+        return all(isinstance(name, str) for name in value) and _are_directions([*value.values()])
+    is_sequence = isinstance(value, list | tuple) or getattr(value, "ndim", 0) == 1
+    return is_sequence and all(isinstance(each, Real) and each in (-1, 0, 1) for each in value)
+
+
+_DIRECTIONS = Allowed(_are_directions, "1, 0 or -1 for each input, in a list or by name in a dict")
+
+
 def _setting(default: Any, allowed: Allowed, positional: bool = False) -> Any:
     return field(default=default, kw_only=not positional, metadata={"allowed": allowed})
 
@@ -66,10 +75,11 @@ class Settings:
     )
     lambda0: float = _setting(10.0, numbers(lambda v: v > 0, "above 0"))
     eta: float = _setting(3.0, numbers(lambda v: v > 1, "above 1"))
-    loss: str = _setting("auto", one_of("auto", *LIKELIHOODS))
+    loss: str = _setting("auto", one_of("auto", "squared", "robust", "poisson"))
     max_rules: int = _setting(10, COUNT)
     max_terms: int | None = _setting(None, one_of(None) | COUNT)
     bounds: Any = _setting(None, one_of(None) | _RANGE)  # noqa: RUF009
+    monotonic_cst: Any = _setting(None, one_of(None) | _DIRECTIONS)  # noqa: RUF009
     max_iter: int = _setting(200, COUNT)
     tol: float = _setting(1e-4, numbers(lambda v: 0 <= v < 1, "from 0 to below 1"))
     forgetting: float = _setting(1.0, numbers(lambda v: 0 < v <= 1, "above 0 and at most 1"))
@@ -85,7 +95,23 @@ def check_settings(given: Settings) -> Settings:
         each.metadata["allowed"].check(each.name, values[each.name])
     if given.max_terms is not None and given.init == "knn":
         raise InputError("init='knn' makes rules that hold every input. Drop it, or max_terms.")
+    is_joint = given.solver == "joint" and given.init == "grow" and given.base is not None
+    if (name := for_tables_only(given)) and not is_joint:
+        raise InputError(f"{name} needs a base, init='grow' and solver='joint'. Use those.")
     return Settings(**values)
+
+
+def for_tables_only(settings: Settings) -> str | None:
+    """The setting, if any, that only the default trainer's fit of a whole table obeys."""
+    if settings.monotonic_cst is not None:
+        return "monotonic_cst"
+    return "loss='poisson'" if settings.loss == "poisson" else None
+
+
+def refuse_beyond_tables(settings: Settings, use: str) -> Settings:
+    if name := for_tables_only(settings):
+        raise InputError(f"{name} is for the fit of a table, and does not go with {use}. Drop it.")
+    return settings
 
 
 def architecture_for(settings: Settings, n_rules: int, n_inputs: int) -> Architecture:

@@ -4,7 +4,7 @@ from dataclasses import KW_ONLY, dataclass, fields, replace
 from typing import Any, Literal
 
 from it2cfnn.settings.allowed import COUNT, one_of, whole_numbers
-from it2cfnn.settings.regressor import Settings, check_settings
+from it2cfnn.settings.regressor import Settings, check_settings, refuse_beyond_tables
 
 # A state is estimated from a few dozen rows, which cannot tell more.
 MOST_STATES = 20
@@ -40,4 +40,5 @@ def check_state_settings(given: StateSettings) -> Settings:
     values = {each.name: getattr(given, each.name) for each in fields(StateSettings)}
     for name, allowed in _ALLOWED.items():
         allowed.check(name, values.pop(name))
-    return replace(check_settings(Settings(**values)), n_rules=given.n_rules)
+    shared = refuse_beyond_tables(check_settings(Settings(**values)), "hidden states")
+    return replace(shared, n_rules=given.n_rules)

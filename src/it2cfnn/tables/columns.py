@@ -1,16 +1,22 @@
 """Find columns by name, and turn them into the numbers that a model takes."""
 
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from pandas.api.types import is_bool_dtype, is_numeric_dtype
 
 from it2cfnn.errors import InputError
+from it2cfnn.tables.cells.patterns import is_value
 from it2cfnn.tables.layout import TableLayout
 from it2cfnn.text import counted, listed, matching_level, name_key, suggestion
 
 MAX_LEVELS = 12
+# With more rows than this, a class for every other row is an ID. A tiny table may have that many.
+_FEW_ROWS = 20
+# The solver's work grows with the cube of the number of classes.
+_MOST_CLASSES = 50
 
 
 def find_column(columns: Iterable[object], wanted: str) -> str:
@@ -96,10 +102,39 @@ def encode_inputs(table: pd.DataFrame, layout: TableLayout, notices: list[str]) 
     return pd.DataFrame(encoded, index=pd.RangeIndex(len(table)))
 
 
+def holds_labels(column: pd.Series) -> bool:
+    """Whether it is text, and not numbers with some stray words among them."""
+    if holds_numbers(column) or holds_times(column):
+        return False
+    counts = column.value_counts().loc[lambda counts: counts > 0]
+    is_number = np.array([is_value(str(level).strip()) for level in counts.index], dtype=bool)
+    return bool(2 * is_number.sum() < len(counts) and 2 * counts[is_number].sum() < counts.sum())
+
+
+def holds_booleans(column: pd.Series) -> bool:
+    """A file's true and false have been read as 1 and 0."""
+    is_marked = column.name in column.attrs.get("booleans", ())
+    return is_bool_dtype(column) or (is_marked and bool(column.dropna().isin([0, 1]).all()))
+
+
+def as_labels(column: pd.Series, missing: Sequence[str] = ()) -> pd.Series:
+    """Booleans and whole numbers stay what they are. All else is text, each label in one spelling."""
+    if holds_times(column):
+        raise InputError(f"Column {column.name!r} holds times, not classes. Choose another.")
+    if holds_numbers(column):
+        numbers = pd.Series(as_numbers(column, missing))
+        if not (numbers % 1).any():
+            whole = numbers.astype("boolean" if holds_booleans(column) else "Int64")
+            return whole.astype(object).where(numbers.notna(), None)
+        column = numbers.map("{:.15g}".format, na_action="ignore")
+    return pd.Series(_as_levels(column, missing)).astype(object)
+
+
 def encode_targets(table: pd.DataFrame, layout: TableLayout) -> pd.DataFrame:
+    read = as_labels if layout.classify else as_numbers
     return pd.DataFrame(
         {
-            name: as_numbers(table[find_column(table.columns, name)], layout.missing)
+            name: read(table[find_column(table.columns, name)], layout.missing)
             for name in layout.targets
         }
     )
@@ -160,3 +195,16 @@ def group_labels(table: pd.DataFrame, name: str, rows: np.ndarray) -> np.ndarray
             f"{counted(int(labels.isna().sum()), 'row')}. Fill it in, or delete those rows."
         )
     return labels.to_numpy()
+
+
+def check_classes(classes: list[Any], n_rows: int) -> None:
+    if len(classes) < 2:
+        raise InputError(
+            f"The target has only one class, {listed(classes)}, so there is nothing to tell apart. "
+            "Give rows of at least two classes."
+        )
+    found = f"The target has {len(classes):,} different labels in {counted(n_rows, 'row')}"
+    if n_rows > _FEW_ROWS and 2 * len(classes) > n_rows:
+        raise InputError(f"{found}, so it is an ID and not a class. Choose another target.")
+    if len(classes) > _MOST_CLASSES:
+        raise InputError(f"{found}. At most {_MOST_CLASSES} classes are possible: merge some.")

@@ -44,6 +44,7 @@ def prepare(
     fill: int = 0,
     as_numbers: bool = True,
     groups: str | None = None,
+    classify: bool = False,
 ) -> Prepared:
     """Pick and encode the columns of `table`, and say what was used and what was not.
 
@@ -52,6 +53,7 @@ def prepare(
     detected, and "none" uses none. A series' gaps of up to `fill` rows hold the reading before.
     With `as_numbers=False`, a table that is no series keeps its text and its missing inputs.
     `groups` names a table's column of groups, which is an input only if `inputs` has it.
+    With `classify`, the one target holds labels.
     """
     table = table.rename(columns=str)
     notices = list(table.attrs.get("notices", ()))
@@ -60,6 +62,12 @@ def prepare(
     layout = _choose_columns(
         table, targets, inputs, series, time, runs, groups, as_numbers, notices
     )
+    if classify and (series or len(layout.targets) > 1):
+        raise InputError(
+            f"{listed(layout.targets)} can be predicted as classes only from a table with one "
+            "target. Drop --lags and --states, and name a single target."
+        )
+    layout = layout.model_copy(update={"classify": classify})
     X = columns.encode_inputs(table, layout, notices)
     y = columns.encode_targets(table, layout)
     complete = _complete_rows(X, y, layout, series, fill, as_numbers, notices)
@@ -74,6 +82,15 @@ def prepare(
     layout = layout.model_copy(update={"step": line.step, "zone": zone and str(zone)})
     X, y, filled = fill_gaps(line.spread(X), line.spread(y), fill, notices)
     return Prepared(X if layout.inputs else None, y, layout, notices, True, filled, line)
+
+
+def has_labels(table: pd.DataFrame, targets: Sequence[str], with_booleans: bool = False) -> bool:
+    """Whether a target can only be meant as classes."""
+    table = table.rename(columns=str)
+    found = (table[name] for name in columns.find_columns(table, targets))
+    return any(
+        columns.holds_labels(c) or (with_booleans and columns.holds_booleans(c)) for c in found
+    )
 
 
 def fill_gaps(
@@ -271,7 +288,8 @@ def _complete_rows(
     used = {name: y[name] for name in y} | {n: X[layout.features(n)[0]] for n in layout.inputs}
     suspects: dict[float, list[str]] = {}
     for name, values in used.items():
-        if name not in layout.text and (code := columns.suspect_code(values.to_numpy())):
+        is_text = name in layout.text or (layout.classify and name in layout.targets)
+        if not is_text and (code := columns.suspect_code(values.to_numpy())):
             suspects.setdefault(code, []).append(name)
     notices += [
         f"{code:g} lies far from the other values of {listed(names)}. "

@@ -51,6 +51,8 @@ class TableLayout(BaseModel):
     fill: int = Field(default=0, ge=0)
     # The column whose rows are held out together. It is not needed to predict.
     groups: str | None = None
+    # The one target holds the labels of classes.
+    classify: bool = False
 
     @model_validator(mode="after")
     def _check_levels(self) -> Self:

@@ -162,6 +162,7 @@ def _read(
         missing=reading.missing,
         dialect=found | given.model_dump(exclude_none=True),
         percentages=reading.percentages,
+        booleans=reading.booleans,
         zones=reading.zones,
         unread_dates=reading.unread_dates,
     )

@@ -41,6 +41,9 @@ class Reading:
     # What the file showed: fields of `Dialect`, percentages, and each column's offset from UTC.
     found: dict[str, str] = field(default_factory=dict)
     percentages: list[str] = field(default_factory=list)
+    booleans: list[str] = field(
+        default_factory=list
+    )  # the columns whose true and false are 1 and 0
     zones: dict[str, str] = field(default_factory=dict)
     # Why a column of dates was left as text. It matters only if the rows' times are wanted.
     unread_dates: dict[str, str] = field(default_factory=dict)

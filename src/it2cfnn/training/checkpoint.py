@@ -42,7 +42,7 @@ def _as_plain(fit: Fit) -> dict[str, Any]:
             [_as_lists(p.precisions), _as_lists(p.means), p.heavy_tailed, p.is_fixed]
             for p in fit.priors
         ],
-        "variance": fit.likelihood.variance,
+        "likelihood": vars(fit.likelihood),
         "loss": fit.likelihood.name,
         "damping": fit.damping,
         "history": list(fit.history),
@@ -55,7 +55,7 @@ def _as_fit(plain: dict[str, Any]) -> Fit:
         Stack.of([_as_rules(*each) for each in plain["networks"]]),
         np.array(plain["theta"]),
         tuple(Prior(_as_arrays(a), _as_arrays(b), tuple(c), *d) for a, b, c, *d in plain["priors"]),
-        LIKELIHOODS[plain["loss"]](plain["variance"]),
+        LIKELIHOODS[plain["loss"]](**plain["likelihood"]),
         damping=plain["damping"],
         history=tuple(plain["history"]),
         stop_reason=StopReason(plain["stop_reason"]),

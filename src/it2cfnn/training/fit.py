@@ -104,9 +104,11 @@ class Fit:
         pairs = zip(self.priors, self.stack.parts, strict=True)
         expanded = [prior.expand(part, self.theta[at]) for prior, (part, at) in pairs]
         precision, mean = np.concatenate(expanded, axis=1)
-        variance = self.likelihood.variance
-        charge = Charge.of(misfit.rule_rows, variance)
-        return Objective(misfit, self.likelihood, precision * variance, mean, charge)
+        ridge, charge = (
+            precision * self.likelihood.variance,
+            Charge.of(misfit.rule_rows, self.likelihood),
+        )
+        return Objective(misfit, self.likelihood, ridge, mean, charge, misfit.falls)
 
     def with_networks(self, networks: Sequence[Rules]) -> "Fit":
         return replace(Fit.of(networks, self.priors, self.likelihood), history=self.history)

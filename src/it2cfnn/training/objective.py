@@ -10,6 +10,7 @@ from scipy.linalg import blas
 from it2cfnn.arrays import Array
 from it2cfnn.likelihoods import Gaussian, Likelihood
 from it2cfnn.solver.problem import NormalEquations
+from it2cfnn.training.monotony import FallCost
 from it2cfnn.training.offsetting import Charge, RuleRows
 
 # From the positions of some outputs and their values, to the factor that each row is scaled by.
@@ -48,6 +49,10 @@ class Misfit(Protocol):
     def rule_rows(self) -> Sequence[RuleRows]:
         """For each network. Empty if its rules are not to be charged for their size."""
 
+    @property
+    def falls(self) -> FallCost | None:
+        """None unless the output has a direction along some input."""
+
     def project(self, theta: Array) -> Array: ...
 
     def recentered(self, theta: Array) -> Array | None:
@@ -63,7 +68,7 @@ class NetworkMisfit(Protocol):
 
 @dataclass(frozen=True)
 class Objective:
-    """The weighted loss plus `Σ ridge * (theta - anchor)² / 2`, plus any `charge`.
+    """The weighted loss plus `Σ ridge * (theta - anchor)² / 2`, plus any `charge` and `falls`.
 
     Unless the misfit keeps it, the Jacobian exists only a block of rows at a time, so memory does
     not grow with the rows.
@@ -74,10 +79,11 @@ class Objective:
     ridge: Array | float = 0.0
     anchor: Array | float = 0.0
     charge: Charge | None = None
+    falls: FallCost | None = None
 
     def penalty(self, theta: Array) -> float:
         of_prior = float((self.ridge * (theta - self.anchor)) @ (theta - self.anchor)) / 2
-        return of_prior + (self.charge.cost(theta) if self.charge else 0.0)
+        return of_prior + sum(each.cost(theta) for each in (self.charge, self.falls) if each)
 
     def cost(self, theta: Array) -> float:
         loss = self.likelihood.loss(self.misfit.outputs(theta), self.misfit.targets)
@@ -88,7 +94,7 @@ class Objective:
         weights = self.misfit.weights
         if self.likelihood.is_least_squares:
             return float(np.sqrt(2 * max(cost - self.penalty(theta), 0) / weights.sum()))
-        errors = self.likelihood.judged_errors(self.misfit.outputs(theta), self.misfit.targets)
+        errors = self.likelihood.errors(self.misfit.outputs(theta), self.misfit.targets)
         return float(np.sqrt(weights @ np.square(errors) / weights.sum()))
 
     def project(self, theta: Array) -> Array:
@@ -137,6 +143,9 @@ class Objective:
             is_known = self.likelihood.is_least_squares and self.charge.networks[0] is self.misfit
             charged = self.charge.equations(theta, free, gram if is_known else None)
             gradient, gram = gradient + charged.gradient, gram + charged.gram
+        if self.falls:
+            fallen = self.falls.equations(theta, free)
+            gradient, gram = gradient + fallen.gradient, gram + fallen.gram
         return NormalEquations(cost, gradient, gram, ridge[free], of_loss.pull_change, of_loss)
 
 

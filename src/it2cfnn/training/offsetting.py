@@ -12,6 +12,7 @@ import numpy as np
 from scipy.linalg import blas, block_diag
 
 from it2cfnn.arrays import Array
+from it2cfnn.likelihoods import Likelihood
 from it2cfnn.network.architecture import Architecture
 from it2cfnn.solver.problem import NormalEquations
 
@@ -41,11 +42,11 @@ class Charge:
     networks: Sequence[RuleRows]
 
     @classmethod
-    def of(cls, networks: Sequence[RuleRows], variance: float) -> "Charge | None":
+    def of(cls, networks: Sequence[RuleRows], likelihood: Likelihood) -> "Charge | None":
         """Without a base the rules must carry the target's level, and are not charged."""
         if not any(each.architecture.n_rules and each.architecture.has_base for each in networks):
             return None
-        return cls(_PRICE * min(variance, 1.0), networks)
+        return cls(_PRICE * likelihood.charge_scale, networks)
 
     def cost(self, theta: Array) -> float:
         pairs = zip(self.networks, self._split(theta), strict=True)

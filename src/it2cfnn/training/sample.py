@@ -1,7 +1,8 @@
 """Independent rows in standard units, and a network's errors on them."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from it2cfnn.network.architecture import Architecture, Stack
 from it2cfnn.network.forward import BLOCK_ROWS, Layers, forward, predict
 from it2cfnn.network.jacobian import jacobian
 from it2cfnn.network.scaling import Scaling
+from it2cfnn.training.monotony import FallCost, Pairs
 from it2cfnn.training.objective import Objective, Sensitivity, Weighing
 
 # A forward pass is kept for the Jacobian if it has no more blocks than this.
@@ -23,6 +25,7 @@ class Sample:
     columns: Array  # (n, rows)
     target: Array
     weights: Array  # with mean 1
+    pairs: Pairs | None = None  # if the output has a direction along some input
 
     def __len__(self) -> int:
         return len(self.target)
@@ -33,7 +36,8 @@ class Sample:
 
     def take(self, rows: np.ndarray) -> "Sample":
         weights = self.weights[rows]
-        return Sample(self.columns.take(rows, axis=1), self.target[rows], weights / weights.mean())
+        columns = self.columns.take(rows, axis=1)
+        return Sample(columns, self.target[rows], weights / weights.mean(), self.pairs)
 
     def at_most(self, n_rows: int, rng: np.random.Generator) -> "Sample":
         if len(self) <= n_rows:
@@ -67,6 +71,10 @@ class RowMisfit:
     @property
     def rule_rows(self) -> Sequence["RowMisfit"]:
         return [self]
+
+    @cached_property
+    def falls(self) -> FallCost | None:
+        return FallCost(self.architecture, self.sample.pairs) if self.sample.pairs else None
 
     def contribution_squares(self, theta: Array) -> float:
         passes = zip(self._blocks, self._passes(theta), strict=True)
@@ -115,12 +123,19 @@ class RowMisfit:
         return iter(self._latest[1])
 
 
-def standardize(X: Array, y: Array, rows: Indices, weights: Array) -> tuple[Sample, Scaling]:
-    """These `rows` in standard units. Their `weights` have the mean 1."""
+def standardize(
+    X: Array, y: Array, rows: Indices, weights: Array, unit: float | None = None
+) -> tuple[Sample, Scaling]:
+    """These `rows` in standard units. Their `weights` have the mean 1.
+
+    Under a link the target stays as it is, and `unit` is what an output of 1 stands for.
+    """
     columns, target = np.empty((X.shape[1], len(rows))), y[rows]
     for column, values in zip(columns, X.T, strict=True):
         column[:] = values[rows]
     scaling = Scaling.of(columns, target, weights)
     columns -= scaling.x_mean[:, None]
     columns *= scaling.x_gain[:, None]
+    if unit is not None:
+        return Sample(columns, target, weights), replace(scaling, y_scale=unit)
     return Sample(columns, target / scaling.y_scale, weights), scaling

@@ -2,10 +2,12 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import tee
 
 from it2cfnn.evaluation.folds import Fold
-from it2cfnn.evaluation.judge import log_errors
+from it2cfnn.evaluation.judge import Score, log_errors
 from it2cfnn.likelihoods import Likelihood
+from it2cfnn.links import LOG_LOSS, SOFTMAX
 from it2cfnn.settings.regressor import may_be_linear
 from it2cfnn.training.candidates import (
     FULL_RULES,
@@ -21,7 +23,7 @@ from it2cfnn.training.growth.moves import FullRuleMoves, ShortRuleMoves
 from it2cfnn.training.growth.terms import Size
 from it2cfnn.training.paper.knn_start import knn_fit
 from it2cfnn.training.prior import for_short_rules, loosened
-from it2cfnn.training.tasks import NetworkTask
+from it2cfnn.training.tasks import NetworkTask, Task
 
 # See `step_work`. The growth of one kind of rule may take this much for each row of a fold.
 _WORK_PER_ROW = 2e8
@@ -29,6 +31,8 @@ _WORK_PER_ROW = 2e8
 _PATIENCE = {SHORT_RULES: 5, FULL_RULES: 2}
 # Full rules are given up if so many more, each gaining as much as the last, would not lead.
 _RULES_AHEAD = 3
+# The first is a share of the root of the line's log loss. Under the second, little is left to gain.
+_MUCH_CURVATURE, _LITTLE_LOSS = 0.03, 0.05
 # Steps for a start from Algorithm 1.
 _KNN_STEPS = 100
 
@@ -71,7 +75,7 @@ class RuleSearch(CandidateSearch[NetworkTask]):
             return
         if settings.max_terms is not None or may_be_linear(settings):
             self._follow(SHORT_RULES, task, lines)
-        if settings.max_terms is None and not self._is_solved():
+        if settings.max_terms is None and not self._is_solved() and self._may_need_full_rules():
             self._follow(FULL_RULES, task, lines)
 
     def _follow(self, kind: str, task: NetworkTask, lines: list[Fit]) -> None:
@@ -80,28 +84,44 @@ class RuleSearch(CandidateSearch[NetworkTask]):
         fits = [next(path) for path in paths]
         if kind == SHORT_RULES:
             self._enter(kind, task, fits)
+        elif task.first_fold and len(paths) > 1 and may_be_linear(self.settings):
+            paths[0], ahead = tee(paths[0])
+            if not self._would_lead(task.first_fold, ahead):
+                return
         for count, grown in enumerate(in_step(paths, fits), start=1):
             self._enter(kind, task, grown)
-            if self.settings.n_rules == "auto" and self._has_stalled(kind, count):
+            scores = [each.score for each in self.tried]
+            if self.settings.n_rules == "auto" and _has_stalled(kind, scores, count):
                 return
 
-    def _has_stalled(self, kind: str, count: int) -> bool:
-        """The last `count` candidates are those that have been grown one from the other."""
-        errors = log_errors([each.score for each in self.tried])
-        own = errors[-count:]
-        if count - 1 - own.argmin() >= _PATIENCE[kind]:
+    def _may_need_full_rules(self) -> bool:
+        """For classes they cost most, and pay only where short rules have shown much curvature."""
+        if self._first_likelihood.link.measure is not LOG_LOSS or not may_be_linear(self.settings):
             return True
-        if kind == SHORT_RULES or count == 1:
-            return False
-        return bool(own[-1] - _RULES_AHEAD * max(own[-2] - own[-1], 0) > errors.min())
+        errors = log_errors([each.score for each in self.tried])
+        is_sure = min(LOG_LOSS.from_rms(each.score.rmse) for each in self.tried) < _LITTLE_LOSS
+        return bool(errors[0] - errors.min() > _MUCH_CURVATURE and not is_sure)
+
+    def _would_lead(self, first_fold: Task, path: Iterator[Fit]) -> bool:
+        """Whether full rules have the lowest error on one fold. If not, the others are spared."""
+        scores = [first_fold.score(each.fits[:1]) for each in self.tried]
+        for count, fit in enumerate(path, start=1):
+            scores.append(first_fold.score([fit]))
+            if log_errors(scores).argmin() == len(scores) - 1:
+                return True
+            if _has_stalled(FULL_RULES, scores, count):
+                break
+        return False
 
     def _path(self, kind: str, task: NetworkTask, fold: Fold, line: Fit) -> Iterator[Fit]:
         """One fold's line, and then each larger fit that its evidence prefers."""
         data, settings = task.data(fold), self.settings
         moves: Moves = FullRuleMoves(settings)
         if kind == SHORT_RULES:
-            moves = ShortRuleMoves(Size.allowed_by(settings))
+            moves = ShortRuleMoves(Size.allowed_by(settings), line.likelihood.link is SOFTMAX)
         budget = _WORK_PER_ROW * len(data)
+        if kind == FULL_RULES and line.likelihood.link is SOFTMAX:
+            budget /= len(line.networks)  # each row has a residual for each class
         growth = Growth(data, moves, settings, self.rng.spawn(1)[0], self.executor, budget)
         if kind == SHORT_RULES:
             short = task.as_short(line)
@@ -124,3 +144,14 @@ class RuleSearch(CandidateSearch[NetworkTask]):
 def _ready_for_rules(line: Fit) -> Fit:
     """`line`, with the priors that rules on top of it start under."""
     return replace(line, priors=tuple(map(loosened, line.anchored().priors)))
+
+
+def _has_stalled(kind: str, scores: list[Score], count: int) -> bool:
+    """The last `count` scores are of candidates that have been grown one from the other."""
+    errors = log_errors(scores)
+    own = errors[-count:]
+    if count - 1 - own.argmin() >= _PATIENCE[kind]:
+        return True
+    if kind == SHORT_RULES or count == 1:
+        return False
+    return bool(own[-1] - _RULES_AHEAD * max(own[-2] - own[-1], 0) > errors.min())

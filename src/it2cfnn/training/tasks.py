@@ -1,19 +1,20 @@
 """What is to be learned, and how it is judged. `RowTask` is that of independent rows."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Protocol
+from typing import Protocol, Self
 
 import numpy as np
 
-from it2cfnn.arrays import Array, Indices, fenced
+from it2cfnn.arrays import Array, Indices
 from it2cfnn.evaluation.copies import distinct_rows
 from it2cfnn.evaluation.folds import ENOUGH_ROWS, ENOUGH_UNITS, Fold, block_folds, table_blocks
 from it2cfnn.evaluation.groups import group_blocks
-from it2cfnn.evaluation.judge import Score, selection_bias, spread_of
+from it2cfnn.evaluation.judge import Score, selection_bias, spread_of, spread_under_link
 from it2cfnn.evaluation.outliers import has_bad_readings
-from it2cfnn.likelihoods import Likelihood
+from it2cfnn.likelihoods import Gaussian, Likelihood
+from it2cfnn.links import IDENTITY, LOG_LOSS, RMSE, Link, Measure
 from it2cfnn.network.forward import predict
 from it2cfnn.network.rules import Rules
 from it2cfnn.network.scaling import Scaling
@@ -21,6 +22,7 @@ from it2cfnn.settings.regressor import Settings, architecture_for
 from it2cfnn.training.fit import Fit, TrainingData, solve_linear, tune
 from it2cfnn.training.growth.dictionary import find_switches
 from it2cfnn.training.growth.short_start import as_short
+from it2cfnn.training.monotony import Directions, Pairs
 from it2cfnn.training.prior import first_prior
 from it2cfnn.training.recipes.lines import Recipe
 from it2cfnn.training.sample import Sample, standardize
@@ -79,6 +81,10 @@ class NetworkTask(Task, Protocol):
     @property
     def one_step(self) -> "NetworkTask | None": ...
 
+    @property
+    def first_fold(self) -> Task | None:
+        """With that fold alone. None if one fold says too little of the others, as in a series."""
+
     def samples(self, fold: Fold | None) -> list[Sample]:
         """For each network, the rows that it would be fitted to one step at a time."""
 
@@ -95,6 +101,8 @@ class RowTask:
     blocks: Indices
     groups: Indices | None = None
     n_held_out: int = ENOUGH_UNITS  # by all folds together, if there are so many
+    link: Link = IDENTITY
+    directions: Directions = field(default_factory=dict)
     one_step = recipe = None
     has_spikes = False
     judged_steps = 1
@@ -107,59 +115,95 @@ class RowTask:
         weights: Array | None,
         blocks: Indices | None,
         groups: Indices | None = None,
-    ) -> "RowTask":
-        """Rows in time order come with their `blocks`. They all count, and keep that order."""
+        likelihood: Likelihood | None = None,
+    ) -> Self:
+        """Rows in time order come with their `blocks`. They all count, and keep that order.
+
+        Of the `likelihood`, only the link matters.
+        """
+        likelihood, n_held_out = likelihood or Gaussian(), ENOUGH_UNITS
         if blocks is not None:
-            return cls(*standardize(X, y, np.arange(len(y)), np.ones(len(y))), blocks)
-        if groups is None:
-            rows, weights = distinct_rows(X, y, weights)
-            return cls(
-                *standardize(X, y, rows, weights), table_blocks(len(rows)), None, ENOUGH_ROWS
+            rows, weights = np.arange(len(y)), np.ones(len(y)) if weights is None else weights
+            weights, groups = weights / weights.mean(), None
+        elif groups is None:
+            (rows, weights), n_held_out = distinct_rows(X, y, weights), ENOUGH_ROWS
+            blocks = table_blocks(
+                len(rows), y[rows] if likelihood.link.measure is LOG_LOSS else None
             )
-        # Equal rows of two groups are no copies of each other.
-        rows, weights = distinct_rows(np.column_stack([X, groups]), y, weights)
-        return cls(*standardize(X, y, rows, weights), group_blocks(groups[rows]), groups[rows])
+        else:
+            # Equal rows of two groups are no copies of each other.
+            rows, weights = distinct_rows(np.column_stack([X, groups]), y, weights)
+            blocks = group_blocks(groups := groups[rows])
+        sample, scaling = standardize(X, y, rows, weights, likelihood.unit)
+        return cls(sample, scaling, blocks, groups, n_held_out, likelihood.link)
+
+    def directed(self, directions: Directions, likelihood: Likelihood) -> Self:
+        """With the output kept to these directions."""
+        if not directions:
+            return self
+        rows = self.sample
+        level = np.array([likelihood.level(rows.target, rows.weights)])
+        weight = 1.0 if self.link is IDENTITY else likelihood.weights(level).item()
+        pairs = Pairs.along(directions, rows.columns, weight * min(len(rows), SEARCH_ROWS))
+        return replace(self, sample=replace(rows, pairs=pairs), directions=directions)
 
     @cached_property
     def folds(self) -> list[Fold]:
         return block_folds(self.blocks, self.groups, self.n_held_out)
 
-    def data(self, fold: Fold | None, is_search: bool = True) -> Sample:
+    @cached_property
+    def first_fold(self) -> Self:
+        return replace(self, n_held_out=1)
+
+    def rows(self, fold: Fold | None, is_search: bool = True) -> Sample:
         rows = self.sample if fold is None else self.sample.take(fold.train)
         return rows.at_most(SEARCH_ROWS, np.random.default_rng(0)) if is_search else rows
 
+    def data(self, fold: Fold | None, is_search: bool = True) -> TrainingData:
+        return self.rows(fold, is_search)
+
+    def actual(self, target: Array) -> Array:
+        """(row, network) in the user's units, from the target of its sample."""
+        return target[:, None] * (self.scaling.y_scale if self.link is IDENTITY else 1.0)
+
     def samples(self, fold: Fold | None) -> list[Sample]:
-        return [self.data(fold)]
+        return [self.rows(fold)]
 
     def may_discount_outliers(self, fit: Fit) -> bool:
-        rows = self.data(None)
+        rows = self.rows(None)
         errors = predict(fit.networks[0], rows.columns.T) - rows.target
         return has_bad_readings(errors, rows.target, rows.weights)
 
     def line(self, fold: Fold | None, settings: Settings, likelihood: Likelihood) -> Fit:
-        rows = self.data(fold)
-        fit = empty_fit([rows], settings, likelihood)
+        rows, fit = self.data(fold), empty_fit(self.samples(fold), settings, likelihood)
         if settings.base is None:
             return fit
         return tune(solve_linear(fit, rows), rows, settings, LINE_STEPS)
 
     def as_short(self, line: Fit) -> Fit:
         switches = find_switches(self.sample.columns)
-        return line.with_networks([as_short(line.networks[0], switches, self.sample)])
+        return line.with_networks([as_short(each, switches, self.sample) for each in line.networks])
 
-    def held_out_errors(
-        self, by_fold: Sequence[Rules], likelihood: Likelihood
-    ) -> tuple[Indices, Array]:
-        """The rows that the folds hold out, and each network's errors on those of its fold."""
+    def held_out(self, by_fold: Sequence[Sequence[Rules]]) -> tuple[Indices, Array, Array]:
+        """The rows that the folds hold out, each fold's predictions of its own, and the targets.
+
+        The networks are in standard units, and the results in the user's.
+        """
         X, pairs = self.sample.columns.T, zip(self.folds, by_fold, strict=True)
-        predicted = np.concatenate([predict(rules, X[fold.held_out]) for fold, rules in pairs])
+        sums = np.hstack([[predict(rules, X[f.held_out]) for rules in each] for f, each in pairs]).T
         rows = np.concatenate([fold.held_out for fold in self.folds])
-        return rows, likelihood.judged_errors(predicted, self.sample.target[rows])
+        return (
+            rows,
+            self.link.inverse(self.scaling.y_scale * sums),
+            self.actual(self.sample.target[rows]),
+        )
 
-    def score(self, fits: Sequence[Fit]) -> Score:
-        rows, errors = self.held_out_errors([fit.networks[0] for fit in fits], fits[0].likelihood)
-        errors, weights = self.scaling.y_scale * errors, self.sample.weights[rows]
-        return Score.of(errors, self.blocks[rows], self._spread, weights)
+    def score(self, fits: Sequence[Fit], measure: Measure | None = None) -> Score:
+        """By default in the measure of its link."""
+        measure = measure or self.link.measure
+        rows, *seen = self.held_out([fit.networks for fit in fits])
+        spread = self._spread if measure is RMSE else self._spread_under_link
+        return Score.of(measure.errors(*seen), self.blocks[rows], spread, self.sample.weights[rows])
 
     def selection_bias(self, scores: Sequence[Score], chosen: int) -> float:
         return selection_bias(scores, chosen)
@@ -174,11 +218,16 @@ class RowTask:
         return False
 
     def in_user_units(self, fit: Fit) -> list[Rules]:
-        return [self.scaling.to_user(fit.networks[0])]
+        return list(map(self.scaling.to_user, fit.networks))
 
     @cached_property
     def _spread(self) -> Array:
-        return self.scaling.y_scale * spread_of(self.sample.target)
+        return spread_of(self.actual(self.sample.target))
+
+    @cached_property
+    def _spread_under_link(self) -> Array:
+        actual = self.actual(self.sample.target)
+        return spread_under_link(self.link.measure.errors(actual.mean(axis=0)[None], actual))
 
 
 def empty_fit(samples: Sequence[Sample], settings: Settings, likelihood: Likelihood) -> Fit:
@@ -186,9 +235,10 @@ def empty_fit(samples: Sequence[Sample], settings: Settings, likelihood: Likelih
     networks, priors = [], []
     for sample in samples:
         architecture = architecture_for(settings, 0, sample.n_inputs)
-        level = float(sample.weights @ fenced(sample.target)) / len(sample)
+        level = likelihood.level(sample.target, sample.weights)
         networks.append(replace(architecture.blank_rules(settings.epsilon), base_intercept=level))
         prior = first_prior(sample.n_inputs, level, settings.epsilon)
         has_base = architecture.has_base
         priors.append(prior if has_base else prior.with_precisions(outputs=1 / (1 + level**2)))
-    return Fit.of(networks, priors, likelihood)
+    targets = np.column_stack([sample.target for sample in samples])
+    return Fit.of(networks, priors, likelihood.begun(targets, samples[0].weights))

@@ -6,12 +6,14 @@ from math import sqrt
 import numpy as np
 
 from it2cfnn.likelihoods import first_likelihood
+from it2cfnn.links import IDENTITY
 from it2cfnn.network.rules import Rules
 from it2cfnn.settings.regressor import Settings
 from it2cfnn.training.candidates import Trained
 from it2cfnn.training.execution import Executor
 from it2cfnn.training.fit import STEPS_PER_ESTIMATE, Fit, solve_linear, step_work, tune
 from it2cfnn.training.growth.whole_rules import without_idle_rules
+from it2cfnn.training.monotony import find_falls
 from it2cfnn.training.paper.hierarchical import fit_hierarchically
 from it2cfnn.training.paper.knn_start import knn_fit
 from it2cfnn.training.search import RuleSearch
@@ -21,6 +23,10 @@ from it2cfnn.training.tasks import NetworkTask, RowTask, Task
 _REFINE_WORK = 2e11
 # A rule or a base is idle if it never adds this share of the noise, or this in standard units.
 _IDLE_SHARE, _IDLE_SIZE = 0.01, 1e-6
+# A fall of this share of the target's standard deviation is let be.
+_NEGLIGIBLE_FALL = 0.002
+# After each search for falls, the pairs weigh so much more, and the solver takes so many steps.
+_MOST_SEARCHES, _SEARCHED_ROWS, _STIFFENING, _FALL_STEPS = 16, 1500, 3.0, 24
 
 
 def start(task: NetworkTask, settings: Settings, seed: int, executor: Executor) -> Trained:
@@ -60,10 +66,28 @@ def refine(
         return first
     if not isinstance(task, RowTask):
         return replace(first, fit=fit)
-    lean = fit.with_networks([_without_idle_parts(fit, task, settings.base == "auto")])
-    if len(lean.theta) != len(fit.theta):
-        fit = replace(solve_linear(lean, data), stop_reason=fit.stop_reason)
-    return replace(first, fit=fit)
+    if task.link is IDENTITY:
+        lean = fit.with_networks([_without_idle_parts(fit, task, settings.base == "auto")])
+        if len(lean.theta) != len(fit.theta):
+            fit = replace(solve_linear(lean, data), stop_reason=fit.stop_reason)
+    return replace(first, fit=_without_falls(fit, task, settings) if task.directions else fit)
+
+
+def _without_falls(fit: Fit, task: RowTask, settings: Settings) -> Fit:
+    """Add pairs where a search finds the wrong direction, until a new search finds none."""
+    rows, rng, stop_reason = task.rows(None), np.random.default_rng(0), fit.stop_reason
+    sample, negligible = task.sample, _NEGLIGIBLE_FALL * task.sample.target.std()
+    for _ in range(_MOST_SEARCHES):
+        given = fit.networks[0], fit.likelihood.mean, task.directions, rows.columns
+        found = zip(*find_falls(*given, _SEARCHED_ROWS, rng), strict=True)
+        sizes, peaks, troughs = map(np.hstack, found)
+        if sizes.max() <= negligible:
+            break
+        assert sample.pairs is not None
+        pairs = sample.pairs.joined(peaks[:, sizes > 0], troughs[:, sizes > 0], _STIFFENING)
+        sample = replace(sample, pairs=pairs)
+        fit = tune(replace(fit, damping=None), sample, settings, _FALL_STEPS, "directions")
+    return replace(fit, stop_reason=stop_reason)
 
 
 def _runs_algorithm_2(task: Task, settings: Settings) -> bool:

@@ -72,6 +72,12 @@ class Calibration:
     # Sorted residual / size. None if the errors are taken as symmetric.
     signed_scores: Array | None = None
 
+    @classmethod
+    def of_domain(cls, domain: Domain) -> "Calibration":
+        """For a model that gives no intervals, and only needs to know where its rows were."""
+        n_terms = 2 * len(domain.low) + 3
+        return cls(domain, np.zeros(2), np.zeros(n_terms), np.zeros(2), np.zeros(1), 0.0)
+
     def half_width(self, inputs: Array, predicted: Array, coverage: float) -> Array:
         """Half the width of a symmetric interval, the unit for the errors of free runs."""
         size, unknown = self._scales(inputs, predicted)

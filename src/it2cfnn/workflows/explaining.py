@@ -7,7 +7,7 @@ from it2cfnn.estimators.base import AnyEstimator
 from it2cfnn.explain.observed import FitArguments
 from it2cfnn.tables.columns import encode_targets, with_whole_percentages
 from it2cfnn.text import name_key
-from it2cfnn.workflows.predictions import EncodedTable, read_rows
+from it2cfnn.workflows.predictions import EncodedTable, read_rows, unknown_labels
 
 
 def table_data(model: AnyEstimator, table: pd.DataFrame) -> tuple[FitArguments, list[str]]:
@@ -28,7 +28,8 @@ def table_data(model: AnyEstimator, table: pd.DataFrame) -> tuple[FitArguments, 
         )
     if set(map(name_key, rows.layout.targets)) <= set(map(name_key, table.columns)):
         table = table if rows.layout.dialect else with_whole_percentages(table)
-        return (X, encode_targets(table, rows.layout)[complete]), notices
+        y = encode_targets(table, rows.layout)[complete]
+        return (X, y), [*notices, *unknown_labels(model, y)]
     return (X,), [*notices, "The file does not have the target, so there are no errors to show."]
 
 

@@ -1,16 +1,19 @@
 """Fit a model to a user's table, from settings as they are typed in a shell."""
 
 import re
+import warnings
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import inf
 from typing import Any
 
 import pandas as pd
 
-from it2cfnn.errors import InputError
+from it2cfnn.errors import InputError, InputWarning
 from it2cfnn.estimators.base import AnyEstimator, fit, quietened, with_layout
+from it2cfnn.estimators.classifier import IT2CFNNClassifier
+from it2cfnn.estimators.labels import coded_labels
 from it2cfnn.estimators.narx import NARX
 from it2cfnn.estimators.regressor import IT2CFNNRegressor
 from it2cfnn.estimators.state_space import StateSpace
@@ -19,11 +22,12 @@ from it2cfnn.series.lag_settings import resolve_lags
 from it2cfnn.series.lags import LagPlan
 from it2cfnn.settings.regressor import check_settings
 from it2cfnn.settings.state_space import MOST_STATES, check_state_settings
-from it2cfnn.tables.columns import find_column
-from it2cfnn.tables.frames import Prepared, prepare
+from it2cfnn.tables.columns import find_column, find_columns
+from it2cfnn.tables.frames import Prepared, has_labels, prepare
 from it2cfnn.tables.times.resampling import USUAL_FILL
-from it2cfnn.text import counted, name_key
+from it2cfnn.text import counted, listed, name_key
 from it2cfnn.workflows import holdout
+from it2cfnn.workflows.class_holdout import score_classes
 from it2cfnn.workflows.dating import dated, dates_reported
 
 MOST_LAGS = 1000
@@ -51,6 +55,9 @@ class FitOptions:
     states: str | None = None
     groups: str | None = None
     loss: str = "auto"
+    classify: bool = False
+    increasing: Sequence[str] = ()
+    decreasing: Sequence[str] = ()
 
 
 @dataclass(frozen=True)
@@ -64,7 +71,11 @@ class FitJob:
     def score(self) -> holdout.Scores:
         data = self.data
         if data.line is None:
-            return holdout.Scores(holdout.score_regression(self.model, self._table))
+            # That the held-out rows have a new level or a gap is no fault of the user's file.
+            with warnings.catch_warnings(action="ignore", category=InputWarning):
+                if data.layout.classify:
+                    return score_classes(self.model, self._table)
+                return holdout.Scores(holdout.score_regression(self.model, self._table))
         with dates_reported():
             y, X = dated(data.line, data.y, data.X)
             return holdout.score_series(self.model, y, X, data.filled, self.options.steps)
@@ -81,11 +92,21 @@ class FitJob:
     @property
     def _table(self) -> TableData:
         data = self.data
-        return TableData(data.X, data.y.squeeze(axis=1), None, data.in_time_order, data.groups)
+        about = data.in_time_order, data.groups, data.layout.classify
+        return TableData(data.X, data.y.squeeze(axis=1), None, *about)
 
 
 def plan_job(table: pd.DataFrame, options: FitOptions, *, verbose: bool = False) -> FitJob:
     rules: Any = "auto" if options.rules is None else options.rules
+    targets, inputs = (_split_names(table, texts) for texts in (options.targets, options.inputs))
+    is_series = options.states is not None or options.lags is not None or bool(options.input_lags)
+    for option in ("increasing", "decreasing"):
+        if is_series and getattr(options, option):
+            raise InputError(f"--{option} applies to a table, and not to a series. Drop it.")
+    # Booleans stay numbers beside any option that only numbers have.
+    wants_numbers = is_series or len(targets) > 1 or options.bounds or options.loss != "auto"
+    is_labelled = has_labels(table, targets, with_booleans=not wants_numbers)
+    options = replace(options, classify=options.classify or is_labelled)
     if options.states is not None:
         model = StateSpace(
             n_rules=rules, loss=options.loss, random_state=options.seed, verbose=verbose
@@ -96,8 +117,7 @@ def plan_job(table: pd.DataFrame, options: FitOptions, *, verbose: bool = False)
     )
     regressor.set_params(max_terms=options.max_terms, bounds=_parse_bounds(options.bounds))
     check_settings(regressor)
-    targets, inputs = (_split_names(table, texts) for texts in (options.targets, options.inputs))
-    if options.lags is not None or options.input_lags:
+    if is_series:
         return _series_job(table, options, regressor, targets, inputs)
     for option in ("transform", "horizon", "runs", "fill", "steps", "max_lag"):
         if getattr(options, option) is not None:
@@ -113,15 +133,55 @@ def plan_job(table: pd.DataFrame, options: FitOptions, *, verbose: bool = False)
         time=options.time,
         as_numbers=False,
         groups=options.groups,
+        classify=options.classify,
     )
-    return FitJob(regressor, data, options)
+    regressor.set_params(monotonic_cst=_directions(table, options, data))
+    return FitJob(_classifier(regressor, data) if options.classify else regressor, data, options)
+
+
+def _classifier(like: IT2CFNNRegressor, data: Prepared) -> IT2CFNNClassifier:
+    (target,), given, classifier = data.layout.targets, like.get_params(), IT2CFNNClassifier()
+    if like.loss != "auto" or like.bounds:
+        raise InputError(
+            f"{target!r} holds classes, so --loss and --bounds do not apply. Drop them."
+        )
+    classes = coded_labels(data.y[target], None)[0]
+    data.notices.append(
+        f"{target!r} is predicted as one of {len(classes)} classes: {listed(classes)}."
+    )
+    return classifier.set_params(
+        **{name: given[name] for name in classifier.get_params().keys() & given}
+    )
+
+
+def _directions(table: pd.DataFrame, options: FitOptions, data: Prepared) -> dict[str, int] | None:
+    rising, falling = (
+        find_columns(table, _split_names(table, texts))
+        for texts in (options.increasing, options.decreasing)
+    )
+    if both := [name for name in rising if name in falling]:
+        raise InputError(f"{listed(both)} is in --increasing and in --decreasing. Choose one.")
+    if unfit := [
+        n for n in rising + falling if n not in data.layout.inputs or n in data.layout.text
+    ]:
+        raise InputError(f"{listed(unfit)} is no numeric input, so it cannot have a direction.")
+    return dict.fromkeys(rising, 1) | dict.fromkeys(falling, -1) or None
 
 
 def needed_columns(options: FitOptions) -> list[str]:
     """The names that the options hold, the targets first, before a table can tell them apart."""
     by_column = [text.rpartition("=")[0] for text in options.input_lags]
     texts = [
-        text for text in (*options.targets, *options.inputs, *by_column, options.groups) if text
+        text
+        for text in (
+            *options.targets,
+            *options.inputs,
+            *by_column,
+            options.groups,
+            *options.increasing,
+            *options.decreasing,
+        )
+        if text
     ]
     # A comma may lie between two names or inside one.
     return [name for text in texts for name in dict.fromkeys([text, *text.split(",")])]
@@ -190,7 +250,14 @@ def _as_series(
         )
     fill = USUAL_FILL * table.attrs.get("is_resampled", 0) if options.fill is None else options.fill
     return prepare(
-        table, targets, inputs, series=True, time=options.time, runs=options.runs, fill=fill
+        table,
+        targets,
+        inputs,
+        series=True,
+        time=options.time,
+        runs=options.runs,
+        fill=fill,
+        classify=options.classify,
     )
 
 

@@ -2,7 +2,7 @@
 
 import warnings
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,13 +10,15 @@ from sklearn.base import clone
 
 from it2cfnn.arrays import Array, Indices, rms
 from it2cfnn.dynamics.forecaster import Forecaster, LaggedForecaster, latest_readings
-from it2cfnn.errors import DoubtWarning, InputError, InputWarning
+from it2cfnn.errors import DoubtWarning, InputError
 from it2cfnn.estimators.base import AnyEstimator, fit, given_lags
 from it2cfnn.evaluation.backtest import errors_by_step
 from it2cfnn.evaluation.baselines import LinearModel
 from it2cfnn.evaluation.datasets import SeriesData, TableData
 from it2cfnn.evaluation.judge import unbeaten_rivals
 from it2cfnn.evaluation.scores import free_run
+from it2cfnn.model.base import Model
+from it2cfnn.model.class_scores import ClassScores
 from it2cfnn.model.dynamic import DynamicModel
 from it2cfnn.series.recordings import Recording
 from it2cfnn.series.simulation import stretches
@@ -43,33 +45,53 @@ class HoldoutScore:
     unbeaten: list[str]  # those of the two rivals that the model does not beat
 
 
+class HeldOutClasses(NamedTuple):
+    mode: str
+    rows: int
+    by_model: dict[str, ClassScores]  # ours first
+
+
 @dataclass(frozen=True)
 class Scores:
     """`each` is empty if no rows could be held out. Only a series has a `backtest`."""
 
     each: list[HoldoutScore]
     backtest: pd.DataFrame | None = None
+    of_classes: HeldOutClasses | None = None  # in place of `each`
 
 
-def score_regression(model: AnyEstimator, data: TableData) -> list[HoldoutScore]:
-    """Hold out the end of a log, whole groups, or rows at random. No change is the mean."""
+def fitted_early(
+    model: AnyEstimator, data: TableData
+) -> tuple[Model, TableData, TableData, Array] | None:
+    """Hold out the end of a log, whole groups, or rows at random. None if there are too few.
+
+    Gives the model, its rows, the held-out rows, and their features.
+    """
     # With groups, one is held out here, and the fit needs two more for its own folds.
     if len(data) < FEWEST_ROWS or len(np.unique(data.blocks)) < 3:
-        return []
+        return None
     train, test = data.holdout()
     # The fit on all rows tells its own doubts.
     with warnings.catch_warnings(action="ignore", category=DoubtWarning):
         early = fit(clone(model), train).model
-    # That the held-out rows have a new level or a gap is no fault of the user's file.
-    with warnings.catch_warnings(action="ignore", category=InputWarning):
-        features = test.features(early)
-        predictions = [
-            early.predict(features),
-            LinearModel.fit(train.features(early), train.actual).predict(features),
-            np.tile(train.actual.mean(axis=0), (len(test), 1)),
-        ]
-    mode = LAST_ROWS if data.is_ordered else AT_RANDOM if data.groups is None else IN_GROUPS
-    return _scores(early.output_names, mode, test.actual, predictions)
+    return early, train, test, test.features(early)
+
+
+def mode_of(data: TableData) -> str:
+    return LAST_ROWS if data.is_ordered else AT_RANDOM if data.groups is None else IN_GROUPS
+
+
+def score_regression(model: AnyEstimator, data: TableData) -> list[HoldoutScore]:
+    """No change is the mean."""
+    if (found := fitted_early(model, data)) is None:
+        return []
+    early, train, test, features = found
+    predictions = [
+        early.predict(features),
+        LinearModel.fit(train.features(early), train.actual).predict(features),
+        np.tile(train.actual.mean(axis=0), (len(test), 1)),
+    ]
+    return _scores(early.output_names, mode_of(data), test.actual, predictions)
 
 
 def score_series(

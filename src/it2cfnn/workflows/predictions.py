@@ -17,7 +17,7 @@ from it2cfnn.tables import columns, time_columns
 from it2cfnn.tables.frames import fill_gaps
 from it2cfnn.tables.layout import Dialect, TableLayout
 from it2cfnn.tables.reshaping import reshaped
-from it2cfnn.text import counted, name_key
+from it2cfnn.text import counted, listed, name_key
 from it2cfnn.workflows.asked import Asked
 from it2cfnn.workflows.dating import dated, dates_reported
 
@@ -66,6 +66,8 @@ def target_names(model: AnyEstimator) -> list[str]:
     """What its predictions are called."""
     if layout := layout_of(model):
         return layout.targets
+    if model.fitted_.classes:
+        return model.fitted_.as_classifier().given_outputs or ["prediction"]
     count = len(model.fitted_.output_names)
     unnamed = [f"prediction{n + 1}" for n in range(count)] if count > 1 else ["prediction"]
     return model.fitted_.output_names if model.fitted_.names_outputs else unnamed
@@ -118,7 +120,9 @@ def _layout_from_names(model: AnyEstimator, table: pd.DataFrame) -> TableLayout:
     places = list(fitted.encoding.levels) if fitted.encoding else []
     inputs = rules.given_inputs or _by_position(table, len(rules.columns), bool(places))
     targets, text = target_names(model), [inputs[place] for place in places]
-    return TableLayout(targets=targets, inputs=inputs, text=text, dialect=Dialect())
+    return TableLayout(
+        targets=targets, inputs=inputs, text=text, dialect=Dialect(), classify=bool(fitted.classes)
+    )
 
 
 def _series_layout(model: DynamicModel, table: pd.DataFrame) -> TableLayout:
@@ -148,10 +152,28 @@ def predict_rows(model: AnyEstimator, rows: EncodedTable, asked: Asked) -> pd.Da
             parts = [rows.line.gather(part) for part in _ask(model, rows.series(model), asked)]
         return asked.labelled(parts, rows.layout.targets)
     usable, X = rows.usable(model)
+    if model.fitted_.classes:
+        return _labels_and_chances(model, X, asked)
     filled = np.full((1 + len(asked.levels), len(rows.X), len(rows.layout.targets)), np.nan)
     if usable.any():
         filled[:, usable] = _ask(model, (X,), asked)
     return asked.labelled(list(filled), rows.layout.targets)
+
+
+def probability_names(model: AnyEstimator) -> list[str]:
+    return [f"probability_{label}" for label in model.fitted_.classes]
+
+
+def _labels_and_chances(model: AnyEstimator, X: Any, asked: Asked) -> pd.DataFrame:
+    classifier = model.fitted_.as_classifier()
+    if asked.levels:
+        raise InputError(
+            "A model of classes gives probabilities. Ask for no interval or quantiles."
+        )
+    chances = model.predict_proba(X) if len(X) else np.empty((0, len(classifier.classes)))
+    answers = pd.DataFrame(chances, columns=probability_names(model))
+    answers.insert(0, target_names(model)[0], model.classes_[chances.argmax(axis=1)], True)
+    return answers
 
 
 def predict_table(
@@ -200,7 +222,7 @@ def predict_and_report(
 
 
 def _reach_notices(model: AnyEstimator, rows: EncodedTable, answered: np.ndarray) -> list[str]:
-    if not answered.any() or not model.fitted_.gives_intervals:
+    if not answered.any() or not (model.fitted_.gives_intervals or model.fitted_.classes):
         return []
     outside = int(rows_out_of_reach(model, rows)[answered].sum())
     return [
@@ -234,3 +256,12 @@ def _ask(model: AnyEstimator, data: tuple[Any, ...], asked: Asked) -> list[np.nd
         with warnings.catch_warnings(action="ignore", category=InputWarning):
             parts += list(model.predict_quantiles(*data, quantiles=levels).swapaxes(0, 1))
     return [np.reshape(part, (len(data[0]), -1)) for part in parts]
+
+
+def unknown_labels(model: AnyEstimator, y: pd.DataFrame) -> list[str]:
+    """A notice, if some rows have a class that the model does not know."""
+    if not model.fitted_.classes:
+        return []
+    unknown = y.iloc[model.fitted_.as_classifier().codes(y) < 0, 0]
+    notice = f"The model does not know the class {listed(unknown.unique(), 3)}"
+    return [f"{notice}, so {counted(len(unknown), 'row')} cannot be scored."] * bool(len(unknown))

@@ -18,6 +18,8 @@ _TITLES = {
 
 def describe_scores(scores: holdout.Scores, steps: int | None = None) -> str:
     """`steps` is the length of the backtest that was asked for."""
+    if scores.of_classes:
+        return _classes(scores.of_classes)
     parts, backtest = [_held_out(scores.each)], scores.backtest
     if backtest is not None and (len(backtest) > 1 or steps):
         outputs = backtest.attrs["outputs"]
@@ -49,6 +51,19 @@ def _held_out(scores: list[holdout.HoldoutScore]) -> str:
     if lost == {"one step"} and scores[-1].mode == "free run":
         verdicts.append("If you will only predict one step ahead, try --horizon 1.")
     return "\n".join([f"Held-out RMSE on {title}:", *in_columns(table), *verdicts])
+
+
+def _classes(scores: holdout.HeldOutClasses) -> str:
+    each = scores.by_model.values()
+    table = [
+        ["", *scores.by_model],
+        ["log loss", *(error_text(score.log_loss) for score in each)],
+        ["accuracy", *(f"{score.accuracy:.1%}" for score in each)],
+    ]
+    if all(score.auc is not None for score in each):
+        table.append(["area under ROC", *(f"{score.auc:.3f}" for score in each)])
+    title = _TITLES[scores.mode].format(counted(scores.rows, "row"))
+    return "\n".join([f"Held-out scores on {title}:", *in_columns(table)])
 
 
 def _backtest(name: str, errors: pd.DataFrame, about: dict) -> str:

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from it2cfnn.experiments.registry.candidates import held_out_score
+from it2cfnn.experiments.registry.candidates import held_out_scores
 from it2cfnn.experiments.tracking.store import stored_runs
 from it2cfnn.series.choice import LagChoice
 from it2cfnn.series.lags import LagPlan
@@ -148,7 +148,7 @@ def test_variants_compete_at_the_horizon_and_not_one_step_ahead(team):
     team.repro(variants=f"{LINE[:-1]}, poor: {POOR}}}")
     errors = {}
     for run_ in stored_runs(team.client, team.name, ""):
-        score = held_out_score(team.client, run_)
+        (score,) = held_out_scores(team.client, [run_])[1]
         errors[run_.data.tags["variant"]] = score.rmse / run_.data.metrics["validation_rmse"]
     # The poor model leans on the lagged load, so its errors grow when it runs on its own outputs.
     assert errors["poor"] > 1.05

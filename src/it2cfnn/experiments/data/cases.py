@@ -75,6 +75,8 @@ class Case:
     is_log: bool = False
     # The levels of a table's text inputs.
     text: dict[str, list[str]] = field(default_factory=dict)
+    # The labels, if the target holds classes. The parts then have each row's position among them.
+    classes: tuple[Any, ...] = ()
 
     @property
     def choice(self) -> LagChoice | None:
@@ -98,8 +100,11 @@ class Case:
         """What the models are fitted on, or scored on."""
         if self.choice is None:
             y = pd.Series(part.actual, name=self.target)
+            y = y.map(dict(enumerate(self.classes))) if self.classes else y
             groups = part.groups if len(part.groups) else None
-            return TableData(self.coding.table(part.inputs), y, None, self.is_log, groups)
+            return TableData(
+                self.coding.table(part.inputs), y, None, self.is_log, groups, bool(self.classes)
+            )
         targets = np.full((len(part.y), 1), np.nan)
         targets[part.rows, 0] = part.actual
         return SeriesData.of(*self.record(part), self.choice, targets)
@@ -184,7 +189,7 @@ def _from_file(path: Path) -> Case:
     plan = about["plan"] and LagPlan(**about["plan"])
     search = about.get("search") and Search(*map(_as_tuple, about["search"]))
     search = search and search._replace(trials=tuple(Trial(*each) for each in search.trials))
-    names = {key: tuple(about.get(key, ())) for key in ("inputs", "calendar")}
+    names = {key: tuple(about.get(key, ())) for key in ("inputs", "calendar", "classes")}
     return Case(**about | names | {"plan": plan, "search": search})
 
 

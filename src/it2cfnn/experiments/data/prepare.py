@@ -8,6 +8,7 @@ import numpy as np
 
 from it2cfnn.arrays import Array, Indices
 from it2cfnn.errors import InputError
+from it2cfnn.evaluation.folds import stratified_order
 from it2cfnn.experiments.data.cases import Case, Part
 from it2cfnn.experiments.data.floor import noise_floor
 from it2cfnn.experiments.data.origins import fetch
@@ -53,6 +54,8 @@ def prepare_cases(name: str, benchmark: Benchmark) -> list[Case]:
 def _prepare(
     benchmark: str, name: str, seed: int, source: Source, protocol: Protocol, choices: Choices
 ) -> Case:
+    if source.classes and protocol.train_noise:
+        raise InputError("The target holds classes, to which no noise can be added. Remove it.")
     train_rows, test_rows = _split(protocol, source)
     train_noise = protocol.train_noise * _unit_noise(source, seed, TRAIN_STREAM)
     test_noise = protocol.test_noise * _unit_noise(source, seed, TEST_STREAM)
@@ -84,6 +87,7 @@ def _prepare(
         search=choice.search if choice else None,
         is_log=source.is_log,
         text=source.text,
+        classes=source.classes,
     )
     is_mackey_glass = benchmark == "mackey_glass" and source.layout is None
     if is_mackey_glass and plan and not plan.transform and protocol.test_noise:
@@ -147,6 +151,8 @@ def _split(protocol: Protocol, source: Source) -> tuple[Indices, Indices]:
     # Tables are often saved sorted. One shuffle for all seeds keeps test rows out of every fit.
     is_ordered = protocol.lags or source.is_log
     order = rows if is_ordered else np.random.default_rng(0).permutation(length)
+    if source.classes and not is_ordered:
+        order = stratified_order(source.y)
     return np.sort(order[:count]), np.sort(order[count:])
 
 

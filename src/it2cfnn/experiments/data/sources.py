@@ -22,6 +22,7 @@ from it2cfnn.experiments.data.coding import coded
 from it2cfnn.experiments.data.origins import locate_own_file
 from it2cfnn.experiments.params import Benchmark, ReadOptions
 from it2cfnn.experiments.paths import RAW
+from it2cfnn.text import listed
 
 MACKEY_GLASS_LENGTH = 1124
 XZ_MAGIC = b"\xfd7zXZ"
@@ -54,6 +55,8 @@ class Source:
     text: dict[str, list[str]] = field(default_factory=dict)
     # The number of each row's group, if a table has groups.
     groups: Indices | None = None
+    # The labels, if the target holds classes. `y` then has each row's position among them.
+    classes: tuple[Any, ...] = ()
 
     def dates(self, window: slice) -> pd.DatetimeIndex | None:
         return None if self.times is None else zoned_dates(self.times[window], self.layout)
@@ -97,7 +100,8 @@ def read_own_table(name: str, benchmark: Benchmark) -> tuple[pd.DataFrame, list[
 
 
 def _own_file(name: str, benchmark: Benchmark) -> Source:
-    from it2cfnn.tables.frames import prepare
+    from it2cfnn.tables.columns import check_classes
+    from it2cfnn.tables.frames import has_labels, prepare
     from it2cfnn.tables.times.resampling import USUAL_FILL
 
     series = benchmark.protocol(benchmark.main_case).lags is not None
@@ -116,7 +120,13 @@ def _own_file(name: str, benchmark: Benchmark) -> Source:
             fill=fill,
             as_numbers=False,
             groups=benchmark.groups,
+            classify=benchmark.classify or has_labels(table, [target]),
         )
+        y, classes = prepared.y.iloc[:, 0], tuple[Any, ...]()
+        if prepared.layout.classify:
+            y, labels = pd.factorize(y, sort=True)
+            check_classes(list(classes := tuple(labels)), len(y))
+            prepared.notices.append(f"The target holds {len(classes)} classes: {listed(classes)}.")
     except InputError as error:
         raise InputError(f"{name}: {_with_keys(str(error), name)}") from error
     for notice in [*doubts, *prepared.notices]:
@@ -126,7 +136,7 @@ def _own_file(name: str, benchmark: Benchmark) -> Source:
     X = prepared.y.iloc[:, :0] if prepared.X is None else prepared.X
     numbers, text = coded(X, prepared.layout.text)
     return Source(
-        prepared.y.to_numpy(dtype=float)[:, 0],
+        np.asarray(y, dtype=float),
         numbers,
         target=prepared.y.columns[0],
         inputs=tuple(X.columns),
@@ -137,6 +147,7 @@ def _own_file(name: str, benchmark: Benchmark) -> Source:
         is_log=prepared.in_time_order and not series,
         text=text,
         groups=None if prepared.groups is None else group_numbers(prepared.groups, len(X)),
+        classes=classes,
     )
 
 

@@ -13,6 +13,7 @@ from it2cfnn.experiments.registry.decisions import AGAINST, HELD, PINNED, PROMOT
 from it2cfnn.experiments.tracking.provenance import is_old_checkout
 from it2cfnn.experiments.tracking.runs import (
     HELD_OUT,
+    HELD_OUT_DEVIANCE,
     THROWAWAY,
     WantedRun,
     has_model,
@@ -20,6 +21,7 @@ from it2cfnn.experiments.tracking.runs import (
     local_folder,
 )
 from it2cfnn.experiments.tracking.store import ABSENT, stored_runs, tolerating
+from it2cfnn.links import DEVIANCE, LOG_LOSS, RMSE, Measure, shared_measure
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
@@ -107,7 +109,9 @@ def _has_settings(run: "Run", wanted: WantedRun) -> bool:
     fixed = (k for k in given if k not in (*_VARY_WITH_SEED, "split") and "chosen_" not in k)
     source = wanted.tags.get("source_key")
     return run.data.tags.get("source_key") == source and all(
-        run.data.params.get(key) == str(given[key]) for key in fixed
+        # A run of an earlier release lacks the settings that have come since, which default to None.
+        run.data.params.get(key, "None") == str(given[key])
+        for key in fixed
     )
 
 
@@ -121,7 +125,7 @@ def _best_run(
         r for r in runs if THROWAWAY not in r.data.tags and r.data.tags["variant"] in variants
     ]
     whole = [run for run in rivals if is_whole(client, run)]
-    shared = on_shared_rows([held_out_score(client, run) for run in whole])
+    shared = on_shared_rows(held_out_scores(client, whole)[1]) if whole else []
     scores = {run.info.run_id: score for run, score in zip(whole, shared, strict=True)}
 
     def rank(run: "Run") -> tuple[float, bool, str]:
@@ -147,13 +151,25 @@ def _by_settings(runs: list["Run"], seeds: set[str]) -> list[list["Run"]]:
     return [list(group.values()) for group in groups.values() if len(group) == len(seeds)]
 
 
-def held_out_score(client: "MlflowClient", run: "Run") -> Score:
+def held_out_scores(client: "MlflowClient", runs: list["Run"]) -> tuple[Measure, list[Score]]:
+    """In the measure that they share."""
+    measure = shared_measure(*map(_measure_of, runs))
+    file = HELD_OUT_DEVIANCE if measure is DEVIANCE else HELD_OUT
+    return measure, [_stored_score(client, run, file) for run in runs]
+
+
+def _measure_of(run: "Run") -> Measure:
+    own = (each for each in (LOG_LOSS, DEVIANCE) if each.key("test_rmse") in run.data.metrics)
+    return next(own, RMSE)
+
+
+def _stored_score(client: "MlflowClient", run: "Run", file: str) -> Score:
     with TemporaryDirectory() as folder:
         found = (
             local_folder(run)
-            or Path(client.download_artifacts(run.info.run_id, HELD_OUT, folder)).parent
+            or Path(client.download_artifacts(run.info.run_id, file, folder)).parent
         )
-        return Score.from_plain(read_json(found / HELD_OUT))
+        return Score.from_plain(read_json(found / file))
 
 
 def _champion_run(client: "MlflowClient", standing: Standing) -> "Run | None":

@@ -2,8 +2,10 @@
 
 from typing import TYPE_CHECKING, NamedTuple
 
+from it2cfnn.evaluation.judge import Score
 from it2cfnn.experiments.registry.aliases import DECISION
 from it2cfnn.experiments.tracking.store import LONGEST_TAG
+from it2cfnn.links import MEASURES, Measure
 from it2cfnn.text import as_markdown_code
 
 if TYPE_CHECKING:
@@ -13,17 +15,30 @@ if TYPE_CHECKING:
 PROMOTED, HELD, PINNED = "promoted", "held back", "champion is pinned"
 # The tags with the whole explanation, and with the version that was champion then.
 REASON, AGAINST = "reason", "against_version"
+_ERROR_TAGS, _ROWS_TAG = ("champion_rmse", "challenger_rmse"), "compared_on"
 
 
 class Comparison(NamedTuple):
-    champion_rmse: float
-    challenger_rmse: float
+    champion: float
+    challenger: float
     compared_on: str
+    measure: Measure
+
+    @classmethod
+    def of(cls, scores: list[Score], compared_on: str, measure: Measure) -> "Comparison":
+        """The champion's score comes first."""
+        champion, challenger = (measure.from_rms(each.rmse) for each in scores)
+        return cls(champion, challenger, compared_on, measure)
+
+    @property
+    def tags(self) -> dict[str, str]:
+        errors = zip(_ERROR_TAGS, (self.champion, self.challenger), strict=True)
+        return {self.measure.key(k): f"{v:.6g}" for k, v in errors} | {_ROWS_TAG: self.compared_on}
 
     def __str__(self) -> str:
         return (
-            f"RMSE {self.challenger_rmse:.4g} against the champion's {self.champion_rmse:.4g}, "
-            f"on {self.compared_on}."
+            f"{self.measure.title} {self.challenger:.4g} against the champion's "
+            f"{self.champion:.4g}, on {self.compared_on}."
         )
 
 
@@ -45,12 +60,12 @@ def store_decision(
     against: str | None,
 ) -> None:
     """The outcome goes last, so that a decision that was cut off is made again."""
-    facts = decision.comparison._asdict() if decision.comparison else {}
-    tags = {key: f"{v:.6g}" if isinstance(v, float) else v for key, v in facts.items()}
+    tags = decision.comparison.tags if decision.comparison else {}
     tags |= {REASON: str(decision), AGAINST: against or "none", DECISION: outcome}
     description = as_markdown_code(f"{outcome.capitalize()}. {decision}")
     client.update_model_version(version.name, version.version, description[:LONGEST_TAG])
-    for key in set(Comparison._fields) & set(version.tags) - set(tags):
+    compared = {_ROWS_TAG, *(each.key(k) for each in MEASURES.values() for k in _ERROR_TAGS)}
+    for key in compared & set(version.tags) - set(tags):
         client.delete_model_version_tag(version.name, version.version, key)
     for key, value in tags.items():
         client.set_model_version_tag(version.name, version.version, key, value[:LONGEST_TAG])

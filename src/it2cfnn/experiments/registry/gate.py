@@ -14,8 +14,9 @@ import pandas as pd
 from it2cfnn.errors import InputError
 from it2cfnn.estimators.base import AnyEstimator
 from it2cfnn.evaluation.folds import time_blocks
-from it2cfnn.evaluation.judge import Score, spread_of
+from it2cfnn.evaluation.judge import Score, spread_of, spread_under_link
 from it2cfnn.experiments.registry.decisions import Comparison, Decision
+from it2cfnn.links import RMSE, shared_measure
 from it2cfnn.text import counted
 from it2cfnn.workflows.monitoring.alarms import Alarm
 from it2cfnn.workflows.monitoring.logs import Log, read_log
@@ -47,7 +48,8 @@ class Gate:
         is_log: bool,
     ) -> "Gate":
         theirs, ours = read_log(champion, table), read_log(challenger, table)
-        if theirs.rows.layout.targets != ours.rows.layout.targets or len(theirs.y) != len(ours.y):
+        targets = [(log.rows.layout.targets, log.rows.layout.classify) for log in (theirs, ours)]
+        if targets[0] != targets[1] or len(theirs.y) != len(ours.y):
             raise InputError("It has another target, or reads the rows in another way.")
         return cls(table, theirs, ours, ours.steps(horizon), is_log)
 
@@ -170,15 +172,18 @@ class Gate:
 
     def _compared(self, judged: np.ndarray, *logs: Log) -> tuple[Comparison, list[Score]]:
         """The champion's log comes first, and the challenger's second."""
-        errors = np.array([log.errors(judged, self.steps).model for log in logs])
+        measure = shared_measure(*(log.model.fitted_.link.measure for log in logs))
+        errors = np.array([log.judged_errors(judged, self.steps, measure) for log in logs])
         rows, log = np.flatnonzero(~np.isnan(errors).any(axis=(0, 2))), self.champion
         if not len(rows):
             raise InputError("None of the newest rows can be predicted by both.")
         blocks, spread = time_blocks(len(rows)), spread_of(log.y[log.measured])
+        if measure is not RMSE:
+            spread = spread_under_link(errors[0, rows])
         scores = [Score.of(each[rows], blocks, spread) for each in errors]
         where = f"{counted(len(rows), 'row')} ({log.span(rows[0], rows[-1])})"
         ahead = f", up to {counted(self.steps, 'step')} ahead" * log.is_series
-        return Comparison(scores[0].rmse, scores[1].rmse, where + ahead), scores
+        return Comparison.of(scores, where + ahead, measure), scores
 
 
 def _leads_clearly(champion: Score, challenger: Score) -> bool:

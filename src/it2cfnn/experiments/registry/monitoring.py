@@ -33,7 +33,7 @@ def log_watch(address: str, file: str, watch: Watch) -> str:
         client, stamp = existing_store(), int(1000 * time.time())
         title = watch.log.span(rows[0], rows[-1])
         run_id = client.create_run(
-            experiment_id(client, experiment), stamp, tags, title
+            experiment_id(client, experiment, watch.errors.measure.name), stamp, tags, title
         ).info.run_id
         log_metrics(client, run_id, {"alarms": len(watch.alarms)})
         for output in range(len(targets) if len(watch.scored) else 0):

@@ -25,7 +25,7 @@ from it2cfnn.experiments.registry.aliases import (
     move_champion,
     recorded_standing,
 )
-from it2cfnn.experiments.registry.candidates import CandidateRun, held_out_score
+from it2cfnn.experiments.registry.candidates import CandidateRun, held_out_scores
 from it2cfnn.experiments.registry.decisions import (
     HELD,
     PINNED,
@@ -41,6 +41,7 @@ from it2cfnn.experiments.tracking.models import save_mlflow_model
 from it2cfnn.experiments.tracking.provenance import is_old_checkout
 from it2cfnn.experiments.tracking.runs import MODEL, REFIT, RENEWED, has_model
 from it2cfnn.experiments.tracking.store import TAKEN, tolerating
+from it2cfnn.links import MEASURES
 from it2cfnn.workflows.monitoring.logs import read_log
 
 if TYPE_CHECKING:
@@ -48,7 +49,8 @@ if TYPE_CHECKING:
     from mlflow.entities.model_registry import ModelVersion
 
 # Of the run, for its version. The figures are those of the fit that had rows held out.
-_SHOWN_TAGS, _SHOWN_METRICS = ("case", "variant", "seed"), ("test_rmse", "validation_rmse")
+_SHOWN_TAGS = ("case", "variant", "seed")
+_SHOWN_METRICS = [f"{rows}_{name}" for name in MEASURES for rows in ("test", "validation")]
 # Of a renewed champion: the version whose run has its lags, settings and figures.
 _ORIGIN = "settings_of_version"
 _NOISE = ("train_noise", "test_noise")
@@ -99,8 +101,8 @@ class Promotion:
         except InputError as error:
             return Decision(True, f"The champion cannot be loaded. {error}")
         if holder and holder.data.tags.get("case_key") == run.data.tags["case_key"]:
-            theirs, ours = (held_out_score(self.client, each).rmse for each in (holder, run))
-            comparison = Comparison(theirs, ours, "the held-out training rows")
+            measure, scores = held_out_scores(self.client, [holder, run])
+            comparison = Comparison.of(scores, "the held-out training rows", measure)
             if self.candidate.retires:
                 return Decision(True, "The champion's variant has left params.yaml.", comparison)
             return Decision(True, "The judge prefers it to the champion.", comparison)

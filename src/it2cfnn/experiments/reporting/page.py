@@ -11,9 +11,19 @@ from it2cfnn.experiments.reporting import page_figures as draw
 from it2cfnn.experiments.reporting.page_noise import mackey_glass_pictures, synthetic_pictures
 from it2cfnn.experiments.reporting.published import PUBLISHED
 from it2cfnn.experiments.reporting.report import LEGEND, section_for
-from it2cfnn.experiments.results import Metrics, Result, medians, model_path, read_results
+from it2cfnn.experiments.results import (
+    Metrics,
+    Result,
+    main_error,
+    main_measure,
+    medians,
+    model_path,
+    read_results,
+)
 from it2cfnn.explain.formatting import number, percent
 from it2cfnn.explain.html import page_style, render
+from it2cfnn.explain.pictures import class_pictures
+from it2cfnn.links import LOG_LOSS
 
 _TEMPLATE = Path(__file__).with_name("templates") / "benchmarks.html"
 
@@ -35,18 +45,22 @@ def _section(name: str, benchmark: Benchmark, results: list[Result]) -> dict[str
     variant = _shown_variant(benchmark)
     first = [result for result in results if result.seed == benchmark.seeds[0]]
     main = [r for r in first if (r.case, r.variant) == (benchmark.main_case, variant)]
-    pictures = [draw.prediction(result) for result in main]
+    model = load(model_path(name, main[0].fit)) if main else None
+    has_classes = main_measure(results[0].metrics) is LOG_LOSS
+    pictures = [draw.prediction(result) for result in main if not has_classes]
+    if model and has_classes:
+        pictures = class_pictures(model.fitted_, ())
     if name == "synthetic" and not benchmark.file:
         pictures += synthetic_pictures(benchmark, first, read_cases(name))
     if name == "mackey_glass" and not benchmark.file:
         pictures += mackey_glass_pictures(benchmark, results, variant)
-    caption = f"Size and 90% intervals (case {benchmark.main_case})"
+    caption = f"Size{'' if has_classes else ' and 90% intervals'} (case {benchmark.main_case})"
     sizes = _size_rows(medians(results).get(benchmark.main_case, {}))
     return section | {
         "tables": report.tables | {caption: sizes},
         "pictures": pictures,
         "variant": variant,
-        "summary": load(model_path(name, main[0].fit)).summary() if main else None,
+        "summary": model.summary() if model else None,
     }
 
 
@@ -63,6 +77,7 @@ def _size_rows(scores: dict[str, Metrics]) -> list[list[str]]:
         "coverage": ("interval_coverage", percent),
         "mean width": ("interval_width", number),
     }
+    columns = {k: v for k, v in columns.items() if any(v[0] in each for each in scores.values())}
     rows = [["variant", *columns]]
     for variant, metrics in scores.items():
         cells = [(metrics.get(key), written) for key, written in columns.values()]
@@ -76,14 +91,17 @@ def _sizes(name: str, benchmark: Benchmark, results: list[Result]) -> draw.SizeP
     if not scores:
         return None
     first = next(iter(scores.values()))
+    measure = main_measure(first)
     references = {
-        "linear": first.get("linear_rmse"),
-        "no change": first.get("no_change_rmse"),
+        "linear": first.get(measure.key("linear_rmse")),
+        "no change": first.get(measure.key("no_change_rmse")),
         "published": None if benchmark.file else PUBLISHED.get(name, {}).get(case),
     }
     points = {
         variant: (size, error)
         for variant, metrics in scores.items()
-        if (size := metrics["n_parameters"]) and (error := metrics["test_rmse"]) is not None
+        if (size := metrics["n_parameters"]) and (error := main_error(metrics)) is not None
     }
-    return draw.SizePanel(f"{name}: {case}", points, {k: v for k, v in references.items() if v})
+    return draw.SizePanel(
+        f"{name}: {case}", points, {k: v for k, v in references.items() if v}, measure.label
+    )

@@ -22,8 +22,9 @@ _DASHES = {"linear": "--", "no change": ":", "published": "-"}
 
 class SizePanel(NamedTuple):
     title: str
-    points: dict[str, tuple[float, float]]  # parameters and test RMSE, by variant
+    points: dict[str, tuple[float, float]]  # parameters and test error, by variant
     references: dict[str, float]
+    measure: str
 
 
 def grid(
@@ -52,8 +53,10 @@ def error_against_size(panels: list[SizePanel]) -> Picture:
         keys |= _draw_sizes(style.prepared(ax), panel, variants)
     for ax in axes.flat[len(panels) :]:
         ax.remove()
-    for ax in axes[:, 0]:
-        ax.set_ylabel("test RMSE")
+    is_mixed = len({panel.measure for panel in panels}) > 1
+    for i, (ax, panel) in enumerate(zip(axes.flat, panels, strict=False)):
+        if is_mixed or not i % 4:
+            ax.set_ylabel(f"test {panel.measure}")
     names = [name for name in (*variants, *(f"{n} " for n in _DASHES)) if name in keys]
     place: dict[str, Any] = {"loc": "upper center", "ncols": 9, "frameon": False}
     figure.legend([keys[name] for name in names], names, **place)

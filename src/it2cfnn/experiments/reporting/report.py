@@ -7,14 +7,15 @@ from statistics import median
 
 from it2cfnn.experiments.params import Benchmark
 from it2cfnn.experiments.reporting.published import PUBLISHED, PUBLISHED_FREE_RUN
-from it2cfnn.experiments.results import Metrics, Result, medians
+from it2cfnn.experiments.results import Metrics, Result, main_error, medians
 
 ScoresByCase = dict[str, dict[str, Metrics]]
 ReportCells = dict[str, dict[str, float | None]]
 
 WIDTH = 96
 LEGEND = (
-    "Each figure is a test RMSE, and the median over the case's seeds. `published` is the "
+    "Each figure is the median over the case's seeds, and a test RMSE unless its caption names "
+    "another measure. `published` is the "
     "paper's figure, or for a plant the best that we know of. `no change` repeats the latest lag, "
     "`linear` is least squares on the same inputs, and `floor` is the lowest error that any "
     "predictor can expect from the noisy lags."
@@ -24,6 +25,7 @@ SPREAD = "Spread over the seeds"
 FREE_RUN = "Free run: all test rows simulated on the model's own outputs"
 ONLINE = "Online, a different protocol: each test row is predicted, then learned from"
 _REFERENCES = {"no change": "no_change_rmse", "linear": "linear_rmse", "floor": "floor_rmse"}
+_CLASS_REFERENCES = {"class shares": "no_change_log_loss", "logistic": "linear_log_loss"}
 
 
 @dataclass(frozen=True)
@@ -44,6 +46,9 @@ def section_for(name: str, benchmark: Benchmark, results: list[Result]) -> Repor
         "One step ahead" if series else ONE_STEP: _cells(frozen, published, _REFERENCES),
         FREE_RUN: _cells(frozen, simulated, {"linear": "linear_free_run_rmse"}, "free_run_rmse"),
         ONLINE: _online_cells(online, published),
+        "Log loss on the test rows": _cells(frozen, {}, _CLASS_REFERENCES, "test_log_loss"),
+        "Accuracy on the test rows": _cells(frozen, {}, {}, "test_accuracy"),
+        "Poisson deviance on the test rows": _cells(frozen, {}, {}, "test_deviance"),
     }
     shown = {caption: _rows(cells) for caption, cells in tables.items() if any(cells.values())}
     if spread := _spread_rows(results):
@@ -55,7 +60,7 @@ def _spread_rows(results: list[Result]) -> list[list[str]]:
     """The test errors of each case and variant that has several seeds."""
     errors = defaultdict(list)
     for result in results:
-        errors[result.case, result.variant].append(result.metrics["test_rmse"] or 0.0)
+        errors[result.case, result.variant].append(main_error(result.metrics) or 0.0)
     rows = [
         [
             f"{case}, {variant}",

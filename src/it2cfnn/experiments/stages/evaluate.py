@@ -15,7 +15,19 @@ from it2cfnn.files import write_whole
 
 MOST_PLOTTED_ROWS = 1000
 # What DVC shows. MLflow has every metric.
-HEADLINE = ("test_rmse", "validation_rmse", "free_run_rmse", "interval_coverage", "interval_width")
+HEADLINE = (
+    "test_rmse",
+    "validation_rmse",
+    "free_run_rmse",
+    "interval_coverage",
+    "interval_width",
+    "test_log_loss",
+    "validation_log_loss",
+    "test_accuracy",
+    "test_auc",
+    "test_deviance",
+    "validation_deviance",
+)
 
 
 def run(name: str) -> None:

@@ -26,6 +26,7 @@ from it2cfnn.experiments.sweeps.study import Study
 from it2cfnn.experiments.sweeps.trials import Finished, ranked
 from it2cfnn.experiments.sweeps.workers import Processes, ThisProcess, Workers
 from it2cfnn.experiments.tracking.store import open_store, store_errors, without_password
+from it2cfnn.experiments.variants import variants_for
 from it2cfnn.text import suggestion
 
 if TYPE_CHECKING:
@@ -97,9 +98,10 @@ def _plan(params: Params, request: Request) -> list[Sweep]:
             print(f"warning: {name} is skipped: no variant {request.variant}.", file=sys.stderr)
         elif not (every and fetch(name, benchmark).skipped):
             case = load_case(name, benchmark, benchmark.main_case, benchmark.seeds[0])
-            sweeps.append(
-                plan_sweep(case, request.variant, variant, params.sweep_ranges(name), size)
-            )
+            variants = variants_for(benchmark.variants, bool(case.classes))
+            # Classes have no variant of the paper's, so their usual one stands in for it.
+            own = request.variant if request.variant in variants else next(iter(variants))
+            sweeps.append(plan_sweep(case, own, variants[own], params.sweep_ranges(name), size))
     if not sweeps:
         raise InputError("No benchmark has data to sweep. Follow the remedies above.")
     return sweeps

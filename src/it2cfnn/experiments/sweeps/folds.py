@@ -13,6 +13,7 @@ from it2cfnn.experiments.data.cases import Case
 from it2cfnn.experiments.online import with_best_forgetting
 from it2cfnn.experiments.params import Variant
 from it2cfnn.experiments.variants import build_estimator
+from it2cfnn.links import MEASURES, RMSE
 from it2cfnn.model.history import HistoryRow
 from it2cfnn.series.choice import USUAL_HORIZON, LagChoice
 
@@ -52,11 +53,12 @@ class FoldJob:
     fold: FoldRows
     variant: Variant
     seed: int
+    measure: str = RMSE.name
 
 
 @dataclass(frozen=True)
 class FoldScore:
-    rmse: float
+    rmse: float  # or the log loss or deviance, if that is the sweep's measure
     n_parameters: int
     stop_reason: str
     history: list[HistoryRow]
@@ -104,14 +106,18 @@ def fit_fold(job: FoldJob) -> AnyEstimator:
 
 def _fit_and_score(job: FoldJob) -> FoldScore:
     estimator, scored = fit_fold(job), job.fold.scored
-    model = estimator.fitted_
+    model, measure = estimator.fitted_, MEASURES[job.measure]
     if job.variant.online:
         predicted = predict_then_update(estimator, scored, checked_settings(estimator).forgetting)
         errors = scored.levels(model, predicted[0]) - scored.actual
     else:
-        errors = scored.errors(model, job.fold.steps(job.variant))
-    (record,), size = model.records, model.size
+        errors = scored.errors(model, job.fold.steps(job.variant), measure)
+    record, size = model.records[0], model.size
     # Not in the case's error unit, which may be the range of the test rows too.
     return FoldScore(
-        rms(errors), size["n_parameters"], record.stop_reason, record.history, size.get("n_terms")
+        measure.from_rms(rms(errors)),
+        size["n_parameters"],
+        record.stop_reason,
+        record.history,
+        size.get("n_terms"),
     )

@@ -13,6 +13,7 @@ from it2cfnn.experiments.params import SweepRanges, Variant
 from it2cfnn.experiments.sweeps.folds import FoldJob, FoldRows, cut_folds
 from it2cfnn.experiments.sweeps.space import Axis, TrialSettings, search_space
 from it2cfnn.experiments.variants import forgetting_factors, settings_of, trained_horizon
+from it2cfnn.links import DEVIANCE, LOG_LOSS, RMSE, Measure
 from it2cfnn.settings.regressor import Settings
 
 
@@ -35,6 +36,7 @@ class Sweep:
     fixed: TrialSettings
     # Trials can be compared with each other only while all of this stays the same.
     identity: dict[str, Any]
+    measure: Measure = RMSE
 
     @property
     def pareto(self) -> bool:
@@ -55,6 +57,8 @@ class Sweep:
 
     @property
     def units(self) -> str:
+        if self.measure is not RMSE:
+            return f"the mean {self.measure.label} of {self.target}"
         steps = self.folds[0].steps(self.variant)
         own = f"up to {steps:,} steps ahead, " * (steps > 1) + f"in the units of {self.target}"
         if self.report_unit == 1:
@@ -74,8 +78,8 @@ class Sweep:
         """A `seed` asks for another start than the trials have."""
         variant, rows = self.variant.with_settings(**settings), self.folds[fold]
         if seed is None:
-            return FoldJob(rows, variant, self.seed)
-        return FoldJob(rows.thinned(variant, seed), variant, seed)
+            return FoldJob(rows, variant, self.seed, self.measure.name)
+        return FoldJob(rows.thinned(variant, seed), variant, seed, self.measure.name)
 
 
 def plan_sweep(
@@ -83,8 +87,9 @@ def plan_sweep(
 ) -> Sweep:
     settings, searched = settings_of(variant, case.seed), ranges.searched
     if unknown := [name for name in searched if name not in settings]:
+        kind = "classes" if case.classes else "states"
         raise InputError(
-            f"sweep.{unknown[0]} is no setting of {variant_name}, which has states. Remove it, or "
+            f"sweep.{unknown[0]} is no setting of {variant_name}, which has {kind}. Remove it, or "
             "name another variant with --variant."
         )
     if variant.states and size == "terms":
@@ -123,4 +128,5 @@ def plan_sweep(
         current={name: settings[name] for name in searched},
         fixed=fixed,
         identity=identity,
+        measure=LOG_LOSS if case.classes else DEVIANCE if fixed.get("loss") == "poisson" else RMSE,
     )

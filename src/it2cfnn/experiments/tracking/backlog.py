@@ -22,12 +22,19 @@ from it2cfnn.experiments.data import pins
 from it2cfnn.experiments.parallel import on_all_cores
 from it2cfnn.experiments.params import Benchmark
 from it2cfnn.experiments.paths import write_json
-from it2cfnn.experiments.results import Result, model_path
+from it2cfnn.experiments.results import Result, main_measure, model_path
 from it2cfnn.experiments.tracking.figures import draw_figures
 from it2cfnn.experiments.tracking.metrics import log_curves, log_history, log_metrics, log_params
 from it2cfnn.experiments.tracking.models import save_mlflow_model
 from it2cfnn.experiments.tracking.provenance import code_tags
-from it2cfnn.experiments.tracking.runs import HELD_OUT, MODEL, Backlog, WantedRun, local_folder
+from it2cfnn.experiments.tracking.runs import (
+    HELD_OUT,
+    HELD_OUT_DEVIANCE,
+    MODEL,
+    Backlog,
+    WantedRun,
+    local_folder,
+)
 from it2cfnn.experiments.tracking.store import ARTIFACT_ROOT, LONGEST_TAG, experiment_id
 from it2cfnn.files import write_whole
 from it2cfnn.tables.csv_output import as_csv
@@ -90,7 +97,10 @@ def _write_artifacts(job: tuple[Result, Path]) -> Path:
     write_whole(folder / RULES, f"{model.summary()}\n")
     if result.series and len(model.search_):
         write_whole(folder / CANDIDATES, as_csv(model.search_))
-    write_json(folder / HELD_OUT, result.account()["held_out"])
+    account = result.account()
+    write_json(folder / HELD_OUT, account["held_out"])
+    if "held_out_deviance" in account:
+        write_json(folder / HELD_OUT_DEVIANCE, account["held_out_deviance"])
     save_mlflow_model(folder / MODEL, model_file, model, result.columns)
     return folder
 
@@ -110,7 +120,12 @@ def _log_run(
     if run is None:
         tags = wanted.tags | code | _outcome_tags(result, account, folder)
         start = int(1000 * time.time()) - duration
-        run = client.create_run(experiment_id(client, result.benchmark), start, tags, result.name)
+        run = client.create_run(
+            experiment_id(client, result.benchmark, main_measure(result.metrics).name),
+            start,
+            tags,
+            result.name,
+        )
     run_id, start = run.info.run_id, run.info.start_time
     log_params(client, run_id, wanted.protocol | account["settings"] | {"seed": result.seed})
     log_metrics(client, run_id, result.metrics | {"fit_seconds": seconds}, start)

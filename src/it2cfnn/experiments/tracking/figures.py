@@ -13,20 +13,26 @@ from it2cfnn.arrays import Array
 from it2cfnn.estimators.base import AnyEstimator
 from it2cfnn.experiments.data.cases import read_case
 from it2cfnn.experiments.results import COVERAGE, Result
+from it2cfnn.experiments.scoring import scores_on_test_rows
 from it2cfnn.explain.figures import plant, style
+from it2cfnn.explain.figures.classes import draw_calibration, draw_confusion
 from it2cfnn.explain.figures.predictions import draw_band, draw_forecast, plot_backtest
 from it2cfnn.explain.figures.solver import plot_solver
 from it2cfnn.explain.figures.state_rules import rules_figure
+from it2cfnn.model.classes import ClassModel
 from it2cfnn.model.dynamic import DynamicModel
 
 
 def draw_figures(result: Result, model: AnyEstimator, folder: Path) -> None:
     folder.mkdir(parents=True)
     columns, target = result.predictions(), style.label(result.target)
-    with _axes(result, folder / "prediction.png") as ax:
-        (_series if result.series else _scatter)(ax, columns, target)
-    with _axes(result, folder / "residuals.png") as ax:
-        _residuals(ax, columns, target, result.series)
+    if model.fitted_.classes:
+        _draw_classes(result, model.fitted_.as_classifier(), folder)
+    else:
+        with _axes(result, folder / "prediction.png") as ax:
+            (_series if result.series else _scatter)(ax, columns, target)
+        with _axes(result, folder / "residuals.png") as ax:
+            _residuals(ax, columns, target, result.series)
     with _axes(result, folder / "training.png") as ax:
         plot_solver(model, ax=ax)
     if result.series:
@@ -38,6 +44,15 @@ def draw_figures(result: Result, model: AnyEstimator, folder: Path) -> None:
             plot_backtest(errors, ax=ax)
         with _axes(result, folder / "forecast.png") as ax:
             _forecast(ax, np.array(ahead["forecast"]), ahead["measured"], target)
+
+
+def _draw_classes(result: Result, model: ClassModel, folder: Path) -> None:
+    scores = scores_on_test_rows(read_case(result.benchmark, result.case, result.seed), model)
+    for name, draw in {"calibration": draw_calibration, "confusion": draw_confusion}.items():
+        figure = Figure(figsize=(5.5, 5), layout="constrained")
+        figure.suptitle(f"{result.benchmark}, {result.case}: {result.variant}, on the test rows")
+        draw(style.prepared(figure.subplots()), model, scores)
+        _save(figure, folder / f"{name}.png")
 
 
 def _draw_plant(result: Result, model: DynamicModel, folder: Path) -> None:

@@ -15,7 +15,7 @@ from it2cfnn.errors import InputError
 from it2cfnn.estimators.base import AnyEstimator, layout_of
 from it2cfnn.experiments.fingerprints import PACKAGE
 from it2cfnn.model.base import is_ours
-from it2cfnn.workflows.predictions import target_names
+from it2cfnn.workflows.predictions import probability_names, target_names
 
 LOADER = "it2cfnn_loader"
 # The package's own code travels with the model, zipped. Its name is left out: no index has it.
@@ -30,6 +30,7 @@ LIBRARIES = (
     "scikit-learn",
     "scipy",
 )
+_LABEL_TYPES = {bool: "boolean", int: "long", float: "double", str: "string"}
 
 
 def log_model(model: AnyEstimator, name: str) -> Any:
@@ -37,7 +38,7 @@ def log_model(model: AnyEstimator, name: str) -> Any:
 
     Parameters
     ----------
-    model : IT2CFNNRegressor, NARX or StateSpace
+    model : IT2CFNNRegressor, IT2CFNNClassifier, NARX or StateSpace
         A fitted model.
     name : str
         Its name within the run.
@@ -94,7 +95,10 @@ def _flavor(model_file: Path, model: AnyEstimator, columns: list[str]) -> Iterat
 
     # A column of type double would refuse integers, so the model checks the values itself.
     inputs = Schema([ColSpec(AnyType(), name) for name in columns]) if columns else None
-    outputs = Schema([ColSpec("double", name) for name in target_names(model)])
+    labels = model.fitted_.classes
+    kind = _LABEL_TYPES[type(labels[0])] if labels else "double"
+    answers = [ColSpec(kind, name) for name in target_names(model)]
+    outputs = Schema([*answers, *(ColSpec("double", name) for name in probability_names(model))])
     params = ParamSchema(
         [ParamSpec("coverage", "double", 0.0), ParamSpec("quantiles", "double", [], (-1,))]
     )

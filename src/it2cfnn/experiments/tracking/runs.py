@@ -27,7 +27,7 @@ _MOST_LATER = 40
 # Validation errors of an earlier definition cannot be compared with today's.
 _VALIDATION = "the same folds for all, by row"
 # Among a run's files: its errors on the held-out rows, by which the champion is chosen.
-HELD_OUT = "held_out_errors.json"
+HELD_OUT, HELD_OUT_DEVIANCE = "held_out_errors.json", "held_out_deviance.json"
 # Its folders with the model that was scored, and with what is registered: that model fitted on all
 # rows, or else the champion fitted on them.
 MODEL, REFIT, RENEWED = "model", "refit", "renewed"

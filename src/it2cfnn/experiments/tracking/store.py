@@ -169,9 +169,14 @@ def tolerating(*codes: str) -> Iterator[None]:
             raise
 
 
-def experiment_id(client: "MlflowClient", benchmark: str) -> str:
-    """The benchmark's experiment, created or restored if need be, by us or by a colleague."""
-    experiment, tags = client.get_experiment_by_name(benchmark), _experiment_tags(benchmark)
+def experiment_id(client: "MlflowClient", benchmark: str, measure: str | None = None) -> str:
+    """The benchmark's experiment, created or restored if need be, by us or by a colleague.
+
+    Its table shows the errors by this `measure`, or else by the one that it has shown so far.
+    """
+    experiment = client.get_experiment_by_name(benchmark)
+    was_of_classes = experiment is not None and "log_loss" in experiment.tags.get(VIEW_TAG, "")
+    tags = _experiment_tags(benchmark, measure or ("log_loss" if was_of_classes else "rmse"))
     if experiment is None:
         with tolerating(TAKEN):
             client.create_experiment(benchmark, _location(client, benchmark), tags)
@@ -184,16 +189,16 @@ def experiment_id(client: "MlflowClient", benchmark: str) -> str:
     return experiment.experiment_id
 
 
-def _experiment_tags(name: str) -> dict[str, str]:
-    metrics = ["test_rmse", "validation_rmse", "train_rmse"]
+def _experiment_tags(name: str, measure: str) -> dict[str, str]:
+    metrics = [f"{rows}_{measure}" for rows in ("test", "validation", "train")]
     metrics += ["n_rules", "n_terms", "n_parameters", "fit_seconds"]
     if name.endswith(MONITORING):
-        metrics = ["alarms", "rmse", "expected_rmse", "naive_rmse", "coverage"]
+        metrics = ["alarms", measure, f"expected_{measure}", f"naive_{measure}", "coverage"]
     columns = [f"metrics.`{metric}`" for metric in metrics]
     view = {
         "selectedColumns": [*columns, "attributes.`Experiment Name`"],
         "columnOrder": columns,
-        "columnWidths": {column: _ERROR_WIDTH for column in columns if "rmse" in column},
+        "columnWidths": {column: _ERROR_WIDTH for column in columns if measure in column},
     }
     # Without the kind, the UI opens on its view for language models, which shows no runs.
     return {VIEW_TAG: json.dumps(view), "mlflow.experimentKind": "custom_model_development"}

@@ -4,6 +4,7 @@ Data is given as `fit` takes it: `X, y` for a regressor and `y, X` for a NARX. `
 of several outputs, by name or position. Rules are numbered from 1, as in `summary()`.
 """
 
+from it2cfnn.explain.figures.classes import plot_calibration, plot_confusion
 from it2cfnn.explain.figures.effects import plot_effect
 from it2cfnn.explain.figures.predictions import (
     plot_backtest,
@@ -16,6 +17,8 @@ from it2cfnn.explain.figures.solver import plot_solver
 
 __all__ = [
     "plot_backtest",
+    "plot_calibration",
+    "plot_confusion",
     "plot_effect",
     "plot_firing",
     "plot_forecast",

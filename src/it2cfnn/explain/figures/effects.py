@@ -80,6 +80,9 @@ def plot_effect(
         )
     curve = np.array([_mean_at(named, cells[:_AVERAGED_ROWS], column, value) for value in grid])
     heights = np.interp(along, grid, curve) + seen.target[rows] - _predicted(named, cells)
+    if named.model.classes:
+        # The error of a single label says little, and would lead beyond 0 and 1.
+        heights[:] = np.nan
     ax = style.prepared(ax, (5.0, 3.4))
     if levels:
         places = np.argsort(np.argsort(curve))
@@ -103,7 +106,7 @@ def plot_effect(
         linewidths=0,
         rasterized=True,
         zorder=1,
-        label="rows: the mean plus their error",
+        label=None if named.model.classes else "rows: the mean plus their error",
     )
     style.legend_above(ax)
     ax.set(xlabel=style.label(named.table.columns[column]), ylabel=style.label(named.target))
@@ -117,6 +120,7 @@ def _mean_at(named: NamedOutput, cells: Array, column: int, value: float) -> flo
 
 
 def _predicted(named: NamedOutput, cells: Array) -> Array:
-    encoding = named.table.encoding
-    predicted = predict(named.rules, encoding.encode(cells) if encoding else cells)
-    return predicted.clip(*named.table.bounds)
+    """Without the guard against glitches, which would warn of rows that we have made up."""
+    table, features = named.table, named.table.encode(cells)
+    sums = np.column_stack([predict(each.rules, features) for each in table.outputs])
+    return table.link.inverse(sums)[:, named.position].clip(*table.bounds)

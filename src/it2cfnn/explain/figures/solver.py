@@ -65,6 +65,7 @@ def plot_solver(
     # Outputs that are trained together share one history.
     pairs = zip(named.model.target_names, named.model.records, strict=True)
     targets = ", ".join(target for target, record in pairs if record.history is history)
+    targets = "the probabilities" if named.model.classes else targets
     name = f"RMSE of {style.label(targets)}" if quantity == "rmse" else _LABELS[quantity]
     ax.set(xlabel="iteration", ylabel=name)
     curves = {name: points for name, points in _curves(history, quantity).items() if len(points)}

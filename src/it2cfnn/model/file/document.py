@@ -10,6 +10,7 @@ from pydantic import Field, ValidationError
 
 from it2cfnn.errors import InputError
 from it2cfnn.files import write_whole
+from it2cfnn.model.file.classifier import StoredClassifier
 from it2cfnn.model.file.migrations import FORMAT_VERSION, upgraded
 from it2cfnn.model.file.regressor import StoredRegressor
 from it2cfnn.model.file.sections import Stored
@@ -18,7 +19,7 @@ from it2cfnn.model.file.state_space import StoredStateSpace
 from it2cfnn.tables.layout import TableLayout
 
 FORMAT = "it2cfnn"
-StoredModel = StoredRegressor | StoredNarx | StoredStateSpace
+StoredModel = StoredRegressor | StoredClassifier | StoredNarx | StoredStateSpace
 
 
 class StoredBody(Stored):

@@ -4,8 +4,16 @@ from dataclasses import fields
 from math import isfinite
 from typing import Any, Literal, Self
 
-from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, model_validator
+from pydantic import (
+    Field,
+    NonNegativeFloat,
+    NonNegativeInt,
+    PositiveFloat,
+    StrictInt,
+    model_validator,
+)
 
+from it2cfnn.links import IDENTITY, LINKS
 from it2cfnn.model.activity import Activity
 from it2cfnn.model.encoding import Encoding
 from it2cfnn.model.file.encoding import StoredNumberColumn, StoredTextColumn, stored_column
@@ -14,7 +22,7 @@ from it2cfnn.model.file.profile import StoredProfile
 from it2cfnn.model.file.rules import StoredRules
 from it2cfnn.model.file.sections import Plain, Stored, StoredArray, as_plain
 from it2cfnn.model.history import COLUMNS, HistoryRow
-from it2cfnn.model.table import FittedOutput, TableModel
+from it2cfnn.model.table import Fall, FittedOutput, TableModel
 from it2cfnn.network.scaling import Scaling
 from it2cfnn.settings.regressor import Settings, as_range, check_settings
 from it2cfnn.trials import Trial
@@ -24,6 +32,7 @@ from it2cfnn.uncertainty.intervals import Calibration
 
 # Of a range. JSON has no infinity, so an open end is None.
 Ends = tuple[float | None, float | None]
+StoredDirections = list[StrictInt] | dict[str, StrictInt]
 
 
 class StoredScaling(Stored):
@@ -66,6 +75,7 @@ class StoredActivity(Stored):
     effects: StoredArray
     sensitivities: StoredArray
     offsetting: NonNegativeFloat = 1.0
+    reach: StoredArray | None = None
 
 
 class StoredOutput(Stored):
@@ -76,10 +86,14 @@ class StoredOutput(Stored):
     validation_rmse: NonNegativeFloat
     stop_reason: str
     history: dict[str, list[Plain]]  # by column, which halves the file
-    learner: StoredLearner
+    learner: StoredLearner | None
     drift: StoredDrift | None
     trials: tuple[Trial, ...]
     n_discounted: NonNegativeInt = 0
+    validation_loss: NonNegativeFloat | None = None
+    link: Literal["identity", "log", "logit", "softmax"] = "identity"
+    is_count: bool = False
+    falls: tuple[Fall, ...] = ()
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -88,8 +102,14 @@ class StoredOutput(Stored):
         self.calibration.check(n)
         r = self.rules.n_rules
         self.activity.expect(shares=(r,), effects=(r,), sensitivities=(n,))
-        self.learner.rules.expect(transforms=self.rules.transforms.shape)
-        self.learner.check()
+        self.activity.expect(reach=(2, r, self.rules.n_features))
+        if (self.learner is None) == (self.link == IDENTITY.name):
+            raise ValueError("an output has either a learner or a link")
+        if any(not 0 <= fall.feature < n for fall in self.falls):
+            raise ValueError("falls names an input that is not there")
+        if self.learner:
+            self.learner.rules.expect(transforms=self.rules.transforms.shape)
+            self.learner.check()
         if self.drift:
             self.drift.expect(ratios=(max(self.drift.ratios.size, 1),))
         history_rows(self.history)
@@ -98,14 +118,17 @@ class StoredOutput(Stored):
     @classmethod
     def of(cls, output: FittedOutput) -> Self:
         kept = {name: getattr(output, name) for name in cls.model_fields}
-        return cls.model_validate(kept | {"history": history_columns(output.history)})
+        return cls.model_validate(
+            kept | {"history": history_columns(output.history), "link": output.link.name}
+        )
 
     def restored(self) -> FittedOutput:
         scaling = Scaling(**dict(self.scaling))
         parts: dict[str, Any] = {
             "rules": self.rules.restored(),
             "scaling": scaling,
-            "learner": self.learner.restored(scaling),
+            "learner": self.learner and self.learner.restored(scaling),
+            "link": LINKS[self.link],
             "drift": self.drift and Drift(**dict(self.drift)),
             "calibration": self.calibration.restored(),
             "activity": Activity(**dict(self.activity)),
@@ -114,58 +137,93 @@ class StoredOutput(Stored):
         return FittedOutput(**dict(self) | parts)
 
 
-class StoredRegressor(Stored):
-    kind: Literal["regressor"] = "regressor"
-    settings: dict[str, Plain | Ends]  # one that is absent has its default
+class StoredTable(Stored):
+    """What the models of numbers and of classes share."""
+
     input_names: list[str] | None
     target_names: list[str] | None
-    flat: bool  # predictions have one axis
     outputs: list[StoredOutput] = Field(min_length=1)
     encoding: list[StoredNumberColumn | StoredTextColumn] | None = None
-    bounds: Ends = (None, None)
     profile: StoredProfile | None = None
     doubts: tuple[str, ...] = ()
 
-    @model_validator(mode="after")
-    def _check(self) -> Self:
+    def check_table(self, n_targets: int) -> None:
         widths = {output.rules.n_inputs for output in self.outputs}
         columns = [column.restored() for column in self.encoding or ()]
         count = len(columns) or min(widths)
         encoded = len(Encoding(columns).features([""] * count)) or count
         if widths != {encoded} or len(self.input_names or [""] * count) != count:
             raise ValueError("the number of inputs is not the same throughout")
-        if len(self.target_names or self.outputs) != len(self.outputs):
+        if len(self.target_names or [""] * n_targets) != n_targets:
             raise ValueError("there must be one target name for each output")
+        if self.profile:
+            self.profile.check(n_targets + count)
+
+    @staticmethod
+    def parts_of(model: TableModel) -> dict[str, Any]:
+        return {
+            "input_names": model.given_inputs,
+            "target_names": model.given_outputs,
+            "outputs": [StoredOutput.of(output) for output in model.outputs],
+            "encoding": model.encoding and list(map(stored_column, model.encoding.columns)),
+            "profile": model.profile and StoredProfile.of(model.profile),
+            "doubts": model.doubts,
+        }
+
+    def restored_parts(self) -> dict[str, Any]:
+        columns = [each.restored() for each in self.encoding or ()]
+        return {
+            "given_inputs": self.input_names or None,
+            "given_outputs": self.target_names,
+            "outputs": [output.restored() for output in self.outputs],
+            "encoding": Encoding(columns) if columns else None,
+            "profile": self.profile and self.profile.restored(),
+            "doubts": self.doubts,
+        }
+
+
+class StoredRegressor(StoredTable):
+    kind: Literal["regressor"] = "regressor"
+    settings: dict[str, Plain | Ends | StoredDirections]  # one that is absent has its default
+    flat: bool  # predictions have one axis
+    bounds: Ends = (None, None)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        self.check_table(len(self.outputs))
         if self.flat and len(self.outputs) > 1:
             raise ValueError("flat needs a single output")
-        if self.profile:
-            self.profile.check(len(self.outputs) + count)
-        if unknown := set(self.settings) - {each.name for each in fields(Settings)}:
-            raise ValueError(f"{min(unknown)!r} is not a setting")
+        refuse_unknown(self.settings, Settings)
         check_settings(Settings(**self.settings))  # type: ignore[arg-type]
         return self
 
     @classmethod
     def of(cls, model: TableModel, settings: Settings) -> Self:
-        plain = {name: as_plain(value) for name, value in vars(check_settings(settings)).items()}
+        plain = plain_settings(check_settings(settings), Settings)
         return cls(
             settings=plain | {"bounds": settings.bounds and _ends(as_range(settings.bounds))},
-            encoding=list(map(stored_column, model.encoding.columns)) if model.encoding else None,
             bounds=_ends(model.bounds),
-            input_names=model.given_inputs,
-            target_names=model.given_outputs,
             flat=model.flat,
-            doubts=model.doubts,
-            profile=StoredProfile.of(model.profile) if model.profile else None,
-            outputs=[StoredOutput.of(output) for output in model.outputs],
+            **cls.parts_of(model),
         )
 
     def restored(self) -> TableModel:
-        outputs = [output.restored() for output in self.outputs]
-        encoding = Encoding([each.restored() for each in self.encoding]) if self.encoding else None
-        names = self.input_names or None, self.target_names
-        bounds, profile = as_range(self.bounds), self.profile.restored() if self.profile else None
-        return TableModel(outputs, *names, self.flat, encoding, bounds, profile, self.doubts)
+        return TableModel(flat=self.flat, bounds=as_range(self.bounds), **self.restored_parts())
+
+
+def plain_settings(settings: Any, kind: type) -> dict[str, Any]:
+    """The fields of the dataclass `kind`, as JSON keeps them."""
+    plain: dict[str, Any] = {f.name: as_plain(getattr(settings, f.name)) for f in fields(kind)}
+    if isinstance(directions := settings.monotonic_cst, dict):
+        plain["monotonic_cst"] = {name: int(sign) for name, sign in directions.items()}
+    elif directions is not None:
+        plain["monotonic_cst"] = list(map(int, directions))
+    return plain
+
+
+def refuse_unknown(settings: dict[str, Any], kind: type) -> None:
+    if unknown := set(settings) - {each.name for each in fields(kind)}:
+        raise ValueError(f"{min(unknown)!r} is not a setting")
 
 
 def history_columns(history: list[HistoryRow]) -> dict[str, list[Plain]]:

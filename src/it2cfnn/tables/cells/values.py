@@ -60,6 +60,8 @@ def finish(name: str, column: pd.Series, reading: Reading) -> pd.Series:
     """Apply the user's missing-value codes to numbers, and recognise dates stored as numbers."""
     if column.dtype.kind not in "fiub":
         return column
+    if column.dtype.kind == "b":
+        reading.booleans.append(name)
     values = column.to_numpy(dtype=float, na_value=np.nan)
     for code in reading.missing:
         with suppress(ValueError):
@@ -100,6 +102,7 @@ def _read_values(name: str, cells: Cells, reading: Reading) -> Numbers | pd.Seri
     if (plain := numbers.read_plain(cells)) is not None:
         return plain
     if all(cell.lower() in _TRUTH for cell in sample_of(cells, _SAMPLE)):
+        reading.booleans.append(name)
         return pc.index_in(pc.utf8_lower(cells), pa.array(_TRUTH)).cast(pa.float64()).to_pandas()
     cells = _without_states(cells, name_key(name) in reading.number_columns)
     sample, present = sample_of(cells, _SAMPLE), len(cells) - cells.null_count

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
+from itertools import zip_longest
 
 import numpy as np
 
@@ -103,6 +104,7 @@ class ShortRuleMoves:
     """Sets are of type 1 while they are searched for, which halves the work."""
 
     largest: Size
+    is_shared: bool = False  # its terms are those of all networks together, and not of each
     steps = 4
     patience = 4
     # For each network: the moves made since it last had more terms than ever, and that number.
@@ -125,7 +127,7 @@ class ShortRuleMoves:
 
     def _with_terms(self, fit: Fit, data: TrainingData, rng: np.random.Generator) -> Fit | None:
         allowed = Size(self.largest.terms + _OVERSHOOT.terms, self.largest.rules + _OVERSHOOT.rules)
-        networks = []
+        networks: list[Rules | None] = []
         for problem in Subproblem.each_of(fit, data):
             terms, (most, tried) = (
                 problem.rules.n_terms,
@@ -134,6 +136,11 @@ class ShortRuleMoves:
             if terms > most:
                 most, tried = self._tried[problem.number] = terms, set()
             count = 1 + terms // _TERMS_PER_MOVE
+            if self.is_shared:
+                # Pruning looks at one network at a time, so it could not undo an overshoot.
+                now = (new or old for new, old in zip_longest(networks, fit.networks))
+                spare = self.largest.terms - sum(rules.n_terms for rules in now)
+                allowed = allowed._replace(terms=terms + spare)
             networks.append(
                 with_more_terms(problem, self._dictionary(problem), allowed, count, tried)
             )

@@ -132,6 +132,8 @@ class RunMisfit(Generic[Stepping]):
     # The solver linearizes where it has just asked for the cost: that run is not repeated.
     _latest: tuple[Array, Array, Array] = field(repr=False)
 
+    falls = None
+
     @classmethod
     def at(cls, theta: Array, step: Stepping, runs: Runs) -> Self:
         errors, visited = runs.errors(step, theta)

@@ -51,6 +51,7 @@ class RunTask(FreeRunTask):
     most_folds: int = N_FOLDS
     most_rows: int = SEARCH_ROWS
     recipe: Recipe | None = None
+    first_fold = None
 
     @classmethod
     def of(cls, rows: LaggedRows, horizon: int | None, settings: Settings) -> "RunTask":

@@ -26,16 +26,19 @@ def draw_watch(watch: Watch, title: str, path: Path) -> None:
     _readings(readings, watch)
     if len(watch.scored):
         scores, middles = watch.scores(0)[:-1], [rows.mean() for rows in watch.blocks().values()]
+        measure = watch.errors.measure
         for column, label, colour, dashes in _CURVES:
-            values = scores[column].where(np.isfinite(scores[column]))
+            values = scores[measure.key(column)].where(np.isfinite)
             errors.plot(middles, values, dashes, color=colour, marker=".", label=label)
-        errors.set(ylabel="RMSE", ylim=0)
-        coverage.plot(middles, scores["coverage"], ".-", color=style.BLUE, label="held")
-        coverage.axhline(COVERAGE, color=style.GREY, linestyle="--", label="promised")
-        coverage.set(ylabel="coverage of the interval", ylim=(-0.05, 1.05))
+        errors.set(ylabel=measure.label, ylim=0)
+        coverage.plot(middles, scores.iloc[:, -1], ".-", color=style.BLUE, label="held")
+        coverage.set(ylabel="accuracy", ylim=(-0.05, 1.05))
+        if "coverage" in scores:
+            coverage.axhline(COVERAGE, color=style.GREY, linestyle="--", label="promised")
+            coverage.set(ylabel="coverage of the interval")
+            style.legend_above(coverage)
         coverage.yaxis.set_major_formatter(PercentFormatter(1))
         style.legend_above(errors)
-        style.legend_above(coverage)
     log, last = watch.log, len(watch.new) - 1
     coverage.xaxis.set_major_locator(MaxNLocator(5, integer=True))
     coverage.xaxis.set_major_formatter(

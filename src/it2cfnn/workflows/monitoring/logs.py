@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
+from scipy.special import entr, ndtri
 
 from it2cfnn.arrays import Array, Indices
 from it2cfnn.dynamics.forecaster import latest_readings
@@ -16,6 +16,7 @@ from it2cfnn.estimators.base import AnyEstimator, refitted
 from it2cfnn.evaluation.datasets import SeriesData, TableData
 from it2cfnn.evaluation.folds import last_fifth
 from it2cfnn.evaluation.scores import Forecasts
+from it2cfnn.links import DEVIANCE, LOG_LOSS, RMSE, Measure, all_classes
 from it2cfnn.model.dynamic import DynamicModel
 from it2cfnn.model.profile import Profile
 from it2cfnn.series.calendar import calendar_table
@@ -27,7 +28,7 @@ from it2cfnn.tables.columns import encode_targets
 from it2cfnn.text import name_key
 from it2cfnn.uncertainty.bands import UNIT_COVERAGE
 from it2cfnn.workflows.dating import dated, dates_reported
-from it2cfnn.workflows.predictions import EncodedTable, read_rows
+from it2cfnn.workflows.predictions import EncodedTable, read_rows, unknown_labels
 
 COVERAGE = UNIT_COVERAGE
 # The half-width of that interval, in standard deviations of a normal error.
@@ -42,6 +43,7 @@ class RowErrors(NamedTuple):
     naive: Array
     covered: Array  # the share of those forecasts whose interval held the row
     naive_name: str
+    measure: Measure = RMSE  # under the log loss, `covered` is whether the class was the right one
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,10 +118,23 @@ class Log:
         errors = np.abs(predicted - self.y)
         return RowErrors(errors, half / _DEVIATIONS, naive, covered + 0 * half, "the mean")
 
+    def judged_errors(self, wanted: np.ndarray, steps: int, measure: Measure) -> Array:
+        """Those by which the gate compares two models."""
+        if measure is not DEVIANCE:
+            return self.errors(wanted, steps).model
+        return np.where(wanted[:, None], measure.errors(self._predicted(), self.y), np.nan)
+
+    def _predicted(self) -> Array:
+        with warnings.catch_warnings(action="ignore", category=InputWarning):
+            table = self.model.fitted_.rule_model("cannot read a table")
+            return table.predict(table.encode(self.X))
+
+    def _targets(self) -> pd.DataFrame:
+        return pd.DataFrame(self.y, columns=self.rows.layout.targets)
+
     def refit(self, kept: np.ndarray, is_log: bool) -> AnyEstimator:
         """A model with the same settings, fitted on these rows."""
-        usable, X = self.rows.usable(self.model)
-        y = pd.DataFrame(self.y, columns=self.rows.layout.targets)
+        (usable, X), y = self.rows.usable(self.model), self._targets()
         kept = kept & self.measured
         targets = y[kept & usable].squeeze(axis=1)
         groups = None if self.groups is None else self.groups[kept & usable]
@@ -133,6 +148,26 @@ class Log:
 
     def _row_number(self, position: int) -> int:
         return int(self.rows.X.index[position]) + 1
+
+
+class ClassLog(Log):
+    """`y` has the position of each row's class. One that the model does not know is a gap."""
+
+    def errors(self, wanted: np.ndarray, steps: int) -> RowErrors:
+        classifier, chances = self.model.fitted_.as_classifier(), all_classes(self._predicted())
+        marks = all_classes(classifier.marks(self.y[:, 0]))
+        scored = np.where(wanted & self.measured, 1.0, np.nan)[:, None]
+        model, naive = (
+            LOG_LOSS.errors(p, marks) for p in (chances, np.nanmean(marks, axis=0)[None])
+        )
+        expected = np.sqrt(entr(chances).sum(axis=1, keepdims=True))
+        is_right = chances.argmax(axis=1, keepdims=True) == self.y
+        found = scored * model, scored * expected, scored * naive, scored * is_right
+        return RowErrors(*found, "each class's share", LOG_LOSS)
+
+    def _targets(self) -> pd.DataFrame:
+        labels = pd.Series(self.model.fitted_.classes, dtype=object)
+        return labels.reindex(self.y[:, 0]).reset_index(drop=True).to_frame(self.names[0])
 
 
 class SeriesLog(Log):
@@ -273,4 +308,8 @@ def _table_log(model: AnyEstimator, rows: EncodedTable, table: pd.DataFrame) -> 
     # A file that is only to be monitored may lack the groups.
     named = [name for name in table if name_key(name) == name_key(rows.layout.groups or "")]
     groups = table.loc[y.index, named[0]].to_numpy() if rows.layout.groups and named else None
-    return Log(model, rows, y.to_numpy(float), coded, times, groups)
+    if not model.fitted_.classes:
+        return Log(model, rows, y.to_numpy(float), coded, times, groups)
+    codes = model.fitted_.as_classifier().codes(y)[:, None]
+    rows = replace(rows, notices=[*rows.notices, *unknown_labels(model, y)])
+    return ClassLog(model, rows, np.where(codes < 0, np.nan, codes), coded, times, groups)

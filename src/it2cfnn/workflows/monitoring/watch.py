@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from it2cfnn.arrays import Indices
+from it2cfnn.arrays import Indices, rms
 from it2cfnn.errors import InputError
 from it2cfnn.estimators.base import AnyEstimator
+from it2cfnn.links import LOG_LOSS
 from it2cfnn.model.profile import Profile
 from it2cfnn.workflows.monitoring.alarms import Alarm, column_alarms, error_alarms
 from it2cfnn.workflows.monitoring.logs import Log, RowErrors, read_log
@@ -45,11 +46,12 @@ class Watch:
     def scores(self, output: int) -> pd.DataFrame:
         """A row for each block, and a last one for them all."""
         parts = self.blocks() | {"all": self.scored}
-        table = {}
+        table, measure = {}, self.errors.measure
         for name, rows in parts.items():
             *errors, covered = (each[rows, output] for each in self.errors[:4])
-            table[name] = [len(rows), *np.sqrt(np.square(errors).mean(axis=1)), covered.mean()]
-        columns = ["rows", "rmse", "expected_rmse", "naive_rmse", "coverage"]
+            table[name] = [len(rows), *(measure.from_rms(rms(e)) for e in errors), covered.mean()]
+        share = "accuracy" if measure is LOG_LOSS else "coverage"
+        columns = ["rows", *map(measure.key, ("rmse", "expected_rmse", "naive_rmse")), share]
         return pd.DataFrame.from_dict(table, "index", columns=columns)
 
 

@@ -8,6 +8,7 @@ from it2cfnn.errors import InputError
 from it2cfnn.experiments.params import PARAMS_FILE, Variant, load_params
 from it2cfnn.experiments.sweeps.outputs.yaml_edit import flow, with_value
 from it2cfnn.experiments.sweeps.storage import file_lock
+from it2cfnn.experiments.variants import variants_for
 from it2cfnn.files import write_whole
 
 TUNED = "tuned"
@@ -21,7 +22,8 @@ def apply_winner(name: str, winner: Variant) -> None:
         path, value = ["benchmarks", name, "variants", TUNED], _as_block(winner)
         if "variants" not in benchmark.model_fields_set:
             # Naming one variant would turn off those that a benchmark has by default.
-            implied = {key: _as_block(variant) for key, variant in benchmark.variants.items()}
+            usual = variants_for(benchmark.variants, winner.preset == "classifier")
+            implied = {key: _as_block(variant) for key, variant in usual.items()}
             path, value = path[:-1], implied | {TUNED: value}
         content = PARAMS_FILE.read_bytes()
         encoding = _UTF16.get(content[:2], "utf-8")

@@ -16,6 +16,7 @@ from it2cfnn.experiments.sweeps.plan import Sweep
 from it2cfnn.experiments.sweeps.space import ETA_EXCESS, Axis
 from it2cfnn.experiments.sweeps.trials import Finished, pareto_front, ranked
 from it2cfnn.explain.figures.style import BLUE, ORANGE, label
+from it2cfnn.links import RMSE
 
 FEWEST_FOR_IMPORTANCE = 4
 _LABELS = {ETA_EXCESS: "eta − 1"}
@@ -137,7 +138,8 @@ def _scatter(
 
 
 def _finish_errors(axes: Axes, sweep: Sweep, legend_of: Axes | None = None) -> None:
-    axes.set_ylabel(f"cross-validated RMSE, in units of {label(sweep.target)}")
+    units = f", in units of {label(sweep.target)}" * (sweep.measure is RMSE)
+    axes.set_ylabel(f"cross-validated {sweep.measure.label}{units}")
     low, high = axes.dataLim.intervaly
     if 0 < 4 * low < high:
         axes.set_yscale("log")

@@ -67,7 +67,7 @@ class SweepRuns:
         run_id, stamp = run.info.run_id, run.info.start_time
         log_params(client, run_id, self._sweep.fixed | trial.settings)
         folds = {f"fold{fold}_rmse": rmse for fold, rmse in enumerate(trial.fold_rmse, start=1)}
-        log_metrics(client, run_id, folds | _objectives(trial), stamp)
+        log_metrics(client, run_id, self._named(folds | _objectives(trial)), stamp)
         log_history(client, run_id, _with_gaps(trial.history), stamp)
         if any(histories):
             client.log_text(run_id, _as_csv(histories), "solver_history.csv")
@@ -93,10 +93,10 @@ class SweepRuns:
         verdict = f"trial {winner.trial.number}" if winner else "current settings"
         self._client.set_tag(self._parent, "winner", verdict)
         # Metrics and not parameters, which could not change when the sweep is extended.
-        log_metrics(self._client, self._parent, metrics)
+        log_metrics(self._client, self._parent, self._named(metrics))
         if self._sweep.pareto:
             front = [
-                {"trial": t.number} | _objectives(t) | t.settings
+                {"trial": t.number} | self._named(_objectives(t)) | t.settings
                 for t in pareto_front(trials, self._sweep.size)
             ]
             self._client.log_dict(self._parent, {"front": front}, "pareto_front.json")
@@ -109,6 +109,10 @@ class SweepRuns:
     @store_errors()
     def abandon(self) -> None:
         self._client.set_terminated(self._parent, "KILLED")
+
+    def _named(self, metrics: dict[str, Any]) -> dict[str, Any]:
+        """After the sweep's measure."""
+        return {self._sweep.measure.key(name): value for name, value in metrics.items()}
 
     def _parent_run(self) -> str:
         sweep, key = self._sweep, self._study.key

@@ -16,7 +16,7 @@ def summary(sweep: Sweep, trials: list[Finished], finals: Finals | None) -> str:
     states = Counter(trial.state for trial in trials)
     counts = ", ".join(f"{count} {state}" for state, count in sorted(states.items()))
     listed = pareto_front(trials, sweep.size) if sweep.pareto else ranked(trials)[:SHOWN]
-    header = ("trial", "cv_rmse", sweep.size or "parameters", *sweep.current, "")
+    header = ("trial", sweep.measure.key("cv_rmse"), sweep.size or "parameters", *sweep.current, "")
     rows = [header, *(_row(sweep, trial, []) for trial in listed)]
     for trial in [t for t in trials if t.settings == sweep.current][:1]:
         if trial not in listed:
@@ -27,7 +27,7 @@ def summary(sweep: Sweep, trials: list[Finished], finals: Finals | None) -> str:
         lines += [
             "",
             f"Run again from {len(finals.current.errors)} other starts:",
-            *_aligned(_finals_rows(finals)),
+            *_aligned(_finals_rows(finals, header[1])),
         ]
     return "\n".join([*lines, "", f"Errors are {sweep.units}.", _verdict(sweep, finals)])
 
@@ -41,7 +41,7 @@ def _verdict(sweep: Sweep, finals: Finals | None) -> str:
     )
 
 
-def _finals_rows(finals: Finals) -> list[tuple[str, ...]]:
+def _finals_rows(finals: Finals, error: str) -> list[tuple[str, ...]]:
     def note(each: Finalist) -> str:
         if each is finals.current:
             return "current"
@@ -49,7 +49,7 @@ def _finals_rows(finals: Finals) -> list[tuple[str, ...]]:
             return "winner"
         return "better" if each.clearly_beats(finals.current) else "not clearly better"
 
-    rows: list[tuple[str, ...]] = [("trial", "cv_rmse", "best start", "worst start", "")]
+    rows: list[tuple[str, ...]] = [("trial", error, "best start", "worst start", "")]
     for each in sorted([finals.current, *finals.rivals], key=lambda each: each.rmse):
         by_start, number = each.errors.mean(axis=1), each.trial.number
         errors = (f"{error:.4g}" for error in (each.rmse, by_start.min(), by_start.max()))

@@ -1,0 +1,149 @@
+"""Keep a network rising or falling with an input, by a cost on pairs of rows that differ in it.
+
+Nothing is proved. A search looks for falls, and each that it finds becomes a pair.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from it2cfnn.arrays import Array, Indices
+from it2cfnn.network.architecture import Architecture
+from it2cfnn.network.forward import forward, predict
+from it2cfnn.network.jacobian import jacobian
+from it2cfnn.network.rules import Rules
+from it2cfnn.solver.problem import NormalEquations
+from it2cfnn.training.growth.dictionary import find_switches
+
+# For each input that has a direction: 1 if the output never falls with it, -1 if it never rises.
+Directions = dict[int, int]
+
+# While the rules are grown, each such input is swept through so many values on so many rows.
+_FIRST_VALUES, _FIRST_ROWS = 16, 48
+# The pairs of one input then weigh this many times as much as the data. More would keep a new
+# rule from taking hold, and less would leave too much to be mended at the end.
+_FIRST_WEIGHT = 4.0
+# A search sweeps an input through so many values, and each round keeps so many of the falls.
+_SEARCHED_VALUES, _KEPT_FALLS = 96, 48
+# New rows go beyond the training range. As shares of it: so far is the input swept, and so far may
+# another input lie.
+_SWEPT_BEYOND, _OTHERS_BEYOND = 0.1, 0.3
+
+
+@dataclass(frozen=True, eq=False)
+class Pairs:
+    """The output at the point `lower[i]` should not exceed that at `upper[i]`."""
+
+    points: Array  # (input, point)
+    lower: Indices
+    upper: Indices
+    weight: float  # of one pair, in rows of the data
+
+    @classmethod
+    def along(cls, directions: Directions, columns: Array, information: float) -> "Pairs":
+        """`information` is the sum of the weights that the likelihood gives the rows."""
+        rng, sweeps = np.random.default_rng(0), []
+        for j, sign in directions.items():
+            values = _values(columns[j], _SEARCHED_VALUES)[::sign]
+            # Each row has other values, so that no narrow rule can hide between them all.
+            for row in _probes(columns, _FIRST_ROWS, rng).T:
+                kept = np.sort(rng.permutation(len(values))[:_FIRST_VALUES])
+                sweeps.append(_swept(row[:, None], j, values[kept]))
+        ends = np.cumsum([each.shape[1] for each in sweeps])
+        lower, per_input = np.setdiff1d(np.arange(ends[-1]), ends - 1), len(ends) / len(directions)
+        return cls(np.hstack(sweeps), lower, lower + 1, _FIRST_WEIGHT * information / per_input)
+
+    def joined(self, peaks: Array, troughs: Array, stiffening: float) -> "Pairs":
+        new = self.points.shape[1] + np.arange(peaks.shape[1])
+        ends = np.r_[self.lower, new], np.r_[self.upper, new + len(new)]
+        return Pairs(np.hstack([self.points, peaks, troughs]), *ends, stiffening * self.weight)
+
+
+@dataclass
+class FallCost:
+    """Half the weighted squares of the falls within the pairs."""
+
+    architecture: Architecture
+    pairs: Pairs
+    _latest: tuple[bytes, Array] | None = field(default=None, init=False)
+
+    def cost(self, theta: Array) -> float:
+        return self.pairs.weight * float(np.square(self._falls(theta)).sum()) / 2
+
+    def equations(self, theta: Array, free: slice | np.ndarray) -> NormalEquations:
+        pairs, falls = self.pairs, self._falls(theta)
+        at = np.flatnonzero(falls)
+        columns = pairs.points[:, np.r_[pairs.lower[at], pairs.upper[at]]]
+        both = np.empty((len(theta), 0))
+        if len(at):
+            layers = forward(self.architecture.unpack(theta), columns)
+            both = jacobian(self.architecture, theta, columns, layers)
+        root, slopes = np.sqrt(pairs.weight), np.subtract(*np.split(both[free], 2, axis=1))
+        return NormalEquations.of(root * falls[at], root * slopes.T)
+
+    def _falls(self, theta: Array) -> Array:
+        if self._latest is None or self._latest[0] != theta.tobytes():
+            outputs = predict(self.architecture.unpack(theta), self.pairs.points.T)
+            falls = outputs[self.pairs.lower] - outputs[self.pairs.upper]
+            self._latest = theta.tobytes(), falls.clip(0)
+        return self._latest[1]
+
+
+class FoundFalls(NamedTuple):
+    """The largest along one input, and the points (input, fall) where each begins and ends."""
+
+    sizes: Array
+    peaks: Array
+    troughs: Array
+
+
+def find_falls(
+    rules: Rules,
+    mean: Callable[[Array], Array],
+    directions: Directions,
+    columns: Array,
+    n_rows: int,
+    rng: np.random.Generator,
+) -> Iterator[FoundFalls]:
+    """For each input that has a direction. `mean` turns the outputs into predictions."""
+    for j, sign in directions.items():
+        rows, values = _probes(columns, n_rows, rng), _values(columns[j], _SEARCHED_VALUES)[::sign]
+        if not np.delete(rules.uses_input, j).any():
+            rows = rows[:, :1]
+        curves = np.array([mean(predict(rules, _swept(rows, j, [value]).T)) for value in values])
+        falls = np.maximum.accumulate(curves) - curves
+        worst = np.argsort(-falls.max(axis=0), kind="stable")[:_KEPT_FALLS]
+        troughs = falls[:, worst].argmax(axis=0)
+        is_before = np.arange(len(values))[:, None] <= troughs
+        peaks = np.where(is_before, curves[:, worst], -np.inf).argmax(axis=0)
+        points = (_swept(rows[:, worst], j, values[at]) for at in (peaks, troughs))
+        yield FoundFalls(falls[troughs, worst], *points)
+
+
+def _probes(columns: Array, count: int, rng: np.random.Generator) -> Array:
+    """Training rows. In every other one, some inputs are anywhere in or near their range."""
+    rows = columns[:, rng.integers(columns.shape[1], size=count)]
+    shares = rng.uniform(-_OTHERS_BEYOND, 1 + _OTHERS_BEYOND, rows.shape)
+    shares = np.where(find_switches(columns)[:, None], shares > 0.5, shares)
+    anywhere = columns.min(axis=1, keepdims=True) + shares * np.ptp(columns, axis=1, keepdims=True)
+    is_moved = (rng.random(rows.shape) < 0.5) & (np.arange(count) % 2 == 1)
+    return np.where(is_moved, anywhere, rows)
+
+
+def _values(column: Array, count: int) -> Array:
+    """Across the whole range, and closer together where the rows are."""
+    if find_switches(column[None])[0]:
+        return np.unique(column)
+    even = column.min() + np.linspace(-_SWEPT_BEYOND, 1 + _SWEPT_BEYOND, count // 2) * np.ptp(
+        column
+    )
+    return np.union1d(np.quantile(column, np.linspace(0, 1, count // 2)), even)
+
+
+def _swept(rows: Array, j: int, values: Array | list[float]) -> Array:
+    """`rows` with these values of input `j`. Either may be a single one."""
+    points = rows * np.ones(len(values))
+    points[j] = values
+    return points
