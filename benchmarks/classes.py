@@ -1,7 +1,7 @@
 """Classes, counts and directions beside their peers: `python -m benchmarks.classes FOLDER`.
 
-FOLDER is one that `benchmarks.drawn` has filled. With `--develop`, its other half and other seeds are
-used, and the docs are left alone.
+FOLDER is one that `benchmarks.drawn` has filled. With `--develop`, its other half and other seeds
+are used, and the docs are left alone.
 """
 
 import argparse
@@ -38,6 +38,7 @@ def on_classes(path):
     from interpret.glassbox import ExplainableBoostingClassifier
 
     (X, y), (new_X, new_y) = split(path)
+    y, new_y = y.astype(str), new_y.astype(str)
     models = {
         "default": IT2CFNNClassifier(random_state=0),
         "24": IT2CFNNClassifier(max_terms=24, random_state=0),

@@ -1,4 +1,4 @@
-"""Tables: smooth or stepped, with categories, useless inputs, repeats, groups, skew and outliers."""
+"""Tables: smooth or stepped, with text, useless inputs, repeats, groups, skew and outliers."""
 
 from collections.abc import Callable
 from typing import NamedTuple

@@ -1,7 +1,7 @@
 """How the sum of a network's parts becomes a prediction, and how that prediction is scored."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import expit, kl_div, softmax
@@ -36,6 +36,9 @@ class Measure(NamedTuple):
         """Such as "test_log_loss" for "test_rmse"."""
         return rmse_key.replace("rmse", self.name)
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _named, ("measure", self.name)
+
 
 def _root_deviances(predicted: Array, actual: Array) -> Array:
     return np.sqrt(2 * kl_div(actual, predicted.clip(TINY)).clip(0))
@@ -68,6 +71,9 @@ class Link(NamedTuple):
     measure: Measure
     inverse: Callable[[Array], Array]  # from the sums (row, network) to the predictions
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _named, ("link", self.name)
+
 
 def _exp(sums: Array) -> Array:
     return np.exp(np.minimum(sums, _LARGEST_EXPONENT))
@@ -86,3 +92,8 @@ LOG = Link("log", DEVIANCE, _exp)
 LOGIT = Link("logit", LOG_LOSS, _logistic)
 SOFTMAX = Link("softmax", LOG_LOSS, _softmax)
 LINKS = {each.name: each for each in (IDENTITY, LOG, LOGIT, SOFTMAX)}
+
+
+def _named(kind: str, name: str) -> Link | Measure:
+    """Links and measures are told apart by identity, which a pickle or a copy must keep."""
+    return LINKS[name] if kind == "link" else MEASURES[name]

@@ -130,6 +130,8 @@ def test_refusals_name_their_cause(y, settings, told):
 def test_the_other_estimators_point_to_the_classifier_or_refuse_it():
     with pytest.raises(InputError, match="use IT2CFNNClassifier"):
         IT2CFNNRegressor().fit(*loans()[:2])
+    with pytest.warns(UserWarning, match="use IT2CFNNClassifier"):
+        IT2CFNNRegressor(max_terms=1).fit(np.eye(9, 2), pd.Series([1, 2, 3] * 3, dtype="category"))
     with pytest.raises(InputError, match="cannot predict classes"):
         NARX(IT2CFNNClassifier(), [1]).fit(np.arange(40.0) % 2)
 

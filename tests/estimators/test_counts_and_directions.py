@@ -1,5 +1,6 @@
 """The Poisson loss, and `monotonic_cst`."""
 
+import pickle
 import re
 import warnings
 
@@ -32,6 +33,7 @@ def test_counts_get_their_mean_their_deviance_and_intervals_that_hold(shape, tmp
         assert 0.84 < np.mean(((low <= y) & (y <= high))[rows]) < 0.98
     np.testing.assert_allclose(np.exp(model.explain(X).sum(axis=1)), predicted)
     assert model.loss_ == "poisson"
+    np.testing.assert_allclose(pickle.loads(pickle.dumps(model)).predict_interval(X), (low, high))
 
 
 def test_rules_of_amounts_read_as_factors_in_any_unit():

@@ -14,7 +14,7 @@ from it2cfnn.evaluation.datasets import TableData
 from it2cfnn.evaluation.groups import group_numbers
 from it2cfnn.fitting.level_scores import learn_encoding
 from it2cfnn.fitting.networks import TrainingRows
-from it2cfnn.model.encoding import Encoding, coded_table, level_names
+from it2cfnn.model.encoding import Encoding, coded_table, level_names, warn
 from it2cfnn.model.table import TableModel
 from it2cfnn.series.frames import as_pandas
 from it2cfnn.series.recordings import column_names
@@ -116,7 +116,7 @@ def checked_rows(
     if (ready := _doubles(y)) is not None:
         y = ready
     else:
-        _refuse_text(y)
+        _refuse_labels(y)
         y = check_array(y, dtype=float, ensure_2d=False, ensure_all_finite=False, input_name="y")
     if len(y) != len(X):
         raise InputError(f"X has {len(X)} rows but y has {len(y)}. Give one target for each row.")
@@ -154,17 +154,19 @@ def _doubles(values: Any) -> Array | None:
     return values if is_ready and values.ndim in (1, 2) else None
 
 
-def _refuse_text(targets: Any) -> None:
-    table = targets if isinstance(targets, pd.DataFrame) else None
-    if isinstance(targets, pd.Series | list) or getattr(targets, "ndim", 0) == 1:
-        table = pd.DataFrame({getattr(targets, "name", None) or "y": targets})
-    for name, cells in () if table is None else table.items():
-        if cells.dtype.kind in "mM" or (
-            cells.dtype.kind == "O" and not _holds_numbers(cells) and _holds_text(cells)
-        ):
-            raise InputError(
-                f"Target column {name!r} is not numeric. To predict classes, use IT2CFNNClassifier."
-            )
+def _refuse_labels(targets: Any) -> None:
+    """Categories of numbers may be grades, which can be regressed, so those only get a warning."""
+    if not isinstance(targets, pd.DataFrame):
+        if not isinstance(targets, list) and getattr(targets, "ndim", 0) != 1:
+            return
+        targets = pd.DataFrame({getattr(targets, "name", None) or "y": targets})
+    remedy = "To predict classes, use IT2CFNNClassifier."
+    for name, cells in targets.items():
+        is_text = cells.dtype.kind == "O" and not _holds_numbers(cells) and _holds_text(cells)
+        if is_text or cells.dtype.kind in "mM":
+            raise InputError(f"Target column {name!r} is not numeric. {remedy}")
+        if isinstance(cells.dtype, pd.CategoricalDtype):
+            warn(f"Target column {name!r} is categorical, but is taken as numbers. {remedy}")
 
 
 def _refuse_gaps(values: Array, role: str, names: Any, may_be_missing: bool = False) -> None:

@@ -69,7 +69,7 @@ def all_folds(blocks: Indices, count: int = N_FOLDS) -> list[Fold]:
 def block_folds(
     blocks: Indices, groups: Indices | None = None, enough: int = ENOUGH_UNITS
 ) -> list[Fold]:
-    """The first of `all_folds`, until they have held out `enough` rows. A group counts as one row."""
+    """The first of `all_folds`, until `enough` rows are held out. A group counts as one row."""
     folds, units = all_folds(blocks), np.arange(len(blocks)) if groups is None else groups
     before = np.cumsum([0, *(len(np.unique(units[fold.held_out])) for fold in folds)])
     return folds[: np.count_nonzero(before < enough)]

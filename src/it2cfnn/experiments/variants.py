@@ -41,7 +41,7 @@ def build_estimator(
 
 
 def variants_for(variants: dict[str, Variant], has_classes: bool) -> dict[str, Variant]:
-    """Those that are trained. The paper's algorithm has no part among the usual ones for classes."""
+    """Those that are trained. For classes, the usual ones go without the paper's algorithm."""
     if not has_classes:
         if named := [name for name, each in variants.items() if needs_classes(each)]:
             raise InputError(f"The variant {named[0]} is for classes. Give the key classify: true.")

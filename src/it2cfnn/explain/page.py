@@ -61,7 +61,7 @@ def _section(output: OutputReport, data: FitArguments) -> dict[str, Any]:
     # All classes are trained together.
     is_last = not named.model.classes or named.position == len(named.table.outputs) - 1
     return {
-        "name": printable(named.name),
+        "name": wording_of(named).name if named.model.classes else printable(named.name),
         "target": wording_of(named).subject,
         "headline": output.headline,
         "remarks": output.remarks,
@@ -147,7 +147,8 @@ def _importance(named: NamedOutput, data: FitArguments) -> Picture:
     size = (4.3, min(4.4, 0.9 + 0.3 * len(named.table.columns)))
     return picture(
         drawn(figures.plot_importance, named, data, size),
-        "How far the prediction moves as each input crosses one standard deviation, as a share.",
+        f"How far the {wording_of(named).moved} moves as each input crosses one standard deviation, "
+        "as a share.",
     )
 
 
@@ -161,7 +162,11 @@ def _contours(named: NamedOutput, data: FitArguments) -> list[Picture]:
 
 
 def _effects(output: OutputReport, data: FitArguments) -> Picture | None:
-    shares = output.named.table.importances(output.activity)
+    table = output.named.table
+    shares = table.importances(output.activity)
+    if table.classes:
+        # A class's probability moves with the other classes' scores too.
+        shares = shares + sum(table.importances(each.activity) for each in table.outputs)
     inputs = np.argsort(-shares, kind="stable")[: min(np.count_nonzero(shares), _MOST_EFFECTS)]
     if not len(inputs):
         return None

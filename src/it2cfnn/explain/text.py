@@ -72,7 +72,8 @@ def summary_of(outputs: list[OutputReport]) -> Summary:
     """No rule is ever left out, nor any part of a short one, so many run past one screen."""
     kinds = {output.named.rules.is_short for output in outputs if output.named.rules.n_rules}
     wording = wording_of(outputs[0].named)
-    legends = [wording.legend, *(_LEGENDS[kind].format(wording.moved) for kind in sorted(kinds))]
+    total = "sum" if wording.legend else wording.moved
+    legends = [wording.legend, *(_LEGENDS[kind].format(total) for kind in sorted(kinds))]
     legend = [line for text in legends for line in textwrap.wrap(text, COLUMNS)]
     title = textwrap.wrap(about_classes(outputs[0].named.model), COLUMNS)
     for detail in _DETAILS:

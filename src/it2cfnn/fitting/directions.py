@@ -1,4 +1,4 @@
-"""The setting `monotonic_cst`: which inputs it names, how well a fit obeys, and if the data agrees."""
+"""The setting `monotonic_cst`: its inputs, how well a fit obeys, and whether the data agrees."""
 
 from collections.abc import Iterator
 
@@ -77,8 +77,9 @@ def contradictions(
             _CLEAR_DROP * np.sqrt(variances[:, None] + variances), _LARGE_DROP * actual.std()
         )
         if (drops > least).any():
+            name, wrong = features[j].name, "falls" if sign > 0 else "rises"
             yield (
-                f"The data contradicts the direction given for {features[j].name!r}: in part of its "
-                f"range, {target} clearly {'falls' if sign > 0 else 'rises'} as it rises. The model "
-                "obeys the direction, and fits worse for it."
+                f"The data contradicts the direction given for {name!r}: in part of its range, "
+                f"{target} clearly {wrong} as {name!r} rises. The model obeys the direction, and "
+                "fits worse for it."
             )

@@ -98,8 +98,8 @@ def _about_negatives(task: RowTask, output: FittedOutput, name: str) -> Iterator
     predicted = predict(task.scaling.to_standard(output.rules), rows.columns.T)
     if count := np.count_nonzero(predicted < -_CLEARLY_NEGATIVE * rows.target.std()):
         yield (
-            f"{name} is never negative, but its prediction is in {count:,} of {len(rows):,} training "
-            "rows. For a count or an amount, try loss='poisson' (--loss poisson)."
+            f"{name} is never negative, but {count:,} of {len(rows):,} training rows get a "
+            "negative prediction. For a count or an amount, try loss='poisson' (--loss poisson)."
         )
 
 

@@ -132,7 +132,10 @@ class Model(ABC):
 
     @abstractmethod
     def offsets(self, features: Array, levels: Array) -> Array:
-        """(level, row, output): what each quantile adds to the prediction, or to its square root."""
+        """(level, row, output): what each quantile adds to the prediction.
+
+        Under the Poisson loss, it is added to the prediction's square root.
+        """
 
     def quantiles(self, features: Array, levels: Array) -> Array:
         """(level, row, output), in the units of `predict`."""

@@ -16,7 +16,7 @@ from it2cfnn.model.program import Program, RuleBlock
 from it2cfnn.model.table import TableModel
 
 # Such a label says nothing without the name of its column.
-_ANSWERS = {"yes", "no", "y", "n", "true", "false"}
+_ANSWERS = {"yes", "no", "true", "false"}
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -40,11 +40,11 @@ class ClassModel(TableModel):
     @property
     def titles(self) -> list[str]:
         """What a sentence calls each output's class."""
-        column = (self.given_outputs or ["class"])[0]
-        return [
-            f"{column}={name}" if name.lower() in _ANSWERS or not name[:1].isalpha() else name
-            for name in self.output_names
-        ]
+        column, names = (self.given_outputs or ["class"])[0], self.output_names
+        is_vague = (
+            name.lower() in _ANSWERS or len(name) < 2 or not name[0].isalpha() for name in names
+        )
+        return [f"{column}={name}" for name in names] if any(is_vague) else names
 
     @property
     def target_names(self) -> list[str]:

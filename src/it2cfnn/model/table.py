@@ -159,8 +159,8 @@ class TableModel(Model):
 
     def findings(self) -> list[str]:
         discounted = [
-            f"The loss is robust: it discounts {counted(each.n_discounted, 'row')} whose {name} is far "
-            "off, as bad readings. If they are real, the loss 'squared' gives the mean with them."
+            f"The loss is robust: it discounts {counted(each.n_discounted, 'row')} as bad readings "
+            f"of {name}. If they are real, use the loss 'squared', whose mean includes them."
             for name, each in zip(self.output_names, self.outputs, strict=True)
             if each.n_discounted
         ]
@@ -247,12 +247,14 @@ class TableModel(Model):
 
     def _about_directions(self) -> Iterator[str]:
         for name, output in zip(self.target_names, self.outputs, strict=True):
+            subject = name if self.classes else f"The prediction of {name}"
             for feature, direction, size in output.falls:
                 wrong, input_name = "fall" if direction > 0 else "rise", self.features[feature].name
                 found = f"none larger than {size:.2g}" if size else "none"
                 yield (
-                    f"The prediction of {name} should never {wrong} as {input_name} rises. A search "
-                    f"for such a {wrong} over the training range found {found}; that is no proof."
+                    f"{subject} should never {wrong} as {input_name} rises. A "
+                    f"search for such a {wrong} over the training range found {found}. That is a "
+                    "check, and not a proof."
                 )
 
     def _coded(self, X: Any) -> Array:

@@ -118,7 +118,7 @@ def holds_booleans(column: pd.Series) -> bool:
 
 
 def as_labels(column: pd.Series, missing: Sequence[str] = ()) -> pd.Series:
-    """Booleans and whole numbers stay what they are. All else is text, each label in one spelling."""
+    """Booleans and whole numbers stay what they are. All else is text, in one spelling each."""
     if holds_times(column):
         raise InputError(f"Column {column.name!r} holds times, not classes. Choose another.")
     if holds_numbers(column):

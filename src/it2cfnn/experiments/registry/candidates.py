@@ -109,7 +109,7 @@ def _has_settings(run: "Run", wanted: WantedRun) -> bool:
     fixed = (k for k in given if k not in (*_VARY_WITH_SEED, "split") and "chosen_" not in k)
     source = wanted.tags.get("source_key")
     return run.data.tags.get("source_key") == source and all(
-        # A run of an earlier release lacks the settings that have come since, which default to None.
+        # A run of an earlier release lacks the newer settings, which default to None.
         run.data.params.get(key, "None") == str(given[key])
         for key in fixed
     )
