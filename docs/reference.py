@@ -6,8 +6,10 @@ from pathlib import Path
 from numpydoc.docscrape import NumpyDocString
 
 import it2cfnn
+from it2cfnn.control.system import System
 from it2cfnn.estimators.base import Estimator
 from it2cfnn.estimators.series import SeriesEstimator
+from it2cfnn.estimators.table import TableEstimator
 from it2cfnn.explain import figures
 
 PAGE = Path(__file__).with_name("api.md")
@@ -32,10 +34,10 @@ def entry(item) -> str:
     return f"- {name}: {' '.join(item.desc)}"
 
 
-def section(level: int, title: str, call: str, member, said: set[str]) -> str:
+def section(level: int, title: str, call: str | None, member, said: set[str]) -> str:
     """`said` holds the entries that the page has already, and gains the new ones."""
     doc = NumpyDocString(inspect.getdoc(member))
-    blocks = [f"{'#' * level} {title}", f"`{call}{signature(member)}`"]
+    blocks = [f"{'#' * level} {title}", *([f"`{call}{signature(member)}`"] if call else [])]
     blocks += ["\n".join(doc[part]) for part in ("Summary", "Extended Summary") if doc[part]]
     for part in _LISTS:
         entries = [entry(item) for item in doc[part] if item.type != "self"]
@@ -51,7 +53,9 @@ def section(level: int, title: str, call: str, member, said: set[str]) -> str:
 def own_methods(cls):
     """Those that this package defines, in their order. scikit-learn documents the others."""
     # StateSpace refers to NARX for those that the two share.
-    names = [*vars(SeriesEstimator)] * (cls is it2cfnn.NARX) + [*vars(cls), *vars(Estimator)]
+    bases = [cls, TableEstimator, Estimator]
+    bases = [SeriesEstimator, *bases] if cls is it2cfnn.NARX else bases
+    names = dict.fromkeys(name for base in bases if issubclass(cls, base) for name in vars(base))
     members = ((name, getattr(cls, name)) for name in names if not name.startswith("_"))
     return [
         (name, member)
@@ -67,6 +71,9 @@ def page() -> str:
         blocks.append(section(2, name, f"it2cfnn.{name}", member, said))
         methods = own_methods(member) if inspect.isclass(member) else []
         blocks += [section(3, f"{name}.{n}", n, method, said) for n, method in methods]
+    said = set()
+    blocks.append(section(2, "System", None, System, said))
+    blocks += [section(3, f"System.{n}", n, method, said) for n, method in own_methods(System)]
     blocks += ["## Figures", "These are in `it2cfnn.explain.figures`.", inspect.getdoc(figures)]
     said = set()
     blocks += [section(3, name, name, getattr(figures, name), said) for name in figures.__all__]

@@ -25,7 +25,7 @@ ROOMS = {
     "evaluation": set(),
     "training": {"joblib", "threadpoolctl", "rich"},
     "fitting": set(),
-    "control": set(),
+    "control": {"casadi"},
     "explain": {"matplotlib", "jinja2"},
     "export": {"onnx", "sklearn"},
     "estimators": set(),

@@ -136,6 +136,9 @@ def public_names():
         for name in set(dir(model)) - inherited:
             if not name.startswith(("_", "set_")):
                 names |= _with_arguments(f"{kind.__name__}.{name}", getattr(model, name))
+    system = models["states"].system()
+    for name in (name for name in dir(system) if not name.startswith("_")):
+        names |= _with_arguments(f"System.{name}", getattr(system, name))
     of_rules = {field.name for field in dataclasses.fields(Rules)} | {
         Rules.n_parameters_eq21.fget.__name__
     }

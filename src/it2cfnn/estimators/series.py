@@ -9,6 +9,7 @@ from sklearn.base import clone
 
 from it2cfnn.arrays import Array
 from it2cfnn.control import operating
+from it2cfnn.control.system import System
 from it2cfnn.errors import DoubtWarning
 from it2cfnn.estimators.base import Estimator, fit
 from it2cfnn.evaluation.backtest import errors_by_step, first_held_out
@@ -263,6 +264,16 @@ class SeriesEstimator(Estimator[HeldDynamic]):
             dates, and is 1 otherwise. ``control.ss(s.A, s.B, s.C, s.D, s.dt)`` takes it.
         """
         return operating.linearize(self.fitted_, operating.read_points(self.fitted_, inputs)[0])
+
+    def system(self) -> System:
+        """Give the model as a state and a step, to simulate with or to control through.
+
+        Returns
+        -------
+        System
+            It has `estimate`, `step`, `jacobians` and `to_casadi`. Later fits do not change it.
+        """
+        return System(self.fitted_)
 
     def _like_each(self, y: Any, X: Any, levels: list[Array]) -> Any:
         pairs = zip(paired(y, X), levels, strict=True)

@@ -147,8 +147,8 @@ def _importance(named: NamedOutput, data: FitArguments) -> Picture:
     size = (4.3, min(4.4, 0.9 + 0.3 * len(named.table.columns)))
     return picture(
         drawn(figures.plot_importance, named, data, size),
-        f"How far the {wording_of(named).moved} moves as each input crosses one standard deviation, "
-        "as a share.",
+        f"How far the {wording_of(named).moved} moves as each input crosses one standard "
+        "deviation, as a share.",
     )
 
 

@@ -254,15 +254,7 @@ class DynamicModel(Model):
 
     def run(self, steps: int, y_past: Any, X_past: Any, X_future: Any) -> tuple[Array, Array]:
         """The levels (step, output) of a forecast, and the rows of features that it visited."""
-        steps, own, past, clock = check_steps(steps), self.own_inputs, self.tail, self.clock
-        if y_past is not None:
-            past, clock = read_past(
-                self.plan, self.outputs, own, y_past, X_past, clock, self.memory
-            )
-            # No lag reaches the calendar's past.
-            past = Recording(past.y, np.pad(past.X, ((0, 0), (0, len(self.calendar)))))
-        elif X_past is not None:
-            raise InputError("X_past is given without y_past. Give both, or neither.")
+        steps, own, (past, clock) = check_steps(steps), self.own_inputs, self._past(y_past, X_past)
         future = read_future(self.plan, own, self.calendar, X_future, steps, clock)
         if (clock is None or dates_of(X_future) is None) and self._holds_the_past(
             steps, X_past, X_future
@@ -283,16 +275,41 @@ class DynamicModel(Model):
         said += (known := list(doubts(lagged, sources))) + self._too_quick(future)
         for doubt in said:
             warnings.warn(doubt, OutOfRangeWarning, stacklevel=_CALLER)
-        whole = past.gap(self.memory - len(past.y)).followed_by(past)
-        whole = whole.followed_by(past.gap(len(future))._replace(X=future))
-        rows = self.memory + np.arange(len(future))
-        levels, visited = (each[:, 0] for each in self.forecaster.runs(whole, rows[:, None]))
+        levels, visited = self._run_from(past, future)
         refuse_diverged(levels)
         if wall:
             levels, visited = levels[wall.steps], visited[wall.steps]
         for doubt in () if known else run_offs(levels, sources[: levels.shape[1]]):
             warnings.warn(doubt, OutOfRangeWarning, stacklevel=_CALLER)
         return levels, visited
+
+    def start(self, y_past: Any, X_past: Any) -> tuple[Recording, Array]:
+        """The rows that a forecast starts from, and the features of its first step.
+
+        Those features that are the step's own inputs mean nothing.
+        """
+        future = np.zeros((1, len(self.inputs.names)))
+        past, _, said = self._start(self._past(y_past, X_past)[0], future)
+        for doubt in said:
+            warnings.warn(doubt, OutOfRangeWarning, stacklevel=_CALLER)
+        return past, self._run_from(past, future)[1][0]
+
+    def _past(self, y_past: Any, X_past: Any) -> tuple[Recording, Clock | None]:
+        """The given rows or else the last that were learned, and when they end."""
+        if y_past is None:
+            if X_past is not None:
+                raise InputError("X_past is given without y_past. Give both, or neither.")
+            return self.tail, self.clock
+        given = self.own_inputs, y_past, X_past, self.clock, self.memory
+        past, clock = read_past(self.plan, self.outputs, *given)
+        # No lag reaches the calendar's past.
+        return Recording(past.y, np.pad(past.X, ((0, 0), (0, len(self.calendar))))), clock
+
+    def _run_from(self, past: Recording, future: Array) -> tuple[Array, Array]:
+        whole = past.gap(self.memory - len(past.y)).followed_by(past)
+        whole = whole.followed_by(past.gap(len(future))._replace(X=future))
+        levels, visited = self.forecaster.runs(whole, self.memory + np.arange(len(future))[:, None])
+        return levels[:, 0], visited[:, 0]
 
     def _holds_the_past(self, steps: int, X_past: Any, X_future: Any) -> bool:
         """Whether it begins with the inputs that came before the forecast, and is longer."""
