@@ -92,8 +92,9 @@ def with_more_terms(
     explained = solve_triangular(factor, present @ new.T, trans="T", check_finite=False)
     gram = new @ new.T - explained.T @ explained + variance * np.eye(len(new))
     if charge := problem.objective.charge:
-        sizes = np.square(listed.columns).sum(axis=1) * (listed.moves != Addition.BASE)
-        gram += charge.rate * np.diag(sizes * (listed.moves != Addition.NARROW))
+        # The base is not charged, and a further condition only makes a rule smaller.
+        is_charged = ~np.isin(listed.moves, (Addition.BASE, Addition.NARROW))
+        gram += charge.rate * np.diag(np.square(listed.columns).sum(axis=1) * is_charged)
     keys = [_key(sets, *each) for each in np.column_stack(listed[:3]).tolist()]
     is_open = np.array([key not in tried for key in keys], dtype=bool)
     grown = rules
