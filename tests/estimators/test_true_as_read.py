@@ -5,8 +5,9 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.signal import lfilter
 
-from it2cfnn import IT2CFNNRegressor, load
+from it2cfnn import NARX, IT2CFNNRegressor, load
 from it2cfnn.evaluation.outliers import has_bad_readings
 from it2cfnn.explain.formatting import as_sum
 from it2cfnn.explain.short_rules import _in_words
@@ -133,3 +134,15 @@ def test_tails_are_told_from_bad_readings_over_many_draws():
     of_tails, *of_faults = np.mean(found, axis=0)
     assert of_tails <= 0.1
     assert min(of_faults) >= 0.9
+
+
+@pytest.mark.parametrize("horizon", [1, 5])
+@pytest.mark.parametrize("max_terms", [None, 2])
+def test_only_the_short_rules_of_a_series_are_charged(horizon, max_terms, monkeypatch):
+    charged, cost = [], Charge.cost
+    monkeypatch.setattr(Charge, "cost", lambda *given: charged.append(1) or cost(*given))
+    u = np.random.default_rng(0).uniform(-2, 2, 60).repeat(3)
+    y = lfilter([0, 0.5], [1, -0.5], u**2)
+    step = IT2CFNNRegressor(1, max_terms=max_terms, max_iter=4, loss="squared", random_state=0)
+    assert NARX(step, [1], [1], horizon=horizon).fit(y, u).estimator_.n_rules_ == 1
+    assert bool(charged) == bool(max_terms)

@@ -24,6 +24,7 @@ from it2cfnn.training.candidates import Trained
 from it2cfnn.training.execution import Executor
 from it2cfnn.training.recipes.lines import recipe_of
 from it2cfnn.training.runs.task import RunTask
+from it2cfnn.training.tasks import RowTask
 from it2cfnn.uncertainty.bands import UNIT_COVERAGE, ErrorGrowth, measured_growth
 
 
@@ -63,6 +64,10 @@ class LagTrainer(NetworkTrainer[LagModel]):
                 f"horizon={horizon} is not trained on: free runs need lags of the output, and "
                 f"{FEWEST_RUN_ROWS} complete rows. The model is fitted one step ahead."
             )
+
+    def _row_tasks(self, blocks: Indices | None) -> list[RowTask]:
+        tasks = super()._row_tasks(blocks)
+        return [replace(task, sample=replace(task.sample, is_series=True)) for task in tasks]
 
     def finish(
         self, starts: list[Trained], executor: Executor, calibrates: bool

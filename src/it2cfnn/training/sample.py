@@ -26,6 +26,8 @@ class Sample:
     target: Array
     weights: Array  # with mean 1
     pairs: Pairs | None = None  # if the output has a direction along some input
+    # The lagged values of a series. Its full rules are for accuracy alone, and are not charged.
+    is_series: bool = False
 
     def __len__(self) -> int:
         return len(self.target)
@@ -37,7 +39,9 @@ class Sample:
     def take(self, rows: np.ndarray) -> "Sample":
         weights = self.weights[rows]
         columns = self.columns.take(rows, axis=1)
-        return Sample(columns, self.target[rows], weights / weights.mean(), self.pairs)
+        return replace(
+            self, columns=columns, target=self.target[rows], weights=weights / weights.mean()
+        )
 
     def at_most(self, n_rows: int, rng: np.random.Generator) -> "Sample":
         if len(self) <= n_rows:
@@ -70,7 +74,7 @@ class RowMisfit:
 
     @property
     def rule_rows(self) -> Sequence["RowMisfit"]:
-        return [self]
+        return [self] if self.architecture.is_short or not self.sample.is_series else []
 
     @cached_property
     def falls(self) -> FallCost | None:

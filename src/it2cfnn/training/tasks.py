@@ -152,8 +152,8 @@ class RowTask:
         return block_folds(self.blocks, self.groups, self.n_held_out)
 
     @cached_property
-    def first_fold(self) -> Self:
-        return replace(self, n_held_out=1)
+    def first_fold(self) -> Self | None:
+        return None if self.sample.is_series else replace(self, n_held_out=1)
 
     def rows(self, fold: Fold | None, is_search: bool = True) -> Sample:
         rows = self.sample if fold is None else self.sample.take(fold.train)
@@ -170,7 +170,8 @@ class RowTask:
         return [self.rows(fold)]
 
     def may_discount_outliers(self, fit: Fit) -> bool:
-        rows = self.rows(None)
+        if (rows := self.rows(None)).is_series:
+            return True  # as in `FreeRunTask`
         errors = predict(fit.networks[0], rows.columns.T) - rows.target
         return has_bad_readings(errors, rows.target, rows.weights)
 
