@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from sklearn.base import BaseEstimator, clone
+from sklearn.base import BaseEstimator, clone, is_classifier
 from sklearn.multioutput import MultiOutputRegressor
 from sklearn.utils import get_tags
 
@@ -95,7 +95,7 @@ def unfitted_copy(estimator: Any, n_outputs: int) -> Any:
         )
     if hasattr(estimator, "forecast"):
         raise InputError(f"{type(estimator).__name__} is a model of its own. Fit it directly.")
-    if hasattr(estimator, "predict_proba") and is_ours(estimator):
+    if is_ours(estimator) and is_classifier(estimator):
         raise InputError(
             "A NARX cannot predict classes. Give the classifier lagged columns instead."
         )

@@ -12,7 +12,8 @@ from it2cfnn.arrays import Array, Indices
 # A fifth of the rows is held out: more would starve the fit, and fewer would judge it by luck.
 N_FOLDS = 5
 # Folds are used until they have held out this many rows. Each further one costs a whole search.
-# Steps of a series and groups of rows cost far more than single rows, so fewer must do.
+# The first count is for the steps of a series or for groups, which cost more to hold out. The
+# second is for the independent rows of a table.
 ENOUGH_UNITS, ENOUGH_ROWS = 400, 1000
 # Fewer, longer blocks of time show more of a slow drift, and hide more of a season from the fit.
 _TIME_BLOCKS = 20

@@ -42,7 +42,8 @@ class TableTrainer(NetworkTrainer[TableModel]):
         """`cells` are the inputs before they were encoded."""
         super().__init__(rows, data.training_blocks(len(cells)), settings)
         directions, likelihood = directions_of(settings, rows), first_likelihood(settings.loss)
-        self.by_output[:] = [task.directed(directions, likelihood) for task in self.by_output]
+        self.by_output = [task.directed(directions, likelihood) for task in self.by_output]
+        self.tasks = self.by_output
         self.cells = cells
         self.is_taken_as_independent = not data.is_ordered and rows.groups is None
 

@@ -23,7 +23,7 @@ class Activity:
     sensitivities: Array
     # See `offsetting`. A file before format 4 does not tell it.
     offsetting: float = 1.0
-    # (2, R, f) the lowest and highest value of each feature z. Such a file lacks this too.
+    # (2, R, f) the lowest and highest value of each feature z. None before format 4.
     reach: Array | None = None
 
     @classmethod

@@ -22,9 +22,9 @@ from it2cfnn.training.tasks import Task
 from it2cfnn.trials import RECIPE, SINGLE_STEPS, Trial
 
 LINE, SHORT_RULES, FULL_RULES = "line", "short rules", "full rules"
-# A smaller model wins an insignificant difference only up to these shares of the error: for each
-# term that it saves, and for having no rules. Few or heavy-tailed held-out rows make
-# even a large gain insignificant, and it is more often real than not.
+# A smaller model may have this much more error for each term that it saves, and for having no
+# rules. Significance alone is not enough: with few or heavy-tailed held-out rows, even a large and
+# real gain fails the test.
 _PRICE_OF_A_TERM, _PRICE_OF_ANY_RULE = 0.001, 0.005
 Searched = TypeVar("Searched", bound=Task)
 

@@ -27,8 +27,8 @@ _FIRST_VALUES, _FIRST_ROWS = 16, 48
 _FIRST_WEIGHT = 4.0
 # A search sweeps an input through so many values, and each round keeps so many of the falls.
 _SEARCHED_VALUES, _KEPT_FALLS = 96, 48
-# New rows go beyond the training range. As shares of it: so far is the input swept, and so far may
-# another input lie.
+# New rows can lie outside the training range, so a search goes beyond it by these shares of its
+# width: for the input that is swept, and for the other inputs.
 _SWEPT_BEYOND, _OTHERS_BEYOND = 0.1, 0.3
 
 

@@ -31,8 +31,11 @@ _WORK_PER_ROW = 2e8
 _PATIENCE = {SHORT_RULES: 5, FULL_RULES: 2}
 # Full rules are given up if so many more, each gaining as much as the last, would not lead.
 _RULES_AHEAD = 3
-# The first is a share of the root of the line's log loss. Under the second, little is left to gain.
-_MUCH_CURVATURE, _LITTLE_LOSS = 0.03, 0.05
+# For classes, full rules are tried only if short rules have lowered the square root of the line's
+# log loss by this share.
+_MUCH_CURVATURE = 0.03
+# They are not tried once the log loss is below this, since little is then left to gain.
+_LITTLE_LOSS = 0.05
 # Steps for a start from Algorithm 1.
 _KNN_STEPS = 100
 

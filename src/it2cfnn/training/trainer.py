@@ -23,7 +23,7 @@ from it2cfnn.training.tasks import NetworkTask, RowTask, Task
 _REFINE_WORK = 2e11
 # A rule or a base is idle if it never adds this share of the noise, or this in standard units.
 _IDLE_SHARE, _IDLE_SIZE = 0.01, 1e-6
-# A fall of this share of the target's standard deviation is let be.
+# A fall of this share of the target's standard deviation is too small to mend.
 _NEGLIGIBLE_FALL = 0.002
 # After each search for falls, the pairs weigh so much more, and the solver takes so many steps.
 _MOST_SEARCHES, _SEARCHED_ROWS, _STIFFENING, _FALL_STEPS = 16, 1500, 3.0, 24
