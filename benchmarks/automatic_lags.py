@@ -21,8 +21,8 @@ from threadpoolctl import threadpool_limits
 from benchmarks.lag_cases import READERS, PlantCase, SeriesCase
 from benchmarks.publish import machine, markdown_table, publish
 from it2cfnn import NARX, IT2CFNNRegressor
-from it2cfnn.evaluation.baselines import LinearModel
 from it2cfnn.files import write_whole
+from it2cfnn.network.least_squares import LinearModel
 from it2cfnn.series.forecast import DivergedError
 from it2cfnn.series.lags import LagPlan
 from it2cfnn.series.ranges import OutOfRangeWarning
