@@ -51,6 +51,13 @@ def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
+def in_rows(numbers: Iterable[int], limit: int = 6) -> str:
+    """Such as "in rows 3, 17"."""
+    shown = list(map(str, numbers))
+    more = f" and {len(shown) - limit} more" * (len(shown) > limit)
+    return f"in row{'s' * (len(shown) > 1)} {', '.join(shown[:limit])}{more}"
+
+
 def suggestion(wanted: str, names: list[str]) -> str:
     """The remedy for a name that is not among `names`."""
     keys, key = {name_key(name): name for name in names}, name_key(wanted)

@@ -1,11 +1,14 @@
 """A plant with hidden states on the command line."""
 
+import re
+
 import numpy as np
+import pandas as pd
 import pytest
 
 from it2cfnn import load
 from tests.cli.test_own_data import run
-from tests.states.plants import N_TRAIN, log
+from tests.states.plants import N_TRAIN, held, lagging, log, noise
 
 HOSTILE = "<b>$valve$"
 
@@ -48,10 +51,27 @@ def test_the_monitor_tells_a_stuck_sensor(folder):
     assert run(folder, "monitor plant.json stuck.csv").code == 1
 
 
+def test_both_kinds_are_tried_and_the_better_is_kept(folder):
+    """No lag shows the signal between the two filters, so here that is the one with states."""
+    log()[:700].to_csv(folder / "short.csv")
+    result = run(folder, "fit short.csv --target level --lags auto --states 2 --rules 1 -o m.json")
+    errors = dict(re.findall(r"^(lags|states) +(\S+)$", result.out, re.MULTILINE))
+    assert float(errors["states"]) < float(errors["lags"])
+    assert "The model with states is kept" in result.out and load(folder / "m.json").n_states_ == 2
+
+
+def test_lags_are_kept_where_a_single_state_is_too_few(folder):
+    u = held(400)
+    y = lagging(lagging(u, 0.8), 0.8) + 0.002 * noise(400)
+    pd.DataFrame({"u": u, "y": y}).to_csv(folder / "second.csv", index=False)
+    result = run(folder, "fit second.csv --target y --lags auto --states 1 --max-lag 4 -o m.json")
+    assert "The model with lags is kept" in result.out and load(folder / "m.json").y_lags_
+
+
 @pytest.mark.parametrize(
     ("command", "message"),
     [
-        ("fit log.csv --target level --states many -o m.json", "Give auto, or 1 to 20"),
+        ("fit log.csv --target level --states many -o m.json", "Give auto, or 1 to 60"),
         ("fit log.csv --target level --states 2 --lags 1 -o m.json", "--lags does not go"),
         ("export plant.json --to onnx -o m.onnx", "Choose c"),
     ],

@@ -65,7 +65,7 @@ def test_the_jacobian_of_runs_follows_their_estimated_first_states(n_outputs, n_
     y[40:44, 0], feedback = np.nan, Feedback((), n_outputs)
     rows = rows[~np.isnan(y[rows, 0])]
     series = LaggedRows(np.empty((len(rows), 0)), y[rows], rows, feedback)
-    runs = after_warm_up(Runs.of(series, 15, N_ROWS, np.ones(len(rows))), rows, DRIVE, y)
+    runs = after_warm_up(Runs.of(series, 15, N_ROWS, np.ones(len(rows))), rows, DRIVE, y, 30)
     fit = as_fit(model, Gaussian(), 0.1)
     step = StateStep(fit.stack, np.full(n_outputs, 1e-12))
     misfit = StateMisfit.at(fit.theta, step, runs)

@@ -31,7 +31,7 @@ def test_a_rule_finds_the_saturation_between_two_filters():
     )
     assert ours < 0.1 < 0.3 < linear
     assert (model.n_states_, model.n_rules_, line.n_rules_) == (2, 1, 0)
-    assert 2 <= model.dead_times_[0] <= 5
+    assert model.dead_times_ == [6] and "valve acts after 6 rows" in model.summary()
 
 
 def test_the_search_keeps_a_linear_model_of_the_lowest_order_that_serves():
@@ -41,7 +41,7 @@ def test_the_search_keeps_a_linear_model_of_the_lowest_order_that_serves():
     assert model.n_states_ in (2, 3) and model.n_rules_ == 0
     assert model.steady_state(0.5) == pytest.approx(0.5, abs=0.01)
     tried = model.search_
-    assert {"1", "8"} <= set(tried["candidate"].str[0]) and tried["chosen"].sum() == 1
+    assert {"1", "2", "3", "4"} <= set(tried["candidate"].str[0]) and tried["chosen"].sum() == 1
     assert (
         refitted(model, SeriesData.of(y[:1500], u[:1500])).search_["candidate"].str[0].nunique()
         == 1
@@ -94,7 +94,8 @@ def test_several_outputs_recordings_and_gaps():
     np.testing.assert_allclose(model.steady_state([1, 0.5, 0]), [2.5, 50], rtol=0.02)
     np.testing.assert_allclose(model.validation_rmse_, [0.01, 1], rtol=0.25)
     predicted = model.predict(y, X)
-    assert np.isnan(predicted[301:306]).all() and np.isfinite(predicted[[310, 620]]).all()
+    assert np.isfinite(predicted[300:310]).all() and np.isfinite(predicted[620]).all()
+    assert np.isnan(predicted[601]).all()
 
 
 def test_the_last_stretch_may_be_linearer_than_the_runs():
@@ -140,7 +141,7 @@ def test_the_summary_speaks_of_measured_signals():
         for line in two_by_two()[0].summary().splitlines()
         if "settles" in line
     ]
-    np.testing.assert_allclose(gains, [2, 1, 100, -100], rtol=0.02)
+    np.testing.assert_allclose(gains, [2, 1, 0, 100, -100, 0], rtol=0.02)
 
 
 def test_a_saved_model_says_the_same(tmp_path):

@@ -38,7 +38,8 @@ def fit(
         str | None,
         Option(
             metavar="auto|N",
-            help="Model a plant through so many hidden states, in place of --lags.",
+            help="Model a plant through so many hidden states. With --lags auto, both kinds are "
+            "tried and the better is kept.",
         ),
     ] = None,
     steps: Annotated[
@@ -127,7 +128,7 @@ def fit(
         raise InputError(f"{output} is a folder or the data file. Name a new file with -o.")
 
     from it2cfnn.workflows.fitting import FitOptions, needed_columns, plan_job
-    from it2cfnn.workflows.score_text import describe_scores
+    from it2cfnn.workflows.score_text import describe_contest, describe_scores
 
     options = FitOptions(
         target,
@@ -154,6 +155,9 @@ def fit(
     )
     job = plan_job(flags.read(file, needed=needed_columns(options)), options, verbose=True)
     reading.tell([*job.data.notices, "Fitting with a fifth of the rows held out ..."])
+    job, contest = job.compared()
+    if contest:
+        reading.emit(describe_contest(contest) + "\n\n")
     reading.emit(describe_scores(job.score(), steps) + "\n")
     reading.tell(["Fitting on all rows ..."])
     model = job.fit()

@@ -19,6 +19,8 @@ from it2cfnn.series.ranges import OutOfRangeWarning, held_outside
 # So many steps bring the state near its rest, so that the search for it finds the one that a plant
 # would come to. At rest a step moves the state by less than this.
 _SETTLING_STEPS, _AT_REST = 1000, 1e-9
+# So many steps let the quick modes of a plant that integrates follow its inputs.
+_FEW_STEPS = 10
 # A pole this near the unit circle counts as on it.
 ON_THE_CIRCLE = 1e-7
 # From a function here up to whoever called the estimator's method.
@@ -78,7 +80,13 @@ def linearize(model: DynamicModel, points: Array) -> Any:
 
     if len(points) > 1:
         raise InputError(f"inputs holds {len(points)} points. Linearize at one at a time.")
-    return dlti(*_checked_rests(model, points)[0].matrices, dt=row_seconds(model) or 1.0)
+    if model.integrates and not model.plan.transform:
+        # Any level is a rest under the right inputs, so the middle of the training data serves.
+        dynamics = model.held_inputs()
+        matrices = dynamics.matrices(dynamics.state_after(points, _FEW_STEPS)[0], points[0])
+    else:
+        matrices = _checked_rests(model, points)[0].matrices
+    return dlti(*matrices, dt=row_seconds(model) or 1.0)
 
 
 def row_seconds(series: DynamicModel) -> float | None:
@@ -104,7 +112,7 @@ def _checked_rests(model: DynamicModel, points: Array) -> list[Rest]:
         if rest is None:
             raise InputError(
                 f"The model has no steady state at the inputs {inputs.tolist()}: it integrates or "
-                "runs away there. Try other inputs, or fit a NARX with transform='diff'."
+                "runs away there. Try other inputs, or use linearize if it integrates."
             )
         rests.append(rest)
     outputs = np.array([rest.outputs for rest in rests])

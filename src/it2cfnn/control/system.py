@@ -16,7 +16,7 @@ from it2cfnn.network.architecture import Architecture
 from it2cfnn.network.forward import contributions, forward
 from it2cfnn.network.jacobian import jacobian
 from it2cfnn.network.rules import Rules
-from it2cfnn.text import listed, numbered
+from it2cfnn.text import listed
 
 
 class _Stages(NamedTuple):
@@ -37,7 +37,7 @@ class System:
     Attributes
     ----------
     state_names : list of str
-        What each entry of a state is: a hidden state, or an earlier output or input.
+        What each entry of a state is: a hidden state, a disturbance, or an earlier output or input.
     input_names : list of str
         The inputs in their order. Any columns of the calendar come last.
     output_names : list of str
@@ -51,7 +51,7 @@ class System:
         self.input_names, self.output_names = list(model.inputs.names), list(model.output_names)
         names = {"u": self.input_names, "y": self.output_names}
         lagged = (f"{names[each.signal][each.column]}(t-{each.lag})" for each in maps.past)
-        self.state_names = [*numbered("state", maps.n_hidden), *lagged]
+        self.state_names = [*self._program.columns[: maps.n_hidden], *lagged]
 
     def estimate(self, y_past: Any = None, X_past: Any = None) -> Array:
         """Give the state from which `forecast` would start.

@@ -37,7 +37,7 @@ class HiddenDynamics:
 
     def state_after(self, inputs: Array, steps: int) -> Array:
         network, drive = self.system.network, self._drive(inputs)
-        table = np.pad(drive, ((0, 0), (0, len(self.system.noise)))).repeat(steps, axis=0)
+        table = np.pad(drive, ((0, 0), (0, len(self.system.y_scales)))).repeat(steps, axis=0)
         counted, firsts = (
             np.tile(np.arange(steps), len(drive)),
             np.zeros((len(drive), network.n_states)),
@@ -56,7 +56,7 @@ class HiddenDynamics:
     def in_user_units(self, slopes: Array) -> Matrices:
         """From (result, feature). Each dead time becomes a chain of further states."""
         system, n = self.system, self.system.network.n_states
-        scales = system.units.scales[len(system.noise) :]
+        scales = system.units.scales[len(system.y_scales) :]
         slopes = np.r_[np.ones(n), system.y_scales][:, None] * slopes
         by_input = np.zeros((len(slopes), len(scales)))
         by_input[:, system.used] = slopes[:, n:] / scales[system.used]
@@ -67,7 +67,7 @@ class HiddenDynamics:
         return Matrices(A, np.vstack([direct[:n], waiting.B]), by_state[n:], direct[n:])
 
     def _drive(self, inputs: Array) -> Array:
-        outputs = np.zeros((len(inputs), len(self.system.noise)))
+        outputs = np.zeros((len(inputs), len(self.system.y_scales)))
         return self.system.units.standard(Recording(outputs, inputs)).X[:, self.system.used]
 
     def _features(self, state: Array, inputs: Array) -> Array:

@@ -13,6 +13,7 @@ import numpy as np
 from it2cfnn.arrays import Array, Indices
 from it2cfnn.dynamics.compiling import FADED, called, compiled, inlined
 from it2cfnn.network.forward import LARGEST_LOG_POWER, SMALLEST_LOG_POWER, SMALLEST_SQUARE
+from it2cfnn.series.spikes import FILTER_SETTLING, GLITCH_DEVIATIONS, LONGEST_GLITCH
 
 Flat = tuple[Array, Array, Array, Array, Array]
 
@@ -75,7 +76,7 @@ def kalman_gain(covariance: Array, by_state: Array, noise: float, gain: Array) -
 
 
 @inlined
-def carry_covariance(covariance: Array, by_state: Array, drift: float, scratch: Array) -> None:
+def carry_covariance(covariance: Array, by_state: Array, scratch: Array) -> None:
     """Move `covariance` on by one step."""
     n = covariance.shape[1]
     for i in range(len(covariance)):
@@ -90,29 +91,19 @@ def carry_covariance(covariance: Array, by_state: Array, drift: float, scratch: 
             for k in range(n):
                 total += by_state[i, k] * scratch[k, j]
             covariance[i, j] = covariance[j, i] = total
-        covariance[i, i] += drift
     for i in range(n, len(covariance)):
         for j in range(n):
             covariance[i, j] = 0.0 if abs(scratch[i, j]) < FADED else scratch[i, j]
 
 
 @called
-def _filter(
-    network: Flat,
-    table: Array,
-    first: Array,
-    noise: Array,
-    drift: float,
-    is_extended: bool,
-    bound: float,
-    outputs: Array,
-    visited: Array,
-) -> Array:
-    """A Kalman filter, which also improves `first`, the state at the first row.
+def _improve(
+    network: Flat, table: Array, first: Array, noise: Array, is_extended: bool, bound: float
+) -> None:
+    """Improve `first`, the state at the first row, by a Kalman filter that carries it along.
 
     The extended one takes its slopes at its latest estimate. The other takes them along a
-    simulation from `first`, and so makes a Gauss-Newton step. It fills each row's `outputs` and v
-    before they are measured, and gives the states' covariance after the last row.
+    simulation from `first`, and so makes a Gauss-Newton step.
     """
     n, n_inputs = len(first), table.shape[1] - len(noise)
     v, results, gain = np.empty(n + n_inputs), np.empty(n + len(noise)), np.empty(2 * n)
@@ -125,10 +116,6 @@ def _filter(
         for i in range(n_inputs):
             v[n + i] = table[row, i]
         _step(network, v, results, by_state, bound)
-        for i in range(len(v)):
-            visited[row, i] = v[i]
-        for output in range(len(noise)):
-            outputs[row, output] = results[n + output]
         for output in range(len(noise)):
             error = table[row, n_inputs + output] - results[n + output]
             if not isnan(error):
@@ -148,20 +135,58 @@ def _filter(
                 gain[i] += by_state[i, j] * offset[j]
         for i in range(n):
             offset[i] = gain[i]
-        carry_covariance(covariance, by_state, drift, scratch)
-    return covariance[:n].copy()
+        carry_covariance(covariance, by_state, scratch)
 
 
 @compiled
 def filtered(
-    network: Flat, table: Array, noise: Array, drift: float, bound: float
-) -> tuple[Array, Array, Array]:
-    """The extended Kalman filter's outputs, v and last covariance. `drift` is the variance that a
-    step adds to each state."""
-    n, n_inputs = len(network[1]) - len(noise), table.shape[1] - len(noise)
+    network: Flat,
+    table: Array,
+    noise: Array,
+    first_variances: Array,
+    drifts: Array,
+    glitch_limits: Array,
+    bound: float,
+) -> tuple[Array, Array, Array, np.ndarray, Array, Array, Indices]:
+    """The extended Kalman filter. It gives the fields of `Filtered`, with its `last` unpacked."""
+    n, n_inputs = len(drifts), table.shape[1] - len(noise)
     outputs, visited = np.empty((len(table), len(noise))), np.empty((len(table), n + n_inputs))
-    covariance = _filter(network, table, np.zeros(n), noise, drift, True, bound, outputs, visited)
-    return outputs, visited, covariance
+    is_glitch, misses = np.zeros(outputs.shape, np.bool_), np.zeros(len(noise), np.intp)
+    variances = np.full(outputs.shape, np.nan)
+    v, results, gain = np.zeros(n + n_inputs), np.empty(n + len(noise)), np.empty(n)
+    by_state, covariance, scratch = np.empty((len(results), n)), np.zeros((n, n)), np.empty((n, n))
+    for row in range(len(table)):
+        if row:
+            _step(network, v, results, by_state, bound)
+            carry_covariance(covariance, by_state, scratch)
+        for i in range(n):
+            v[i] = results[i] if row else 0.0
+            covariance[i, i] += drifts[i] if row else first_variances[i]
+        for i in range(n_inputs):
+            v[n + i] = table[row, i]
+        _step(network, v, results, by_state, bound)
+        for i in range(len(v)):
+            visited[row, i] = v[i]
+        for k in range(len(noise)):
+            outputs[row, k], spread = results[n + k], 0.0
+            error = table[row, n_inputs + k] - results[n + k]
+            if isnan(error):
+                continue
+            for i in range(n):
+                error -= by_state[n + k, i] * (v[i] - visited[row, i])
+                for j in range(n):
+                    spread += by_state[n + k, i] * covariance[i, j] * by_state[n + k, j]
+            variances[row, k] = noise[k] + spread
+            # A filter that has only begun is surer of its state than it should be.
+            spread = max(spread, 1.0) if row < FILTER_SETTLING else spread
+            is_far = error**2 > glitch_limits[k] ** 2 + GLITCH_DEVIATIONS**2 * spread
+            misses[k] = misses[k] + 1 if is_far else 0
+            is_glitch[row, k] = 0 < misses[k] <= LONGEST_GLITCH
+            if not is_glitch[row, k]:
+                kalman_gain(covariance, by_state[n + k], noise[k], gain)
+                for i in range(n):
+                    v[i] += gain[i] * error
+    return outputs, visited, variances, is_glitch, v, covariance, misses
 
 
 @compiled
@@ -175,11 +200,10 @@ def first_states(network: Flat, table: Array, edges: Indices, noise: Array, boun
             for output in range(len(noise)):
                 if not isnan(table[row, n_inputs + output]):
                     end = row + 1
-        rows = table[start:end]
-        outputs, visited = np.empty((len(rows), len(noise))), np.empty((len(rows), n + n_inputs))
         # From a guess of 0 the extended filter comes near, and a Gauss-Newton step does the rest.
-        for is_extended in (True, False):
-            _filter(network, rows, firsts[run], noise, 0.0, is_extended, bound, outputs, visited)
+        _improve(network, table[start:end], firsts[run], noise, True, bound)
+        if len(network[-1]):  # with no rules the filter is exact
+            _improve(network, table[start:end], firsts[run], noise, False, bound)
     return firsts
 
 

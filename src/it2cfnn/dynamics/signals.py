@@ -44,9 +44,11 @@ def delayed(X: Array, delays: Sequence[int | None]) -> Array:
 
 def smoothed_spikes(y: Array) -> Array:
     """With a running median in their place."""
-    smoothed, is_known = y.copy(), ~np.isnan(y).any(axis=1)
-    if is_known.sum() > 1:
-        smoothed[is_known] = np.where(*spikes(y[is_known]), y[is_known])
+    smoothed = y.copy()
+    for column in smoothed.T:
+        if (is_known := ~np.isnan(column)).sum() > 1:
+            readings = column[is_known, None]
+            column[is_known] = np.where(*spikes(readings), readings)[:, 0]
     return smoothed
 
 

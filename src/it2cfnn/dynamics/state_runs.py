@@ -7,29 +7,37 @@ import numpy as np
 from it2cfnn.arrays import Array, Indices
 from it2cfnn.network.state_network import StateNetwork
 
-# A state is estimated from at most so many rows. More would average out more noise, and would
-# follow a disturbance less well.
+# A run that is trained on estimates its first state from so many readings of each output. More
+# would average out more noise, and would follow a disturbance less well.
 WARM_UP = 30
 # In standard deviations of the output. A run held here still has a finite, very large error.
 BOUND = 100.0
 
 
-def warmed_up(at: Indices, steps: Indices, drive: Array, y: Array) -> tuple[Array, Indices, Any]:
-    """Put the rows of warm-up before runs that pass through the rows `at` of a recording.
+def warmed_up(
+    at: Indices, steps: Indices, drive: Array, y: Array, n_rows: int
+) -> tuple[Array, Indices, Any]:
+    """Put `n_rows` of warm-up before runs that pass through the rows `at` of a recording.
 
     `steps` is 0 where a run begins. The results are the table that the filter takes, the steps
     counted from the warm-up on, and which rows are the runs' own.
     """
-    starts, positions = np.flatnonzero(steps == 0), np.arange(len(drive))
-    # A state cannot be carried through a row that lacks an input.
-    breaks = np.maximum.accumulate(np.where(np.isnan(drive).any(axis=1), positions, -1))
+    starts = np.flatnonzero(steps == 0)
     first = at[starts]
-    counts = np.minimum(WARM_UP, first - 1 - breaks[first])
+    counts = np.minimum(n_rows, rows_since_a_gap(drive)[first])
     lengths = counts + np.diff(starts, append=len(at))
     steps = np.arange(lengths.sum()) - np.repeat(np.cumsum(lengths) - lengths, lengths)
     rows, is_own = np.repeat(first - counts, lengths) + steps, steps >= np.repeat(counts, lengths)
     rows[is_own] = at  # a run that is padded stays on its last row
     return np.hstack([drive[rows], np.where(is_own[:, None], np.nan, y[rows])]), steps, is_own
+
+
+def rows_since_a_gap(drive: Array) -> Indices:
+    """For each row, how many complete ones precede it. No state is carried through a gap."""
+    positions = np.arange(len(drive))
+    return (
+        positions - 1 - np.maximum.accumulate(np.where(np.isnan(drive).any(axis=1), positions, -1))
+    )
 
 
 def first_states(network: StateNetwork, table: Array, steps: Indices, noise: Array) -> Array:
@@ -58,4 +66,4 @@ def simulated(
 
 
 def run_edges(steps: Indices) -> Indices:
-    return np.r_[np.flatnonzero(steps == 0), len(steps)]
+    return np.append(np.flatnonzero(steps == 0), len(steps))

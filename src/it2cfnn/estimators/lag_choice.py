@@ -9,7 +9,7 @@ from it2cfnn.series.choice import LagChoice
 from it2cfnn.series.lag_settings import is_auto, resolve_lags
 from it2cfnn.series.lags import LagPlan
 from it2cfnn.series.recordings import Recordings
-from it2cfnn.settings.allowed import COUNT, one_of
+from it2cfnn.settings.allowed import COUNT, HORIZON, one_of
 from it2cfnn.settings.regressor import draw_seed
 from it2cfnn.training.execution import open_executor
 from it2cfnn.training.lag_search.problem import LagProblem
@@ -17,7 +17,7 @@ from it2cfnn.training.lag_search.search import given_calendar, search_lags
 
 
 def lags_for(narx: Any, data: Recordings) -> LagChoice:
-    (one_of("auto") | COUNT).check("horizon", narx.horizon)
+    HORIZON.check("horizon", narx.horizon)
     (one_of(None) | COUNT).check("max_lag", narx.max_lag)
     parts, names = wanted_parts(narx.calendar), data.inputs.names
     if not is_auto(narx.y_lags):

@@ -53,7 +53,7 @@ class SeriesEstimator(Estimator[HeldDynamic]):
         Warns
         -----
         UserWarning
-            If the rows cannot tell something that an automatic choice depends on.
+            If the rows cannot tell something that forecasts depend on, such as an input's effect.
         """
         fit(self, SeriesData.of(y, X))
         return self
@@ -69,7 +69,8 @@ class SeriesEstimator(Estimator[HeldDynamic]):
         Returns
         -------
         ndarray, or a list of them
-            Aligned with `y`, and NaN where a lagged value is missing.
+            Aligned with `y`. It is NaN where a lagged input is missing and, for `NARX`, where a
+            lagged output is.
         """
         return self._like_each(y, X, self.fitted_.one_step(self.fitted_.read(y, X)))
 
@@ -133,10 +134,10 @@ class SeriesEstimator(Estimator[HeldDynamic]):
         Warns
         -----
         UserWarning
-            If the past or the future inputs are outside the range of the training rows.
+            If the past or the future inputs are unlike the training rows, or if the past has a
+            glitch.
         """
-        levels, _ = self.fitted_.run(steps, y_past, X_past, X_future)
-        return self._shaped_like(y_past, levels)
+        return self._shaped_like(y_past, self.fitted_.run(steps, y_past, X_past, X_future).levels)
 
     def forecast_interval(
         self,
@@ -162,7 +163,7 @@ class SeriesEstimator(Estimator[HeldDynamic]):
         """
         check_coverage(coverage)
         run = self.fitted_.run(steps, y_past, X_past, X_future)
-        low, high = self.fitted_.forecast_band(*run, coverage)
+        low, high = self.fitted_.forecast_band(run.levels, run.visited, coverage, run.unknown)
         return self._shaped_like(y_past, low), self._shaped_like(y_past, high)
 
     def forecast_quantiles(
@@ -189,9 +190,8 @@ class SeriesEstimator(Estimator[HeldDynamic]):
         """
         levels = checked_levels(quantiles)
         run = self.fitted_.run(steps, y_past, X_past, X_future)
-        return self._shaped_like(
-            y_past, self.fitted_.forecast_quantiles(*run, levels).swapaxes(0, 1)
-        )
+        found = self.fitted_.forecast_quantiles(run.levels, run.visited, levels, run.unknown)
+        return self._shaped_like(y_past, found.swapaxes(0, 1))
 
     def backtest(self, y: Any, X: Any = None, steps: int = 24) -> pd.DataFrame:
         """Measure the error of forecasts on rows that were not learned from, by step ahead.
@@ -214,7 +214,7 @@ class SeriesEstimator(Estimator[HeldDynamic]):
             is a season, "seasonal naive". With several outputs the columns have two levels.
         """
         data, steps = SeriesData.of(y, X), check_steps(steps)
-        first = first_held_out(data.all_targets, steps)
+        first = first_held_out(data.rows_with_targets, steps)
         # The fit on all rows tells its own doubts.
         with warnings.catch_warnings(action="ignore", category=DoubtWarning):
             early = fit(clone(self), SeriesData(data.recordings.before(first))).model.as_dynamic()
@@ -251,6 +251,8 @@ class SeriesEstimator(Estimator[HeldDynamic]):
     def linearize(self, inputs: Any) -> Any:
         """Give the linear model of small changes about the steady state of these inputs.
 
+        A plant that integrates has none, and is taken in the middle of its training data.
+
         Parameters
         ----------
         inputs : float, dict, or array-like of shape (n_inputs,)
@@ -261,7 +263,8 @@ class SeriesEstimator(Estimator[HeldDynamic]):
         scipy.signal.dlti
             In state-space form, from changes of the inputs to changes of the outputs, in your
             units and with the dead times among its states. `dt` is in seconds if the rows had
-            dates, and is 1 otherwise. ``control.ss(s.A, s.B, s.C, s.D, s.dt)`` takes it.
+            dates a fixed time apart. It is 1 without dates, and for steps of the calendar such as
+            months. ``control.ss(s.A, s.B, s.C, s.D, s.dt)`` takes it.
         """
         return operating.linearize(self.fitted_, operating.read_points(self.fitted_, inputs)[0])
 

@@ -25,13 +25,14 @@ class StateSpace(StateSettings, SeriesEstimator[StateModel]):
 
     It needs inputs, and takes `y` and `X` as `NARX` does. `fit`, `backtest`, `steady_state`,
     `linearize`, and `predict` and `forecast` with their intervals and quantiles, are those of
-    `NARX`. A forecast estimates the state from the last 30 rows that it is given, and `predict`
-    follows the outputs with an extended Kalman filter.
+    `NARX`. `predict` follows the outputs with an extended Kalman filter, and a forecast starts from
+    that filter's estimate. An output may be NaN in most rows: `predict` estimates it in every row.
 
     Parameters
     ----------
     n_states : "auto" or int, default "auto"
-        The order, up to 20. "auto" tries 1, 2, 3, 4, 6 and 8.
+        The order, up to 60. "auto" tries 1, 2, 3, 4, 6 and 8, and a higher order if a subspace
+        method finds more modes.
     n_rules : "auto" or int, default "auto"
         "auto" adds rules for as long as they pay on held-out rows. 0 gives a linear model.
     epsilon, lambda0, eta, loss, max_rules, n_jobs, verbose, random_state
@@ -46,7 +47,7 @@ class StateSpace(StateSettings, SeriesEstimator[StateModel]):
     n_states_, n_rules_, n_parameters_ : int
         The size of the model.
     dead_times_ : list
-        For each input, the rows by which it is delayed, or None if it is left out.
+        For each input, the rows after which it first moves an output, or None if it is left out.
     horizon_ : int
         The length of the free runs that it was trained on.
     validation_rmse_ : float, or a list with one for each output
@@ -88,7 +89,7 @@ class StateSpace(StateSettings, SeriesEstimator[StateModel]):
 
     @property
     def dead_times_(self) -> list[int | None]:
-        return list(self._fitted.system.delays)
+        return self._fitted.choice.dead_times
 
     @property
     def validation_rmse_(self) -> Any:

@@ -6,21 +6,32 @@ import pandas as pd
 from it2cfnn.arrays import Array, Indices
 from it2cfnn.dynamics.forecaster import LaggedForecaster, latest_readings
 from it2cfnn.errors import InputError
-from it2cfnn.evaluation.baselines import LinearModel
 from it2cfnn.evaluation.folds import last_fifth
 from it2cfnn.evaluation.judge import unbeaten_rivals
 from it2cfnn.model.dynamic import DynamicModel
+from it2cfnn.network.least_squares import LinearModel
+from it2cfnn.series.gaps import seldom_outputs
 from it2cfnn.series.recordings import Recording
 
 # More starts, and more rows in all of their runs, would steady the errors and take longer.
 _MOST_STARTS, _MOST_ROWS = 1000, 200_000
 
 
-def first_held_out(y: Array, steps: int) -> int:
-    """The row at which the last fifth of the known outputs begins."""
-    held_out = last_fifth(np.flatnonzero(np.isfinite(y).all(axis=1))).held_out
-    _runs(held_out, 0, steps)  # refuses before the fit, if no forecast could be scored
-    return int(held_out[0])
+def first_held_out(rows: Indices, steps: int) -> int:
+    """The row at which the last fifth of `rows` begins."""
+    first = int(last_fifth(rows).held_out[0])
+    # This refuses before the fit, if no forecast could be scored.
+    _runs(np.arange(first, rows[-1] + 1), 0, steps)
+    return first
+
+
+def linear_rival(model: DynamicModel, recording: Recording, end: int) -> LaggedForecaster | None:
+    """Least squares on its lags, before row `end`. None if an output is too seldom to have lags."""
+    if model.skips_gaps and seldom_outputs(recording).any():
+        return None
+    inputs, targets, rows = model.plan.design(*recording)
+    line = LinearModel.fit(inputs[rows < end], targets[rows < end])
+    return LaggedForecaster(model.plan, line.predict, targets[rows < end])
 
 
 def errors_by_step(
@@ -31,29 +42,26 @@ def errors_by_step(
     `recording` has the model's calendar. The seasonal naive forecast gets the season that suits it
     best.
     """
-    plan, seasons, names = model.plan, model.seasons, model.output_names
-    design, y = plan.design(*recording), recording.y
-    known, at = design.rows < first, _runs(design.rows, first, steps)
-    rows, line = design.rows[at], LinearModel.fit(design.inputs[known], design.targets[known])
-    linear, latest = LaggedForecaster(plan, line.predict, design.targets[known]), latest_readings(y)
-    forecasts = {
-        "model": model.forecaster.runs(recording, rows)[0],
-        "linear": linear.runs(recording, rows)[0],
-        "no change": latest[rows[:1] - 1],
-    }
+    seasons, names, y = model.seasons, model.output_names, recording.y
+    usable, latest = model.rows_in_runs(recording), latest_readings(y)
+    rows = usable[_runs(usable, first, steps)]
+    forecasts = {"model": model.forecaster.runs(recording, rows)[0]}
+    if linear := linear_rival(model, recording, first):
+        forecasts["linear"] = linear.runs(recording, rows)[0]
+    forecasts["no change"] = latest[rows[:1] - 1]
     back = {s: s * (np.arange(steps)[:, None] // s + 1) for s in seasons if s <= rows.min()}
     season = min(
         back, key=lambda s: np.square(latest[rows - back[s]] - y[rows]).sum(), default=None
     )
     if season:
         forecasts["seasonal naive"] = latest[rows - back[season]]
-    errors = {rival: np.sqrt(np.square(f - y[rows]).mean(axis=1)) for rival, f in forecasts.items()}
+    errors = {rival: _rms_of_read(f - y[rows], axis=1) for rival, f in forecasts.items()}
     table = pd.DataFrame(
         {(name, rival): errors[rival][:, i] for i, name in enumerate(names) for rival in errors},
         index=pd.RangeIndex(1, steps + 1, name="step"),
     )
     table = table.droplevel(0, axis=1) if len(names) == 1 else table
-    table.attrs.update(starts=at.shape[1], season=season, outputs=list(names))
+    table.attrs.update(starts=rows.shape[1], season=season, outputs=list(names))
     table.attrs["unbeaten"] = {
         name: _unbeaten(
             {rival: f[..., i] - y[rows, i] for rival, f in forecasts.items()}, rows, y[rows, i]
@@ -66,10 +74,16 @@ def errors_by_step(
 def _unbeaten(errors: dict[str, Array], rows: Indices, actual: Array) -> list[str]:
     """The rivals that the model does not beat. All arrays are (step, run)."""
     in_order = rows[0].argsort()
-    by_run = {
-        name: np.sqrt(np.square(each).mean(axis=0))[in_order] for name, each in errors.items()
-    }
-    return unbeaten_rivals(by_run.pop("model"), by_run, actual.ravel())
+    in_order = in_order[~np.isnan(actual[:, in_order]).all(axis=0)]
+    by_run = {name: _rms_of_read(each, axis=0)[in_order] for name, each in errors.items()}
+    model, read = by_run.pop("model"), actual[~np.isnan(actual)]
+    return unbeaten_rivals(model, by_run, read) if len(model) else list(by_run)
+
+
+def _rms_of_read(errors: Array, axis: int) -> Array:
+    """An error is NaN where its output was not measured, and so is the result if none was."""
+    counts = np.count_nonzero(~np.isnan(errors), axis=axis)
+    return np.sqrt(np.nansum(np.square(errors), axis=axis) / np.where(counts, counts, np.nan))
 
 
 def _runs(rows: Indices, first: int, steps: int) -> Indices:

@@ -28,6 +28,7 @@ from it2cfnn.links import RMSE, Measure
 from it2cfnn.model.base import Model
 from it2cfnn.model.dynamic import DynamicModel
 from it2cfnn.series.choice import FEWEST_RUN_ROWS, LagChoice
+from it2cfnn.series.gaps import rows_to_score
 from it2cfnn.series.lags import Design, LagPlan
 from it2cfnn.series.recordings import Recording, Recordings, read_recordings
 
@@ -195,7 +196,7 @@ class SeriesData(Dataset):
 
     @property
     def rows_with_targets(self) -> Indices:
-        return np.flatnonzero(np.isfinite(self.all_targets).all(axis=1))
+        return rows_to_score(Recording(self.all_targets, self.recordings.joined().X))
 
     @cached_property
     def rows(self) -> Indices:
@@ -260,10 +261,11 @@ class SeriesData(Dataset):
         errors = np.full(actual[rows].shape, np.nan)
         for (_, held_out), forecaster in by_fold:
             errors[held_out] = errors_ahead(forecaster, recording, actual, rows, steps)[held_out]
-        known = ~np.isnan(errors).any(axis=1)
-        blocks, pairs = time_blocks(len(rows))[known], zip(errors.T, actual[rows].T, strict=True)
+        blocks, pairs = time_blocks(len(rows)), zip(errors.T, actual[rows].T, strict=True)
         return [
-            replace(Score.of(e[known], blocks, spread_of(y)), rows=rows[known]) for e, y in pairs
+            replace(Score.of(e[at], blocks[at], spread_of(y[~np.isnan(y)])), rows=rows[at])
+            for e, y in pairs
+            for at in [~np.isnan(e)]
         ]
 
     def _transformed(self, plan: LagPlan, rows: Indices) -> Array:

@@ -9,9 +9,9 @@ from scipy.special import fdtrc
 
 from it2cfnn.arrays import Array, Indices, fenced
 from it2cfnn.errors import InputError
-from it2cfnn.evaluation.baselines import LinearModel
 from it2cfnn.evaluation.folds import table_blocks
 from it2cfnn.likelihoods import SMALLEST_VARIANCE
+from it2cfnn.network.least_squares import LinearModel
 from it2cfnn.series.frames import as_pandas
 
 # An input with fewer different values is a category or a setting, and may repeat by design.

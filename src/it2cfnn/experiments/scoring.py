@@ -10,7 +10,6 @@ from it2cfnn.dynamics.forecaster import Forecaster, LaggedForecaster
 from it2cfnn.estimators.base import AnyEstimator
 from it2cfnn.estimators.online import predict_then_update
 from it2cfnn.evaluation.backtest import errors_by_step
-from it2cfnn.evaluation.baselines import LinearModel
 from it2cfnn.evaluation.scores import free_run
 from it2cfnn.experiments import online
 from it2cfnn.experiments.data.cases import Case, Part
@@ -20,6 +19,7 @@ from it2cfnn.experiments.variants import forgetting_factors
 from it2cfnn.links import DEVIANCE, LOG_LOSS
 from it2cfnn.model.base import Model
 from it2cfnn.model.class_scores import ClassScores
+from it2cfnn.network.least_squares import LinearModel
 from it2cfnn.series.choice import USUAL_HORIZON
 from it2cfnn.series.recordings import Recording
 from it2cfnn.series.simulation import stretches

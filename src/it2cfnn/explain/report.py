@@ -7,6 +7,7 @@ import numpy as np
 from it2cfnn.arrays import Array, rms
 from it2cfnn.errors import InputError
 from it2cfnn.explain.formatting import number, percent, printable
+from it2cfnn.explain.gains import gain_sentences
 from it2cfnn.explain.observed import FitArguments, Observed, class_scores, observe, predicted_band
 from it2cfnn.explain.outputs import NamedOutput, named_outputs
 from it2cfnn.model.activity import Activity
@@ -73,10 +74,19 @@ class OutputReport:
         return f"; held-out RMSE {number(fitted.validation_rmse)}{more}"
 
     @property
+    def _gains(self) -> list[str]:
+        model = self.named.model.as_dynamic() if self.named.model.is_dynamic else None
+        if not model or not (known := model.excitation) or known.gains is None:
+            return []
+        each = gain_sentences(model, known.gains, known.integrates, self.named.position)
+        return [f"{'On average, ' * bool(self.named.rules.n_rules)}{text}." for text in each]
+
+    @property
     def remarks(self) -> list[str]:
         remarks = [_TRANSFORMS[self.named.transform]] if self.named.transform else []
         if not self.named.position:
             remarks += map(printable, self.named.model.findings())
+        remarks += self._gains
         if np.isfinite(self.named.model.bounds).any():
             ends = zip(("at least", "at most"), self.named.model.bounds, strict=True)
             limits = [f"{words} {end:g}" for words, end in ends if np.isfinite(end)]

@@ -7,8 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from it2cfnn.control.operating import row_seconds
+from it2cfnn.dynamics.gains import Gains, never_settles
 from it2cfnn.dynamics.held_inputs import HiddenDynamics
 from it2cfnn.explain.formatting import number, number_within, percent, printable
+from it2cfnn.explain.gains import gain_sentences
 from it2cfnn.explain.observed import FitArguments, observe
 from it2cfnn.explain.outputs import named_outputs
 from it2cfnn.explain.phrases import FuzzySet
@@ -57,6 +59,7 @@ def state_text(model: StateModel, data: FitArguments = ()) -> StateText:
         f"The held-out RMSE is {one_step} one step ahead, and {number(chosen.rmse)} in free runs "
         f"of {counted(chosen.steps, 'step')}{' (a geometric mean)' * (len(names) > 1)}.",
         *map(printable, model.findings()),
+        *_disturbances(model),
     ]
     for output in named_outputs(model) if data else ():
         errors = errors_on(output, data, observe(output, data))
@@ -101,32 +104,20 @@ def _poles(model: StateModel) -> np.ndarray:
     return np.linalg.eigvals(model.linear_part[:n, :n])
 
 
-def _never_settles(model: DynamicModel, pole: complex) -> bool:
-    """Not within the length of the training rows."""
+def _n_rows(model: StateModel) -> int:
+    """That it was trained on. A mode that would not settle within them is taken never to."""
     assert model.profile is not None
-    return abs(pole) > np.exp(-1 / len(model.profile.fingerprints))
+    return model.excitation.n_rows if model.excitation else len(model.profile.fingerprints)
 
 
 def _gains(model: StateModel) -> Iterator[str]:
-    A, B, C, D = HiddenDynamics(model.system).in_user_units(model.linear_part)
-    slowest = max(_poles(model), key=abs)
-    if not (is_endless := _never_settles(model, slowest)):
-        gains = C @ np.linalg.solve(np.eye(len(A)) - A, B) + D
-    elif slowest.imag or slowest.real < 0:
+    line = HiddenDynamics(model.system).in_user_units(model.linear_part)
+    gains, integrates, _ = Gains.of(line, _n_rows(model))
+    if gains is None:
         yield "The linear part does not settle, and so has none."
         return
-    else:
-        poles, axes = np.linalg.eig(A)
-        mode = np.abs(poles - slowest).argmin()
-        gains = np.outer(C @ axes[:, mode], np.linalg.pinv(axes)[mode] @ B).real
-    for name, row in zip(model.outputs.names, gains, strict=True):
-        for used in model.system.used:
-            how = (
-                f"goes on moving by {number(row[used])} a row"
-                if is_endless
-                else f"settles {number(row[used])} higher"
-            )
-            yield f"{printable(name)} {how} for each unit of {printable(model.inputs.names[used])}"
+    for output in range(len(gains)):
+        yield from gain_sentences(model, gains, integrates, output)
 
 
 def _modes(model: StateModel) -> Iterator[str]:
@@ -138,12 +129,24 @@ def _modes(model: StateModel) -> Iterator[str]:
         elif angle:
             period, ratio = _time(model, 2 * np.pi / angle), decay / np.hypot(decay, angle)
             yield f"a resonance with a period of {period} and a damping ratio of {number(ratio, 2)}"
-        elif not _never_settles(model, pole):
+        elif not never_settles(pole, _n_rows(model)):
             yield f"a time constant of {_time(model, 1 / decay)}"
-        elif _never_settles(model, 1 / pole):
+        elif never_settles(1 / pole, _n_rows(model)):
             yield "an integrator"
         else:
             yield f"a growth that doubles in {_time(model, np.log(2) / -decay)}"
+
+
+def _disturbances(model: StateModel) -> Iterator[str]:
+    system = model.system
+    for output in system.disturbed:
+        size = np.sqrt(system.noise_model.disturbances[output]) * system.y_scales[output]
+        lasting = _time(model, -1 / np.log(system.noise_model.persistence[output]))
+        yield (
+            f"{printable(model.outputs.names[output])} has a disturbance of about "
+            f"{number(size, 2)} that no input explains. Forecasts carry it on, with a time "
+            f"constant of {lasting}."
+        )
 
 
 def _time(model: DynamicModel, rows: float) -> str:

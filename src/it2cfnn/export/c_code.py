@@ -12,6 +12,7 @@ from it2cfnn.export.terms import short_rules, terms_of
 from it2cfnn.files import write_whole
 from it2cfnn.model.program import Program
 from it2cfnn.network import forward
+from it2cfnn.series import spikes
 
 _MARK = "/* Written by it2cfnn export."
 # What C does not allow, or reads as something else, between the quotes of an #include.
@@ -80,6 +81,7 @@ def _values(program: Program) -> dict[str, Any]:
         "has_short": any(rules.is_short for rules in networks),
         "has_slopes": any(rules.slopes is not None for rules in full),
         "limits": forward,
+        "glitches": spikes,
         "short_rules": short_rules,
         "terms_of": terms_of,
     }

@@ -5,6 +5,8 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from it2cfnn.arrays import Array, Indices
 from it2cfnn.errors import warn_of_setting
 from it2cfnn.evaluation.datasets import SeriesData
@@ -13,11 +15,13 @@ from it2cfnn.fitting.doubts import with_doubts
 from it2cfnn.fitting.networks import NetworkTrainer, TrainingRows
 from it2cfnn.fitting.trainer import FitResult, Start, Trainer
 from it2cfnn.model.lags import LagModel
+from it2cfnn.model.past import REVIEWED_ROWS
 from it2cfnn.network.forward import network_predictor
 from it2cfnn.network.rules import Rules
 from it2cfnn.series.choice import FEWEST_RUN_ROWS
 from it2cfnn.series.forecast import bounds_around
 from it2cfnn.series.lags import Design
+from it2cfnn.series.recordings import Recording
 from it2cfnn.series.simulation import LaggedRows, Predictor, run_free, stretches
 from it2cfnn.settings.regressor import Settings, may_be_linear
 from it2cfnn.training.candidates import Trained
@@ -80,7 +84,8 @@ class LagTrainer(NetworkTrainer[LagModel]):
         if calibrates:
             growth = _error_growth(model, model.plan.lagged_rows(self.design), folds, steps)
             model = replace(model, error_growth=growth)
-        model = with_doubts(model, self.data.recording_for(model), self.design)
+            recording = self.data.recording_for(model)
+            model = with_doubts(_with_sound_tail(model, recording), recording, rows)
         forecasters = (replace(model.forecaster, predict=step) for step in steps)
         held_out = partial(
             self.data.held_out_scores, model, rows, list(zip(folds, forecasters, strict=True))
@@ -125,12 +130,28 @@ class ForeignTrainer(Trainer[LagModel]):
         model, design = self.begun, self.design
         self.regressor.fit(*as_arrays(design._replace(targets=model.plan.lasting(design.targets))))
         return FitResult(
-            with_doubts(model, self.data.recording_for(model), design), lambda steps: []
+            with_doubts(model, self.data.recording_for(model), design.rows), lambda steps: []
         )
 
     def fit(self, start: Start | None, calibrates: bool) -> FitResult[LagModel]:
         """The regressor keeps its own threads, and its own warnings of overflow."""
         return self.finish([], Executor(), calibrates)
+
+
+def _with_sound_tail(model: LagModel, recording: Recording) -> LagModel:
+    """A forecast starts from the last rows, which are too few to tell a glitch among them."""
+    if not model.is_plant or not model.memory:
+        return model
+    last = recording.last(REVIEWED_ROWS + model.memory)
+    tail = model.without_glitches(last).last(len(model.tail.y))
+    rows, outputs = np.nonzero(np.abs(tail.y - model.tail.y) > 0)
+    said = [
+        f"{model.outputs.names[output]!r} is {model.tail.y[row, output]:g} in row "
+        f"{len(recording.y) - len(tail.y) + row + 1:,}. A forecast from the end of the training "
+        "rows passes over that as a glitch."
+        for row, output in zip(rows, outputs, strict=True)
+    ]
+    return replace(model, tail=tail, cautions=tuple(said))
 
 
 def _step_of(networks: Sequence[Rules]) -> Predictor:

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from it2cfnn.arrays import TINY, Array, Indices, fenced
-from it2cfnn.evaluation.baselines import LinearModel
 from it2cfnn.evaluation.folds import N_FOLDS
 from it2cfnn.evaluation.groups import group_blocks
 from it2cfnn.model.encoding import Encoding, NumberColumn, TextColumn
+from it2cfnn.network.least_squares import LinearModel
 
 # A few levels get a mark each, which reads best. So do up to the larger number if their scores
 # keep under this share of the levels' differences, for the levels may still act through a rule.

@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from it2cfnn.arrays import Array, Indices, fenced
-from it2cfnn.evaluation.baselines import LinearModel
 from it2cfnn.evaluation.outliers import outlier_limit
 from it2cfnn.fitting.trainer import Made, Trainer
 from it2cfnn.likelihoods import first_likelihood
@@ -17,6 +16,7 @@ from it2cfnn.model.encoding import Encoding
 from it2cfnn.model.history import in_user_units
 from it2cfnn.model.table import FittedOutput, TableModel
 from it2cfnn.network.forward import predict
+from it2cfnn.network.least_squares import LinearModel
 from it2cfnn.network.rules import Rules
 from it2cfnn.settings.regressor import Settings, check_size
 from it2cfnn.solver.records import StopReason

@@ -10,10 +10,10 @@ from scipy.signal import fftconvolve
 from it2cfnn.arrays import TINY, Array, Indices
 from it2cfnn.dynamics.state_runs import WARM_UP
 from it2cfnn.dynamics.state_system import StateSystem
-from it2cfnn.evaluation.baselines import LinearModel
 from it2cfnn.model.activity import COVERING_STRENGTH, strengths
 from it2cfnn.model.readings import RuleReading
 from it2cfnn.network.forward import contributions
+from it2cfnn.network.least_squares import LinearModel
 from it2cfnn.network.state_network import StateNetwork
 from it2cfnn.series.choice import USUAL_HORIZON
 from it2cfnn.series.recordings import Recording
@@ -28,6 +28,7 @@ def read_network(
 ) -> tuple[Array, list[RuleReading]]:
     """The linear part and the rules, from the `features` at `rows` of a standard recording."""
     network, rows, features = system.network, rows[-_MOST_ROWS:], features[-_MOST_ROWS:]
+    features = system.of_plant(features)
     if not network.rules.n_rules:
         return network.base, []
     terms = contributions(network.rules, features)
@@ -92,11 +93,12 @@ def _followed(
     system: StateSystem, recording: Recording, rows: Indices, z: Array
 ) -> tuple[float, tuple[int, int, bool], Array]:
     """The highest correlation of `z` with a measured signal, which signal it is, and its values."""
-    table, n_outputs, margin = np.hstack(recording), recording.y.shape[1], system.memory + 1
+    reach = WARM_UP + system.longest_delay
+    table, n_outputs, margin = np.hstack(recording), recording.y.shape[1], reach + 1
     padded = np.pad(table, ((margin, margin), (0, 0)), constant_values=np.nan)
     # A state may run ahead of an output, and can only lag an input.
     reaches = {column: range(-WARM_UP // 2, WARM_UP // 2) for column in range(n_outputs)}
-    reaches |= {n_outputs + i: range(system.memory) for i in system.used}
+    reaches |= {n_outputs + i: range(reach) for i in system.used}
     found = []
     for column, lags in reaches.items():
         for is_change in (False, True):

@@ -5,16 +5,18 @@ from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from scipy.special import ndtri
 
-from it2cfnn.arrays import Array
-from it2cfnn.dynamics.forecaster import Forecaster
+from it2cfnn.arrays import Array, Indices
+from it2cfnn.dynamics.forecaster import Forecaster, latest_readings
 from it2cfnn.dynamics.held_inputs import Dynamics
+from it2cfnn.dynamics.observer_form import Matrices
 from it2cfnn.errors import InputError, InputWarning
 from it2cfnn.model.base import Model, Observation
+from it2cfnn.model.past import REVIEWED_ROWS, reviewed
 from it2cfnn.model.profile import Profile
 from it2cfnn.model.program import Memory, Signal
 from it2cfnn.model.readings import RuleReading
@@ -30,17 +32,31 @@ from it2cfnn.series.forecast import (
     refuse_diverged,
 )
 from it2cfnn.series.frames import dates_of
+from it2cfnn.series.gaps import seldom_outputs
 from it2cfnn.series.lags import LagPlan
 from it2cfnn.series.ranges import KnownRange, OutOfRangeWarning, doubts, run_offs, widened
 from it2cfnn.series.recordings import Columns, Recording, Recordings, is_several, read_recordings
 from it2cfnn.series.wall_clock import WallClock
 from it2cfnn.uncertainty.bands import ErrorGrowth
+from it2cfnn.uncertainty.excitation import DOUBTFUL, Excitation
 from it2cfnn.uncertainty.intervals import interval_levels, two_sided
 
 # From `DynamicModel.run` up to whoever called `forecast`.
 _CALLER = 3
-# A future input is too quick if it jumps by so many times its largest change in training.
-_QUICK = 3.0
+# Lags that reach further are those of a season, and not of a plant's own dynamics.
+_LONGEST_PLANT_LAG = 1000
+_UNTRIED = (
+    "The training rows do not show what inputs such as these do, so the forecast is a guess from "
+    "step {}, and its band is wide. Record a test in which the inputs move in this way."
+)
+
+
+class Forecast(NamedTuple):
+    levels: Array  # (step, output)
+    visited: Array  # the rows of features
+    # (step, output): what the log has left unknown of these inputs, as standard deviations.
+    unknown: Array
+    is_doubtful: np.ndarray  # for each step, whether its past or its inputs have drawn a warning
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -48,6 +64,7 @@ class DynamicModel(Model):
     """Its `forecaster` estimates the state from a past, steps, and observes."""
 
     is_dynamic = True
+    skips_gaps: ClassVar[bool] = False  # it estimates the outputs that were not measured
 
     plan: LagPlan
     outputs: Columns
@@ -62,6 +79,8 @@ class DynamicModel(Model):
     clock: Clock | None = None  # when `tail` ends, if the rows had dates
     input_range: Array | None = None  # like `target_range`; None in a file of format 1
     profile: Profile | None = None
+    excitation: Excitation | None = None  # None without inputs, and if `partial_fit` has begun it
+    cautions: tuple[str, ...] = ()  # the fit's doubts that do not come from a search
 
     @property
     @abstractmethod
@@ -70,6 +89,33 @@ class DynamicModel(Model):
     @abstractmethod
     def held_inputs(self) -> Dynamics:
         """The plant while its inputs are held, for steady states and linear models."""
+
+    @abstractmethod
+    def nearest_line(self, recording: Recording, rows: Indices) -> Matrices:
+        """The linear model that is nearest to it on these rows, in the user's units."""
+
+    @abstractmethod
+    def without_glitches(self, past: Recording) -> Recording:
+        """Without the lone outputs that are far from their predictions."""
+
+    @property
+    def is_plant(self) -> bool:
+        """Whether its inputs drive it, and no season does."""
+        plan = self.plan
+        is_unbroken = len(plan.y_lags) == max(plan.y_lags, default=0)
+        is_driven = self.search.is_plant if self.search else is_unbroken
+        is_plain = not self.calendar and plan.transform != "log-diff"
+        return is_driven and is_plain and any(plan.x_lags) and plan.history <= _LONGEST_PLANT_LAG
+
+    @property
+    def integrates(self) -> bool:
+        """Whether its outputs go on moving while the inputs are held."""
+        return bool(self.excitation and self.excitation.integrates)
+
+    @property
+    def target_spreads(self) -> Array:
+        """About a standard deviation of each target, of which a range spans four."""
+        return np.ptp(self.target_range, axis=0) / 4
 
     @property
     def readings(self) -> Sequence[RuleReading]:
@@ -159,7 +205,15 @@ class DynamicModel(Model):
 
     @property
     def doubts(self) -> tuple[str, ...]:
-        return self.search.doubts if self.search else ()
+        return (*self.cautions, *(self.search.doubts if self.search else ()))
+
+    def rows_in_runs(self, recording: Recording) -> Indices:
+        """The rows that it can be scored on. An output that is measured seldom is NaN in most."""
+        if self.skips_gaps and seldom_outputs(recording).any():
+            read = np.flatnonzero(~np.isnan(recording.y).all(axis=1))
+            rows = self.plan.design(np.zeros(recording.y.shape), recording.X).rows
+            return rows[(read[0] < rows) & (rows <= read[-1])]
+        return self.plan.design(*recording).rows
 
     def read(self, y: Any, X: Any) -> Recordings:
         data = read_recordings(y, X, (self.outputs, self.own_inputs), self.clock)
@@ -186,17 +240,29 @@ class DynamicModel(Model):
         levels = (self.forecaster.one_step(each, shift) for each in data.each)
         return [data.as_given(number, each) for number, each in enumerate(levels)]
 
-    def forecast_band(self, levels: Array, visited: Array, coverage: float) -> Array:
+    def forecast_band(
+        self, levels: Array, visited: Array, coverage: float, unknown: Array | float = 0.0
+    ) -> Array:
         """The low and the high end: two of `forecast_quantiles`."""
-        return self.forecast_quantiles(levels, visited, interval_levels(coverage))
+        return self.forecast_quantiles(levels, visited, interval_levels(coverage), unknown)
 
-    def forecast_quantiles(self, levels: Array, visited: Array, quantiles: Array) -> Array:
-        """(quantile, step, output) round a forecast's `levels`, which are (step, output).
+    def forecast_quantiles(
+        self, levels: Array, visited: Array, quantiles: Array, unknown: Array | float = 0.0
+    ) -> Array:
+        """(quantile, step, output), from the parts of a `Forecast`.
 
-        `visited` are that run's rows of features. Several runs have their own axis after the steps.
+        Several runs have their own axis after the steps.
         """
         plan, visited = self.plan, visited.reshape(len(visited), -1, visited.shape[-1])
-        symmetric = two_sided(partial(self._symmetric_band, visited), quantiles)
+        unknown = np.broadcast_to(unknown, levels.shape).reshape(*visited.shape[:2], -1)
+
+        def half_widths(coverage: float) -> Array:
+            """They never narrow."""
+            measured = self.half_widths_ahead(visited, coverage)
+            # The measured errors already hold what is unknown of inputs like the recorded ones.
+            return np.maximum.accumulate(np.maximum(measured, ndtri((1 + coverage) / 2) * unknown))
+
+        symmetric = two_sided(half_widths, quantiles)
         # As errors add up, their spread grows but the shift that their skew gives a quantile stays
         # the same (Cornish and Fisher, 1938). So the first step's shift serves every step.
         first = two_sided(partial(self.half_widths, visited[0]), quantiles)
@@ -205,23 +271,9 @@ class DynamicModel(Model):
         additive = plan.to_additive(levels) + offsets.reshape(len(quantiles), *levels.shape)
         return plan.from_additive(additive).clip(*plan.bounds)
 
-    def _symmetric_band(self, visited: Array, coverage: float) -> Array:
-        """Its half-widths, (step, run, output), which never narrow."""
-        half = self._half_widths_ahead(visited, coverage)
-        if unsure := self.search and self.search.unsure_inputs:
-            # An input of unknown gain may move an output by as many deviations as it moves itself.
-            moves, y_scales = self._moves(visited, unsure)
-            unknown = np.abs(moves).max(axis=-1, initial=0.0, keepdims=True) * y_scales
-            half = np.hypot(half, ndtri((1 + coverage) / 2) * unknown)
-        return np.maximum.accumulate(half, axis=0)
-
     @abstractmethod
-    def _half_widths_ahead(self, visited: Array, coverage: float) -> Array:
-        """(step, run, output)."""
-
-    @abstractmethod
-    def _moves(self, visited: Array, inputs: tuple[int, ...]) -> tuple[Array, Array]:
-        """The features that come from these inputs, in standard units, and the outputs' scales."""
+    def half_widths_ahead(self, visited: Array, coverage: float) -> Array:
+        """(step, run, output), as the errors of held-out runs tell them."""
 
     def _memory_of(self, signals: list[Signal], **more: Any) -> Memory:
         return Memory(self.inputs.names, self.calendar_formulas, signals, tail=self.tail, **more)
@@ -252,8 +304,7 @@ class DynamicModel(Model):
         data = data._replace(each=[past.followed_by(data.each[0])])
         return data, (placed and placed.clock) or clock
 
-    def run(self, steps: int, y_past: Any, X_past: Any, X_future: Any) -> tuple[Array, Array]:
-        """The levels (step, output) of a forecast, and the rows of features that it visited."""
+    def run(self, steps: int, y_past: Any, X_past: Any, X_future: Any) -> Forecast:
         steps, own, (past, clock) = check_steps(steps), self.own_inputs, self._past(y_past, X_past)
         future = read_future(self.plan, own, self.calendar, X_future, steps, clock)
         if (clock is None or dates_of(X_future) is None) and self._holds_the_past(
@@ -265,23 +316,29 @@ class DynamicModel(Model):
                 InputWarning,
                 stacklevel=_CALLER,
             )
+        past, of_the_past = self._reviewed(past, y_past)
+        unknown = self._unknown(past, future)
+        past = past.gap(max(self.memory - len(past.y), 0)).followed_by(past).last(self.memory)
         wall = (
             WallClock.of(clock, len(past.y), steps) if self.search and self.search.seasons else None
         )
         if wall:
             past, future = Recording(past.y[wall.past], past.X[wall.past]), future[wall.future]
-        past, lagged, said = self._start(past, future)
+        past, lagged, bridging = self._start(past, future)
         sources = self.known_ranges()
-        said += (known := list(doubts(lagged, sources))) + self._too_quick(future)
-        for doubt in said:
+        outside = list(doubts(lagged, sources))
+        spreads = self.excitation.y_scales if self.excitation else np.inf
+        is_untried = np.logical_or.accumulate((unknown > DOUBTFUL * spreads).any(axis=1))
+        untried = [_UNTRIED.format(is_untried.argmax() + 1)] * bool(is_untried[-1] and not outside)
+        for doubt in (*bridging, *outside, *of_the_past, *untried):
             warnings.warn(doubt, OutOfRangeWarning, stacklevel=_CALLER)
         levels, visited = self._run_from(past, future)
         refuse_diverged(levels)
         if wall:
             levels, visited = levels[wall.steps], visited[wall.steps]
-        for doubt in () if known else run_offs(levels, sources[: levels.shape[1]]):
+        for doubt in () if outside else run_offs(levels, sources[: levels.shape[1]]):
             warnings.warn(doubt, OutOfRangeWarning, stacklevel=_CALLER)
-        return levels, visited
+        return Forecast(levels, visited, unknown, is_untried | bool(of_the_past))
 
     def start(self, y_past: Any, X_past: Any) -> tuple[Recording, Array]:
         """The rows that a forecast starts from, and the features of its first step.
@@ -289,8 +346,9 @@ class DynamicModel(Model):
         Those features that are the step's own inputs mean nothing.
         """
         future = np.zeros((1, len(self.inputs.names)))
-        past, _, said = self._start(self._past(y_past, X_past)[0], future)
-        for doubt in said:
+        past, said = self._reviewed(self._past(y_past, X_past)[0], y_past)
+        past, _, bridging = self._start(past.last(self.memory), future)
+        for doubt in (*bridging, *said):
             warnings.warn(doubt, OutOfRangeWarning, stacklevel=_CALLER)
         return past, self._run_from(past, future)[1][0]
 
@@ -300,10 +358,27 @@ class DynamicModel(Model):
             if X_past is not None:
                 raise InputError("X_past is given without y_past. Give both, or neither.")
             return self.tail, self.clock
-        given = self.own_inputs, y_past, X_past, self.clock, self.memory
+        given = self.own_inputs, y_past, X_past, self.clock
         past, clock = read_past(self.plan, self.outputs, *given)
         # No lag reaches the calendar's past.
         return Recording(past.y, np.pad(past.X, ((0, 0), (0, len(self.calendar))))), clock
+
+    def _reviewed(self, past: Recording, y_past: Any) -> tuple[Recording, list[str]]:
+        """Its last rows, as many as matter, and any doubts about them."""
+        count, past = (
+            len(past.y),
+            past.last(max(self.memory, 2 * self.plan.history + REVIEWED_ROWS)),
+        )
+        if not (self.is_plant and self.gives_intervals):
+            return past, []
+        return reviewed(self, past, count * (y_past is not None))
+
+    def _unknown(self, past: Recording, future: Array) -> Array:
+        if not self.excitation:
+            return np.zeros((len(future), len(self.outputs.names)))
+        X = latest_readings(np.vstack([past.X, future])[:, : len(self.own_inputs.names)])
+        X = np.where(np.isnan(X), self.excitation.input_means, X)
+        return self.excitation.deviations(X, len(future))
 
     def _run_from(self, past: Recording, future: Array) -> tuple[Array, Array]:
         whole = past.gap(self.memory - len(past.y)).followed_by(past)
@@ -336,29 +411,21 @@ class DynamicModel(Model):
 
     def _start(self, past: Recording, future: Array) -> tuple[Recording, Array, list[str]]:
         """Lags that the user has not chosen must not stop a forecast, so they bridge a gap."""
+        lags = past
+        if self.skips_gaps:
+            held = latest_readings(past.y)
+            lags = past._replace(y=np.where(np.isnan(held), self.target_range.mean(axis=0), held))
         try:
-            return past, known_features(self.plan, self.outputs, self.inputs, past, future), []
+            return past, known_features(self.plan, self.outputs, self.inputs, lags, future), []
         except InputError:
-            if not self.search or (whole := bridged(past, self.plan)) is None:
+            if not self.search or (whole := bridged(lags, self.plan)) is None:
                 raise
         said = (
             "The rows before the forecast have a gap, which a straight line has bridged. Trust "
             "the forecast less."
         )
-        return whole, known_features(self.plan, self.outputs, self.inputs, whole, future), [said]
-
-    def _too_quick(self, future: Array) -> list[str]:
-        """A controller moves its input gently, so its log shows little of a quick response."""
-        said = []
-        for number in self.search.fed_back if self.search and self.profile else ():
-            assert self.profile is not None
-            usual = self.profile.limits[len(self.outputs.names) + number].largest_jump
-            if (jump := np.nanmax(np.abs(np.diff(future[:, number])), initial=0)) > _QUICK * usual:
-                said.append(
-                    f"{self.inputs.names[number]!r} jumps by {jump:.3g}, and its controller moved "
-                    f"it by at most {usual:.3g} in a row. The response to such a jump is a guess."
-                )
-        return said
+        features = known_features(self.plan, self.outputs, self.inputs, whole, future)
+        return whole._replace(y=past.y) if self.skips_gaps else whole, features, [said]
 
     def known_ranges(self) -> list[KnownRange]:
         """Of each output, and then of each of the user's inputs."""

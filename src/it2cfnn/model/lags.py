@@ -7,15 +7,19 @@ from typing import Any
 
 import numpy as np
 
-from it2cfnn.arrays import Array
+from it2cfnn.arrays import Array, Indices
 from it2cfnn.dynamics.forecaster import LaggedForecaster
 from it2cfnn.dynamics.held_inputs import LaggedDynamics
+from it2cfnn.dynamics.observer_form import Matrices, observer_form
 from it2cfnn.errors import InputError
 from it2cfnn.model.base import FitRecord, Model
 from it2cfnn.model.dynamic import DynamicModel
 from it2cfnn.model.program import Program, Signal
 from it2cfnn.model.table import TableModel
+from it2cfnn.network.least_squares import LinearModel
 from it2cfnn.series.forecast import bounds_around
+from it2cfnn.series.recordings import Recording
+from it2cfnn.series.spikes import GLITCH_DEVIATIONS, LONGEST_GLITCH, SMALLEST_GLITCH
 from it2cfnn.uncertainty.bands import UNIT_COVERAGE, simulated_growth, units_along
 
 
@@ -59,7 +63,8 @@ class LagModel(DynamicModel):
 
     def findings(self) -> list[str]:
         names = self.outputs.names, self.own_inputs.names
-        return [*(self.choice.sentences(*names) if self.search else []), *self.step.findings()]
+        chosen = self.choice.sentences(*names) if self.search else []
+        return [*chosen, *self.doubts, *self.step.findings()]
 
     def predict(self, features: Array) -> Array:
         return self.step.predict(features)
@@ -87,6 +92,40 @@ class LagModel(DynamicModel):
         ranges = self.target_range, self.input_range
         return LaggedDynamics(self.plan, self.step.step_predictor, *ranges)
 
+    def nearest_line(self, recording: Recording, rows: Indices) -> Matrices:
+        features = self.forecaster.features_at(recording, rows)
+        line = LinearModel.fit(features, self.step.step_predictor(features))
+        return observer_form(self.plan, line.slopes)
+
+    def without_glitches(self, past: Recording) -> Recording:
+        """Each glitch is replaced by its prediction, so that the next row is judged without it."""
+        y, n_rows = past.y.copy(), len(past.y)
+        first = max(n_rows - self.memory - LONGEST_GLITCH, self.memory)
+        if first >= n_rows or not self._far_from_predicted(past, np.arange(first, n_rows))[0].any():
+            return past
+        misses = np.zeros(y.shape[1], dtype=int)
+        for row in range(max(first - self.memory, self.memory), n_rows):
+            (is_far,), (predicted,) = self._far_from_predicted(
+                Recording(y, past.X), np.array([row])
+            )
+            misses = (misses + 1) * is_far
+            y[row] = np.where(is_far & (misses <= LONGEST_GLITCH), predicted, y[row])
+            # It has lasted, so the plant has changed and those readings were true.
+            lasts, spell = misses == LONGEST_GLITCH + 1, slice(max(row - LONGEST_GLITCH, 0), row)
+            y[spell, lasts] = past.y[spell, lasts]
+        return Recording(y, past.X)
+
+    def _far_from_predicted(self, past: Recording, rows: Indices) -> tuple[np.ndarray, Array]:
+        """For each output of these rows, whether it is, and its prediction."""
+        features, predicted = self.forecaster.features_at(past, rows), past.y[rows]
+        limits, known = np.full(predicted.shape, np.inf), np.isfinite(features).all(axis=1)
+        if known.any():
+            steps = self.step.step_predictor(features[known])
+            predicted[known] = self.plan.restore(steps, past.y, rows[known])
+            limits[known] = GLITCH_DEVIATIONS * self.half_widths(features[known], UNIT_COVERAGE)
+        limits = np.maximum(limits, SMALLEST_GLITCH * self.target_spreads)
+        return np.abs(past.y[rows] - predicted) > limits, predicted
+
     def program(self) -> Program:
         plan, outputs = self.plan, range(len(self.outputs.names))
         signals = [Signal("y", column, lag) for column in outputs for lag in plan.y_lags]
@@ -101,7 +140,7 @@ class LagModel(DynamicModel):
             output_names=self.output_names, bounds=self.bounds, memory=memory
         )
 
-    def _half_widths_ahead(self, visited: Array, coverage: float) -> Array:
+    def half_widths_ahead(self, visited: Array, coverage: float) -> Array:
         unit = partial(self.half_widths, coverage=UNIT_COVERAGE)
         feedback, bounds = (
             self.plan.feedback(len(self.output_names)),
@@ -114,10 +153,3 @@ class LagModel(DynamicModel):
         half = factors[:, None] * units_along(unit, visited)
         half[0] = self.half_widths(visited[0], coverage)
         return half
-
-    def _moves(self, visited: Array, inputs: tuple[int, ...]) -> tuple[Array, Array]:
-        outputs = self.rule_model("gives no intervals").outputs
-        sources = [-1] * (len(self.plan.y_lags) * len(outputs))
-        sources += [number for number, lags in enumerate(self.plan.x_lags) for _ in lags]
-        moves = outputs[0].scaling.inputs(visited)[..., np.isin(sources, inputs)]
-        return moves, np.array([output.scaling.y_scale for output in outputs])

@@ -59,11 +59,13 @@ class Filter(NamedTuple):
     """An extended Kalman filter. Its states are the first features, and the first results."""
 
     noise: Array
-    drift: float
+    first_variances: Array  # of the states, before anything has been read
+    drifts: Array  # what a step adds to those
+    glitch_limits: Array
     y_means: Array  # the other results are the outputs, in standard units
     y_scales: Array
-    covariance: Array  # of the states, after the last training row
-    features: Array | None  # of that row. None if it lacked an input
+    # See `Filtered.last`. It is after the last training row, and None if that lacked an input.
+    last: tuple[Array, Array, Indices] | None
 
 
 class Memory(NamedTuple):

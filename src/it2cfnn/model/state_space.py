@@ -6,9 +6,9 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from it2cfnn.arrays import Array
+from it2cfnn.arrays import Array, Indices
 from it2cfnn.dynamics.held_inputs import HiddenDynamics
-from it2cfnn.dynamics.signals import delayed
+from it2cfnn.dynamics.observer_form import Matrices
 from it2cfnn.dynamics.state_system import STATE_BOUND, StateSystem
 from it2cfnn.errors import InputError
 from it2cfnn.model.base import FitRecord
@@ -16,6 +16,7 @@ from it2cfnn.model.dynamic import DynamicModel
 from it2cfnn.model.history import HistoryRow
 from it2cfnn.model.program import Filter, Program, RuleBlock, Signal
 from it2cfnn.model.readings import RuleReading
+from it2cfnn.series.recordings import Recording
 from it2cfnn.text import numbered
 from it2cfnn.trials import Trial
 from it2cfnn.uncertainty.bands import UNIT_COVERAGE, ErrorGrowth, units_along
@@ -25,6 +26,7 @@ from it2cfnn.uncertainty.intervals import Calibration, check_coverage
 @dataclass(frozen=True, eq=False, kw_only=True)
 class StateModel(DynamicModel):
     libraries = ("numba",)
+    skips_gaps = True
 
     system: StateSystem
     calibrations: list[Calibration]  # of each output's errors one step ahead
@@ -60,25 +62,21 @@ class StateModel(DynamicModel):
 
     @property
     def choices(self) -> dict[str, Any]:
-        order, delays = self.system.network.n_states, list(self.system.delays)
+        order, delays = self.system.network.n_states, self.choice.dead_times
         return {"horizon": self.horizon, "chosen_states": order, "chosen_dead_times": delays}
 
     def findings(self) -> list[str]:
-        return self.choice.about_dead_times(self.own_inputs.names)
+        return [*self.choice.about_dead_times(self.own_inputs.names), *self.doubts]
 
     def predict(self, features: Array) -> Array:
-        network = self.system.network
-        return self.system.units.outputs(network.results(features)[:, network.n_states :])
+        return self.system.units.outputs(self.system.standard_outputs(features))
 
     def half_widths(self, features: Array, coverage: float) -> Array:
         check_coverage(coverage)
         return half_widths_of(self.system, self.calibrations, features, coverage)
 
     def offsets(self, features: Array, levels: Array) -> Array:
-        network = self.system.network
-        pairs = zip(
-            self.calibrations, network.results(features)[:, network.n_states :].T, strict=True
-        )
+        pairs = zip(self.calibrations, self.system.standard_outputs(features).T, strict=True)
         return self.system.y_scales * np.dstack([c.offsets(features, p, levels) for c, p in pairs])
 
     def out_of_reach(self, features: Array) -> np.ndarray:
@@ -90,8 +88,16 @@ class StateModel(DynamicModel):
     def held_inputs(self) -> HiddenDynamics:
         return HiddenDynamics(self.system)
 
+    def nearest_line(self, recording: Recording, rows: Indices) -> Matrices:
+        """That of its training rows, which it keeps."""
+        return self.held_inputs().in_user_units(self.linear_part)
+
+    def without_glitches(self, past: Recording) -> Recording:
+        is_glitch = self.system.filtered(*self.system.signals(past)).is_glitch
+        return past._replace(y=np.where(is_glitch, np.nan, past.y))
+
     def program(self) -> Program:
-        system, network, count = self.system, self.system.network, len(self.output_names)
+        system, network, count = self.system, self.system.observer, len(self.output_names)
         means, scales = system.units
         signals = [
             Signal("u", i, system.delays[i] or 0, means[count + i], scales[count + i])
@@ -99,37 +105,28 @@ class StateModel(DynamicModel):
         ]
         history = max(signal.lag for signal in signals)
         memory = self._memory_of(signals, history=history, filter=self._filter_after_training())
-        states = numbered("state", network.n_states)
+        states = numbered("state", system.network.n_states)
+        states += [f"disturbance of {self.output_names[output]}" for output in system.disturbed]
         columns = [*states, *(self.inputs.names[i] for i in system.used)]
         names = columns, [*states, *self.output_names], self.output_names
         block = RuleBlock(network.rules, network.offsets, network.base, network.routes)
         return Program(*names, [block], (-STATE_BOUND, STATE_BOUND), self.plan.bounds, None, memory)
 
     def _filter_after_training(self) -> Filter:
-        system, tail = self.system, self.tail
-        y, X = system.units.standard(tail.gap(system.memory - len(tail.y)).followed_by(tail))
-        drive, units = (
-            delayed(X, system.delays),
-            (system.units.means[: y.shape[1]], system.y_scales),
-        )
-        features = None if np.isnan(drive[-1]).any() else system.latest_features(drive, y)
-        covariance = system.filter_stretches(drive, y)[2]
-        return Filter(system.noise, system.drift, *units, covariance, features)
+        system, tail, expected = self.system, self.tail, self.system.noise_model
+        last = system.filtered(*system.signals(tail.gap(1).followed_by(tail))).last
+        units = system.units.means[: len(system.y_scales)], system.y_scales
+        return Filter(expected.noise, *system.state_variances, expected.glitch_limits, *units, last)
 
-    def _half_widths_ahead(self, visited: Array, coverage: float) -> Array:
+    def half_widths_ahead(self, visited: Array, coverage: float) -> Array:
         units = units_along(partial(self.half_widths, coverage=UNIT_COVERAGE), visited)
         return self.error_growth.factors(len(visited), coverage, False)[:, None] * units
-
-    def _moves(self, visited: Array, inputs: tuple[int, ...]) -> tuple[Array, Array]:
-        drive = visited[..., self.system.network.n_states :]
-        return drive[..., np.isin(self.system.used, inputs)], self.system.y_scales
 
 
 def half_widths_of(
     system: StateSystem, calibrations: list[Calibration], features: Array, coverage: float
 ) -> Array:
-    predicted = system.network.results(features)[:, system.network.n_states :]
-    pairs = zip(calibrations, predicted.T, strict=True)
+    pairs = zip(calibrations, system.standard_outputs(features).T, strict=True)
     return system.y_scales * np.column_stack(
         [c.half_width(features, p, coverage) for c, p in pairs]
     )

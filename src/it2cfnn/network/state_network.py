@@ -1,13 +1,12 @@
 """The network as the step of a model with hidden states."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
-from it2cfnn.arrays import TINY, Array
-from it2cfnn.network.architecture import Architecture
+from it2cfnn.arrays import TINY, Array, Indices
+from it2cfnn.network.architecture import Architecture, Stack
 from it2cfnn.network.forward import contributions, forward
 from it2cfnn.network.jacobian import jacobian
 from it2cfnn.network.rules import Rules
@@ -25,12 +24,16 @@ class StateNetwork:
 
     The results are `offsets + matrix @ [v, terms]`. A term is one rule's firing times its
     conclusion, and each rule has one condition.
+
+    In modal form the states come in pairs, and the linear part couples no pair to another. A pair
+    is a resonance or two time constants, so the parameters grow only in proportion to the order.
     """
 
     rules: Rules
     matrix: Array  # (result, n + R)
     offsets: Array
     n_states: int
+    is_modal: bool = False
 
     @classmethod
     def linear(cls, matrix: Array, n_states: int) -> "StateNetwork":
@@ -38,19 +41,29 @@ class StateNetwork:
         return cls(no_rules, matrix, np.zeros(len(matrix)), n_states)
 
     @classmethod
-    def of(cls, networks: Sequence[Rules], n_outputs: int) -> "StateNetwork":
-        """The way back from `as_networks`."""
-        rules, *lines = networks
-        matrix = np.array([line.base_slopes for line in lines])
-        offsets = np.array([line.base_intercept for line in lines])
-        return cls(rules, matrix, offsets, len(lines) - n_outputs)
+    def of(cls, stack: Stack, theta: Array, n_outputs: int) -> "StateNetwork":
+        """The way back from `as_networks`, once `stack` has packed those into `theta`."""
+        of_rules, first, *_, last = stack.architectures
+        shape = len(stack.architectures) - 1, last.n_inputs
+        n_states, is_modal = shape[0] - n_outputs, first.n_inputs < last.n_inputs
+        lines = np.zeros((shape[0], 1 + shape[1]))
+        lines[_free_weights(shape, n_states, is_modal)] = theta[of_rules.size :]
+        rules = of_rules.unpack(theta[: of_rules.size])
+        return cls(rules, lines[:, 1:], lines[:, 0], n_states, is_modal)
 
     def as_networks(self) -> list[Rules]:
         """As a trainer sees it: the rules, and then a line for each result."""
-        blank = Architecture(0, 1, self.matrix.shape[1], False, True).blank_rules(0.0)
-        pairs = zip(self.offsets, self.matrix, strict=True)
-        lines = (replace(blank, base_intercept=float(a), base_slopes=row) for a, row in pairs)
+        lines = []
+        for offset, row, is_free in zip(self.offsets, self.matrix, self.is_free, strict=True):
+            slopes = row[is_free[1:]]
+            blank = _blank_line(len(slopes))
+            lines.append(replace(blank, base_intercept=float(offset), base_slopes=slopes))
         return [self.rules, *lines]
+
+    @property
+    def is_free(self) -> np.ndarray:
+        """For each result, which of its offset and then its row of `matrix` are parameters."""
+        return _free_weights(self.matrix.shape, self.n_states, self.is_modal)
 
     @property
     def base(self) -> Array:
@@ -66,12 +79,26 @@ class StateNetwork:
     def n_parameters(self) -> int:
         """A condition has one centre, however many numbers place it."""
         per_rule = 2 * (self.rules.n_inputs + 1) + 3
-        return self.matrix.size + self.offsets.size + self.rules.n_rules * per_rule
+        return int(self.is_free.sum()) + self.rules.n_rules * per_rule
 
     def with_rules(self, more: Rules, routes: Array) -> "StateNetwork":
         return replace(
             self, rules=self.rules.extended(more), matrix=np.hstack([self.matrix, routes])
         )
+
+    def with_disturbances(self, outputs: Indices, persistence: Array) -> "StateNetwork":
+        """With a further state for each of these outputs. It adds to that output, and decays."""
+        n, rules = self.n_states, self.rules
+        places, added = [n] * len(outputs), n + np.arange(len(outputs))
+        matrix = np.insert(np.insert(self.matrix, places, 0.0, axis=0), places, 0.0, axis=1)
+        matrix[added, added], matrix[n + len(outputs) + outputs, added] = persistence, 1.0
+        assert rules.slopes is not None
+        centers, transforms, slopes = (
+            np.insert(part, places, 0.0, axis=-1)
+            for part in (rules.centers, rules.transforms, rules.slopes)
+        )
+        wider = replace(rules, centers=centers, transforms=transforms, slopes=slopes)
+        return StateNetwork(wider, matrix, np.insert(self.offsets, places, 0.0), n + len(outputs))
 
     def whitened(self, states: Array) -> "StateNetwork":
         """The same model, in the nearest coordinates in which `states` (row, state) are white."""
@@ -80,7 +107,8 @@ class StateNetwork:
         pulse = _DITHER * base[:n, n:]
         for _ in range(n):
             covariance, pulse = covariance + pulse @ pulse.T, base[:n, :n] @ pulse
-        variances, axes = np.linalg.eigh(covariance)
+        # In modal form each pair of states is made white by itself.
+        variances, axes = np.linalg.eigh(covariance * self.is_free[:n, 1 : 1 + n])
         spreads = np.sqrt(variances.clip(0) + _WEAKEST * variances.max() + TINY**0.25)
         origin, into, back = (
             np.zeros(rules.n_inputs),
@@ -100,7 +128,7 @@ class StateNetwork:
         assert rules.slopes is not None
         centers, transforms = (rules.centers - origin) @ into, rules.transforms @ back
         moved = replace(rules, centers=centers, transforms=transforms, slopes=rules.slopes @ back)
-        return StateNetwork(moved, matrix, offsets, n).balanced()
+        return replace(self, rules=moved, matrix=matrix, offsets=offsets).balanced()
 
     def balanced(self) -> "StateNetwork":
         """The same model in the smallest numbers: a centre may slide across its condition, and a
@@ -124,18 +152,34 @@ class StateNetwork:
     def stabilized(self) -> "StateNetwork":
         """With the poles of the linear part drawn in to the unit circle."""
         n, matrix = self.n_states, self.matrix.copy()
-        poles, axes = np.linalg.eig(np.nan_to_num(matrix[:n, :n]))
-        if np.abs(poles).max() <= 1:
+        if np.abs(np.linalg.eigvals(A := np.nan_to_num(matrix[:n, :n]))).max() <= 1:
             return self
+        poles, axes = np.linalg.eig(A)
         drawn = poles / np.maximum(np.abs(poles), 1)
         matrix[:n, :n] = (axes * drawn @ np.linalg.pinv(axes)).real
         return replace(self, matrix=matrix)
+
+    def in_modal_form(self) -> tuple["StateNetwork", Array]:
+        """The same linear model, and the matrix that turns its present states into the new ones."""
+        n = self.n_states
+        poles, axes = np.linalg.eig(self.matrix[:n, :n])
+        pairs = [part for axis in axes.T[poles.imag > 0] for part in (axis.real, axis.imag)]
+        reals = [axes[:, i].real for i in np.argsort(-np.abs(poles)) if not poles[i].imag]
+        into = np.linalg.pinv(back := np.column_stack(pairs + reals))
+        matrix, offsets = self.matrix.copy(), self.offsets.copy()
+        matrix[:, :n] = matrix[:, :n] @ back
+        matrix[:n], offsets[:n] = into @ matrix[:n], into @ offsets[:n]
+        modal = replace(self, offsets=offsets, is_modal=True)
+        return replace(modal, matrix=matrix * modal.is_free[:, 1:]), into
 
     def results(self, V: Array) -> Array:
         return np.hstack([V, contributions(self.rules, V)]) @ self.matrix.T + self.offsets
 
     def derivatives(self, V: Array) -> tuple[Array, Array, Array]:
         """The terms (row, R), their sum by the rules' parameters, and the results by v."""
+        if not self.rules.n_rules:
+            none = np.empty((len(V), 0))
+            return none, none, np.broadcast_to(self.base, (len(V), *self.base.shape))
         architecture, columns = Architecture.of(self.rules), np.ascontiguousarray(V.T)
         layers = forward(self.rules, columns)
         by_parameter = jacobian(architecture, architecture.pack(self.rules), columns, layers)
@@ -154,15 +198,24 @@ class StateNetwork:
         """
         rules, weights = self.rules, self.rules.transforms[:, 0]
         assert rules.slopes is not None
-        conditions = np.column_stack([weights, -(weights * rules.centers).sum(axis=1)])
-        levels = rules.outputs - (rules.slopes * rules.centers).sum(axis=1)
-        shapes = np.column_stack([np.square(rules.beta), np.square(rules.delta), rules.alpha])
-        parts = (
-            self.matrix,
-            self.offsets,
-            conditions,
-            np.column_stack([rules.slopes, levels]),
-            shapes,
-        )
-        a, b, c, d, e = (np.array(part, dtype=float, order="C") for part in parts)
+        conditions, conclusions = np.empty((2, rules.n_rules, rules.n_inputs + 1))
+        conditions[:, :-1], conditions[:, -1] = weights, -(weights * rules.centers).sum(axis=1)
+        conclusions[:, :-1] = rules.slopes
+        conclusions[:, -1] = rules.outputs - (rules.slopes * rules.centers).sum(axis=1)
+        shapes = np.hstack([rules.beta**2, rules.delta**2, rules.alpha[:, None]])
+        parts = self.matrix, self.offsets, conditions, conclusions, shapes
+        a, b, c, d, e = (np.ascontiguousarray(part, dtype=float) for part in parts)
         return a, b, c, d, e
+
+
+@cache
+def _free_weights(shape: tuple[int, int], n_states: int, is_modal: bool) -> np.ndarray:
+    is_free, pairs = np.ones((shape[0], 1 + shape[1]), dtype=bool), np.arange(n_states) // 2
+    if is_modal:
+        is_free[:n_states, 1 : 1 + n_states] = pairs[:, None] == pairs
+    return is_free
+
+
+@cache
+def _blank_line(n_inputs: int) -> Rules:
+    return Architecture(0, 1, n_inputs, False, True).blank_rules(0.0)

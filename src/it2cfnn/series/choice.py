@@ -1,6 +1,7 @@
 """The lags and the calendar that a model is to use, and how to say them in words."""
 
 from collections.abc import Iterator, Sequence
+from itertools import zip_longest
 from typing import NamedTuple
 
 from it2cfnn.series.lags import LagPlan
@@ -53,6 +54,12 @@ class LagChoice(NamedTuple):
             return self.search.steps
         return None if any(self.plan.x_lags) else 1
 
+    @property
+    def dead_times(self) -> list[int | None]:
+        """For each input, the lag at which it first acts, or None if it is left out."""
+        tested = zip_longest(self.plan.x_lags, self.search.dead_times if self.search else ())
+        return [seen if seen in lags else min(lags, default=None) for lags, seen in tested]
+
     def sentences(self, outputs: Sequence[str], inputs: Sequence[str]) -> list[str]:
         """`inputs` are the user's own. Names are as they came, so a page must escape them."""
         plan, search, said = self.plan, self.search, []
@@ -76,25 +83,24 @@ class LagChoice(NamedTuple):
         said += self._about_inputs(inputs, names_lags=True)
         if self.calendar:
             said.append(f"The dates give the inputs {', '.join(self.calendar)}.")
-        return [*said, *(search.doubts if search else ())]
+        return said
 
     def about_dead_times(self, inputs: Sequence[str]) -> list[str]:
         """Like `sentences`, for a model that has states in place of lags."""
-        doubts = self.search.doubts if self.search else ()
-        return [*self._about_inputs(inputs, names_lags=False), *doubts]
+        return list(self._about_inputs(inputs, names_lags=False))
 
     def _about_inputs(self, inputs: Sequence[str], names_lags: bool) -> Iterator[str]:
         search = self.search
-        tested = dict(zip(inputs, search.dead_times if search else (), strict=False))
         for number, (name, lags) in enumerate(zip(inputs, self.plan.x_lags, strict=False)):
             if search and number in search.fed_back:
                 yield f"{name} is set by feedback from the output."
             if search and number in search.setpoints:
                 yield f"{name} is the controller's setpoint, and is left out."
             elif not lags:
-                yield f"{name} {'showed no effect, and ' * bool(search)}is left out."
+                is_shown = search is not None and number not in search.unsure_inputs
+                yield f"{name} {'showed no effect, and ' * is_shown}is left out."
             else:
-                first = seen if (seen := tested.get(name)) in lags and seen else min(lags)
+                first = self.dead_times[number] or 0
                 facts = [f"acts after {counted(first, 'row')}"] * (first > 0)
                 facts += [f"is used at {lag_spans(lags)}"] * names_lags
                 yield f"{name} {', and '.join(facts) or 'acts at once'}."

@@ -12,10 +12,11 @@ from it2cfnn.errors import InputError
 from it2cfnn.series.calendar import calendar_table
 from it2cfnn.series.dates import Clock, Placed, in_zone, positions_at
 from it2cfnn.series.frames import dates_of
+from it2cfnn.series.gaps import interpolated
 from it2cfnn.series.lags import LagPlan
 from it2cfnn.series.recordings import Columns, Recording, place
+from it2cfnn.settings.allowed import MOST_STEPS
 
-MOST_STEPS = 10_000_000
 # A run has diverged once it is this many times the width of all known values outside them.
 DIVERGED_AT = 1000.0
 
@@ -31,9 +32,8 @@ def read_past(
     y_past: Any,
     X_past: Any,
     clock: Clock | None,
-    memory: int,
 ) -> tuple[Recording, Clock | None]:
-    """The last `memory` rows, and when they end. Rows that no lag reaches may be absent."""
+    """At least the rows that the lags need, and when they end. Absent ones are NaN."""
     levels, dates, x_dates = outputs.read(y_past, "y_past"), dates_of(y_past), dates_of(X_past)
     if X_past is not None and not inputs.names:
         raise InputError("The model was fitted without inputs. Leave X_past out.")
@@ -64,7 +64,8 @@ def read_past(
                 f"The history is too short: {label} has {len(values)} rows, and the lags need "
                 f"{needed}. Give at least the last {needed}."
             )
-    past = Recording(_ending(levels, memory), _ending(drive, memory))
+    count = max(len(levels), len(drive), plan.history)
+    past = Recording(_ending(levels, count), _ending(drive, count))
     return past, either.clock if either else None
 
 
@@ -166,8 +167,7 @@ def bridged(past: Recording, plan: LagPlan) -> Recording | None:
     """With its gaps interpolated. None if it ends in one."""
     if len(past.y) < max(plan.history, 1) or np.isnan(past.y[-1]).any():
         return None
-    tables = (pd.DataFrame(each).interpolate(limit_direction="both") for each in past)
-    return Recording(*(table.to_numpy(dtype=float) for table in tables))
+    return Recording(*map(interpolated, past))
 
 
 def bounds_around(seen: Array) -> Array:

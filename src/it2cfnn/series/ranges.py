@@ -10,7 +10,7 @@ from it2cfnn.arrays import Array
 # A value is outside once it is this share of the training range beyond it, as for `out_of_reach`.
 _SLACK = 0.1
 # So many ranges beyond, a reading is more likely a code for "missing" than a measurement.
-_ABSURD = 3.0
+ABSURD = 3.0
 # A forecast may follow a trend this many ranges beyond.
 _RUN_OFF = 1.0
 
@@ -57,7 +57,7 @@ def doubts(features: Array, sources: list[KnownRange]) -> Iterator[str]:
         ahead, excess = steps - np.array(source.lags, dtype=np.intp), source.excess(values)
         if (past := np.where(ahead < 0, excess, 0.0)).max(initial=0.0) > _SLACK:
             value, remedy = values.flat[past.argmax()], "Trust it less."
-            if past.max() > _ABSURD:
+            if past.max() > ABSURD:
                 code = f"{value:g}" if source.is_level else "CODE"
                 remedy = f"If a code marks a missing reading, make it NaN (--missing {code})."
             yield f"The forecast starts outside the training data: {source.says(value)}. {remedy}"

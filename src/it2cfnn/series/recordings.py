@@ -137,6 +137,20 @@ class Recordings(NamedTuple):
         parts = [part for each in self.each for part in (each.gap(1), each)][1:]
         return Recording(*(np.concatenate(tables) for tables in zip(*parts, strict=True)))
 
+    def with_inputs(self, X: Array) -> "Recordings":
+        """From a table whose rows are numbered as in `joined`."""
+        tables = np.split(X, self._ends[:-1] + 1)
+        pairs = zip(self.each, tables, strict=True)
+        return self._replace(each=[Recording(y, table[: len(y)]) for (y, _), table in pairs])
+
+    def stacked(self, rows: Indices) -> Indices:
+        """Rows of `joined`, numbered as if nothing lay between the recordings."""
+        return rows - np.searchsorted(self._ends, rows)
+
+    @property
+    def _ends(self) -> Indices:
+        return np.cumsum([len(each.y) + 1 for each in self.each]) - 1
+
     def before(self, row: int) -> "Recordings":
         """What precedes that row of `joined`."""
         each, placed = [], []

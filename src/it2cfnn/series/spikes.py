@@ -8,6 +8,14 @@ from it2cfnn.arrays import Array
 # A spike is further from the median of so many rows than so many usual changes from row to row.
 # The usual change is this quantile of their sizes.
 _AROUND_A_SPIKE, _SPIKE, _USUAL_CHANGE = 5, 6.0, 0.75
+# So many readings in a row may be glitches. If more are off, the plant has changed.
+LONGEST_GLITCH = 2
+# In standard deviations of the signal. A smaller miss does little harm, however exact the model.
+SMALLEST_GLITCH = 0.2
+# A glitch is further from its prediction than so many times the error that was to be expected.
+GLITCH_DEVIATIONS = 6.0
+# In so many first rows of a Kalman filter, that error is the output's whole standard deviation.
+FILTER_SETTLING = 10
 
 
 def spikes(table: Array) -> tuple[np.ndarray, Array]:

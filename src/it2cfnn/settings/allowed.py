@@ -43,3 +43,5 @@ def whole_numbers(lowest: int, highest: int) -> Allowed:
 
 
 COUNT = numbers(lambda value: value >= 1, "of at least 1", Integral)
+MOST_STEPS = 10_000_000  # of any free run
+HORIZON = one_of("auto") | whole_numbers(1, MOST_STEPS)

@@ -3,15 +3,15 @@
 from dataclasses import KW_ONLY, dataclass, fields, replace
 from typing import Any, Literal
 
-from it2cfnn.settings.allowed import COUNT, one_of, whole_numbers
+from it2cfnn.settings.allowed import COUNT, HORIZON, one_of, whole_numbers
 from it2cfnn.settings.regressor import Settings, check_settings, refuse_beyond_tables
 
-# A state is estimated from a few dozen rows, which cannot tell more.
-MOST_STATES = 20
+# The cost of the Kalman filter grows with the cube of the order.
+MOST_STATES = 60
 _ALLOWED = {
     "n_states": one_of("auto") | whole_numbers(1, MOST_STATES),
     "n_rules": one_of("auto") | whole_numbers(0, 100),
-    "horizon": one_of("auto") | COUNT,
+    "horizon": HORIZON,
     "max_lag": one_of(None) | COUNT,
 }
 

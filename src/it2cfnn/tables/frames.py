@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 
 from it2cfnn.errors import InputError
+from it2cfnn.series.gaps import seldom_outputs
+from it2cfnn.series.recordings import Recording
 from it2cfnn.series.timeline import FILE_ORDER, Timeline
 from it2cfnn.tables import columns, time_columns
 from it2cfnn.tables.cells.patterns import is_value
@@ -299,11 +301,19 @@ def _complete_rows(
     absent = pd.DataFrame(used).isna()
     kept = "" if needs_inputs else _by_column(absent[layout.inputs])
     absent = absent if needs_inputs else absent[layout.targets]
+    if series and layout.inputs and not fill:
+        is_seldom = seldom_outputs(Recording(y.to_numpy(float), X.to_numpy(float)))
+        for name in y.columns[is_seldom]:
+            notices.append(
+                f"{name!r} is measured in {y[name].count():,} of {counted(len(y), 'row')}."
+            )
+        absent = absent.drop(columns=y.columns[is_seldom])
     complete, causes = ~absent.any(axis=1).to_numpy(), _by_column(absent)
     if not complete.any() and (not fill or absent.all().any()):
         raise InputError(f"No row has every value (missing: {causes}). Use other columns.")
     if complete.all():
         what = "lacks a target" if kept else "has a missing value"
+        what = "lacks another value" if y.isna().any(axis=None) else what
         notices.append(f"Read {counted(len(y), 'row')}; none {what}.")
     elif fill:
         notices.append(f"Read {counted(len(y), 'row')}; a value is missing for {causes}.")

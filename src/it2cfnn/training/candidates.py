@@ -128,8 +128,10 @@ class CandidateSearch(ABC, Generic[Searched]):
         """Enter candidates that have this loss, and give the leader of all so far."""
 
     def _leader(self) -> Candidate:
-        allowed = list(filter(self._is_allowed, self.tried)) or self.tried[-1:]
-        field = [each for each in allowed if not each.runs_away] or allowed
+        return self._best_of(list(filter(self._is_allowed, self.tried)) or self.tried[-1:])
+
+    def _best_of(self, candidates: list[Candidate]) -> Candidate:
+        field = [each for each in candidates if not each.runs_away] or list(candidates)
         field.sort(key=lambda each: (each.mean("n_terms"), each.mean("n_parameters")))
         terms = np.array([each.mean("n_terms") for each in field])
         prices = _PRICE_OF_A_TERM * terms + _PRICE_OF_ANY_RULE * (terms > 0)

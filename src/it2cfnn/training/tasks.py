@@ -55,9 +55,6 @@ class Task(Protocol):
     def data(self, fold: Fold | None, is_search: bool = True) -> TrainingData:
         """What a fold trains on, or all that there is. A search may get only part of it."""
 
-    def line(self, fold: Fold | None, settings: Settings, likelihood: Likelihood) -> Fit:
-        """The base alone, where there is one: what growth starts from."""
-
     def score(self, fits: Sequence[Fit]) -> Score:
         """Of a fit for each fold, on the rows that the fold holds out."""
 
@@ -84,6 +81,9 @@ class NetworkTask(Task, Protocol):
     @property
     def first_fold(self) -> Task | None:
         """With that fold alone. None if one fold says too little of the others, as in a series."""
+
+    def line(self, fold: Fold | None, settings: Settings, likelihood: Likelihood) -> Fit:
+        """The base alone, where there is one: what growth starts from."""
 
     def samples(self, fold: Fold | None) -> list[Sample]:
         """For each network, the rows that it would be fitted to one step at a time."""

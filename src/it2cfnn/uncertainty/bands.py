@@ -90,8 +90,10 @@ def _tabulated(errors: Array, units: Array, real: np.ndarray) -> ErrorGrowth:
     """Neighbouring steps are pooled, in ever longer spans, to steady the quantiles."""
     ratios = np.abs(errors) / np.maximum(units, 1e-150)
     edges = np.unique(np.r_[0, np.geomspace(1, len(errors), 16).round().astype(int)])
-    spans = [slice(*edge) for edge in pairwise(edges) if real[slice(*edge)].any()]
-    quantiles = [np.quantile(ratios[span][real[span]], COVERAGES, axis=0) for span in spans]
+    # An error is NaN where its output was not measured.
+    is_read = real[..., None] & ~np.isnan(errors)
+    spans = [slice(*e) for e in pairwise(edges) if is_read[slice(*e)].any(axis=(0, 1)).all()]
+    quantiles = [np.nanquantile(ratios[span][real[span]], COVERAGES, axis=0) for span in spans]
     return ErrorGrowth(np.array([(s.start + s.stop + 1) / 2 for s in spans]), np.array(quantiles))
 
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from math import inf
-from typing import Any
+from typing import Any, Literal
 
 import pandas as pd
 
@@ -18,8 +18,10 @@ from it2cfnn.estimators.narx import NARX
 from it2cfnn.estimators.regressor import IT2CFNNRegressor
 from it2cfnn.estimators.state_space import StateSpace
 from it2cfnn.evaluation.datasets import SeriesData, TableData
+from it2cfnn.series.gaps import seldom_outputs
 from it2cfnn.series.lag_settings import resolve_lags
 from it2cfnn.series.lags import LagPlan
+from it2cfnn.series.recordings import Recording
 from it2cfnn.settings.regressor import check_settings
 from it2cfnn.settings.state_space import MOST_STATES, check_state_settings
 from it2cfnn.tables.columns import find_column, find_columns
@@ -28,9 +30,13 @@ from it2cfnn.tables.times.resampling import USUAL_FILL
 from it2cfnn.text import counted, listed, name_key
 from it2cfnn.workflows import holdout
 from it2cfnn.workflows.class_holdout import score_classes
+from it2cfnn.workflows.contest import Contest, contest_of
 from it2cfnn.workflows.dating import dated, dates_reported
 
 MOST_LAGS = 1000
+_NO_LAGS = (
+    "An output is measured too seldom to serve as its own lags, so the model has hidden states."
+)
 
 
 @dataclass(frozen=True)
@@ -67,6 +73,18 @@ class FitJob:
     model: AnyEstimator
     data: Prepared
     options: FitOptions
+    rival: AnyEstimator | None = None  # a model with states, if `model` on lags has to beat one
+    early: holdout.EarlyFit | None = None  # if `model` has been fitted for that contest
+
+    def compared(self) -> tuple["FitJob", Contest | None]:
+        """The job of the better kind, and the errors of both if both could be fitted."""
+        if self.rival is None:
+            return self, None
+        models = {"lags": self.model, "states": self.rival}
+        fits = {kind: early for kind, model in models.items() if (early := self._early(model))}
+        contest = contest_of(fits) if len(fits) == len(models) else None
+        kind = next(iter(contest.errors if contest else fits or models))
+        return replace(self, model=models[kind], rival=None, early=fits.get(kind)), contest
 
     def score(self) -> holdout.Scores:
         data = self.data
@@ -76,9 +94,7 @@ class FitJob:
                 if data.layout.classify:
                     return score_classes(self.model, self._table)
                 return holdout.Scores(holdout.score_regression(self.model, self._table))
-        with dates_reported():
-            y, X = dated(data.line, data.y, data.X)
-            return holdout.score_series(self.model, y, X, data.filled, self.options.steps)
+        return holdout.score_series(self.early or self._early(self.model), self.options.steps)
 
     def fit(self) -> AnyEstimator:
         """The model, fitted on all rows. It remembers how to read such a table."""
@@ -88,6 +104,13 @@ class FitJob:
             fit(self.model, rows)
         # A model that is loaded and refitted later should not inherit the progress bar.
         return with_layout(quietened(self.model), data.layout)
+
+    def _early(self, model: AnyEstimator) -> holdout.EarlyFit | None:
+        data = self.data
+        with dates_reported():
+            return holdout.series_fitted_early(
+                model, *dated(data.line, data.y, data.X), data.filled
+            )
 
     @property
     def _table(self) -> TableData:
@@ -107,18 +130,21 @@ def plan_job(table: pd.DataFrame, options: FitOptions, *, verbose: bool = False)
     wants_numbers = is_series or len(targets) > 1 or options.bounds or options.loss != "auto"
     is_labelled = has_labels(table, targets, with_booleans=not wants_numbers)
     options = replace(options, classify=options.classify or is_labelled)
-    if options.states is not None:
-        model = StateSpace(
-            n_rules=rules, loss=options.loss, random_state=options.seed, verbose=verbose
-        )
-        return _states_job(table, options, model)
+    if options.states is not None and name_key(options.lags) != "auto":
+        return _states_job(table, options, verbose)
     regressor = IT2CFNNRegressor(
         rules, loss=options.loss, random_state=options.seed, verbose=verbose
     )
     regressor.set_params(max_terms=options.max_terms, bounds=_parse_bounds(options.bounds))
     check_settings(regressor)
     if is_series:
-        return _series_job(table, options, regressor, targets, inputs)
+        if options.states is not None:
+            return _job_of_both(table, options, regressor, verbose)
+        job = _series_job(table, options, regressor, targets, inputs)
+        if not (_seldom_outputs(job.data) and options == _plainly_automatic(options)):
+            return job
+        job.data.notices.append(_NO_LAGS)
+        return replace(job, model=_state_space(replace(options, states="auto"), verbose))
     for option in ("transform", "horizon", "runs", "fill", "steps", "max_lag"):
         if getattr(options, option) is not None:
             flag = option.replace("_", "-")
@@ -212,8 +238,7 @@ def _series_job(
     model = NARX(regressor, transform=options.transform, horizon=options.horizon or "auto")
     if is_auto:
         # NARX judges its lags on runs of `horizon` steps.
-        horizon = options.horizon or options.steps or "auto"
-        model.set_params(y_lags="auto", max_lag=options.max_lag, horizon=horizon)
+        model.set_params(y_lags="auto", max_lag=options.max_lag, horizon=_horizon(options))
         if x_lags:
             model.x_lags = resolve_lags([1], x_lags, None, names, "--input-lags").x_lags
         return FitJob(model, data, options)
@@ -224,16 +249,58 @@ def _series_job(
     return FitJob(model.set_params(y_lags=y_lags, x_lags=plan.x_lags or None), data, options)
 
 
-def _states_job(table: pd.DataFrame, options: FitOptions, model: StateSpace) -> FitJob:
-    for option in ("lags", "input_lags", "transform", "max_terms", "bounds"):
-        if getattr(options, option):
-            raise InputError(f"--{option.replace('_', '-')} does not go with --states. Drop one.")
+def _job_of_both(
+    table: pd.DataFrame, options: FitOptions, regressor: IT2CFNNRegressor, verbose: bool
+) -> FitJob:
+    job = _states_job(table, replace(options, lags=None), verbose)
+    if _seldom_outputs(job.data):
+        job.data.notices.append(_NO_LAGS)
+        return job
+    narx = NARX(regressor, "auto", horizon=_horizon(options), max_lag=options.max_lag)
+    return replace(job, model=narx, rival=job.model)
+
+
+def _plainly_automatic(options: FitOptions) -> FitOptions:
+    """With automatic lags, and none of the options that only a model on lags has."""
+    lags = options.lags if name_key(options.lags) == "auto" else "auto"
+    return replace(options, lags=lags, input_lags=(), transform=None, max_terms=None, bounds=None)
+
+
+def _seldom_outputs(data: Prepared) -> bool:
+    """Whether a plant has such outputs. A series with no inputs gains nothing from states."""
+    if data.X is None:
+        return False
+    return bool(seldom_outputs(Recording(data.y.to_numpy(float), data.X.to_numpy(float))).any())
+
+
+def _horizon(options: FitOptions) -> int | Literal["auto"]:
+    return options.horizon or options.steps or "auto"
+
+
+def _state_space(options: FitOptions, verbose: bool) -> StateSpace:
     order = str(options.states).strip().lower()
     if order != "auto" and not (order.isdecimal() and 1 <= int(order) <= MOST_STATES):
         raise InputError(f"--states is {options.states!r}. Give auto, or 1 to {MOST_STATES}.")
-    model.set_params(n_states=order if order == "auto" else int(order), max_lag=options.max_lag)
-    model.set_params(horizon=options.horizon or options.steps or "auto")
+    model = StateSpace(
+        "auto" if order == "auto" else int(order),
+        "auto" if options.rules is None else options.rules,
+        loss=options.loss,
+        horizon=_horizon(options),
+        max_lag=options.max_lag,
+        verbose=verbose,
+        random_state=options.seed,
+    )
     check_state_settings(model)
+    return model
+
+
+def _states_job(table: pd.DataFrame, options: FitOptions, verbose: bool) -> FitJob:
+    if options.lags:
+        raise InputError("--lags does not go with --states, unless it is auto. Drop one.")
+    for option in ("input_lags", "transform", "max_terms", "bounds"):
+        if getattr(options, option):
+            raise InputError(f"--{option.replace('_', '-')} does not go with --states. Drop one.")
+    model = _state_space(options, verbose)
     targets, inputs = (_split_names(table, texts) for texts in (options.targets, options.inputs))
     data = _as_series(table, options, targets, inputs or None)
     if data.X is None:

@@ -28,7 +28,7 @@ def forecast_rows(
     model.fitted_.as_dynamic()  # refuses the model of a table
     rows = read_rows(model, table, fill)
     assert rows.line is not None
-    now = first_unknown_row(rows, "the file")
+    now = first_unknown_row(model, rows, "the file")
     if steps is None and not (steps := len(rows.X) - now):
         raise InputError("The file has no rows after its last known output. Pass --steps.")
     answers = forecast_from(model, rows, now, steps, Asked(coverage, quantiles), "the file")[0]
@@ -37,10 +37,11 @@ def forecast_rows(
     return Answers(answers, rows.notices)
 
 
-def first_unknown_row(rows: EncodedTable, source: str) -> int:
+def first_unknown_row(model: AnyEstimator, rows: EncodedTable, source: str) -> int:
     """On the grid of times. `source` is what the user calls the table."""
     assert rows.y is not None
-    known = np.flatnonzero(~np.isnan(rows.y.to_numpy()).any(axis=1))
+    is_read, skips_gaps = rows.y.notna(), model.fitted_.as_dynamic().skips_gaps
+    known = np.flatnonzero(is_read.any(axis=1) if skips_gaps else is_read.all(axis=1))
     if not len(known):
         raise InputError(f"No row has {listed(rows.y)}. Begin {source} with some history.")
     return int(known[-1]) + 1
@@ -62,16 +63,17 @@ def forecast_from(
         _check_future(dynamic, drive[1], steps, source)
     try:
         with dates_reported():
-            levels, visited = dynamic.run(steps, y.iloc[:now], *drive)
+            levels, visited, unknown, is_doubtful = dynamic.run(steps, y.iloc[:now], *drive)
     except InputError as error:
         # The user has never heard of these arguments.
         arguments = r"\b(X_past or X_future|[yX]_past|X_future)\b"
         raise InputError(re.sub(arguments, source, str(error))) from error
     if not asked.levels:
         return asked.labelled([levels], targets), np.zeros(steps, dtype=bool)
-    quantiles = dynamic.forecast_quantiles(levels, visited, np.array([*asked.levels.values()]))
+    wanted = np.array([*asked.levels.values()])
+    quantiles = dynamic.forecast_quantiles(levels, visited, wanted, unknown)
     answers = asked.labelled([levels, *quantiles], targets)
-    return answers, np.logical_or.accumulate(dynamic.out_of_reach(visited))
+    return answers, is_doubtful | np.logical_or.accumulate(dynamic.out_of_reach(visited))
 
 
 def _check_future(model: DynamicModel, future: pd.DataFrame, steps: int, source: str) -> None:

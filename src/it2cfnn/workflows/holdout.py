@@ -1,6 +1,7 @@
 """Score a model on rows that it was not fitted on, beside a linear model and no change."""
 
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -8,18 +9,18 @@ import numpy as np
 import pandas as pd
 from sklearn.base import clone
 
-from it2cfnn.arrays import Array, Indices, rms
-from it2cfnn.dynamics.forecaster import Forecaster, LaggedForecaster, latest_readings
+from it2cfnn.arrays import Array, rms
+from it2cfnn.dynamics.forecaster import latest_readings
 from it2cfnn.errors import DoubtWarning, InputError
-from it2cfnn.estimators.base import AnyEstimator, fit, given_lags
-from it2cfnn.evaluation.backtest import errors_by_step
-from it2cfnn.evaluation.baselines import LinearModel
+from it2cfnn.estimators.base import AnyEstimator, FitResult, fit, given_lags
+from it2cfnn.evaluation.backtest import errors_by_step, linear_rival
 from it2cfnn.evaluation.datasets import SeriesData, TableData
 from it2cfnn.evaluation.judge import unbeaten_rivals
 from it2cfnn.evaluation.scores import free_run
 from it2cfnn.model.base import Model
 from it2cfnn.model.class_scores import ClassScores
 from it2cfnn.model.dynamic import DynamicModel
+from it2cfnn.network.least_squares import LinearModel
 from it2cfnn.series.recordings import Recording
 from it2cfnn.series.simulation import stretches
 
@@ -40,8 +41,8 @@ class HoldoutScore:
     mode: str
     rows: int
     model: float
-    linear: float
-    no_change: float
+    linear: float | None  # None for an output that is measured too seldom to have lags
+    no_change: float | None
     unbeaten: list[str]  # those of the two rivals that the model does not beat
 
 
@@ -94,68 +95,71 @@ def score_regression(model: AnyEstimator, data: TableData) -> list[HoldoutScore]
     return _scores(early.output_names, mode_of(data), test.actual, predictions)
 
 
-def score_series(
-    model: AnyEstimator, y: Any, X: Any, filled: np.ndarray, steps: int | None
-) -> Scores:
-    """Hold out the last rows: one step ahead, in free run given inputs, and in a backtest."""
+class EarlyFit(NamedTuple):
+    """A series model that has been fitted without the last fifth of `data`."""
+
+    result: FitResult[Model]
+    data: SeriesData
+    start: int  # the first row that it has not seen
+
+
+def series_fitted_early(model: AnyEstimator, y: Any, X: Any, filled: np.ndarray) -> EarlyFit | None:
+    """None if the rows are too few."""
     targets = np.where(filled[:, None], np.nan, y.to_numpy(float))
     data = SeriesData.of(y, X, given_lags(model, y, X), targets)
     if len(data) < FEWEST_ROWS:
-        return Scores([])
-    recordings, start = data.recordings, data.holdout().held_out.rows[0]
+        return None
+    start = data.holdout().held_out.rows[0]
     try:
         # The fit on all rows tells its own doubts.
         with warnings.catch_warnings(action="ignore", category=DoubtWarning):
-            early = fit(clone(model), SeriesData(recordings.before(start))).model.as_dynamic()
+            return EarlyFit(
+                fit(clone(model), SeriesData(data.recordings.before(start))), data, start
+            )
     except InputError:
         if data.choice:
             raise
         # These rows are too few to choose lags from. Any other fault stops the next fit too.
+        return None
+
+
+def score_series(fitted: EarlyFit | None, steps: int | None) -> Scores:
+    """On the last rows: one step ahead, in free run given inputs, and in a backtest."""
+    if fitted is None:
         return Scores([])
+    (_, data, start), early = fitted, fitted.result.model.as_dynamic()
     recording = data.recording_for(early)
     # A filled row is a gap to the backtest, which scores every step of a run.
     measured = recording._replace(y=data.all_targets)
-    is_filled = np.any(np.isnan(data.all_targets), axis=1)
-    scores = _series_scores(early, recording, start, is_filled)
+    scores = _series_scores(early, recording, start, data.all_targets)
     return Scores(scores, _backtest(early, measured, start, steps))
 
 
 def _series_scores(
-    series: DynamicModel, recording: Recording, start: int, filled: np.ndarray
+    series: DynamicModel, recording: Recording, start: int, actual: Array
 ) -> list[HoldoutScore]:
-    plan = series.plan
-    design, latest = plan.design(*recording), latest_readings(recording.y)
-    train, test = design.rows < start, design.rows[design.rows >= start]
-    if filled[test].all():
+    """`actual` is NaN where an output was not measured, or was filled in."""
+    test, latest = series.rows_in_runs(recording), latest_readings(recording.y)
+    if np.isnan(actual[test := test[test >= start]]).all():
         return []
-    line = LinearModel.fit(design.inputs[train], design.targets[train])
-    rivals: list[Forecaster] = [
-        series.forecaster,
-        LaggedForecaster(plan, line.predict, series.target_range),
-    ]
-
-    def scores(mode: str, rows: Indices, predictions: list[Array]) -> list[HoldoutScore]:
-        kept = ~filled[rows]
-        truth = recording.y[rows[kept]]
-        return _scores(series.output_names, mode, truth, [p[kept] for p in predictions])
-
-    predictions = [*(rival.one_step(recording)[test] for rival in rivals), latest[test - 1]]
-    one_step = scores("one step", test, predictions)
-    if not any(plan.x_lags[: len(series.own_inputs.names)]):
+    rivals = series.forecaster, linear_rival(series, recording, start)
+    predictions = [rival.one_step(recording)[test] if rival else None for rival in rivals]
+    one_step = _scores(
+        series.output_names, "one step", actual[test], [*predictions, latest[test - 1]]
+    )
+    if not any(series.plan.x_lags[: len(series.own_inputs.names)]):
         return one_step
     test = test[:MOST_FREE_STEPS]
-    predictions = [free_run(rival, recording, test) for rival in rivals]
-    predictions.append(
-        latest[np.concatenate([np.full(len(run), run[0] - 1) for run in stretches(test)])]
-    )
-    return one_step + scores("free run", test, predictions)
+    predictions = [free_run(rival, recording, test) if rival else None for rival in rivals]
+    held = latest[np.concatenate([np.full(len(run), run[0] - 1) for run in stretches(test)])]
+    return one_step + _scores(series.output_names, "free run", actual[test], [*predictions, held])
 
 
 def _backtest(
     series: DynamicModel, recording: Recording, start: int, steps: int | None
 ) -> pd.DataFrame | None:
     """Over the `steps` asked for or else a season, as far as the held-out rows allow."""
-    rows = series.plan.design(*recording).rows
+    rows = series.rows_in_runs(recording)
     if not (rows < start).any() or not (rows >= start).any():
         return None
     longest = max(map(len, stretches(rows[rows >= start])))
@@ -167,14 +171,17 @@ def _backtest(
 
 
 def _scores(
-    targets: list[str], mode: str, truth: Array, predictions: list[Array]
+    targets: list[str], mode: str, truth: Array, predictions: Sequence[Array | None]
 ) -> list[HoldoutScore]:
-    """`predictions` are those of the model, the linear model and no change."""
+    """`predictions` are those of the model, the linear model if there is one, and no change."""
     scores = []
     for output, target in enumerate(targets):
-        errors = [(predicted - truth)[:, output] for predicted in predictions]
-        rivals = dict(zip(_RIVALS, errors[1:], strict=True))
-        unbeaten = unbeaten_rivals(errors[0], rivals, truth[:, output])
-        model, linear, no_change = map(rms, errors)
-        scores.append(HoldoutScore(target, mode, len(truth), model, linear, no_change, unbeaten))
+        if not (is_read := ~np.isnan(truth[:, output])).any():
+            continue
+        named = zip(("model", *_RIVALS), predictions, strict=True)
+        errors = {name: (p - truth)[is_read, output] for name, p in named if p is not None}
+        model = rms(ours := errors.pop("model"))
+        linear, no_change = (rms(errors[name]) if name in errors else None for name in _RIVALS)
+        unbeaten = unbeaten_rivals(ours, errors, truth[is_read, output])
+        scores.append(HoldoutScore(target, mode, len(ours), model, linear, no_change, unbeaten))
     return scores

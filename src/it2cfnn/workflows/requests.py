@@ -38,7 +38,7 @@ def answer_request(
     answers = predict_rows(model, rows, asked)
     outside = rows_out_of_reach(model, rows) if asked.levels else None
     if rows.line is not None:
-        now = first_unknown_row(rows, _REQUEST)
+        now = first_unknown_row(model, rows, _REQUEST)
         if (ahead := rows.line.slots >= now).any():
             steps = len(rows.X) - now
             forecast, doubtful = forecast_from(model, rows, now, steps, asked, _REQUEST)
@@ -80,7 +80,9 @@ def _refuse_unusable(model: AnyEstimator, request: pd.DataFrame, rows: EncodedTa
         )
         if rows.line is not None and len(rows.line.slots) == len(table):
             # The forecast itself says which planned input it lacks.
-            absent[rows.line.slots >= first_unknown_row(rows, _REQUEST)] = False
+            absent[rows.line.slots >= first_unknown_row(model, rows, _REQUEST)] = False
+        if is_series and model.fitted_.as_dynamic().skips_gaps:
+            absent[find_columns(request, layout.targets)] = False
         unusable |= absent
     for name in table.columns[unusable.any()]:
         row = int(unusable[name].to_numpy().argmax()) + 1

@@ -5,6 +5,7 @@ import pandas as pd
 
 from it2cfnn.text import counted, printable
 from it2cfnn.workflows import holdout
+from it2cfnn.workflows.contest import Contest
 
 # Of a backtest's steps, this many are shown.
 _SHOWN_STEPS = 4
@@ -31,12 +32,22 @@ def describe_scores(scores: holdout.Scores, steps: int | None = None) -> str:
     return "\n\n".join(parts)
 
 
+def describe_contest(contest: Contest) -> str:
+    """Of the two kinds of model, the better one first."""
+    table = [["", *map(printable, contest.outputs)]]
+    table += [[kind, *map(error_text, errors)] for kind, errors in contest.errors.items()]
+    title = f"Cross-validated RMSE of both kinds, in free runs of {counted(contest.steps, 'step')}:"
+    return "\n".join(
+        [title, *in_columns(table), f"The model with {next(iter(contest.errors))} is kept."]
+    )
+
+
 def _held_out(scores: list[holdout.HoldoutScore]) -> str:
     """A small table of held-out errors, and where the model is not worth its rules."""
     if not scores:
         return "With so few rows none can be held out: the error is unknown."
     series = scores[0].mode not in _TITLES
-    rows = counted(scores[0].rows, "row")
+    rows = counted(max(score.rows for score in scores), "row")
     title = _TITLES.get(scores[0].mode, _TITLES[holdout.LAST_ROWS]).format(rows)
     title += "" if series else " (no change is the mean)"
     table = [["", "this model", "linear", "no change"]]
@@ -81,7 +92,9 @@ def _backtest(name: str, errors: pd.DataFrame, about: dict) -> str:
     return "\n".join(lines)
 
 
-def error_text(error: float) -> str:
+def error_text(error: float | None) -> str:
+    if error is None or np.isnan(error):
+        return "-"
     return f"{error:.4g}" if np.isfinite(error) else "diverged"
 
 

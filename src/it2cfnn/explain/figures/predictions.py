@@ -179,8 +179,9 @@ def plot_forecast(
     check_coverage(coverage)
     named = named_output(model, output)
     series = named.model.as_dynamic()
-    levels, visited = series.run(steps, y_past, X_past, X_future)
-    band = np.array([levels, *series.forecast_band(levels, visited, coverage)])[..., named.position]
+    levels, visited, unknown, _ = series.run(steps, y_past, X_past, X_future)
+    band = np.array([levels, *series.forecast_band(levels, visited, coverage, unknown)])
+    band = band[..., named.position]
     past = series.outputs.read(y_past, "y_past")
     if placed := place(dates_of(y_past), series.clock, "y_past"):
         past = placed.spread(past)

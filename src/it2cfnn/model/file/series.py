@@ -25,6 +25,7 @@ from it2cfnn.series.timeline import TimeStep
 from it2cfnn.settings.regressor import Settings, as_range
 from it2cfnn.trials import Trial
 from it2cfnn.uncertainty.bands import COVERAGES, ErrorGrowth
+from it2cfnn.uncertainty.excitation import Excitation
 
 _RowsWithGaps = list[list[float | None]]
 
@@ -58,6 +59,27 @@ class StoredErrorGrowth(Stored):
         self.expect(steps=(count,), quantiles=(count, len(COVERAGES), n_outputs))
         if (np.diff(self.steps, prepend=0) <= 0).any() or (self.quantiles < 0).any():
             raise ValueError("growth needs rising steps, and no negative quantile")
+
+
+class StoredExcitation(Stored):
+    poles: StoredArray
+    integrates: bool
+    input_means: StoredArray
+    input_scales: StoredArray
+    y_scales: StoredArray
+    covariances: StoredArray
+    usual: StoredArray
+    n_rows: PositiveInt
+    gains: StoredArray | None
+
+    def check(self, n_outputs: int, n_inputs: int) -> None:
+        n_lags = max(self.poles.size, 1)
+        size = n_inputs * n_lags
+        self.expect(poles=(n_lags,), input_means=(n_inputs,), input_scales=(n_inputs,))
+        self.expect(y_scales=(n_outputs,), usual=(n_outputs,), gains=(n_outputs, n_inputs))
+        self.expect(covariances=(n_outputs, size, size))
+        if np.abs(self.poles).max() >= 1 or min(self.input_scales.min(), self.y_scales.min()) <= 0:
+            raise ValueError("excitation needs poles under 1, and positive scales")
 
 
 class StoredNarxSettings(Stored):
@@ -138,6 +160,8 @@ class StoredNarx(Stored):
     input_range: StoredArray | None = None
     profile: StoredProfile | None = None
     largest_change: PositiveFloat | None = None
+    excitation: StoredExcitation | None = None
+    cautions: tuple[str, ...] = ()
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -157,6 +181,8 @@ class StoredNarx(Stored):
         self.expect(target_range=(2, n_outputs), input_range=(2, len(names)))
         if self.error_growth:
             self.error_growth.check(n_outputs)
+        if self.excitation:
+            self.excitation.check(n_outputs, len(names) - count)
         if self.profile:
             self.profile.check(n_outputs + len(names) - count)
         return self
@@ -224,6 +250,8 @@ def stored_series(model: DynamicModel, given: list[str]) -> dict[str, Any]:
         "clock": model.clock and StoredClock.of(model.clock),
         "input_range": model.input_range if has_range else None,
         "profile": model.profile and StoredProfile.of(model.profile),
+        "excitation": model.excitation,
+        "cautions": model.cautions,
     }
 
 
@@ -238,4 +266,26 @@ def restored_series(stored: Any) -> dict[str, Any]:
         "target_range": stored.target_range,
         "input_range": stored.input_range,
         "error_growth": stored.error_growth and ErrorGrowth(**dict(stored.error_growth)),
+        "excitation": _restored_excitation(stored),
+        "cautions": stored.cautions,
     }
+
+
+def _restored_excitation(stored: Any) -> Excitation | None:
+    if stored.excitation:
+        return Excitation(**dict(stored.excitation))
+    if not (stored.search and stored.search.unsure_inputs and stored.input_range is not None):
+        return None
+    # Format 3 names only the unsure inputs. Each may move an output as much as it moves itself.
+    ranges = stored.input_range[
+        :, : len(stored.inputs.names) - len(getattr(stored, "calendar", ()))
+    ]
+    count, widths = (
+        ranges.shape[1],
+        (np.ptp(each, axis=0) for each in (ranges, stored.target_range)),
+    )
+    input_scales, y_scales = (np.where(each > 0, each / 4, 1.0) for each in widths)
+    known = np.diag(np.isin(range(count), stored.search.unsure_inputs).astype(float))
+    covariances = np.tile(known, (len(stored.outputs.names), 1, 1))
+    about = covariances, np.zeros(len(covariances)), len(stored.profile.restored().fingerprints)
+    return Excitation(np.zeros(1), False, ranges.mean(axis=0), input_scales, y_scales, *about)

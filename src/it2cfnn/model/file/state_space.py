@@ -6,8 +6,9 @@ from typing import Literal, Self
 
 from pydantic import NonNegativeFloat, NonNegativeInt, PositiveInt, model_validator
 
+from it2cfnn.dynamics.format_3_system import Format3System
 from it2cfnn.dynamics.signals import Units
-from it2cfnn.dynamics.state_system import StateSystem
+from it2cfnn.dynamics.state_system import NoiseModel, StateSystem
 from it2cfnn.model.file.profile import StoredProfile
 from it2cfnn.model.file.regressor import StoredCalibration, history_columns, history_rows
 from it2cfnn.model.file.rules import StoredRules
@@ -16,6 +17,7 @@ from it2cfnn.model.file.series import (
     StoredClock,
     StoredColumns,
     StoredErrorGrowth,
+    StoredExcitation,
     StoredSearch,
     restored_series,
     stored_series,
@@ -37,7 +39,13 @@ class StoredSystem(Stored):
     delays: tuple[NonNegativeInt | None, ...]
     noise: StoredArray
     drift: NonNegativeFloat
-    ignores_spikes: bool
+    is_modal: bool = False
+    # A file of format 3 has the first of these, and a later one has the others.
+    ignores_spikes: bool | None = None
+    disturbances: StoredArray | None = None
+    persistence: StoredArray | None = None
+    glitch_limits: StoredArray | None = None
+    smoothing_noise: StoredArray | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -52,17 +60,28 @@ class StoredSystem(Stored):
         self.expect(means=(n_columns,), scales=(n_columns,), noise=(n_outputs,))
         if min(self.scales.min(), self.noise.min()) <= 0:
             raise ValueError("scales and noise must be positive")
+        expected = {name: getattr(self, name) for name in NoiseModel._fields[2:]}
+        self.expect(**dict.fromkeys(expected, (n_outputs,)))
+        if self.ignores_spikes is None:
+            if any(each is None or each.min() < 0 for each in expected.values()):
+                raise ValueError(f"{', '.join(expected)} must be given, and not be negative")
+            if expected["persistence"].max() >= 1:
+                raise ValueError("persistence must be under 1")
         return self
 
     @classmethod
     def of(cls, system: StateSystem) -> Self:
         parts = vars(system) | vars(system.network) | system.units._asdict()
-        return cls.model_validate({name: parts[name] for name in cls.model_fields})
+        parts |= system.noise_model._asdict()
+        return cls.model_validate({name: parts[name] for name in cls.model_fields if name in parts})
 
     def restored(self) -> StateSystem:
-        network = StateNetwork(self.rules.restored(), self.matrix, self.offsets, self.n_states)
-        about = self.delays, self.noise, self.drift, self.ignores_spikes
-        return StateSystem(network, Units(self.means, self.scales), *about)
+        shape = self.n_states, self.is_modal
+        network = StateNetwork(self.rules.restored(), self.matrix, self.offsets, *shape)
+        about = network, Units(self.means, self.scales), self.delays
+        if self.ignores_spikes is None:
+            return StateSystem(*about, NoiseModel(*(getattr(self, n) for n in NoiseModel._fields)))
+        return Format3System(*about, NoiseModel.plain(self.noise, self.drift), self.ignores_spikes)
 
 
 class StoredStateSpace(Stored):
@@ -86,6 +105,8 @@ class StoredStateSpace(Stored):
     trials: tuple[Trial, ...]
     linear_part: StoredArray
     readings: list[RuleReading]
+    excitation: StoredExcitation | None = None
+    cautions: tuple[str, ...] = ()
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -104,7 +125,9 @@ class StoredStateSpace(Stored):
         self.expect(target_range=(2, n_outputs), input_range=(2, n_inputs))
         self.expect(linear_part=(len(system.matrix), system.rules.n_inputs))
         for calibration in self.calibrations:
-            calibration.check(system.rules.n_inputs)
+            calibration.check(system.restored().observer.rules.n_inputs)
+        if self.excitation:
+            self.excitation.check(n_outputs, n_inputs)
         self.error_growth.check(n_outputs)
         self.profile.check(n_outputs + n_inputs)
         history_rows(self.history)

@@ -68,12 +68,14 @@ class FullRuleMoves:
 
     def _with_rule(
         self, is_informed: bool, fit: Fit, data: TrainingData, rng: np.random.Generator
-    ) -> Fit:
+    ) -> Fit | None:
         """An informed rule looks mostly along the inputs that have mattered so far."""
         networks = []
         for problem, prior in zip(Subproblem.each_of(fit, data), fit.priors, strict=True):
             rules, (columns, gains, _, adjoint) = problem.rules, problem.sensitivity
             pulls, weights, relevance = adjoint(problem.residuals), np.square(gains), np.ones(1)
+            if not np.isfinite(pulls @ pulls + weights @ weights):
+                return None  # its runs diverge, and so do not tell where a rule would help
             if is_informed:
                 relevance = input_relevance(rules, prior.precisions["transforms"], columns, pulls)
             place = (columns, pulls / (weights + TINY), weights, _PLACEMENT)

@@ -19,8 +19,6 @@ _LEFT = 0.5
 _FORETOLD = 1e-3
 # The output's least correlation with its setpoint, and that one's least weight beside its own.
 _FOLLOWS = 0.3
-# A step of the setpoint moves the input by at least so many times its usual second difference.
-_STEP = 3.0
 _REWEIGHTINGS = 8
 
 
@@ -35,16 +33,15 @@ def find_loops(y: Array, X: Array) -> Loops:
     # (row, signal, lag)
     table = np.stack([lagged(column, rows, range(_ORDER + 2)) for column in changes.T], axis=1)
     alike = signals[rows].T @ signals[rows] / len(rows)
-    fed_back, unmoved, setpoints = [], [], set[int]()
+    fed_back, setpoints = [], set[int]()
     for signal in range(n_outputs, signals.shape[1]):
         if (weights := _controller(table, n_outputs, signal, alike[signal])) is not None:
             fed_back.append(signal - n_outputs)
-            unmoved += fed_back[-1:] * _is_unmoved(table, n_outputs, signal)
             sizes = np.abs(weights).max(axis=1)
             output = int(sizes[:n_outputs].argmax())
             is_followed = np.minimum(sizes / sizes[output], np.abs(alike[output])) > _FOLLOWS
             setpoints.update(np.flatnonzero(is_followed[n_outputs:]).tolist())
-    return Loops(tuple(fed_back), tuple(sorted(setpoints - set(fed_back))), tuple(unmoved))
+    return Loops(tuple(fed_back), tuple(sorted(setpoints - set(fed_back))))
 
 
 def _controller(table: Array, n_outputs: int, signal: int, alike: Array) -> Array | None:
@@ -65,13 +62,6 @@ def _controller(table: Array, n_outputs: int, signal: int, alike: Array) -> Arra
     is_late = _fitted(target, latest[:, :n_outputs, 1:], others)[1] < _LEFT * alone
     opposes = np.sign(weights[output, 0]) * alike[output] < -_FOLLOWS
     return weights if integrates or is_late or opposes else None
-
-
-def _is_unmoved(table: Array, n_outputs: int, signal: int) -> bool:
-    """A step of the setpoint leaves two rows that the outputs do not explain."""
-    target, outputs = table[:, signal, 0] - table[:, signal, 1], table[:, :n_outputs]
-    errors = target - outputs.reshape(len(target), -1) @ _fitted(target, outputs)[0]
-    return bool(np.sort(np.abs(errors))[-2] < _STEP * np.median(np.abs(target)))
 
 
 def _fitted(target: Array, *parts: Array) -> tuple[Array, float]:

@@ -1,4 +1,4 @@
-"""What a plant's log shows of its inputs: feedback, stillness, and a dead time out of reach."""
+"""What a plant's log shows of its inputs: feedback, and a dead time out of reach."""
 
 import numpy as np
 
@@ -15,12 +15,9 @@ _FAR_SHARE, _FARTHEST, _FAR_ERROR = 0.3, 1000, 0.7
 
 def with_findings(search: Search, recording: Recording, loops: Loops, reach: int | None) -> Search:
     """`reach` is the longest dead time that was tried, or None if the user gave the lags."""
-    X = recording.X
-    still = np.flatnonzero(np.nanmin(X, axis=0) == np.nanmax(X, axis=0)).tolist()
     return search._replace(
         fed_back=loops.fed_back,
         setpoints=() if reach is None else loops.setpoints,
-        unsure_inputs=tuple(sorted({*search.unsure_inputs, *still, *loops.unmoved})),
         far_dead_time=None if reach is None else _far_dead_time(recording, loops, reach),
     )
 

@@ -6,10 +6,10 @@ import numpy as np
 from scipy.linalg import qr
 
 from it2cfnn.arrays import Array
-from it2cfnn.evaluation.baselines import LinearModel
 from it2cfnn.evaluation.folds import Fold, time_blocks
 from it2cfnn.evaluation.judge import Score, spread_of
 from it2cfnn.network.architecture import Architecture
+from it2cfnn.network.least_squares import LinearModel
 from it2cfnn.series.lags import LagPlan
 from it2cfnn.series.recordings import Recording
 from it2cfnn.series.simulation import LaggedRows

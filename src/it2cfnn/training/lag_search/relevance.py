@@ -35,8 +35,6 @@ class Loops(NamedTuple):
 
     fed_back: tuple[int, ...] = ()
     setpoints: tuple[int, ...] = ()
-    # Those of `fed_back` that nothing but the output has moved. They show only the controller.
-    unmoved: tuple[int, ...] = ()
 
 
 NO_LOOPS = Loops()

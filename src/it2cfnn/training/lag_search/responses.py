@@ -11,7 +11,7 @@ from it2cfnn.series.lags import LagPlan
 from it2cfnn.training.lag_search.problem import USUAL_REACH, LagProblem
 from it2cfnn.training.lag_search.seasons import repeats
 from it2cfnn.training.recipes.lines import response_plan, unknown_past
-from it2cfnn.training.recipes.response import UNUSED, Response, ResponseFit
+from it2cfnn.training.recipes.response import UNUSED, ResponseFit
 
 # An input moves within a block of time if it covers this share of its range there.
 _MOVE = 0.2
@@ -22,8 +22,6 @@ _MOST_RECORDINGS = 10
 # A second order reads its first slope from noisy rows, so it gets so many further lags, unless
 # the noise is under this share of the spread.
 _SMOOTHED, _QUIET = 6, 1e-3
-# A gain is in doubt if its standard error is over this share of it.
-_DOUBTFUL_GAIN = 0.2
 
 
 def moving_blocks(X: Array) -> int:
@@ -66,9 +64,6 @@ def response_choice(problem: LagProblem, longest: int | None) -> LagChoice | Non
     plan = next((each for each in plans if _sees_moves(each, problem)), plans[-1])
     delays = np.array([each.delays for each in structures], dtype=float)
     first = np.where(delays == UNUSED, np.inf, delays).min(axis=0)
-    unsure = _unsure_inputs(responses) | (
-        set() if _sees_moves(plan, problem) else {*range(len(first))}
-    )
     search = Search(
         Horizons.of(y[problem.rows_with(())], problem.horizon).judged,
         is_plant=True,
@@ -78,7 +73,6 @@ def response_choice(problem: LagProblem, longest: int | None) -> LagChoice | Non
         # With three moves a curve can show, and each has others to vouch for it.
         has_rivals=moving_blocks(X) > 2 and bool(left.max() > _QUIET),
         fed_back=problem.loops.fed_back,
-        unsure_inputs=tuple(sorted(unsure)),
     )
     return LagChoice(plan, (), search)
 
@@ -93,11 +87,3 @@ def _sees_moves(plan: LagPlan, problem: LagProblem) -> bool:
     """A lagged input that never varies in the training rows would be taken for a constant."""
     inputs = plan.design(*problem.recording).inputs[:, -sum(map(len, plan.x_lags)) :]
     return bool(len(inputs) and np.ptp(inputs, axis=0).all())
-
-
-def _unsure_inputs(responses: list[Response]) -> set[int]:
-    unsure = set[int]()
-    for each in responses:
-        used = np.flatnonzero(np.array(each.structure.delays) != UNUSED)
-        unsure.update(used[each.gain_errors > _DOUBTFUL_GAIN * np.abs(each.steady_gains)].tolist())
-    return unsure

@@ -7,6 +7,7 @@ import numpy as np
 from it2cfnn.errors import InputError
 from it2cfnn.series.calendar import columns_of, season_lengths, whole_seasons
 from it2cfnn.series.choice import SMOOTHING, LagChoice, Search
+from it2cfnn.series.gaps import seldom_outputs
 from it2cfnn.series.lags import LagPlan
 from it2cfnn.series.recordings import Recordings
 from it2cfnn.training.lag_search.feedback import find_loops
@@ -48,6 +49,12 @@ def given_calendar(data: Recordings, parts: list[str]) -> tuple[str, ...]:
 
 def search_lags(data: Recordings, problem: LagProblem, parts: list[str] | None) -> LagChoice:
     """`parts` are those of the calendar that the user wants, or None to leave them to the data."""
+    if (is_seldom := seldom_outputs(problem.recording)).any():
+        remedy = "Use StateSpace (--states auto)" if data.inputs.names else "Keep only those rows"
+        raise InputError(
+            f"{data.outputs.names[is_seldom.argmax()]!r} is measured in too few rows to serve as "
+            f"its own lags. {remedy}, or fill the gaps (--fill)."
+        )
     may_smooth = problem.may_be_linear and not data.inputs.names and problem.max_lag != 1
     if problem.n_rows < (fewest := _FEWEST_SMOOTHED if may_smooth else FEWEST_SEARCHED):
         raise InputError(

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.linalg import convolution_matrix
 
 from it2cfnn.arrays import Array, Indices
-from it2cfnn.evaluation.baselines import LinearModel
+from it2cfnn.network.least_squares import LinearModel
 from it2cfnn.series.choice import RESPONSE, LagChoice, Search
 from it2cfnn.series.lags import LagPlan
 from it2cfnn.series.recordings import Recording

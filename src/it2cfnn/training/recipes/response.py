@@ -44,15 +44,10 @@ class Response(NamedTuple):
     offset: float
     errors: Array  # of the simulation, for each row of the record
     criterion: float  # Bayes' information criterion: lower is better
-    gain_errors: Array  # the standard error of each steady gain in use
 
     @property
     def poles(self) -> Array:
         return denominator(self.shape)
-
-    @property
-    def steady_gains(self) -> Array:
-        return self.gains.reshape(-1, self.structure.taps).sum(axis=1)
 
 
 def denominator(shape: Array) -> Array:
@@ -74,6 +69,7 @@ class ResponseFit:
         self._edges = np.unique(np.r_[0, np.flatnonzero(begins), len(y)])
         self._starts = np.repeat(self._edges[:-1], np.diff(self._edges))
         self._X = pd.DataFrame(X).ffill().bfill().to_numpy()
+        self._driven = np.flatnonzero(is_driven)
         self._y, self._rows = y, np.flatnonzero(is_driven & ~np.isnan(y))
         self._rows = self._rows[~spikes(y[self._rows, None])[0][:, 0]]
         self._target, self._memory = y[self._rows], 0.0
@@ -107,6 +103,13 @@ class ResponseFit:
             key=lambda each: each.criterion,
         )
         return self._settled(self.fitted(structure, first.shape))
+
+    def simulated(self, response: Response) -> Array:
+        """In every row that has its inputs, whether the output was measured there or not."""
+        structure, shape = response.structure, response.shape
+        weights, levels = self._solved(structure, shape)[0], np.full(len(self._y), np.nan)
+        levels[self._driven] = self._columns(structure, shape, self._driven) @ weights
+        return levels
 
     def scanned(self, delays: range) -> Response:
         """The first order, with those of the `delays` that suit it best."""
@@ -178,36 +181,36 @@ class ResponseFit:
         gains = weights[1 : 1 + n_gains]
         by_input = gains.reshape(-1, structure.taps)
         criterion += _ZERO_DOUBT * np.log(count) * (by_input[:, 0] * by_input[:, -1] < 0).sum()
-        sums = np.kron(np.eye(n_gains // structure.taps), np.ones(structure.taps))
-        spreads = sums @ np.linalg.pinv(self._whitened(columns))[1 : 1 + n_gains]
-        gain_errors = np.sqrt(variance * np.square(spreads).sum(axis=1))
-        return Response(structure, shape, gains, weights[0], errors, criterion, gain_errors)
+        return Response(structure, shape, gains, weights[0], errors, criterion)
 
     def _solved(self, structure: Structure, shape: Array) -> tuple[Array, Array, Array]:
         """For these poles: the best weights, their whitened residuals, and their columns."""
-        poles, rows = denominator(shape), self._rows
+        columns = self._columns(structure, shape, self._rows)
+        whitened, target = self._whitened(columns), self._whitened(self._target)
+        weights = np.linalg.lstsq(whitened, target, rcond=_EXACT**1.5)[0]
+        return weights.astype(float), target - whitened @ weights, columns
+
+    def _columns(self, structure: Structure, shape: Array, rows: Indices) -> Array:
+        poles = denominator(shape)
         filtered, parts = self._filtered(poles), [np.ones(len(rows))]
         for number, delay in enumerate(structure.delays):
             taps = range(delay, delay + structure.taps) if delay != UNUSED else ()
             parts += [filtered[self._earlier(rows, lag), number] for lag in taps]
         if not structure.is_at_rest:
-            parts += self._transients(poles)
-        columns = np.column_stack(parts)
-        whitened, target = self._whitened(columns), self._whitened(self._target)
-        weights = np.linalg.lstsq(whitened, target, rcond=_EXACT**1.5)[0]
-        return weights.astype(float), target - whitened @ weights, columns
+            parts += self._transients(poles, rows)
+        return np.column_stack(parts)
 
     def _filtered(self, poles: Array) -> Array:
         """Each input through a response of gain 1, from rest."""
         parts = (self._X[first:end] for first, end in pairwise(self._edges))
         return np.vstack([u[0] + lfilter([poles.sum()], poles, u - u[0], axis=0) for u in parts])
 
-    def _transients(self, poles: Array) -> Iterator[Array]:
+    def _transients(self, poles: Array, rows: Indices) -> Iterator[Array]:
         """How a start that is not at rest dies away, in each recording."""
-        since = self._rows - self._starts[self._rows]
+        since = rows - self._starts[rows]
         impulse = lfilter([1.0], poles, np.eye(1, since.max() + 1)[0])
         for first, shift in product(self._edges[:-1], range(len(poles) - 1)):
-            is_own = (self._starts[self._rows] == first) & (since >= shift)
+            is_own = (self._starts[rows] == first) & (since >= shift)
             yield is_own * impulse[since - shift]
 
     def _whitened(self, values: Array) -> Array:

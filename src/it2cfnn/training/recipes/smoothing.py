@@ -3,7 +3,7 @@
 import numpy as np
 
 from it2cfnn.arrays import TINY, Array
-from it2cfnn.evaluation.baselines import LinearModel
+from it2cfnn.network.least_squares import LinearModel
 from it2cfnn.series.lags import LagPlan
 from it2cfnn.series.recordings import Recording
 

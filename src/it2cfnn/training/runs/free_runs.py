@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from it2cfnn.arrays import Array
+from it2cfnn.arrays import TINY, Array
 from it2cfnn.dynamics.horizons import Horizons
 from it2cfnn.evaluation.folds import N_FOLDS, Fold, block_folds, time_blocks
 from it2cfnn.evaluation.judge import Score, selection_bias, spread_of
@@ -43,11 +43,13 @@ class FreeRunTask(ABC):
         parts = []
         for runs, fit in zip(self._judged_runs, fits, strict=True):
             errors, counts = runs.errors(self.step(fit), fit.theta)[0], runs.weights > 0
-            parts.append((errors[counts], runs.positions[counts], runs.weights[counts]))
-        errors, positions, weights = map(np.concatenate, zip(*parts, strict=True))
-        spread = self.y_scales * spread_of(self.series.feedback.accumulated(self.series.targets))
-        blocks = time_blocks(len(self.series))[positions]
-        return Score.of(self.y_scales * errors, blocks, spread, weights)
+            about = errors, runs.is_read, runs.positions, runs.weights
+            parts.append([each[counts] for each in about])
+        errors, is_read, positions, weights = map(np.concatenate, zip(*parts, strict=True))
+        # An output that is read in few rows has errors of 0 in the others, which must not count.
+        scales = self.y_scales / np.sqrt(np.average(is_read, 0, weights).clip(TINY**0.25))
+        spread = scales * spread_of(self.series.feedback.accumulated(self.series.targets))
+        return Score.of(scales * errors, time_blocks(len(self.series))[positions], spread, weights)
 
     def selection_bias(self, scores: Sequence[Score], chosen: int) -> float:
         """A choice by free runs does not flatter the errors of single steps."""

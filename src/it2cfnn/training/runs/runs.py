@@ -62,7 +62,7 @@ class Runs:
     """Runs end to end, a row for each step."""
 
     rows: Array
-    targets: Array  # (row, output)
+    targets: Array  # (row, output). NaN where an output was not measured
     steps: Indices  # 0 where a run begins
     weights: Array
     positions: Indices  # of the rows in their series
@@ -88,6 +88,15 @@ class Runs:
     def __len__(self) -> int:
         return len(self.steps)
 
+    @cached_property
+    def is_read(self) -> np.ndarray:
+        return ~np.isnan(self.targets)
+
+    def counted(self, errors: Array) -> list[Array]:
+        """For each output, those of its `errors` that have a reading and a weight."""
+        has_weight = self.weights > 0
+        return [e[has_weight & read] for e, read in zip(errors.T, self.is_read.T, strict=True)]
+
     def cut_to(self, horizon: int) -> "Runs":
         return replace(self, steps=self.steps % horizon)
 
@@ -97,8 +106,8 @@ class Runs:
         return self.errors_of(results, step.feedback), visited
 
     def errors_of(self, results: Array, feedback: Feedback) -> Array:
-        """In level: those of changes add up along each run."""
-        errors = results - self.targets
+        """In level: those of changes add up along each run. They are 0 where nothing is read."""
+        errors = np.where(self.is_read, results - self.targets, 0.0)
         if not feedback.differenced:
             return errors
         sums = np.cumsum(errors, axis=0)
@@ -137,11 +146,8 @@ class RunMisfit(Generic[Stepping]):
     @classmethod
     def at(cls, theta: Array, step: Stepping, runs: Runs) -> Self:
         errors, visited = runs.errors(step, theta)
-        counted = errors[runs.weights > 0]
-        sizes = np.quantile(np.abs(counted), _LARGE_ERRORS, axis=0) + SMALLEST_VARIANCE
-        # Spikes are held in, or they would hide how long the other errors last.
-        alike = redundancy(counted.clip(-2 * sizes, 2 * sizes), int(runs.steps.max()) + 1)
-        weights = runs.weights[:, None] / alike**_REDUNDANCY_POWER
+        sizes, alike = np.array([_size_and_redundancy(e, runs) for e in runs.counted(errors)]).T
+        weights = runs.is_read * runs.weights[:, None] / alike**_REDUNDANCY_POWER
         gains = np.exp(np.log(sizes).mean()) / sizes
         latest = theta.copy(), errors, visited
         return cls(step, runs, np.zeros(weights.size), weights.ravel(), gains, latest)
@@ -169,6 +175,15 @@ class RunMisfit(Generic[Stepping]):
 
     def _errors(self, theta: Array) -> tuple[Array, Array]:
         return self.runs.errors(self.step, theta)
+
+
+def _size_and_redundancy(errors: Array, runs: Runs) -> tuple[float, float]:
+    if not len(errors):  # these runs meet no reading of this output
+        return 1.0, 1.0
+    size = float(np.quantile(np.abs(errors), _LARGE_ERRORS)) + SMALLEST_VARIANCE
+    # Spikes are held in, or they would hide how long the other errors last.
+    held = errors.clip(-2 * size, 2 * size)
+    return size, float(redundancy(held[:, None], int(runs.steps.max()) + 1)[0])
 
 
 class LaggedMisfit(RunMisfit[Step]):

@@ -11,10 +11,14 @@ from it2cfnn.series.spikes import spikes
 
 
 def despiked(series: LaggedRows) -> LaggedRows:
-    """With lone spikes taken out of the lagged outputs, so that no run starts from one."""
+    """With lone spikes taken out of the lagged outputs, so that no run starts from one.
+
+    If the rows have no spike, the result is `series` itself.
+    """
     lagged = series.features[:, : len(series.feedback.column_lags)]
     is_spike, smooth = spikes(lagged)
-    if not is_spike.any():
+    # The last row is no lag of any other.
+    if not is_spike.any() and not spikes(series.targets)[0].any():
         return series
     features = series.features.copy()
     features[:, : lagged.shape[1]][is_spike] = smooth[is_spike]

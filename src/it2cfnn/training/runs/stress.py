@@ -13,6 +13,8 @@ from it2cfnn.training.runs.runs import Step
 
 # There are so many runs, each of so many pieces.
 _RUNS = 8
+# In steps, whatever horizon the user has asked for.
+_LONGEST_RUN = 50_000
 # As a share of the range: runs start this far outside it.
 _PUSH = 0.5
 # The inputs are this much larger than the recorded ones, to find a model that only just holds.
@@ -23,7 +25,7 @@ _FORGOTTEN = 0.02
 
 def shuffled_runs(n_rows: int, n_steps: int, shortest_piece: int) -> tuple[Indices, Indices]:
     """The rows and the steps of runs, end to end, that are made of random pieces of a record."""
-    n_steps = max(n_steps, _RUNS * shortest_piece)
+    n_steps = max(min(n_steps, _LONGEST_RUN), _RUNS * shortest_piece)
     steps, length = np.tile(np.arange(n_steps), _RUNS), -(-n_steps // _RUNS)
     pieces = np.cumsum(steps % length == 0)
     firsts = np.random.default_rng(0).integers(n_rows, size=pieces[-1] + 1)

@@ -8,10 +8,10 @@ import numpy as np
 
 from it2cfnn.arrays import Array
 from it2cfnn.dynamics.horizons import Horizons
-from it2cfnn.evaluation.baselines import LinearModel
 from it2cfnn.evaluation.folds import N_FOLDS, Fold
 from it2cfnn.likelihoods import Gaussian, Likelihood, first_likelihood
 from it2cfnn.network.architecture import Stack
+from it2cfnn.network.least_squares import LinearModel
 from it2cfnn.network.rules import Rules
 from it2cfnn.network.scaling import Scaling
 from it2cfnn.series.choice import USUAL_HORIZON

@@ -4,12 +4,13 @@ import numpy as np
 
 from it2cfnn.arrays import Array, rms
 from it2cfnn.dynamics.signals import Delays, smoothed_spikes
-from it2cfnn.errors import InputError
-from it2cfnn.evaluation.baselines import LinearModel
+from it2cfnn.network.least_squares import LinearModel
+from it2cfnn.series.gaps import interpolated
 from it2cfnn.series.lags import LagPlan
+from it2cfnn.series.recordings import Recording
 from it2cfnn.training.lag_search.problem import LagProblem
 from it2cfnn.training.lag_search.relevance import OneStepTests, complete_rows
-from it2cfnn.training.recipes.response import UNUSED, ResponseFit
+from it2cfnn.training.recipes.response import UNUSED, Response, ResponseFit
 from it2cfnn.training.tasks import SEARCH_ROWS
 
 # Lags of the output under the tests of the inputs.
@@ -19,28 +20,51 @@ _TESTED_ORDER = 10
 _HARDLY_WORSE = 1.05
 
 
-def guess_onsets(problem: LagProblem) -> list[Delays]:
-    """That of tests on one-step errors and, if it is clearly another, that of a simple response."""
-    (y, X), loops, reach = problem.recording, problem.loops, problem.reach
-    y, moves = smoothed_spikes(y), np.nanmax(X, axis=0) > np.nanmin(X, axis=0)
-    moves[list(loops.setpoints)] = False
-    if not moves.any():
-        raise InputError("No input ever moves, so no state can be fitted. Record a step.")
-    windows = OneStepTests(y, X, range(1, min(_TESTED_ORDER, reach) + 1), reach, loops).windows()
-    tested = tuple(window.start if window else None for window in windows)
-    if not any(windows):
-        # The tests cannot see every effect.
-        tested = tuple(0 if is_moved else None for is_moved in moves)
-    fits = (ResponseFit(column, (X * moves)[-SEARCH_ROWS:]) for column in y[-SEARCH_ROWS:].T)
-    lags = range(bool(loops.fed_back), reach + 1)
-    by_input = zip(*(fit.best(lags).structure.delays for fit in fits), strict=True)
-    fitted = tuple(min(set(each) - {UNUSED}, default=None) for each in by_input)
+def tested_onsets(problem: LagProblem) -> Delays:
+    """By tests on one-step errors."""
+    (y, X), reach = problem.recording, problem.reach
+    lags = range(1, min(_TESTED_ORDER, reach) + 1)
+    windows = OneStepTests(smoothed_spikes(y), X, lags, reach, problem.loops).windows()
+    if any(windows):
+        return tuple(window.start if window else None for window in windows)
+    # The tests cannot see every effect.
+    return tuple(0 if is_moved else None for is_moved in _moves(problem))
+
+
+def second_guess(problem: LagProblem, tested: Delays) -> Delays | None:
+    """That of a simple response, if it is clearly another and is about as good."""
+    y, X, reach = smoothed_spikes(problem.recording.y), problem.recording.X, problem.reach
+    drive, lags = X * _moves(problem), range(bool(problem.loops.fed_back), reach + 1)
+    fits = (ResponseFit(column, drive[-SEARCH_ROWS:]) for column in y[-SEARCH_ROWS:].T)
+    fitted = _earliest([fit.best(lags) for fit in fits])
     pairs = zip(tested, fitted, strict=True)
-    is_other = any(b is not None and (a is None or abs(a - b) > 1) for a, b in pairs)
-    if not is_other:
-        return [tested]
+    if not any(b is not None and (a is None or abs(a - b) > 1) for a, b in pairs):
+        return None
     ours, theirs = (_one_step_error(y, X, each, reach) for each in (fitted, tested))
-    return [tested, fitted] if ours < _HARDLY_WORSE * theirs else [tested]
+    return fitted if ours < _HARDLY_WORSE * theirs else None
+
+
+def filled_by_responses(recording: Recording, reach: int) -> tuple[Recording, Delays]:
+    """For outputs that are measured seldom: the gaps filled along a simple response of each output,
+    which needs no lags, and the onsets of those responses."""
+    y, X = smoothed_spikes(recording.y), recording.X
+    fits = [ResponseFit(column, X) for column in y.T]
+    responses = [fit.best(range(reach + 1)) for fit in fits]
+    simulated = np.column_stack([*map(ResponseFit.simulated, fits, responses)])
+    return Recording(simulated + interpolated(y - simulated), X), _earliest(responses)
+
+
+def _moves(problem: LagProblem) -> np.ndarray:
+    """For each input, whether it may drive the plant."""
+    X = problem.recording.X
+    moves = np.nanmax(X, axis=0) > np.nanmin(X, axis=0)
+    moves[list(problem.loops.setpoints)] = False
+    return moves
+
+
+def _earliest(responses: list[Response]) -> Delays:
+    by_input = zip(*(each.structure.delays for each in responses), strict=True)
+    return tuple(min(set(each) - {UNUSED}, default=None) for each in by_input)
 
 
 def _one_step_error(y: Array, X: Array, onsets: Delays, reach: int) -> float:

@@ -12,6 +12,7 @@ def sensitivities(
     by_rules: Array,
     routes: Array,
     regressors: Array,
+    weights: Indices,
     by_state: Array,
     is_measured: np.ndarray,
     steps: Indices,
@@ -22,12 +23,12 @@ def sensitivities(
     runs' first states (run, state, parameter).
 
     The rules' parameters come first: they move a term by `by_rules` (row, parameter), which goes to
-    the results by `routes` (result, parameter). Then comes each result's weight on each of the
-    `regressors`. The first state is fitted to the measured rows, so it moves with the parameters as
-    a Kalman filter would move it.
+    the results by `routes` (result, parameter). Then come the `weights`, each a result and the
+    column of `regressors` that it is given. The first state is fitted to the measured rows, so it
+    moves with the parameters as a Kalman filter would move it.
     """
-    (n_rows, n_results, n), first, width = by_state.shape, by_rules.shape[1], regressors.shape[1]
-    size = first + n_results * width
+    (n_rows, n_results, n), first = by_state.shape, by_rules.shape[1]
+    size = first + len(weights)
     found = np.empty((n_rows, n_results - n, size))
     of_firsts = np.zeros((np.sum(steps == 0), n, size))
     now, later, gains = np.zeros((n, size)), np.empty((n_results, size)), np.empty(2 * n)
@@ -46,8 +47,8 @@ def sensitivities(
         for k in range(n_results):
             for p in range(first):
                 later[k, p] += routes[k, p] * by_rules[row, p]
-            for i in range(width):
-                later[k, first + k * width + i] += regressors[row, i]
+        for p in range(len(weights)):
+            later[weights[p, 0], first + p] += regressors[row, weights[p, 1]]
         for output in range(n_results - n):
             factor = scale[row, output]
             for p in range(size):
@@ -67,7 +68,7 @@ def sensitivities(
                         for p in range(size):
                             later[k, p] -= gain * later[n + output, p]
         if steps[row] < n_measured:
-            carry_covariance(covariance, by_state[row], 0.0, scratch)
+            carry_covariance(covariance, by_state[row], scratch)
         for i in range(n):
             for p in range(size):
                 value = later[i, p]

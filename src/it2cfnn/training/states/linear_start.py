@@ -6,7 +6,7 @@ import numpy as np
 
 from it2cfnn.arrays import TINY, Array
 from it2cfnn.errors import InputError
-from it2cfnn.evaluation.baselines import LinearModel
+from it2cfnn.network.least_squares import LinearModel
 from it2cfnn.network.state_network import StateNetwork
 from it2cfnn.series.lags import Design, LagPlan
 from it2cfnn.training.lag_search.relevance import complete_rows

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
@@ -18,10 +19,14 @@ from it2cfnn.training.fit import Fit, TrainingData
 from it2cfnn.training.growth.loop import Move
 from it2cfnn.training.growth.moves import FullRuleMoves
 from it2cfnn.training.prior import STAY, Prior
-from it2cfnn.training.states.runs import StateRuns
+from it2cfnn.training.states.runs import StateRuns, free_weights
 
 # So many conditions are scored, and the best few compete in the solver.
 _CONDITIONS, _FINALISTS = 48, 3
+# By luck alone, the best of them gains this much log-likelihood, and 1 more for each of its routes.
+# No rule is tried for less, unless that is this share of the squared error: a poor fit has few
+# effective observations, and so every gain looks small.
+_LUCK, _LEAST_SHARE = 7.0, 0.03
 # In standard deviations along a condition.
 _WIDTHS = (0.4, 0.8, 1.6)
 # A new rule goes in with the best of these shares of the size that its linear effect suggests.
@@ -37,13 +42,13 @@ def as_fit(network: StateNetwork, likelihood: Likelihood, epsilon: float) -> Fit
         {"beta": 1.0, "delta": epsilon, "reduction": EVEN_REDUCTION},
         is_fixed=True,
     )
-    is_route = np.arange(network.matrix.shape[1]) >= network.rules.n_inputs
-    of_lines = Prior(
-        {"intercept": _OF_THE_BASE, "base": np.where(is_route, _OF_ROUTES, _OF_THE_BASE)},
-        {"intercept": STAY, "base": np.where(is_route, 0.0, STAY)},
-        is_fixed=True,
-    )
-    return Fit.of(network.as_networks(), [of_rules, *[of_lines] * len(network.matrix)], likelihood)
+    priors = [of_rules]
+    for is_free in network.is_free[:, 1:]:
+        is_route = np.flatnonzero(is_free) >= network.rules.n_inputs
+        precisions = np.where(is_route, _OF_ROUTES, _OF_THE_BASE)
+        means: dict[str, Array | float] = {"intercept": STAY, "base": np.where(is_route, 0.0, STAY)}
+        priors.append(Prior({"intercept": _OF_THE_BASE, "base": precisions}, means, is_fixed=True))
+    return Fit.of(network.as_networks(), priors, likelihood)
 
 
 @dataclass(frozen=True)
@@ -71,7 +76,13 @@ class StateRuleMoves:
         if not np.isfinite(gram).all():
             return []
         steps = _best_steps(fit, network, gram, pull, np.asarray(objective.ridge))
-        return [partial(self._with_rule, tried.select(np.array([i])), a, b) for i, a, b in steps]
+        by_luck = min(_LUCK + len(network.matrix), _LEAST_SHARE * misfit.weights.sum() / 2)
+        if steps[0].gain < by_luck and not self.lacks_rules(fit):
+            return []
+        return [
+            partial(self._with_rule, tried.select(np.array([at])), change, routes)
+            for _, at, change, routes in steps
+        ]
 
     def pruned(self, fit: Fit, data: TrainingData) -> Fit | None:
         return None
@@ -121,22 +132,32 @@ class StateRuleMoves:
         """The other parameters make the `change` that leaves room for it."""
         n_outputs, sizes = self.data.runs.targets.shape[1], []
         for share in _SHARES:
-            moved = fit.stack.unpack(fit.stack.project(fit.theta + share * change))
-            network = StateNetwork.of(moved, n_outputs).with_rules(rule, share * routes[:, None])
+            moved = fit.stack.project(fit.theta + share * change)
+            network = StateNetwork.of(fit.stack, moved, n_outputs)
+            network = network.with_rules(rule, share * routes[:, None])
             sizes.append(as_fit(network, fit.likelihood, self.settings.epsilon))
         objective = sizes[-1].objective(data)
         best = min(sizes, key=lambda each: objective.cost(each.theta))
         return replace(best, history=fit.history)
 
 
+class _Prospect(NamedTuple):
+    """What one more condition would bring, to first order."""
+
+    gain: float  # in log-likelihood
+    condition: int
+    change: Array  # of the present parameters
+    routes: Array
+
+
 def _best_steps(
     fit: Fit, network: StateNetwork, gram: Array, pull: Array, ridge: Array
-) -> list[tuple[int, Array, Array]]:
-    """For the conditions that would explain most beyond the present parameters: the number of
-    each, the change of those parameters, and its routes."""
+) -> list[_Prospect]:
+    """Of the conditions that would explain most beyond the present parameters."""
     first, width = fit.stack.architectures[0].size, 1 + network.matrix.shape[1]
-    places = np.arange(first, len(pull)).reshape(len(network.matrix), -1)
-    old, variance = np.r_[:first, places[:, :width].ravel()], fit.likelihood.variance
+    is_free = free_weights(network, _CONDITIONS)
+    places = first - 1 + is_free.cumsum().reshape(is_free.shape)
+    old, variance = np.r_[:first, places[:, :width][network.is_free]], fit.likelihood.variance
     present = gram[np.ix_(old, old)]
     damping = ridge + variance + np.finfo(float).eps ** 0.75 * present.diagonal().max()
     factor, found = cho_factor(present + np.diag(damping)), []
@@ -148,5 +169,6 @@ def _best_steps(
         )
         left = pull[new] - explained.T @ pull[old]
         routes = -np.linalg.lstsq(own, left)[0]
-        found.append((float(left @ routes), number, -explained @ routes, routes))
-    return [each[1:] for each in sorted(found, key=lambda each: each[0])[:_FINALISTS]]
+        gain = -float(left @ routes) / (2 * variance)
+        found.append(_Prospect(gain, number, -explained @ routes, routes))
+    return sorted(found, key=lambda each: -each.gain)[:_FINALISTS]

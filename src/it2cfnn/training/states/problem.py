@@ -1,6 +1,7 @@
 """From a recording to the tasks of the orders that are to be tried."""
 
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -9,104 +10,189 @@ from it2cfnn.dynamics.horizons import Horizons
 from it2cfnn.dynamics.signals import Delays, Units, delayed, without_spikes
 from it2cfnn.dynamics.state_runs import WARM_UP
 from it2cfnn.errors import InputError
+from it2cfnn.network.state_network import StateNetwork
+from it2cfnn.series.gaps import interpolated, rows_per_reading, seldom_outputs
 from it2cfnn.series.recordings import Recording
 from it2cfnn.series.simulation import Feedback, LaggedRows
 from it2cfnn.settings.regressor import Settings
 from it2cfnn.settings.state_space import StateSettings, check_state_settings
 from it2cfnn.training.execution import Executor
 from it2cfnn.training.lag_search.feedback import find_loops
-from it2cfnn.training.lag_search.problem import LagProblem
-from it2cfnn.training.lag_search.relevance import Loops, complete_rows
-from it2cfnn.training.states.dead_times import guess_onsets
+from it2cfnn.training.lag_search.problem import USUAL_REACH, LagProblem
+from it2cfnn.training.lag_search.relevance import NO_LOOPS, complete_rows
+from it2cfnn.training.states.dead_times import filled_by_responses, second_guess, tested_onsets
 from it2cfnn.training.states.step_tests import StepResponse
-from it2cfnn.training.states.task import StateTask
+from it2cfnn.training.states.subspace import Subspace
+from it2cfnn.training.states.task import StateTask, warm_up_for
 
+# These orders have a full matrix. A higher one is tried in modal form.
 ORDERS = (1, 2, 3, 4, 6, 8)
 # The dead times of a simple response also stand in for further lags, and so suit low orders.
 _ORDERS_OF_A_RESPONSE = (1, 2, 3)
-FEWEST_ROWS = 60
-# An order is tried only if each weight of its linear part has so many readings.
-_READINGS_PER_WEIGHT = 12
+FEWEST_ROWS, FEWEST_READINGS = 60, 20
+# An order is tried only if each weight of its linear part has so many rows for each output, and so
+# many readings. The second number matters where outputs are measured seldom.
+_ROWS_PER_WEIGHT, _READINGS_PER_WEIGHT = 12, 3
 # The first rows of a recording only set the state: so many, or this share of them.
 _SETTING_ROWS, _SETTING_SHARE = 10, 0.05
+# The runs of a modal form are so many times as long as their warm-up.
+_RUN_OVER_WARM_UP = 6
+
+Shape = tuple[int, Delays]  # an order, and the delays of its inputs
 
 
-class StateProblem(NamedTuple):
+@dataclass(frozen=True)
+class StateProblem:
+    settings: StateSettings
     recording: Recording  # in standard units
     units: Units
-    # One or two guesses at the lag at which each input first acts. None if it never does.
-    onsets: list[Delays]
-    loops: Loops
-    reach: int  # the longest dead time that was looked for
+    # What first guesses are made from. If an output is measured seldom, its gaps are filled here.
+    rough: LagProblem
+    onsets: Delays  # the lag at which each input first acts. None if it never does
     response: StepResponse | None
 
     @classmethod
-    def of(cls, recording: Recording, max_lag: int | None) -> "StateProblem":
-        if not recording.X.shape[1]:
-            raise InputError(
-                "StateSpace needs inputs to drive it. Give X, or use NARX for a series."
-            )
-        if (count := len(complete_rows(np.hstack(recording), ()))) < FEWEST_ROWS:
-            raise InputError(
-                f"StateSpace needs {FEWEST_ROWS} complete rows, not {count}. Use NARX."
-            )
-        units, loops = Units.of(recording), find_loops(*recording)
-        standard = units.standard(recording)
-        given = standard, None, None, max_lag, None, Settings(), 0, Executor.progress, (), True
-        problem = LagProblem(*given, loops)
+    def of(cls, recording: Recording, names: list[str], settings: StateSettings) -> "StateProblem":
+        """`names` are those of the outputs."""
+        _refuse_too_little(recording, names)
+        units, onsets = Units.of(recording), None
+        rough = standard = units.standard(recording)
+        if seldom_outputs(recording).any():
+            reach = min(settings.max_lag or USUAL_REACH, len(recording.y) // 8)
+            rough, onsets = filled_by_responses(standard, reach)
+        given = rough, None, None, settings.max_lag, None, Settings(), 0, Executor.progress, ()
+        problem = LagProblem(*given, True, NO_LOOPS if onsets else find_loops(*recording))
         response = StepResponse.of(problem)
-        onsets = [response.delays] if response else guess_onsets(problem)
-        return cls(standard, units, onsets, loops, problem.reach, response)
+        onsets = response.delays if response else onsets or tested_onsets(problem)
+        return cls(settings, standard, units, problem, onsets, response)
 
-    def delays(self, onsets: Delays, n_states: int) -> Delays:
+    @property
+    def highest_order(self) -> int:
+        """Of a modal form, for these rows."""
+        return self._subspace.most_states
+
+    @property
+    def likely_order(self) -> int:
+        """As the subspace method sees it, or 0 if that has not been tried."""
+        return self._by_subspace.n_states if self._by_subspace else 0
+
+    def tasks(self, is_wanted: np.ndarray) -> list[StateTask]:
+        """They learn the outputs that are wanted (row, output), as far as the state is known."""
+        (y, X), settings, p = self.recording, self.settings, self.recording.y.shape[1]
+        is_free = settings.n_states == "auto" and settings.n_rules in ("auto", 0)
+        response, modal = self.response if is_free else None, self._modal_start
+        shapes, spacing = self._shapes(response), round(rows_per_reading(self.recording).max())
+        drives = {shape: delayed(X, shape[1]) for shape in shapes}
+        setting = (
+            warm_up_for(modal.n_states, p, spacing, True) if modal else _SETTING_ROWS * spacing
+        )
+        rows = _trained_rows(np.hstack(list(drives.values())), is_wanted, setting, spacing)
+        targets = np.where(is_wanted[rows], y[rows], np.nan)
+        counts = np.isfinite(targets).sum(axis=0)
+        if len(rows) < FEWEST_ROWS // 2 or counts.min() < FEWEST_READINGS // 2:
+            raise InputError(
+                "The rows have too many gaps to fit states to. Fill some, or use NARX."
+            )
+        levels = interpolated(self.rough.recording.y)[rows]
+        trained, judged = Horizons.of(
+            levels, None if settings.horizon == "auto" else int(settings.horizon)
+        )
+        if modal and settings.horizon == "auto":
+            trained = max(trained, min(_RUN_OVER_WARM_UP * setting, len(rows) // 3))
+            judged = max(judged, trained)
+        shared = {
+            "measured": self._despiked(y),
+            "rough": self._despiked(self.rough.recording.y),
+            "rows": rows,
+            "targets": targets,
+            "series": LaggedRows(np.empty((len(rows), 0)), levels, rows, Feedback((), p)),
+            "spacing": spacing,
+            "y_scales": self.units.scales[:p],
+            # Each run has its rows of warm-up, so shorter ones would cost more than they show.
+            "horizons": Horizons(max(trained, WARM_UP), judged),
+            "settings": check_state_settings(settings),
+            "response": response,
+        }
+        most_weights = min(len(rows) * p / _ROWS_PER_WEIGHT, counts.sum() / _READINGS_PER_WEIGHT)
+        tasks, lowest = [], next(iter(shapes))[0]
+        for (n, delays), drive in drives.items():
+            start = modal if modal and n == modal.n_states else None
+            if n == lowest or start or (n + p) * (n + drive.shape[1]) <= most_weights:
+                tasks.append(StateTask(drive, n, delays, shapes[n, delays], start, **shared))
+        return tasks
+
+    def _shapes(self, response: StepResponse | None) -> dict[Shape, Delays]:
+        """The shapes to try, each with the onsets that it comes from."""
+        shapes = {(response.n_states, response.delays): response.delays} if response else {}
+        if response and not response.recipe.has_rivals:
+            return shapes
+        wanted, modal = self.settings.n_states, self._modal_start
+        guesses: list[tuple[Delays, tuple[int, ...]]] = [(self.onsets, ORDERS)]
+        is_tested = not self.response and self.rough.recording is self.recording
+        # A simple response says nothing of a plant with many modes.
+        if is_tested and not modal and (other := second_guess(self.rough, self.onsets)):
+            guesses.append((other, _ORDERS_OF_A_RESPONSE))
+        for onsets, orders in guesses if wanted == "auto" or not modal else ():
+            for order in orders if wanted == "auto" else (int(wanted),):
+                shapes.setdefault((order, self._delays(onsets, order)), onsets)
+        if modal:
+            shapes[modal.n_states, self._delays(self.onsets, ORDERS[-1])] = self.onsets
+        return shapes
+
+    def _delays(self, onsets: Delays, n_states: int) -> Delays:
         """A faint onset may be missed, so a short dead time is left to the states."""
 
         def delay(number: int, onset: int) -> int:
             # The present value of a controller's output is its answer to the plant.
-            return max((onset - 1) * (2 * (onset - 1) >= n_states), number in self.loops.fed_back)
+            is_fed_back = number in self.rough.loops.fed_back
+            return max((onset - 1) * (2 * (onset - 1) >= n_states), is_fed_back)
 
         return tuple(None if o is None else int(delay(i, o)) for i, o in enumerate(onsets))
 
-    def tasks(self, settings: StateSettings, wanted: Indices) -> list[StateTask]:
-        """They learn the outputs of the `wanted` rows, as far as the state is known there."""
-        (y, X), p = self.recording, self.recording.y.shape[1]
-        is_free = settings.n_states == "auto" and settings.n_rules in ("auto", 0)
-        response = self.response if is_free else None
-        shapes = self._shapes(settings.n_states, response)
-        drives = {shape: delayed(X, shape[1]) for shape in shapes}
-        rows = np.intersect1d(self._settled_rows(np.hstack(list(drives.values()))), wanted)
-        if len(rows) < FEWEST_ROWS // 2:
-            raise InputError(
-                "The rows have too many gaps to fit states to. Fill some, or use NARX."
-            )
-        measured = y if settings.loss == "squared" else without_spikes(y)
-        steps = None if settings.horizon == "auto" else int(settings.horizon)
-        trained, judged = Horizons.of(y[rows], steps)
-        # Each run has its rows of warm-up, so shorter ones would cost more than they show.
-        horizons = Horizons(max(trained, WARM_UP), judged)
-        series = LaggedRows(np.empty((len(rows), 0)), y[rows], rows, Feedback((), p))
-        about = rows, series, self.units.scales[:p], horizons
-        shared = check_state_settings(settings), response
-        return [
-            StateTask(y, measured, drive, *about, n, delays, shapes[n, delays], *shared)
-            for (n, delays), drive in drives.items()
-            if n == next(iter(shapes))[0]
-            or (n + p) * (n + drive.shape[1]) * _READINGS_PER_WEIGHT <= len(rows) * p
-        ]
+    @cached_property
+    def _subspace(self) -> Subspace:
+        y, X = self.recording
+        return Subspace(self._despiked(y), delayed(X, self._delays(self.onsets, ORDERS[-1])))
 
-    def _shapes(
-        self, n_states: int | str, response: StepResponse | None
-    ) -> dict[tuple[int, Delays], Delays]:
-        """The orders and delays to try, each with the onsets that it comes from."""
-        shapes = {(response.n_states, response.delays): response.delays} if response else {}
-        if response and not response.recipe.has_rivals:
-            return shapes
-        for onsets, orders in zip(self.onsets, (ORDERS, _ORDERS_OF_A_RESPONSE), strict=False):
-            for order in orders if n_states == "auto" else (int(n_states),):
-                shapes.setdefault((order, self.delays(onsets, order)), onsets)
-        return shapes
+    @cached_property
+    def _by_subspace(self) -> StateNetwork | None:
+        wanted, subspace = self.settings.n_states, self._subspace
+        if wanted == "auto":
+            return None if self.response else subspace.best()
+        is_high = ORDERS[-1] < int(wanted) <= subspace.most_states
+        return subspace.of_order(int(wanted)) if is_high else None
 
-    def _settled_rows(self, drive: Array) -> Indices:
-        measured = complete_rows(self.recording.y, ())
-        setting = min(_SETTING_ROWS, int(_SETTING_SHARE * len(measured)))
-        return np.intersect1d(complete_rows(drive, range(setting + 1)), measured)
+    @property
+    def _modal_start(self) -> StateNetwork | None:
+        """None unless more states are asked for, or pay, than the highest of `ORDERS`."""
+        return self._by_subspace if self.likely_order > ORDERS[-1] else None
+
+    def _despiked(self, y: Array) -> Array:
+        return y if self.settings.loss == "squared" else without_spikes(y)
+
+
+def _refuse_too_little(recording: Recording, names: list[str]) -> None:
+    y, X = recording
+    if not X.shape[1]:
+        raise InputError("StateSpace needs inputs to drive it. Give X, or use NARX for a series.")
+    if len(driven := complete_rows(X, ())) < FEWEST_ROWS:
+        raise InputError(
+            f"StateSpace needs {FEWEST_ROWS} complete rows of inputs, not {len(driven)}. Use NARX."
+        )
+    if (counts := np.isfinite(y[driven]).sum(axis=0)).min() < FEWEST_READINGS:
+        raise InputError(
+            f"StateSpace needs {FEWEST_READINGS} readings of each output, and "
+            f"{names[counts.argmin()]!r} has {counts.min()}. Record more, or leave it out."
+        )
+    if not (np.nanmax(X, axis=0) > np.nanmin(X, axis=0)).any():
+        raise InputError("No input ever moves, so no state can be fitted. Record a step.")
+
+
+def _trained_rows(drive: Array, is_wanted: np.ndarray, setting: int, spacing: int) -> Indices:
+    """Runs pass through the rows between two readings, but not through a long gap."""
+    read = np.flatnonzero(is_wanted.any(axis=1))
+    setting = min(setting, int(_SETTING_SHARE * len(complete_rows(drive, ()))))
+    rows = complete_rows(drive, range(setting + 1))
+    rows = rows[(rows >= read[0]) & (rows <= read[-1])]
+    gaps = np.diff(read, prepend=read[0])[np.searchsorted(read, rows)]
+    return rows[np.isin(rows, read) | (gaps <= WARM_UP * spacing)]

@@ -19,9 +19,9 @@ _FIRST_NOISE, _LEAST_NOISE = 1e-3, 1e-12
 _LEAST_EXPONENT = 0.5
 
 
-def after_warm_up(runs: Runs, rows: Indices, drive: Array, measured: Array) -> Runs:
-    """`runs` are at `rows` of a recording. Each gets the rows before it, at no weight."""
-    table, steps, is_own = warmed_up(rows[runs.positions], runs.steps, drive, measured)
+def after_warm_up(runs: Runs, rows: Indices, drive: Array, measured: Array, n_rows: int) -> Runs:
+    """`runs` are at `rows` of a recording. Each gets `n_rows` before it, at no weight."""
+    table, steps, is_own = warmed_up(rows[runs.positions], runs.steps, drive, measured, n_rows)
 
     def padded(values: np.ndarray) -> np.ndarray:
         whole = np.zeros((len(steps), *values.shape[1:]), values.dtype)
@@ -44,8 +44,9 @@ class StateStep:
         """
         step = cls(stack, np.full(short.targets.shape[1], _FIRST_NOISE))
         for _ in range(2):
-            squares = np.square(short.errors(step, theta)[0][short.weights > 0])
-            step = cls(stack, np.maximum(2 * np.median(squares, axis=0), _LEAST_NOISE))
+            errors = short.counted(short.errors(step, theta)[0])
+            usual = [np.median(np.square(each)) if len(each) else _FIRST_NOISE for each in errors]
+            step = cls(stack, np.maximum(2 * np.array(usual), _LEAST_NOISE))
         return step
 
     @property
@@ -54,11 +55,12 @@ class StateStep:
         return Feedback((), len(self.noise))
 
     def network(self, theta: Array) -> StateNetwork:
-        return StateNetwork.of(self.stack.unpack(theta), len(self.noise))
+        return StateNetwork.of(self.stack, theta, len(self.noise))
 
     def project(self, theta: Array) -> Array:
-        theta, rules = self.stack.project(theta), self.stack.architectures[0]
+        rules = self.stack.architectures[0]
         if rules.n_rules:
+            theta = np.concatenate([rules.project(theta[: rules.size]), theta[rules.size :]])
             beta, delta = (theta[rules.groups[name]] for name in ("beta", "delta"))
             beta.clip(_LEAST_EXPONENT**0.5, out=beta)
             limit = np.sqrt((beta * beta - _LEAST_EXPONENT).clip(0))
@@ -99,7 +101,7 @@ class StateMisfit(RunMisfit[StateStep]):
         outputs, visited = runs_from(
             self.step.network(theta), runs.rows, runs.steps, firsts + slope @ (theta - at)
         )
-        return outputs - runs.targets, visited
+        return runs.errors_of(outputs, self.step.feedback), visited
 
     def recentered(self, theta: Array) -> Array | None:
         """The prior, the damping and the estimate of a first state all expect white states."""
@@ -122,6 +124,9 @@ class StateMisfit(RunMisfit[StateStep]):
         network, runs = self.step.network(theta), self.runs
         architecture = self.step.stack.architectures[0]
         routes = np.ascontiguousarray(network.routes[:, _owners(architecture)])
+        weights = np.argwhere(
+            free_weights(network, 0 if more_terms is None else more_terms.shape[1])
+        )
         for block in _whole_runs(runs.steps):
             at = slice(width * block.start, width * block.stop)
             terms, by_rules, by_input = network.derivatives(visited[block])
@@ -130,6 +135,7 @@ class StateMisfit(RunMisfit[StateStep]):
                 np.ascontiguousarray(by_rules),
                 routes,
                 np.column_stack([np.ones(len(terms)), visited[block], terms, *more]),
+                np.ascontiguousarray(weights),
                 np.ascontiguousarray(by_input[:, :, : network.n_states]),
                 ~np.isnan(runs.rows[block, -width:]),
                 runs.steps[block],
@@ -141,6 +147,11 @@ class StateMisfit(RunMisfit[StateStep]):
         if more_terms is None:
             firsts = visited[runs.steps == 0, : network.n_states]
             self._tangent = theta.copy(), firsts, np.concatenate(slopes)
+
+
+def free_weights(network: StateNetwork, n_more_terms: int) -> np.ndarray:
+    """`network.is_free`, with a column for each further term."""
+    return np.hstack([network.is_free, np.ones((len(network.matrix), n_more_terms), dtype=bool)])
 
 
 def _owners(architecture: Architecture) -> Indices:

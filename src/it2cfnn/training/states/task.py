@@ -1,7 +1,7 @@
 """The task of a state-space model of one order: its runs, its linear start and its judge."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -10,7 +10,7 @@ from it2cfnn.arrays import Array, Indices
 from it2cfnn.dynamics.horizons import Horizons
 from it2cfnn.dynamics.signals import Delays
 from it2cfnn.dynamics.state_runs import WARM_UP, simulated
-from it2cfnn.evaluation.folds import N_FOLDS, Fold
+from it2cfnn.evaluation.folds import ENOUGH_UNITS, N_FOLDS, Fold, block_folds, time_blocks
 from it2cfnn.likelihoods import Gaussian, Likelihood, first_likelihood
 from it2cfnn.network.state_network import StateNetwork
 from it2cfnn.series.simulation import LaggedRows
@@ -32,30 +32,43 @@ from it2cfnn.trials import RUNS, Trial
 # The rows in the runs of a search, and of the last descent. A short record is passed through twice.
 _SEARCHED_ROWS, _FINAL_ROWS, _PASSES = 2 * SEARCH_ROWS, 8 * SEARCH_ROWS, 2
 # The steps in each run, and in all runs, from which the noise is estimated.
-_SHORT_RUNS = 10, 400
+_SHORT_STEPS, _SHORT_ROWS = 10, 400
+# Where readings are seldom, those rows and the warm-up grow by up to this factor.
+_MOST_STRETCH = 4
+# Modes that are close in frequency take long to tell apart. So the warm-up of a modal form has so
+# many readings for each state, up to so many rows.
+_READINGS_PER_STATE, _LONGEST_WARM_UP = 12, 200
 # The inputs of the stress test are this much larger than the recorded ones.
 _HARDER_DRIVE = 1.2
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class StateTask(FreeRunTask):
     """All is in standard units. `drive` has the inputs after their dead times."""
 
-    y: Array
-    measured: Array  # `y` without its spikes, for estimating states
     drive: Array
-    rows: Indices  # that are trained on and judged
-    series: LaggedRows  # the outputs at those rows
-    y_scales: Array
-    horizons: Horizons
     n_states: int
     delays: Delays
     onsets: Delays  # that `delays` come from
+    start: StateNetwork | None  # in modal form, for a high order
+    _: KW_ONLY
+    measured: Array  # the outputs without their spikes, for estimating states
+    rough: Array  # the same for linear starts, with the gaps of seldom outputs filled
+    rows: Indices  # that runs pass through
+    targets: Array  # the outputs at those rows. NaN where there is no reading to learn
+    series: LaggedRows  # the same with no gaps, for their range and their pace
+    spacing: int  # the rows from one reading to the next, of the output that has fewest
+    y_scales: Array
+    horizons: Horizons
     settings: Settings
-    response: StepResponse | None = None  # of a step test. The first task has its order
+    response: StepResponse | None  # of a step test. The first task has its order
     one_step = None
-    # The stress test compares with a line that the search has fitted too, and it is costly.
-    _lines: dict[tuple[bytes, Likelihood], Fit] = field(default_factory=dict, init=False)
+    # The first fold's line under each loss. The stress test needs it too, and it is costly.
+    first_lines: dict[Likelihood, Fit] = field(default_factory=dict, init=False)
+
+    @cached_property
+    def folds(self) -> list[Fold]:
+        return block_folds(time_blocks(len(self.rows)), enough=ENOUGH_UNITS * self.spacing)
 
     @property
     def recipe(self) -> Recipe | None:
@@ -63,7 +76,11 @@ class StateTask(FreeRunTask):
 
     @cached_property
     def has_spikes(self) -> bool:
-        return bool(np.isnan(self.measured[self.rows]).any())
+        return bool((np.isnan(self.measured[self.rows]) & ~np.isnan(self.targets)).any())
+
+    @property
+    def warm_up(self) -> int:
+        return warm_up_for(self.n_states, len(self.y_scales), self.spacing, bool(self.start))
 
     @property
     def name(self) -> str:
@@ -80,17 +97,12 @@ class StateTask(FreeRunTask):
         runs = self._training_runs(fold, horizon or self.horizons.trained, n_rows)
         return StateRuns(runs, self._short_runs)
 
-    def line(self, fold: Fold | None, settings: Settings, likelihood: Likelihood) -> Fit:
-        key = fold.held_out.tobytes() if fold else b"", likelihood
-        if key not in self._lines:
-            self._lines[key] = self._fit_line(fold, settings, likelihood)
-        return self._lines[key]
-
-    def _fit_line(self, fold: Fold | None, settings: Settings, likelihood: Likelihood) -> Fit:
+    def fit_line(self, fold: Fold | None, likelihood: Likelihood) -> Fit:
+        settings = self.settings
         whole, shorter = self.data(fold), self._shorter_horizons()
-        stages = [*(self.data(fold, horizon=n) for n in shorter if n >= WARM_UP), whole]
-        fits = []
-        for start in linear_starts(self._readings(fold), self.drive, self.n_states):
+        stages = [*(self.data(fold, horizon=n) for n in shorter if n >= self.warm_up), whole]
+        fits, given = [], (self._readings(fold), self.drive, self.n_states)
+        for start in [self.start] if self.start else linear_starts(*given):
             fit = _with_white_states(start, stages[0], settings).moved_to(stages[0], likelihood)
             fits.append(tune(fit, stages[0], settings, 2 * STEPS_PER_ESTIMATE))
         fit = min(fits, key=lambda each: each.likelihood.variance)
@@ -105,7 +117,7 @@ class StateTask(FreeRunTask):
         return replace(fit, stop_reason=StopReason.CONVERGED)
 
     def network(self, fit: Fit) -> StateNetwork:
-        return StateNetwork.of(fit.networks, self.y.shape[1])
+        return StateNetwork.of(fit.stack, fit.theta, len(self.y_scales))
 
     def step(self, fit: Fit) -> StateStep:
         return StateStep.on(self._short_runs, fit.stack, fit.theta)
@@ -117,8 +129,10 @@ class StateTask(FreeRunTask):
     def runs_away(self, fit: Fit) -> bool:
         """Under pieces of the recorded inputs in a new order. An integrator is excused."""
         first = first_likelihood(self.settings.loss, self.has_spikes)
-        line = self.line(self.folds[0], self.settings, first) if fit.n_rules else None
-        return self._furthest(fit) > furthest_allowed(self._furthest(line) if line else np.inf)
+        if fit.n_rules and first not in self.first_lines:
+            self.first_lines[first] = self.fit_line(self.folds[0], first)
+        of_the_line = self._furthest(self.first_lines[first]) if fit.n_rules else np.inf
+        return self._furthest(fit) > furthest_allowed(of_the_line)
 
     def _furthest(self, fit: Fit) -> float:
         """How far outside the outputs' range the runs of the stress test get, in its widths."""
@@ -131,22 +145,32 @@ class StateTask(FreeRunTask):
     @cached_property
     def _stress_runs(self) -> tuple[Array, Indices]:
         at, steps = shuffled_runs(len(self.rows), self.horizons.judged, WARM_UP)
-        unmeasured = np.full((len(steps), self.y.shape[1]), np.nan)
+        unmeasured = np.full((len(steps), len(self.y_scales)), np.nan)
         return np.hstack([_HARDER_DRIVE * self.drive[self.rows[at]], unmeasured]), steps
 
     @cached_property
     def _short_runs(self) -> Runs:
-        return self._runs(*_SHORT_RUNS, np.ones(len(self.rows)))
+        n_rows = _SHORT_ROWS * min(self.spacing, _MOST_STRETCH)
+        # A long warm-up is costly, so it serves a longer run.
+        n_steps = self.warm_up // 3 if self.start else _SHORT_STEPS
+        return self._runs(n_steps, n_rows, np.ones(len(self.rows)))
 
     def _runs(self, horizon: int, n_rows: int, weights: Array) -> Runs:
-        runs = super()._runs(horizon, n_rows, weights)
-        return after_warm_up(runs, self.rows, self.drive, self.measured)
+        runs = super()._runs(horizon, n_rows, weights * ~np.isnan(self.targets).all(axis=1))
+        runs = replace(runs, targets=self.targets[runs.positions])
+        return after_warm_up(runs, self.rows, self.drive, self.measured, self.warm_up)
 
     def _readings(self, fold: Fold | None) -> Array:
         """With NaN in the rows that the fold does not train on."""
-        y, rows = np.full_like(self.y, np.nan), self.rows[fold.train] if fold else self.rows
-        y[rows] = self.measured[rows]
+        y, rows = np.full_like(self.rough, np.nan), self.rows[fold.train] if fold else self.rows
+        y[rows] = self.rough[rows]
         return y
+
+
+def warm_up_for(n_states: int, n_outputs: int, spacing: int, is_modal: bool) -> int:
+    """The rows from which a run estimates its first state."""
+    of_modes = min(_READINGS_PER_STATE * n_states // n_outputs, _LONGEST_WARM_UP) * is_modal
+    return max(WARM_UP, of_modes) * min(spacing, _MOST_STRETCH)
 
 
 def _with_white_states(network: StateNetwork, data: StateRuns, settings: Settings) -> Fit:

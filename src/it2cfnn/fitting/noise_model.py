@@ -1,0 +1,137 @@
+"""Tune the Kalman filter of a trained plant: its drift, its slow disturbances and its glitches."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from it2cfnn.arrays import TINY, Array, Indices
+from it2cfnn.dynamics.state_system import NoiseModel, StateSystem
+from it2cfnn.series.simulation import windows
+from it2cfnn.series.spikes import SMALLEST_GLITCH
+from it2cfnn.training.fit import Fit
+from it2cfnn.training.states.task import StateTask
+
+# What a step adds to the variance of a state and of a disturbance, in units of a reading's.
+_DRIFTS, _WANDERINGS = np.logspace(-6, 4, 11), np.logspace(-5, 3, 9)
+# The time constants that are tried for a disturbance, in rows. The search begins in the middle.
+_LASTING = np.array([3, 10, 30, 100, 300, 1000, 3000])
+# The filter is tuned on the last rows: at most so many, and fewer if it has many states.
+_MOST_ROWS, _FEWEST_ROWS, _WORK = 6000, 1500, 2e8
+# So many runs pass through each of them.
+_PASSES = 4
+_LEAST_SCALE = 1e-4
+# A glitch is so many times as far from its prediction as all but 1% of the training rows are.
+_GLITCH = 4.0
+
+
+def tuned_noise_model(system: StateSystem, task: StateTask, by_fold: list[Fit]) -> NoiseModel:
+    """`system` has a plain one, of which only the noise is kept."""
+    tuning, noise = _Tuning.of(system, task, by_fold), system.noise_model.noise
+
+    def expecting(drift: float, wandering: Array, lasting: Array) -> NoiseModel:
+        persistence = np.exp(-1 / lasting)
+        sizes = wandering * noise / (1 - persistence**2)
+        plain = NoiseModel.plain(noise, drift * float(noise.min()))
+        return plain._replace(disturbances=sizes, persistence=persistence)
+
+    def best_drift(wandering: Array, lasting: Array) -> float:
+        losses = [tuning.loss(expecting(each, wandering, lasting)).sum() for each in _DRIFTS]
+        return float(_DRIFTS[np.argmin(losses)])
+
+    def best_for_each_output(values: Array, loss: Callable[[Array], Array]) -> Array:
+        """One pass of the filter tries a value on all outputs."""
+        return values[np.argmin([loss(np.full(len(noise), each)) for each in values], axis=0)]
+
+    def improved(drift: float, lasting: Array) -> tuple[float, Array, Array]:
+        size = best_for_each_output(
+            _WANDERINGS, lambda w: tuning.loss(expecting(drift, w, lasting))
+        )
+        time = best_for_each_output(_LASTING, lambda t: tuning.both(expecting(drift, size, t)))
+        return best_drift(size, time), size, time
+
+    drift, wandering, lasting = improved(_DRIFTS[0], np.full(len(noise), np.median(_LASTING)))
+    drift, wandering, lasting = improved(drift, lasting)
+    plain = expecting(best_drift(0 * wandering, lasting), 0 * wandering, lasting)
+    gains = tuning.both(plain) - tuning.both(expecting(drift, wandering, lasting))
+    # Bayes' information criterion, for two parameters in each of the two errors.
+    pays = tuning.n_readings * gains > 4 * np.log(tuning.n_readings)
+    if not pays.all():
+        drift = best_drift(wandering * pays, lasting)
+    chosen = tuning.to_scale(expecting(drift, wandering * pays, lasting))
+    large = np.nanquantile(np.abs(tuning.errors(chosen, in_runs=False)[0]), 0.99, axis=0)
+    return chosen._replace(glitch_limits=np.fmax(_GLITCH * large, SMALLEST_GLITCH))
+
+
+class _FoldTrial(NamedTuple):
+    """What one fold's plant is tried on."""
+
+    system: StateSystem
+    is_scored: np.ndarray  # for each row
+
+
+@dataclass(frozen=True)
+class _Tuning:
+    drive: Array
+    y: Array
+    parts: list[_FoldTrial]
+    runs: Indices  # (step, run)
+    is_real: np.ndarray  # (step, run): not padding
+
+    @classmethod
+    def of(cls, system: StateSystem, task: StateTask, by_fold: list[Fit]) -> "_Tuning":
+        """A plant has absorbed some of the disturbance in its own training rows. So each fold is
+        tried on the rows that it holds out, and the first also on those that none does."""
+        count = int(np.clip(_WORK / system.network.n_states**3, _FEWEST_ROWS, _MOST_ROWS))
+        owners, rows = np.full(len(task.drive), -1), task.rows[-count * task.spacing :]
+        owners[task.rows] = 0
+        for number, fold in enumerate(task.folds):
+            owners[task.rows[fold.held_out]] = number
+        owners[: rows[0]] = -1
+        span = slice(max(rows[0] - task.warm_up, 0), rows[-1] + 1)
+        parts = [
+            _FoldTrial(replace(system, network=task.network(fit)), owners[span] == number)
+            for number, fit in enumerate(by_fold)
+        ]
+        at, is_real = windows(rows, task.horizons.trained, _PASSES * len(rows))
+        return cls(task.drive[span], task.measured[span], parts, rows[at] - span.start, is_real > 0)
+
+    @cached_property
+    def n_readings(self) -> Array:
+        is_scored = np.any([part.is_scored for part in self.parts], axis=0)
+        return np.isfinite(self.y[is_scored]).sum(axis=0).clip(1)
+
+    def loss(self, model: NoiseModel) -> Array:
+        """For each output, one step ahead."""
+        return _log_squares(self.errors(model, in_runs=False)[0])
+
+    def both(self, model: NoiseModel) -> Array:
+        """That and the loss of free runs, which alone tell how long a disturbance lasts."""
+        return np.add(*map(_log_squares, self.errors(model, in_runs=True)))
+
+    def to_scale(self, model: NoiseModel) -> NoiseModel:
+        """Only the ratios of its variances have been tuned. Their common scale tells how far the
+        first readings are trusted, so it is set by the errors that the filter makes."""
+        found = replace(self.parts[0].system, noise_model=model).filtered(self.drive, self.y)
+        squares = np.square(found.outputs - self.y) / found.variances
+        scale = float(
+            np.clip(np.nanmean(squares[self.runs.min() :]), _LEAST_SCALE, 1 / _LEAST_SCALE)
+        )
+        return model._replace(**{name: scale * getattr(model, name) for name in model._fields[:3]})
+
+    def errors(self, model: NoiseModel, in_runs: bool) -> tuple[Array, Array]:
+        """One step ahead and in free runs, each (row, output)."""
+        one_step, of_runs = [], [self.y[:0]]
+        for system, is_scored in self.parts:
+            found = (system := replace(system, noise_model=model)).filtered(self.drive, self.y)
+            one_step.append((found.outputs - self.y)[is_scored])
+            if in_runs:
+                levels = system.run_on(found.features[self.runs[0]], self.drive, self.runs)[0]
+                of_runs.append((levels - self.y[self.runs])[self.is_real & is_scored[self.runs]])
+        return np.vstack(one_step), np.vstack(of_runs)
+
+
+def _log_squares(errors: Array) -> Array:
+    return np.log(np.nansum(np.square(errors), axis=0) + TINY)
