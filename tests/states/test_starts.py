@@ -94,8 +94,18 @@ def test_a_glitch_in_the_past_is_passed_over_and_named(model, row, value):
     np.testing.assert_allclose(found, forecast(model), atol=0.08)
 
 
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_jump_that_lasts_is_followed_from_its_third_row():
+    y, u = DISTURBED[1200:1300] + 3 * (np.arange(100) >= 95), U[1200:1300]
+    for model in (disturbed(), fitted("lags")):
+        predicted = model.predict(y, u)
+        for now in (98, 99):
+            first = model.forecast(1, y[:now], u[:now], u[now:])
+            assert first == pytest.approx(predicted[now])
+        assert predicted[99] > y[94] + 1
+
+
 def test_a_glitch_in_a_past_input_is_passed_over(model):
-    assert U[PAST][58] == U[PAST][57] or U[PAST][59] == U[PAST][58]
     row = 58 if U[PAST][58] == U[PAST][57] else 59
     with pytest.warns(OutOfRangeWarning, match=f"'x' is 50 in row {row + 1} of the past"):
         found = forecast(model, u=changed(U[PAST], row, 50.0))

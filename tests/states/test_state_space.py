@@ -201,6 +201,7 @@ def test_the_figures_of_a_series_take_it():
         (lambda: StateSpace().fit(noise(100)), "needs inputs"),
         (lambda: StateSpace().fit(noise(30), noise(30, 2)), "60 complete rows"),
         (lambda: StateSpace().fit(noise(100), np.ones(100)), "No input ever moves"),
+        (lambda: StateSpace(50).fit(noise(100), held(100)), "allow no more than 20"),
         (lambda: StateSpace(0).fit(noise(100), held(100)), "n_states must be"),
         (lambda: StateSpace(eta=1).fit(noise(100), held(100)), "eta must be"),
         (lambda: saturating().partial_fit([1.0], [1.0]), "cannot learn row by row"),

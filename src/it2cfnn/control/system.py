@@ -11,6 +11,7 @@ from it2cfnn.arrays import Array
 from it2cfnn.control.step_maps import StepMaps
 from it2cfnn.errors import InputError
 from it2cfnn.model.dynamic import DynamicModel
+from it2cfnn.model.forecasting.run import starting_point
 from it2cfnn.model.program import RuleBlock
 from it2cfnn.network.architecture import Architecture
 from it2cfnn.network.forward import contributions, forward
@@ -66,7 +67,7 @@ class System:
         ndarray of shape (n_states,)
             The state just after the last of those rows.
         """
-        (past, features), maps = self._model.start(y_past, X_past), self._maps
+        (past, features), maps = starting_point(self._model, y_past, X_past), self._maps
         tables = {"y": past.y, "u": past.X}
         lagged = [tables[each.signal][-each.lag, each.column] for each in maps.past]
         if np.isnan(state := np.r_[features[: maps.n_hidden], lagged]).any():

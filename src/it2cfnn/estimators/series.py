@@ -15,6 +15,7 @@ from it2cfnn.estimators.base import Estimator, fit
 from it2cfnn.evaluation.backtest import errors_by_step, first_held_out
 from it2cfnn.evaluation.datasets import SeriesData
 from it2cfnn.model.dynamic import DynamicModel
+from it2cfnn.model.forecasting.run import forecast
 from it2cfnn.series.forecast import check_steps
 from it2cfnn.series.recordings import is_several, paired
 from it2cfnn.uncertainty.intervals import check_coverage, checked_levels, interval_levels
@@ -137,7 +138,9 @@ class SeriesEstimator(Estimator[HeldDynamic]):
             If the past or the future inputs are unlike the training rows, or if the past has a
             glitch.
         """
-        return self._shaped_like(y_past, self.fitted_.run(steps, y_past, X_past, X_future).levels)
+        return self._shaped_like(
+            y_past, forecast(self.fitted_, steps, y_past, X_past, X_future).levels
+        )
 
     def forecast_interval(
         self,
@@ -162,7 +165,7 @@ class SeriesEstimator(Estimator[HeldDynamic]):
             Each shaped like the result of `forecast`.
         """
         check_coverage(coverage)
-        run = self.fitted_.run(steps, y_past, X_past, X_future)
+        run = forecast(self.fitted_, steps, y_past, X_past, X_future)
         low, high = self.fitted_.forecast_band(run.levels, run.visited, coverage, run.unknown)
         return self._shaped_like(y_past, low), self._shaped_like(y_past, high)
 
@@ -189,7 +192,7 @@ class SeriesEstimator(Estimator[HeldDynamic]):
             They never cross, and keep to the regressor's `bounds`.
         """
         levels = checked_levels(quantiles)
-        run = self.fitted_.run(steps, y_past, X_past, X_future)
+        run = forecast(self.fitted_, steps, y_past, X_past, X_future)
         found = self.fitted_.forecast_quantiles(run.levels, run.visited, levels, run.unknown)
         return self._shaped_like(y_past, found.swapaxes(0, 1))
 

@@ -107,11 +107,11 @@ def _scales(table: Array) -> Array:
 
 def _run_errors(model: DynamicModel, recording: Recording, rows: Indices) -> Array:
     """(row, output), in additive units. NaN where no run passes, or a run has diverged."""
-    at, is_real = windows(rows, _RUN_STEPS, len(rows))
-    levels = np.full(recording.y.shape, np.nan)
-    levels[rows[at].T[is_real.T > 0]] = model.forecaster.runs(recording, rows[at])[0].swapaxes(
-        0, 1
-    )[is_real.T > 0]
+    at, real = windows(rows, _RUN_STEPS, len(rows))
+    levels, is_real = np.full(recording.y.shape, np.nan), real.T > 0
+    # Run by run, so that a later run overwrites the end of an earlier one in one piece.
+    by_run = model.forecaster.runs(recording, rows[at])[0].swapaxes(0, 1)
+    levels[rows[at].T[is_real]] = by_run[is_real]
     levels[~np.isfinite(levels) | (levels <= 0) & (model.plan.transform == "log-diff")] = np.nan
     return model.plan.to_additive(recording.y) - model.plan.to_additive(levels)
 
@@ -156,9 +156,10 @@ def _posterior(pieces: list[_Stretch]) -> Array:
     noise, gram = np.sqrt(left + SMALLEST_VARIANCE), np.zeros((1, 1))
 
     def white(columns: Array) -> Array:
-        earlier = (
-            through_lags(columns - columns[0], _OF_ERRORS) @ memory + columns[0] * memory.sum()
-        )
+        moves, earlier = columns - columns[0], columns[0] * memory.sum()
+        # One lag at a time, since all at once would not fit in memory for a long log.
+        for pole, weight in zip(_OF_ERRORS[:, None], memory, strict=True):
+            earlier = earlier + weight * through_lags(moves, pole)[..., 0]
         return (columns - earlier) / noise
 
     for regressors, nuisance, _ in pieces:

@@ -14,8 +14,8 @@ from it2cfnn.evaluation.folds import Fold, time_blocks
 from it2cfnn.fitting.doubts import with_doubts
 from it2cfnn.fitting.networks import NetworkTrainer, TrainingRows
 from it2cfnn.fitting.trainer import FitResult, Start, Trainer
+from it2cfnn.model.forecasting.past import REVIEWED_ROWS
 from it2cfnn.model.lags import LagModel
-from it2cfnn.model.past import REVIEWED_ROWS
 from it2cfnn.network.forward import network_predictor
 from it2cfnn.network.rules import Rules
 from it2cfnn.series.choice import FEWEST_RUN_ROWS

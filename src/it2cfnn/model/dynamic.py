@@ -1,62 +1,36 @@
 """What all models of a series or a plant know and can do, whatever makes their steps."""
 
-import warnings
 from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from scipy.special import ndtri
 
 from it2cfnn.arrays import Array, Indices
-from it2cfnn.dynamics.forecaster import Forecaster, latest_readings
+from it2cfnn.dynamics.forecaster import Forecaster
 from it2cfnn.dynamics.held_inputs import Dynamics
 from it2cfnn.dynamics.observer_form import Matrices
-from it2cfnn.errors import InputError, InputWarning
+from it2cfnn.errors import InputError
 from it2cfnn.model.base import Model, Observation
-from it2cfnn.model.past import REVIEWED_ROWS, reviewed
 from it2cfnn.model.profile import Profile
 from it2cfnn.model.program import Memory, Signal
 from it2cfnn.model.readings import RuleReading
 from it2cfnn.series.calendar import CALENDAR_COLUMNS, calendar_table, season_lengths, whole_seasons
 from it2cfnn.series.choice import LagChoice, Search
 from it2cfnn.series.dates import Clock, Placed
-from it2cfnn.series.forecast import (
-    bridged,
-    check_steps,
-    known_features,
-    read_future,
-    read_past,
-    refuse_diverged,
-)
-from it2cfnn.series.frames import dates_of
 from it2cfnn.series.gaps import seldom_outputs
 from it2cfnn.series.lags import LagPlan
-from it2cfnn.series.ranges import KnownRange, OutOfRangeWarning, doubts, run_offs, widened
+from it2cfnn.series.ranges import KnownRange, widened
 from it2cfnn.series.recordings import Columns, Recording, Recordings, is_several, read_recordings
-from it2cfnn.series.wall_clock import WallClock
 from it2cfnn.uncertainty.bands import ErrorGrowth
-from it2cfnn.uncertainty.excitation import DOUBTFUL, Excitation
+from it2cfnn.uncertainty.excitation import Excitation
 from it2cfnn.uncertainty.intervals import interval_levels, two_sided
 
-# From `DynamicModel.run` up to whoever called `forecast`.
-_CALLER = 3
 # Lags that reach further are those of a season, and not of a plant's own dynamics.
 _LONGEST_PLANT_LAG = 1000
-_UNTRIED = (
-    "The training rows do not show what inputs such as these do, so the forecast is a guess from "
-    "step {}, and its band is wide. Record a test in which the inputs move in this way."
-)
-
-
-class Forecast(NamedTuple):
-    levels: Array  # (step, output)
-    visited: Array  # the rows of features
-    # (step, output): what the log has left unknown of these inputs, as standard deviations.
-    unknown: Array
-    is_doubtful: np.ndarray  # for each step, whether its past or its inputs have drawn a warning
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -175,6 +149,8 @@ class DynamicModel(Model):
             input_range=inputs,
             clock=clock,
             profile=None,
+            # Further rows change the gains.
+            excitation=self.excitation and replace(self.excitation, gains=None),
         )
 
     def after_whole(self, data: Recordings, targets: Array) -> Self:
@@ -303,129 +279,6 @@ class DynamicModel(Model):
                 placed = Placed.of(placed.dates.insert(0, clock.now), None, "y")
         data = data._replace(each=[past.followed_by(data.each[0])])
         return data, (placed and placed.clock) or clock
-
-    def run(self, steps: int, y_past: Any, X_past: Any, X_future: Any) -> Forecast:
-        steps, own, (past, clock) = check_steps(steps), self.own_inputs, self._past(y_past, X_past)
-        future = read_future(self.plan, own, self.calendar, X_future, steps, clock)
-        if (clock is None or dates_of(X_future) is None) and self._holds_the_past(
-            steps, X_past, X_future
-        ):
-            warnings.warn(
-                "X_future seems to be the whole table, past and all, and its rows are taken by "
-                "position. Give it from the first step on, or give y and X dates.",
-                InputWarning,
-                stacklevel=_CALLER,
-            )
-        past, of_the_past = self._reviewed(past, y_past)
-        unknown = self._unknown(past, future)
-        past = past.gap(max(self.memory - len(past.y), 0)).followed_by(past).last(self.memory)
-        wall = (
-            WallClock.of(clock, len(past.y), steps) if self.search and self.search.seasons else None
-        )
-        if wall:
-            past, future = Recording(past.y[wall.past], past.X[wall.past]), future[wall.future]
-        past, lagged, bridging = self._start(past, future)
-        sources = self.known_ranges()
-        outside = list(doubts(lagged, sources))
-        spreads = self.excitation.y_scales if self.excitation else np.inf
-        is_untried = np.logical_or.accumulate((unknown > DOUBTFUL * spreads).any(axis=1))
-        untried = [_UNTRIED.format(is_untried.argmax() + 1)] * bool(is_untried[-1] and not outside)
-        for doubt in (*bridging, *outside, *of_the_past, *untried):
-            warnings.warn(doubt, OutOfRangeWarning, stacklevel=_CALLER)
-        levels, visited = self._run_from(past, future)
-        refuse_diverged(levels)
-        if wall:
-            levels, visited = levels[wall.steps], visited[wall.steps]
-        for doubt in () if outside else run_offs(levels, sources[: levels.shape[1]]):
-            warnings.warn(doubt, OutOfRangeWarning, stacklevel=_CALLER)
-        return Forecast(levels, visited, unknown, is_untried | bool(of_the_past))
-
-    def start(self, y_past: Any, X_past: Any) -> tuple[Recording, Array]:
-        """The rows that a forecast starts from, and the features of its first step.
-
-        Those features that are the step's own inputs mean nothing.
-        """
-        future = np.zeros((1, len(self.inputs.names)))
-        past, said = self._reviewed(self._past(y_past, X_past)[0], y_past)
-        past, _, bridging = self._start(past.last(self.memory), future)
-        for doubt in (*bridging, *said):
-            warnings.warn(doubt, OutOfRangeWarning, stacklevel=_CALLER)
-        return past, self._run_from(past, future)[1][0]
-
-    def _past(self, y_past: Any, X_past: Any) -> tuple[Recording, Clock | None]:
-        """The given rows or else the last that were learned, and when they end."""
-        if y_past is None:
-            if X_past is not None:
-                raise InputError("X_past is given without y_past. Give both, or neither.")
-            return self.tail, self.clock
-        given = self.own_inputs, y_past, X_past, self.clock
-        past, clock = read_past(self.plan, self.outputs, *given)
-        # No lag reaches the calendar's past.
-        return Recording(past.y, np.pad(past.X, ((0, 0), (0, len(self.calendar))))), clock
-
-    def _reviewed(self, past: Recording, y_past: Any) -> tuple[Recording, list[str]]:
-        """Its last rows, as many as matter, and any doubts about them."""
-        count, past = (
-            len(past.y),
-            past.last(max(self.memory, 2 * self.plan.history + REVIEWED_ROWS)),
-        )
-        if not (self.is_plant and self.gives_intervals):
-            return past, []
-        return reviewed(self, past, count * (y_past is not None))
-
-    def _unknown(self, past: Recording, future: Array) -> Array:
-        if not self.excitation:
-            return np.zeros((len(future), len(self.outputs.names)))
-        X = latest_readings(np.vstack([past.X, future])[:, : len(self.own_inputs.names)])
-        X = np.where(np.isnan(X), self.excitation.input_means, X)
-        return self.excitation.deviations(X, len(future))
-
-    def _run_from(self, past: Recording, future: Array) -> tuple[Array, Array]:
-        whole = past.gap(self.memory - len(past.y)).followed_by(past)
-        whole = whole.followed_by(past.gap(len(future))._replace(X=future))
-        levels, visited = self.forecaster.runs(whole, self.memory + np.arange(len(future))[:, None])
-        return levels[:, 0], visited[:, 0]
-
-    def _holds_the_past(self, steps: int, X_past: Any, X_future: Any) -> bool:
-        """Whether it begins with the inputs that came before the forecast, and is longer."""
-        if X_future is None or len(future := self.own_inputs.read(X_future, "X_future")) <= steps:
-            return False
-        if X_past is not None:
-            past = self.own_inputs.read(X_past, "X_past")
-            return np.array_equal(future[: len(past)], past, True) and bool(
-                np.ptp(past, axis=0).any()
-            )
-        if self.profile is None or self.input_range is None:
-            return False
-        # Only the last rows are known, and the range of all.
-        count, own = len(self.profile.fingerprints), slice(future.shape[1])
-        last, known = self.tail.X[:, own], self.input_range[:, own]
-        is_alike = len(future) > count and np.array_equal(
-            future[count - len(last) : count], last, True
-        )
-        return (
-            is_alike
-            and np.array_equal(widened(known[:0], future[:count]), known)
-            and bool(np.ptp(known, axis=0).any())
-        )
-
-    def _start(self, past: Recording, future: Array) -> tuple[Recording, Array, list[str]]:
-        """Lags that the user has not chosen must not stop a forecast, so they bridge a gap."""
-        lags = past
-        if self.skips_gaps:
-            held = latest_readings(past.y)
-            lags = past._replace(y=np.where(np.isnan(held), self.target_range.mean(axis=0), held))
-        try:
-            return past, known_features(self.plan, self.outputs, self.inputs, lags, future), []
-        except InputError:
-            if not self.search or (whole := bridged(lags, self.plan)) is None:
-                raise
-        said = (
-            "The rows before the forecast have a gap, which a straight line has bridged. Trust "
-            "the forecast less."
-        )
-        features = known_features(self.plan, self.outputs, self.inputs, whole, future)
-        return whole._replace(y=past.y) if self.skips_gaps else whole, features, [said]
 
     def known_ranges(self) -> list[KnownRange]:
         """Of each output, and then of each of the user's inputs."""

@@ -17,6 +17,7 @@ from it2cfnn.model.history import HistoryRow
 from it2cfnn.model.program import Filter, Program, RuleBlock, Signal
 from it2cfnn.model.readings import RuleReading
 from it2cfnn.series.recordings import Recording
+from it2cfnn.series.spikes import LONGEST_GLITCH
 from it2cfnn.text import numbered
 from it2cfnn.trials import Trial
 from it2cfnn.uncertainty.bands import UNIT_COVERAGE, ErrorGrowth, units_along
@@ -93,7 +94,17 @@ class StateModel(DynamicModel):
         return self.held_inputs().in_user_units(self.linear_part)
 
     def without_glitches(self, past: Recording) -> Recording:
-        is_glitch = self.system.filtered(*self.system.signals(past)).is_glitch
+        """The filter also passes over the first rows of a jump that lasts. Those are kept."""
+        drive, y = self.system.signals(past)
+        found = self.system.filtered(drive, y)
+        is_glitch = found.is_glitch
+        is_followed = (
+            np.abs(found.outputs - y) > self.system.noise_model.glitch_limits
+        ) & ~is_glitch
+        for output, readings in enumerate(y.T):
+            read = np.flatnonzero(~np.isnan(readings))
+            for back in range(1, LONGEST_GLITCH + 1):
+                is_glitch[read[:-back], output] &= ~is_followed[read[back:], output]
         return past._replace(y=np.where(is_glitch, np.nan, past.y))
 
     def program(self) -> Program:

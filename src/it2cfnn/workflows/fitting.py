@@ -1,23 +1,20 @@
-"""Fit a model to a user's table, from settings as they are typed in a shell."""
+"""Plan the fit of a user's table, from settings as they are typed in a shell."""
 
 import re
-import warnings
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from math import inf
 from typing import Any, Literal
 
 import pandas as pd
 
-from it2cfnn.errors import InputError, InputWarning
-from it2cfnn.estimators.base import AnyEstimator, fit, quietened, with_layout
+from it2cfnn.errors import InputError
 from it2cfnn.estimators.classifier import IT2CFNNClassifier
 from it2cfnn.estimators.labels import coded_labels
 from it2cfnn.estimators.narx import NARX
 from it2cfnn.estimators.regressor import IT2CFNNRegressor
 from it2cfnn.estimators.state_space import StateSpace
-from it2cfnn.evaluation.datasets import SeriesData, TableData
 from it2cfnn.series.gaps import seldom_outputs
 from it2cfnn.series.lag_settings import resolve_lags
 from it2cfnn.series.lags import LagPlan
@@ -28,95 +25,12 @@ from it2cfnn.tables.columns import find_column, find_columns
 from it2cfnn.tables.frames import Prepared, has_labels, prepare
 from it2cfnn.tables.times.resampling import USUAL_FILL
 from it2cfnn.text import counted, listed, name_key
-from it2cfnn.workflows import holdout
-from it2cfnn.workflows.class_holdout import score_classes
-from it2cfnn.workflows.contest import Contest, contest_of
-from it2cfnn.workflows.dating import dated, dates_reported
+from it2cfnn.workflows.fit_job import FitJob, FitOptions
 
 MOST_LAGS = 1000
 _NO_LAGS = (
     "An output is measured too seldom to serve as its own lags, so the model has hidden states."
 )
-
-
-@dataclass(frozen=True)
-class FitOptions:
-    """The options of `it2cfnn fit`. Lists of names and of lags are separated by commas."""
-
-    targets: Sequence[str]
-    inputs: Sequence[str] = ()
-    lags: str | None = None
-    input_lags: Sequence[str] = ()
-    rules: int | None = None
-    transform: str | None = None
-    horizon: int | None = None
-    time: str | None = None
-    seed: int = 0
-    runs: str | None = None
-    fill: int | None = None
-    steps: int | None = None
-    max_lag: int | None = None
-    max_terms: int | None = None
-    bounds: str | None = None
-    states: str | None = None
-    groups: str | None = None
-    loss: str = "auto"
-    classify: bool = False
-    increasing: Sequence[str] = ()
-    decreasing: Sequence[str] = ()
-
-
-@dataclass(frozen=True)
-class FitJob:
-    """An unfitted model and its data."""
-
-    model: AnyEstimator
-    data: Prepared
-    options: FitOptions
-    rival: AnyEstimator | None = None  # a model with states, if `model` on lags has to beat one
-    early: holdout.EarlyFit | None = None  # if `model` has been fitted for that contest
-
-    def compared(self) -> tuple["FitJob", Contest | None]:
-        """The job of the better kind, and the errors of both if both could be fitted."""
-        if self.rival is None:
-            return self, None
-        models = {"lags": self.model, "states": self.rival}
-        fits = {kind: early for kind, model in models.items() if (early := self._early(model))}
-        contest = contest_of(fits) if len(fits) == len(models) else None
-        kind = next(iter(contest.errors if contest else fits or models))
-        return replace(self, model=models[kind], rival=None, early=fits.get(kind)), contest
-
-    def score(self) -> holdout.Scores:
-        data = self.data
-        if data.line is None:
-            # That the held-out rows have a new level or a gap is no fault of the user's file.
-            with warnings.catch_warnings(action="ignore", category=InputWarning):
-                if data.layout.classify:
-                    return score_classes(self.model, self._table)
-                return holdout.Scores(holdout.score_regression(self.model, self._table))
-        return holdout.score_series(self.early or self._early(self.model), self.options.steps)
-
-    def fit(self) -> AnyEstimator:
-        """The model, fitted on all rows. It remembers how to read such a table."""
-        data = self.data
-        with dates_reported():
-            rows = SeriesData.of(*dated(data.line, data.y, data.X)) if data.line else self._table
-            fit(self.model, rows)
-        # A model that is loaded and refitted later should not inherit the progress bar.
-        return with_layout(quietened(self.model), data.layout)
-
-    def _early(self, model: AnyEstimator) -> holdout.EarlyFit | None:
-        data = self.data
-        with dates_reported():
-            return holdout.series_fitted_early(
-                model, *dated(data.line, data.y, data.X), data.filled
-            )
-
-    @property
-    def _table(self) -> TableData:
-        data = self.data
-        about = data.in_time_order, data.groups, data.layout.classify
-        return TableData(data.X, data.y.squeeze(axis=1), None, *about)
 
 
 def plan_job(table: pd.DataFrame, options: FitOptions, *, verbose: bool = False) -> FitJob:

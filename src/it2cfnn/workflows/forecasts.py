@@ -9,6 +9,7 @@ import pandas as pd
 from it2cfnn.errors import InputError
 from it2cfnn.estimators.base import AnyEstimator
 from it2cfnn.model.dynamic import DynamicModel
+from it2cfnn.model.forecasting.run import forecast
 from it2cfnn.series.timeline import Timeline, times_after
 from it2cfnn.text import counted, listed
 from it2cfnn.workflows.asked import Asked
@@ -63,7 +64,7 @@ def forecast_from(
         _check_future(dynamic, drive[1], steps, source)
     try:
         with dates_reported():
-            levels, visited, unknown, is_doubtful = dynamic.run(steps, y.iloc[:now], *drive)
+            levels, visited, unknown, is_doubtful = forecast(dynamic, steps, y.iloc[:now], *drive)
     except InputError as error:
         # The user has never heard of these arguments.
         arguments = r"\b(X_past or X_future|[yX]_past|X_future)\b"

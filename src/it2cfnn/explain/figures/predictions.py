@@ -14,6 +14,7 @@ from it2cfnn.explain.figures import style
 from it2cfnn.explain.observed import observe, predicted_band
 from it2cfnn.explain.outputs import OutputChoice, named_output
 from it2cfnn.model.base import HasModel
+from it2cfnn.model.forecasting.run import forecast
 from it2cfnn.network.forward import firing
 from it2cfnn.series.frames import dates_of
 from it2cfnn.series.recordings import place
@@ -179,7 +180,7 @@ def plot_forecast(
     check_coverage(coverage)
     named = named_output(model, output)
     series = named.model.as_dynamic()
-    levels, visited, unknown, _ = series.run(steps, y_past, X_past, X_future)
+    levels, visited, unknown, _ = forecast(series, steps, y_past, X_past, X_future)
     band = np.array([levels, *series.forecast_band(levels, visited, coverage, unknown)])
     band = band[..., named.position]
     past = series.outputs.read(y_past, "y_past")

@@ -27,6 +27,8 @@ from it2cfnn.training.states.task import StateTask, warm_up_for
 
 # These orders have a full matrix. A higher one is tried in modal form.
 ORDERS = (1, 2, 3, 4, 6, 8)
+# An order that is asked for, and that the subspace method has too few rows for, may have one too.
+_LARGEST_FULL_MATRIX = 20
 # The dead times of a simple response also stand in for further lags, and so suit low orders.
 _ORDERS_OF_A_RESPONSE = (1, 2, 3)
 FEWEST_ROWS, FEWEST_READINGS = 60, 20
@@ -159,6 +161,12 @@ class StateProblem:
         wanted, subspace = self.settings.n_states, self._subspace
         if wanted == "auto":
             return None if self.response else subspace.best()
+        if int(wanted) > max(subspace.most_states, _LARGEST_FULL_MATRIX):
+            raise InputError(
+                f"n_states is {wanted}, and these rows allow no more than "
+                f"{max(subspace.most_states, _LARGEST_FULL_MATRIX)}. Give more complete rows, or "
+                "ask for fewer states."
+            )
         is_high = ORDERS[-1] < int(wanted) <= subspace.most_states
         return subspace.of_order(int(wanted)) if is_high else None
 

@@ -25,7 +25,7 @@ from it2cfnn.series.dates import in_zone
 from it2cfnn.series.recordings import Recording
 from it2cfnn.tables import time_columns
 from it2cfnn.tables.columns import encode_targets
-from it2cfnn.text import name_key
+from it2cfnn.text import listed, name_key
 from it2cfnn.uncertainty.bands import UNIT_COVERAGE
 from it2cfnn.workflows.dating import dated, dates_reported
 from it2cfnn.workflows.predictions import EncodedTable, read_rows, unknown_labels
@@ -215,7 +215,7 @@ class SeriesLog(Log):
         recording = self._recording()
         # The rows that the model remembers may stand before ours.
         y, added = recording.y, len(recording.y) - len(self.y)
-        rows = self.dynamic.plan.design(*recording).rows
+        rows = self.dynamic.rows_in_runs(recording)
         if not len(rows := rows[np.pad(wanted, (added, 0))[rows]]):
             none = np.full(self.y.shape, np.nan)
             return RowErrors(none, none, none, none, "the last reading")
@@ -234,7 +234,7 @@ class SeriesLog(Log):
         rivals = {name: rms_by_row(f - actual) for name, f in self._naive(runs, y).items()}
         name = min(rivals, key=lambda name: np.nansum(np.square(rivals[name])))
         expected = rms_by_row(widths / (2 * _DEVIATIONS))
-        covered = by_row((low <= actual) & (actual <= high))
+        covered = by_row(np.where(np.isnan(actual), np.nan, (low <= actual) & (actual <= high)))
         return RowErrors(rms_by_row(runs.levels - actual), expected, rivals[name], covered, name)
 
     def refit(self, kept: np.ndarray, is_log: bool) -> AnyEstimator:
@@ -283,7 +283,9 @@ def read_log(model: AnyEstimator, table: pd.DataFrame) -> Log:
     rows = read_rows(model, table)
     log = _series_log(model, rows) if rows.line else _table_log(model, rows, table)
     if not log.measured.any():
-        raise InputError(f"No row has a value for {rows.layout.targets[0]!r}. Give measured rows.")
+        raise InputError(
+            f"No row has a value for {listed(rows.layout.targets)}. Give measured rows."
+        )
     return log
 
 

@@ -1,19 +1,16 @@
 """Look over the past that a plant's forecast starts from: for glitches, and for a misfit."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from it2cfnn.arrays import Array
 from it2cfnn.dynamics.forecaster import latest_readings
+from it2cfnn.model.dynamic import DynamicModel
 from it2cfnn.series.ranges import ABSURD
 from it2cfnn.series.recordings import Recording
 from it2cfnn.series.spikes import LONGEST_GLITCH, SMALLEST_GLITCH
 from it2cfnn.text import counted
-
-if TYPE_CHECKING:
-    from it2cfnn.model.dynamic import DynamicModel
 
 # Glitches are told of if they lie in so many last rows.
 REVIEWED_ROWS = 100
@@ -22,7 +19,7 @@ REVIEWED_ROWS = 100
 _TESTED_ROWS, _FEWEST_MISSES, _FAR_OUT = 30, 3, 2.0
 
 
-def reviewed(model: "DynamicModel", past: Recording, n_given: int) -> tuple[Recording, list[str]]:
+def reviewed(model: DynamicModel, past: Recording, n_given: int) -> tuple[Recording, list[str]]:
     """`past` without its glitches, and what is to be said of it.
 
     `n_given` is the number of rows that the user gave, or 0 for the last rows of the training data.
@@ -45,7 +42,7 @@ def reviewed(model: "DynamicModel", past: Recording, n_given: int) -> tuple[Reco
     return sound, said
 
 
-def _without_absurd_inputs(model: "DynamicModel", X: Array) -> Array:
+def _without_absurd_inputs(model: DynamicModel, X: Array) -> Array:
     """The reading before stands in for a lone one that is far beyond the training range."""
     X = X.copy()
     for column, known in zip(X.T, model.known_ranges()[len(model.outputs.names) :], strict=False):
@@ -59,7 +56,7 @@ def _without_absurd_inputs(model: "DynamicModel", X: Array) -> Array:
     return X
 
 
-def _misfits(model: "DynamicModel", past: Recording) -> Iterator[tuple[int, str]]:
+def _misfits(model: DynamicModel, past: Recording) -> Iterator[tuple[int, str]]:
     """One step ahead a model follows any past. A free run through it shows what is unexplained."""
     is_broken = np.isnan(past.X[:, [bool(lags) for lags in model.plan.x_lags]]).any(axis=1)
     n_rows = len(past.y) - 1 - np.flatnonzero(is_broken).max(initial=-1)
