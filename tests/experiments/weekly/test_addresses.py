@@ -8,6 +8,7 @@ from typer.testing import CliRunner
 import it2cfnn
 from it2cfnn.cli.app import app
 from it2cfnn.errors import InputError
+from it2cfnn.experiments.registry.addresses import load_logged
 from it2cfnn.experiments.tracking.runs import local_folder
 from it2cfnn.experiments.tracking.store import experiment_id
 from tests.logs import WEEK, hourly_load, in_weeks, tenfold
@@ -33,6 +34,12 @@ def test_every_command_takes_an_address(team):
     for ending, message in mistakes.items():
         with pytest.raises(InputError, match=message):
             command("explain", f"models:/{team.name}{ending}")
+
+
+def test_an_address_is_looked_up_in_our_store_and_not_in_mlflows_global_one(team, monkeypatch):
+    client = team.client
+    monkeypatch.setenv("MLFLOW_TRACKING_URI", "sqlite:///another.db")
+    assert load_logged(client, f"models:/{team.name}/1").y_lags_ == [1, 24]
 
 
 def test_monitoring_an_address_logs_a_run(team):

@@ -3,7 +3,10 @@
 import numpy as np
 import pandas as pd
 import pytest
+from mlflow import artifacts
+from mlflow.exceptions import MlflowException
 
+from it2cfnn.errors import InputError
 from it2cfnn.experiments.registry.candidates import held_out_scores
 from it2cfnn.experiments.tracking.store import stored_runs
 from it2cfnn.series.choice import LagChoice
@@ -51,6 +54,26 @@ def test_a_broken_week_holds_back_every_fit_until_it_is_mended(team, fault, told
     assert told in team.track()
     team.repro(in_weeks(table, 4, 4, **dict.fromkeys(fault, lambda _: np.nan)))
     assert team.aliases == ("4", None)
+
+
+@pytest.mark.parametrize("failing", [["download"], ["download", "list"]])
+def test_nothing_moves_while_the_champions_files_cannot_be_fetched(team, monkeypatch, failing):
+    source = team.standing.champion.source
+
+    def unavailable(usual):
+        def call(uri, **options):
+            if uri.startswith(source):
+                raise MlflowException("too many 503 error responses")
+            return usual(uri, **options)
+
+        return call
+
+    with monkeypatch.context() as patch, pytest.raises(InputError, match="could not be fetched"):
+        for name in (f"{verb}_artifacts" for verb in failing):
+            patch.setattr(artifacts, name, unavailable(getattr(artifacts, name)))
+        team.repro(in_weeks(hourly_load(4), 4, 4, heat=stuck))
+    assert team.aliases == ("1", None)
+    assert "'heat' is stuck" in team.track() and team.aliases == ("1", "2")
 
 
 def test_a_broken_week_among_the_old_rows_is_found_too(team):

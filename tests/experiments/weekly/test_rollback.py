@@ -71,10 +71,20 @@ def test_a_kill_leaves_a_champion_that_loads_and_the_next_run_finishes(team, mon
 def test_a_champion_whose_files_are_lost_gets_them_back(team):
     version = team.standing.champion
     shutil.rmtree(local_folder(team.client.get_run(version.run_id)) / "refit")
-    with pytest.raises(InputError, match="missing or out of reach"):
+    with pytest.raises(InputError, match="are missing"):
         champion_report(team.name, "1", release=False)
     team.track()
     assert team.champion.y_lags_ == [1, 24]
+
+
+def test_moves_are_numbered_on_from_the_highest_when_old_ones_are_deleted(team):
+    team.repro(hourly_load(4))
+    champion_report(team.name, "1", release=False)
+    for number in (1, 2):
+        team.client.delete_registered_model_tag(team.name, f"move.{number:04}")
+    champion_report(team.name, "2", release=False)
+    assert "is version 2, not pinned" in champion_report(team.name, None, release=True)
+    assert [move.split(",")[0] for move in team.standing.moves] == ["Version 1", "Version 2"]
 
 
 def test_a_registry_of_its_own_gets_the_models(team, monkeypatch, tmp_path, store_uri):

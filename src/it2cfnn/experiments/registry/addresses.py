@@ -9,7 +9,13 @@ from typing import TYPE_CHECKING
 
 from it2cfnn.errors import InputError
 from it2cfnn.experiments.registry.aliases import read_standing
-from it2cfnn.experiments.tracking.store import existing_store, registry_uri, store_errors
+from it2cfnn.experiments.tracking.store import (
+    ABSENT,
+    existing_store,
+    registry_uri,
+    store_errors,
+    tolerating,
+)
 from it2cfnn.text import listed
 
 if TYPE_CHECKING:
@@ -57,23 +63,62 @@ def no_such_model(client: "MlflowClient", name: str) -> InputError:
 
 @contextmanager
 def model_file(client: "MlflowClient", uri: str) -> Iterator[Path]:
-    """A copy of our file in the MLflow model at `uri`, which lasts as long as the block."""
+    """A copy of our file in the MLflow model at `uri`, which lasts as long as the block.
+
+    An `InputError` means that the file is not there. If the store cannot tell, the error is
+    MLflow's own, so that no caller takes an outage for a loss.
+    """
     from mlflow.artifacts import download_artifacts
     from mlflow.exceptions import MlflowException
 
+    folder = _folder_of(client, uri)
     stores = {"tracking_uri": client.tracking_uri}
     stores["registry_uri"] = registry_uri() or client.tracking_uri
     with TemporaryDirectory() as scratch:
-        with suppress(MlflowException, OSError):
-            download_artifacts(uri, dst_path=scratch, **stores)
+        try:
+            download_artifacts(folder, dst_path=scratch, **stores)
+        except (MlflowException, OSError) as error:
+            # A download fails in the same way whether a file is absent or the server is down.
+            if not _lacks_our_file(client, folder):
+                raise MlflowException(
+                    f"The files of {uri} could not be fetched: {error}"
+                ) from error
         if not (marks := sorted(Path(scratch).rglob("MLmodel"))):
             raise InputError(
-                f"The files of {uri} are missing or out of reach. Restore them, or use another "
-                "version."
+                f"The files of {uri} are missing. Restore them, or use another version."
             )
         if not (found := list(marks[0].parent.glob("data/*.json"))):
             raise InputError(f"{uri} holds no it2cfnn model. Use one that it2cfnn has logged.")
         yield found[0]
+
+
+def _folder_of(client: "MlflowClient", uri: str) -> str:
+    """Where the files lie. MLflow would look an address up in its global store, and not in ours."""
+    if _LOGGED.fullmatch(uri):
+        with tolerating(ABSENT):
+            return client.get_logged_model(registered_name(uri)).artifact_location
+        raise InputError(f"There is no logged model {uri}. Use another version.")
+    if parts := _ADDRESS.fullmatch(uri):
+        name, version = parts["name"], parts["version"]
+        if not (version or "").isdecimal():
+            version = with_version(uri).rpartition("/")[2]
+        return _folder_of(client, client.get_model_version_download_uri(name, version))
+    return uri
+
+
+def _lacks_our_file(client: "MlflowClient", folder: str) -> bool:
+    """Whether listings succeed, and show that it is gone."""
+    from mlflow.artifacts import list_artifacts
+    from mlflow.exceptions import MlflowException
+
+    with suppress(MlflowException, OSError):
+        model, data = (
+            [each.path for each in list_artifacts(part, tracking_uri=client.tracking_uri)]
+            for part in (folder, f"{folder.rstrip('/')}/data")
+        )
+        has_mark = any(path.endswith("MLmodel") for path in model)
+        return not (has_mark and any(path.endswith(".json") for path in data))
+    return False
 
 
 def load_logged(client: "MlflowClient", uri: str) -> "AnyEstimator":

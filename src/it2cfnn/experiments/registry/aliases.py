@@ -34,6 +34,8 @@ class Standing:
     is_pinned: bool
     # Whether the last of `moves` has only been noticed, and is not in the store yet.
     is_unrecorded: bool = False
+    # The highest number of a move in the store. Someone may have deleted the tags of earlier ones.
+    last_move: int = 0
 
     @property
     def holder(self) -> str | None:
@@ -68,7 +70,9 @@ def _standing(
     name: str, aliases: dict[str, str], tags: dict[str, str], versions: list["ModelVersion"]
 ) -> Standing:
     holder, challenger = (str(aliases[a]) if a in aliases else None for a in (CHAMPION, CHALLENGER))
-    moves = [tags[key] for key in sorted(tags) if key.startswith(_MOVE)]
+    found = (re.fullmatch(rf"{re.escape(_MOVE)}(\d+)", key) for key in tags)
+    numbered = sorted((int(each[1]), tags[each[0]]) for each in found if each)
+    moves, last_move = [text for _, text in numbered], numbered[-1][0] if numbered else 0
     # An earlier release kept no moves, and gave the alias to each version that it made.
     earlier = (str(each.version) for each in versions if DECISION not in each.tags)
     expected = _version_in(moves[-1]) if moves else next(earlier, None)
@@ -80,7 +84,9 @@ def _standing(
         is_pinned = True
     champion = next((each for each in versions if str(each.version) == holder), None)
     is_pinned = is_pinned and champion is not None
-    return Standing(name, champion, challenger, versions, moves, is_pinned, is_unrecorded)
+    return Standing(
+        name, champion, challenger, versions, moves, is_pinned, is_unrecorded, last_move
+    )
 
 
 def recorded_standing(client: "MlflowClient", name: str) -> Standing:
@@ -88,7 +94,7 @@ def recorded_standing(client: "MlflowClient", name: str) -> Standing:
     standing = read_standing(client, name)
     if standing.is_unrecorded:
         set_pinned(client, name, standing.is_pinned)
-        _record(client, name, len(standing.moves), standing.moves[-1])
+        _record(client, name, standing.last_move + 1, standing.moves[-1])
     elif former := standing.fallback:
         reason = "The champion was deleted, so the one before it is back, and is pinned."
         move_champion(client, standing, former, reason, pins=True)
@@ -104,7 +110,7 @@ def move_champion(
     set_pinned(client, name, pins)
     client.set_registered_model_tag(name, _PENDING, text)
     client.set_registered_model_alias(name, CHAMPION, version)
-    _record(client, name, len(standing.moves) + 1, text)
+    _record(client, name, standing.last_move + 1, text)
     if standing.challenger and int(standing.challenger) <= int(version):
         client.delete_registered_model_alias(name, CHALLENGER)
 
