@@ -7,6 +7,7 @@ import argparse
 import json
 import resource
 import warnings
+from functools import partial
 from itertools import product
 from pathlib import Path
 
@@ -112,14 +113,17 @@ def _on_plan(model, log: Record, plan: Record) -> dict:
 
 
 def structure_rows(results: list[dict]) -> list[list[str]]:
-    against = "the measured outputs", "the outputs without noise"
-    return [
-        [
-            f"Many modes: error ÷ the best ARX, on {each}",
-            mean_and_worst([r["ratios"][i] for r in results]),
-        ]
-        for i, each in enumerate(against)
-    ]
+    linear = [each for each in results if each["size"][1]]
+    titles = "Many modes: error ÷ the best ARX", f"… the {len(linear)} linear ones alone"
+    pairs = zip(titles, (results, linear), strict=True)
+    rows = [[title, mean_and_worst([r["ratios"][0] for r in own])] for title, own in pairs]
+    without_noise = mean_and_worst([each["ratios"][1] for each in linear])
+    return [*rows, ["… and those, on the outputs without noise", without_noise]]
+
+
+def cost_rows(results: list[dict]) -> list[list[str]]:
+    seconds, megabytes = (max(each[key] for each in results) for key in ("seconds", "megabytes"))
+    return [["A 3 × 3 plant with 30 states and 6,000 rows", f"{seconds:.0f} s, {megabytes:.0f} MB"]]
 
 
 def sound_rows(results: list[dict]) -> list[list[str]]:
@@ -168,6 +172,7 @@ def poor_rows(results: list[dict]) -> list[list[str]]:
 # What measures a problem, what makes rows of the results, and the number of problems.
 KINDS = {
     "structures": (on_structure, structure_rows, 12),
+    "cost": (partial(on_structure, shape=(30, 3, 3, 6000)), cost_rows, 2),
     "sound": (on_sound_log, sound_rows, 20),
     "disturbed": (on_disturbed, disturbed_rows, 16),
     "poor": (on_poor_log, poor_rows, 20),
