@@ -58,6 +58,13 @@ def test_each_sample_corrects_the_estimate():
     assert corrected < 0.06 and corrected < 0.5 * alone
 
 
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_the_only_reading_before_a_step_is_no_spike():
+    u = 1.0 * (np.arange(400) >= 3)
+    model = StateSpace().fit(every(10, 0, 2 * lagging(u, 0.8) + 0.01 * noise(400)), u)
+    np.testing.assert_allclose(model.steady_state([0.0, 1.0]), [0, 2], atol=0.15)
+
+
 def test_a_forecast_needs_no_reading_in_its_last_row():
     past, future = log()[: N_TRAIN + 3], log()[N_TRAIN + 3 :][:20]
     found = fitted().forecast(20, past[["lab", "gas"]], past[["feed"]], future[["feed"]])

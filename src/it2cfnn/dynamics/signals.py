@@ -9,7 +9,7 @@ from it2cfnn.arrays import Array, Indices
 from it2cfnn.network.scaling import Scaling
 from it2cfnn.series.lags import LagPlan
 from it2cfnn.series.recordings import Recording
-from it2cfnn.series.spikes import spikes
+from it2cfnn.series.spikes import spikes_among
 
 # For each input, its dead time in rows. None for one that is left out.
 Delays = tuple[int | None, ...]
@@ -46,9 +46,8 @@ def smoothed_spikes(y: Array) -> Array:
     """With a running median in their place."""
     smoothed = y.copy()
     for column in smoothed.T:
-        if (is_known := ~np.isnan(column)).sum() > 1:
-            readings = column[is_known, None]
-            column[is_known] = np.where(*spikes(readings), readings)[:, 0]
+        if len(rows := np.flatnonzero(~np.isnan(column))) > 1:
+            column[rows] = np.where(*spikes_among(column[rows], rows), column[rows])
     return smoothed
 
 

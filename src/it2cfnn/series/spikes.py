@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.ndimage import median_filter
 
-from it2cfnn.arrays import Array
+from it2cfnn.arrays import Array, Indices
 
 # A spike is further from the median of so many rows than so many usual changes from row to row.
 # The usual change is this quantile of their sizes.
@@ -23,6 +23,17 @@ def spikes(table: Array) -> tuple[np.ndarray, Array]:
     smooth = median_filter(table, size=(_AROUND_A_SPIKE, 1), mode="mirror")
     changes = np.quantile(np.abs(np.diff(table, axis=0)), _USUAL_CHANGE, axis=0)
     return np.abs(table - smooth) > _SPIKE * np.where(changes > 0, changes, np.inf), smooth
+
+
+def spikes_among(readings: Array, rows: Indices) -> tuple[np.ndarray, Array]:
+    """Like `spikes`, for the readings of one signal that was measured only in these rows.
+
+    A whole response may lie between two readings that are far apart. So the first and the last,
+    which have neighbours on one side only, are spikes only if the next row was measured too.
+    """
+    is_spike, smooth = (part[:, 0] for part in spikes(readings[:, None]))
+    is_spike[[0, -1]] &= np.diff(rows)[[0, -1]] == 1
+    return is_spike, smooth
 
 
 def lasting_changes(values: Array) -> Array:

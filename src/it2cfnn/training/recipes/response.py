@@ -14,7 +14,7 @@ from scipy.optimize import least_squares
 from scipy.signal import lfilter
 
 from it2cfnn.arrays import TINY, Array, Indices
-from it2cfnn.series.spikes import spikes
+from it2cfnn.series.spikes import spikes_among
 
 # The time constants that a search starts from are this factor apart. A second order starts with
 # each of these dampings.
@@ -71,7 +71,7 @@ class ResponseFit:
         self._X = pd.DataFrame(X).ffill().bfill().to_numpy()
         self._driven = np.flatnonzero(is_driven)
         self._y, self._rows = y, np.flatnonzero(is_driven & ~np.isnan(y))
-        self._rows = self._rows[~spikes(y[self._rows, None])[0][:, 0]]
+        self._rows = self._rows[~spikes_among(y[self._rows], self._rows)[0]]
         self._target, self._memory = y[self._rows], 0.0
 
     @property
