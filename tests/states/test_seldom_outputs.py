@@ -5,6 +5,7 @@ from functools import cache
 import numpy as np
 import pandas as pd
 import pytest
+from sklearn.linear_model import LinearRegression
 
 from it2cfnn import NARX, StateSpace
 from it2cfnn.arrays import rms
@@ -81,6 +82,13 @@ def test_automatic_lags_give_way_to_states_on_the_command_line(tmp_path):
     estimates = run(tmp_path, "predict m.json log.csv").table
     np.testing.assert_allclose(estimates[30:], TRUTH[30:250, :1], atol=0.15)
     assert run(tmp_path, "explain m.json --data log.csv --html page.html").code == 0
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_series_with_many_gaps_still_gets_automatic_lags():
+    y = lagging(noise(600), 0.8)
+    y[np.arange(600) % 5 >= 3] = np.nan
+    assert NARX(LinearRegression(), "auto", max_lag=2).fit(y).y_lags_[0] == 1
 
 
 def test_what_cannot_be_fitted_names_the_output():

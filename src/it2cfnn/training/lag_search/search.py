@@ -49,7 +49,9 @@ def given_calendar(data: Recordings, parts: list[str]) -> tuple[str, ...]:
 
 def search_lags(data: Recordings, problem: LagProblem, parts: list[str] | None) -> LagChoice:
     """`parts` are those of the calendar that the user wants, or None to leave them to the data."""
-    if (is_seldom := seldom_outputs(problem.recording)).any():
+    is_seldom = seldom_outputs(problem.recording)
+    # A log with many gaps may still have enough pairs of neighbouring readings for short lags.
+    if is_seldom.any() and len(problem.rows_with([1])) < _FEWEST_SMOOTHED:
         remedy = "Use StateSpace (--states auto)" if data.inputs.names else "Keep only those rows"
         raise InputError(
             f"{data.outputs.names[is_seldom.argmax()]!r} is measured in too few rows to serve as "
