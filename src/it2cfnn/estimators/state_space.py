@@ -31,8 +31,8 @@ class StateSpace(StateSettings, SeriesEstimator[StateModel]):
     Parameters
     ----------
     n_states : "auto" or int, default "auto"
-        The order, up to 60. "auto" tries 1, 2, 3, 4, 6 and 8, and a higher order if a subspace
-        method finds more modes.
+        The order, up to 60. "auto" chooses among 1, 2, 3, 4, 6 and 8, and a higher order if a
+        subspace method finds more modes.
     n_rules : "auto" or int, default "auto"
         "auto" adds rules for as long as they pay on held-out rows. 0 gives a linear model.
     epsilon, lambda0, eta, loss, max_rules, n_jobs, verbose, random_state

@@ -8,7 +8,6 @@ import numpy as np
 
 from it2cfnn.control.operating import row_seconds
 from it2cfnn.dynamics.gains import Gains, never_settles
-from it2cfnn.dynamics.held_inputs import HiddenDynamics
 from it2cfnn.explain.formatting import number, number_within, percent, printable
 from it2cfnn.explain.gains import gain_sentences
 from it2cfnn.explain.observed import FitArguments, observe
@@ -105,13 +104,13 @@ def _poles(model: StateModel) -> np.ndarray:
 
 
 def _n_rows(model: StateModel) -> int:
-    """That it was trained on. A mode that would not settle within them is taken never to."""
+    """The number of training rows. A mode that is slower than that counts as never settling."""
     assert model.profile is not None
     return model.excitation.n_rows if model.excitation else len(model.profile.fingerprints)
 
 
 def _gains(model: StateModel) -> Iterator[str]:
-    line = HiddenDynamics(model.system).in_user_units(model.linear_part)
+    line = model.held_inputs().in_user_units(model.linear_part)
     gains, integrates, _ = Gains.of(line, _n_rows(model))
     if gains is None:
         yield "The linear part does not settle, and so has none."

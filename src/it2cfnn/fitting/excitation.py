@@ -18,9 +18,9 @@ from it2cfnn.uncertainty.excitation import Excitation, through_lags
 # The time constants of the lags, as multiples of the model's own. That one counts as at least so
 # many rows, and as at least the inputs' own pace, since a model of a single sine may have any.
 _LAGS, _FASTEST = np.array([1.3, 5.0, 0.4, 0.12, 1e-3]), 3.0
-# Before the log is seen, each lagged input may move the output by so many standard deviations. So
-# a lag that passes little of its input may have a large gain. It counts as passing at least the
-# second number, unless its input stands still to within the third.
+# The prior: each lagged input may move the output by `_PRIOR` standard deviations. A lag that damps
+# its input may thus have a large gain, up to `_PRIOR / _WEAKEST`. An input that varies by less than
+# `_STILL` is constant, and the prior of its gain is `_PRIOR`.
 _PRIOR, _WEAKEST, _STILL = 3.0, 0.1, 1e-9
 # The prior standard deviation of a weight that the log alone is to decide.
 _FREE = 30.0

@@ -22,6 +22,7 @@ _LASTING = np.array([3, 10, 30, 100, 300, 1000, 3000])
 _MOST_ROWS, _FEWEST_ROWS, _WORK = 6000, 1500, 2e8
 # So many runs pass through each of them.
 _PASSES = 4
+# The tuned variances are rescaled by no less than this factor, and no more than its inverse.
 _LEAST_SCALE = 1e-4
 # A glitch is so many times as far from its prediction as all but 1% of the training rows are.
 _GLITCH = 4.0
@@ -108,7 +109,7 @@ class _Tuning:
         return _log_squares(self.errors(model, in_runs=False)[0])
 
     def both(self, model: NoiseModel) -> Array:
-        """That and the loss of free runs, which alone tell how long a disturbance lasts."""
+        """`loss`, plus that of free runs. Only runs tell how long a disturbance lasts."""
         return np.add(*map(_log_squares, self.errors(model, in_runs=True)))
 
     def to_scale(self, model: NoiseModel) -> NoiseModel:

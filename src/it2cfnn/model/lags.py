@@ -116,7 +116,7 @@ class LagModel(DynamicModel):
         return Recording(y, past.X)
 
     def _far_from_predicted(self, past: Recording, rows: Indices) -> tuple[np.ndarray, Array]:
-        """For each output of these rows, whether it is, and its prediction."""
+        """Which readings (row, output) are far from their predictions, and those predictions."""
         features, predicted = self.forecaster.features_at(past, rows), past.y[rows]
         limits, known = np.full(predicted.shape, np.inf), np.isfinite(features).all(axis=1)
         if known.any():

@@ -27,7 +27,8 @@ from it2cfnn.training.states.task import StateTask, warm_up_for
 
 # These orders have a full matrix. A higher one is tried in modal form.
 ORDERS = (1, 2, 3, 4, 6, 8)
-# An order that is asked for, and that the subspace method has too few rows for, may have one too.
+# If the user asks for a high order and the rows are too few for the subspace method, a full matrix
+# is used up to this order.
 _LARGEST_FULL_MATRIX = 20
 # The dead times of a simple response also stand in for further lags, and so suit low orders.
 _ORDERS_OF_A_RESPONSE = (1, 2, 3)

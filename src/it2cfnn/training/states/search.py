@@ -75,7 +75,8 @@ class OrderSearch(CandidateSearch[StateTask]):
         tried: list[_Entrant] = []
         while not self._is_solved():
             near = self._near(best := self._best_order(tried or entrants), _BELOW, _ABOVE)
-            # A line may need many states to imitate one rule. Many modes leave no such doubt.
+            # A linear model may need many states where one rule would do, so the low orders get a
+            # rule too. That is skipped if a modal form leads.
             if not any(task.start for task in self._near(best, 0, 0)):
                 near += [task for task in self.tasks if task.n_states <= _LOW]
             entrants = entrants + self._entered(near, entrants, likelihood)

@@ -134,7 +134,10 @@ class Subspace:
 
 
 def _regression(X: Array, y: Array) -> tuple[Array, Array]:
-    """The slopes (output, column) and the intercepts. Normal equations are quick at this size."""
+    """The slopes (output, column) and the intercepts.
+
+    Unlike `LinearModel.fit` it solves the normal equations, which is quicker for so many columns.
+    """
     centered = X - X.mean(axis=0)
     gram = centered.T @ centered
     gram += np.diag(_RIDGE * gram.diagonal() + _RIDGE)
